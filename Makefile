@@ -1,0 +1,37 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: run test lint asyncapi figures bench
+
+run: .venv/.run
+	$(BIN)/ats run line9-case1
+
+test: .venv/.dev
+	$(BIN)/pytest
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+asyncapi: .venv/.dev
+	$(BIN)/python -m ats_protocol.asyncapi > protocol/asyncapi.yaml
+
+figures: .venv/.run
+	$(BIN)/ats run line9-case1 --direct --no-report --out runs/figures
+	$(BIN)/ats report runs/figures --diagram docs/line9-case1.svg
+
+bench: .venv/.dev
+	$(BIN)/python -m tests.benchmarks $(ONLY)
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.run: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/.dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	touch $@ .venv/.run

@@ -1,0 +1,1 @@
+"""Version 1 of the wire protocol: messages, topics, the operating plan and the MQTT client."""

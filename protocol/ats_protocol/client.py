@@ -1,0 +1,250 @@
+"""A participant's connection to the broker, kept up for as long as the participant lives.
+
+Publishing never waits: messages queue in order and survive a reconnection, so each is sent at least
+once. Both queues are bounded. Past a bound the oldest message goes, and ``seq`` shows the loss.
+
+Several choices here avoid traps in aiomqtt 2: a new client for each attempt, because a reused one
+reports a refusal as success; no timeouts inside it, because they swallow cancellation; and one
+reader that is never timed out, because a timeout around its iterator loses messages.
+"""
+
+import asyncio
+import contextlib
+import logging
+import math
+import socket
+import uuid
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import aiomqtt
+
+from ats_protocol.broker_address import BrokerAddress
+from ats_protocol.message import Message
+from ats_protocol.presence import HEARTBEAT_S, Status
+from ats_protocol.topics import Topics
+
+QOS = 1
+KEEPALIVE_S = 30
+BATCH_SIZE = 10  # aiomqtt slows down, and warns, with more publishes pending
+MAX_QUEUED_MESSAGES = 20_000
+MAX_PAYLOAD_BYTES = 16 * 2**20
+MAX_INBOX_BYTES = 64 * 2**20
+FIRST_RETRY_S, LAST_RETRY_S = 0.1, 2.0
+HANDSHAKE_S = 5.0
+FAREWELL_S = 3.0
+
+log = logging.getLogger(__name__)
+
+
+class BrokerUnreachable(ConnectionError):
+    """The first connection failed. Later losses are retried without end."""
+
+
+@dataclass(frozen=True, slots=True)
+class Received:
+    channel: str
+    subtopic: str
+    payload: bytes
+    retained: bool
+
+
+@dataclass(frozen=True, slots=True)
+class _Outgoing:
+    topic: str
+    payload: bytes
+    retain: bool
+
+
+class Link:
+    """Use as ``async with Link(...) as link``. It announces the participant and its leaving."""
+
+    def __init__(
+        self,
+        broker: BrokerAddress,
+        topics: Topics,
+        participant: str,
+        subscriptions: Sequence[str],
+        *,
+        connect_timeout_s: float = 5.0,
+    ) -> None:
+        self.broker = broker
+        self.topics = topics
+        self.participant = participant
+        self.status = Status(state="online", boot_id=uuid.uuid4().hex[:12])
+        self.dropped = 0
+        self._subscriptions = [(topic, QOS) for topic in subscriptions]
+        self._connect_timeout_s = connect_timeout_s
+        self._inbox: deque[Received] = deque()
+        self._inbox_bytes = 0
+        self._outbox: deque[_Outgoing] = deque()
+        self._in_flight: list[_Outgoing] = []
+        self._retained: dict[str, _Outgoing] = {}
+        self._connected = asyncio.Event()
+        self._readable = asyncio.Event()
+        self._writable = asyncio.Event()
+        self._flushed = asyncio.Event()
+        self._client: aiomqtt.Client | None = None
+        self._failure = "no answer"
+
+    async def __aenter__(self) -> Self:
+        self._task = asyncio.create_task(self._stay_connected())
+        try:
+            async with asyncio.timeout(self._connect_timeout_s):
+                await self._connected.wait()
+        except BaseException as error:
+            await self._disconnect()
+            if isinstance(error, TimeoutError):
+                raise BrokerUnreachable(
+                    f"cannot reach the broker at {self.broker}: {self._failure}"
+                ) from None
+            raise
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        # A broker sends no will after a clean disconnection.
+        self.announce(state="offline")
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(FAREWELL_S):
+                await self.flush()
+        await self._disconnect()
+
+    @property
+    def connected(self) -> bool:
+        return self._connected.is_set()
+
+    @property
+    def backlog(self) -> int:
+        return len(self._outbox)
+
+    def publish(self, topic: str, message: Message, *, retain: bool = False) -> None:
+        """Queue a message. A retained one is published again after each reconnection."""
+        outgoing = _Outgoing(topic, message.encode(), retain)
+        if retain:
+            self._retained[topic] = outgoing
+        if len(self._outbox) >= MAX_QUEUED_MESSAGES:
+            self._outbox.popleft()
+            self._count_drop("the broker is not taking messages fast enough")
+        self._outbox.append(outgoing)
+        self._flushed.clear()
+        self._writable.set()
+
+    def announce(self, **changes: object) -> None:
+        """Publish this participant's status, with the given fields changed."""
+        self.status = self.status.model_copy(update=changes)
+        self.publish(self.topics.status(self.participant), self.status, retain=True)
+
+    async def subscribe(self, topic: str) -> None:
+        """Add a subscription, which holds through reconnections too."""
+        if (topic, QOS) not in self._subscriptions:
+            self._subscriptions.append((topic, QOS))
+            if self._client:
+                with contextlib.suppress(aiomqtt.MqttError, TimeoutError):
+                    async with asyncio.timeout(HANDSHAKE_S):
+                        await self._client.subscribe(topic, QOS)
+
+    async def flush(self) -> None:
+        """Wait until the broker has taken all that is queued."""
+        if self._outbox or self._in_flight:
+            await self._flushed.wait()
+
+    async def receive(self, wait_s: float | None = None) -> Received | None:
+        """Return the next message, or None if there is none within the time."""
+        if not self._inbox and (wait_s is None or wait_s > 0):
+            self._readable.clear()
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(wait_s):
+                    await self._readable.wait()
+        return self._pop_inbox() if self._inbox else None
+
+    def _pop_inbox(self) -> Received:
+        received = self._inbox.popleft()
+        self._inbox_bytes -= len(received.payload)
+        return received
+
+    def _count_drop(self, why: str) -> None:
+        self.dropped += 1
+        if self.dropped.bit_count() == 1:  # 1, 2, 4, 8...: a flood must not flood the log
+            log.warning("%d messages dropped: %s", self.dropped, why)
+
+    async def _disconnect(self) -> None:
+        self._task.cancel()
+        while not (await asyncio.wait([self._task], timeout=1))[0]:
+            self._task.cancel()  # aiomqtt is waiting to say goodbye to a frozen broker
+
+    async def _stay_connected(self) -> None:
+        pause_s, was_lost = FIRST_RETRY_S, False
+        while True:
+            try:
+                await self._connect_and_serve(was_lost)
+            except* (aiomqtt.MqttError, OSError) as failures:
+                self._failure = str(failures.exceptions[0]) or "no answer"
+            self._client = None
+            if self._connected.is_set():
+                log.warning("lost the broker at %s; reconnecting", self.broker)
+                self._connected.clear()
+                pause_s, was_lost = FIRST_RETRY_S, True
+            await asyncio.sleep(pause_s)
+            pause_s = min(2 * pause_s, LAST_RETRY_S)
+
+    async def _connect_and_serve(self, was_lost: bool) -> None:
+        will = Status(state="offline", boot_id=self.status.boot_id)
+        client = aiomqtt.Client(
+            self.broker.host,
+            self.broker.port,
+            identifier=f"ats-{uuid.uuid4().hex[:16]}",
+            will=aiomqtt.Will(self.topics.status(self.participant), will.encode(), QOS, True),
+            keepalive=KEEPALIVE_S,
+            timeout=math.inf,
+            # Without this, Nagle's algorithm adds 40 ms to every exchange.
+            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+        )
+        async with asyncio.timeout(HANDSHAKE_S) as handshake, client:
+            self._client = client
+            if self._subscriptions:
+                await client.subscribe(self._subscriptions)
+            handshake.reschedule(None)
+            if was_lost:
+                log.warning("reconnected to the broker at %s", self.broker)
+            # What was retained goes first, and in its latest form: the broker may have lost it.
+            unsent = [each for each in (*self._in_flight, *self._outbox) if not each.retain]
+            self._outbox = deque([*self._retained.values(), *unsent])
+            self._in_flight = []
+            self._connected.set()
+            async with asyncio.TaskGroup() as tasks:
+                tasks.create_task(self._read(client))
+                tasks.create_task(self._write(client))
+                tasks.create_task(self._beat())
+
+    async def _read(self, client: aiomqtt.Client) -> None:
+        async for message in client.messages:
+            # Cut short, an oversized message fails to parse and is reported like any bad one.
+            payload = message.payload[:MAX_PAYLOAD_BYTES]
+            channel, subtopic = self.topics.split(message.topic.value)
+            self._inbox.append(Received(channel, subtopic, payload, message.retain))
+            self._inbox_bytes += len(payload)
+            while len(self._inbox) > MAX_QUEUED_MESSAGES or self._inbox_bytes > MAX_INBOX_BYTES:
+                self._pop_inbox()
+                self._count_drop("they arrive faster than they can be handled")
+            self._readable.set()
+
+    async def _write(self, client: aiomqtt.Client) -> None:
+        while True:
+            while self._outbox:
+                count = min(BATCH_SIZE, len(self._outbox))
+                self._in_flight = [self._outbox.popleft() for _ in range(count)]
+                await asyncio.gather(
+                    *(client.publish(m.topic, m.payload, QOS, m.retain) for m in self._in_flight)
+                )
+                self._in_flight = []
+            self._flushed.set()
+            self._writable.clear()
+            await self._writable.wait()
+
+    async def _beat(self) -> None:
+        """Repeat the status: not every broker notices a frozen client, so others must."""
+        while True:
+            self.announce()
+            await asyncio.sleep(HEARTBEAT_S)

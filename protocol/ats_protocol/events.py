@@ -1,0 +1,185 @@
+"""What the line reports. Each event belongs to one level of detail.
+
+``seq`` counts every event of a run from 1. A subscriber that follows only some levels sees holes in
+it, so each event also names the one before it at its own level, in ``prev_seq``.
+"""
+
+from typing import Annotated, ClassVar, Literal, get_args
+
+from pydantic import Field
+
+from ats_protocol.message import Identifier, Message, Milliseconds, decode
+
+Detail = Literal["stops", "signalling", "telemetry"]
+DETAILS: tuple[Detail, ...] = get_args(Detail)
+
+DoorSide = Literal["left", "right"]
+RunningMode = Literal["normal", "recovery", "slow"]
+SpeedConstraint = Literal[
+    "berthed",
+    "speed_code",
+    "schedule",
+    "lower_code_ahead",
+    "stop_code_ahead",
+    "station_stop",
+    "emergency_brake",
+    "driver",
+]
+TwcTelegram = Literal[
+    "berthed", "open_doors", "doors_open", "dwell_over", "doors_closed", "proceed"
+]
+SafetyRule = Literal["shared_block", "moved_with_doors_open", "overspeed", "passed_stop_code"]
+
+
+class Event(Message):
+    """Any event. One of a type that this version does not know is read as just this."""
+
+    detail: ClassVar[Detail] = "stops"
+
+    type: str
+    run_id: Identifier
+    seq: int = Field(ge=1, description="Counts all events of the run, from 1.")
+    prev_seq: int = Field(default=0, description="The seq of the last event at this detail.")
+    time_ms: Milliseconds = Field(description="From midnight of the first service day.")
+
+    @property
+    def subject(self) -> str:
+        """The last level of the event's topic."""
+        return "line"
+
+
+class TrainEvent(Event):
+    train: Identifier
+
+    @property
+    def subject(self) -> str:
+        return self.train
+
+
+class VisitEvent(TrainEvent):
+    """Something that happens during a stop visit, which trip and stop_sequence identify."""
+
+    trip: Identifier
+    station: Identifier
+    stop_sequence: int = Field(ge=1)
+    direction: Identifier
+
+
+class Arrival(VisitEvent):
+    """The wheels stop at a platform, or the train enters service there."""
+
+    type: Literal["arrival"] = "arrival"
+    planned_ms: Milliseconds | None = None
+    stop_error_m: float = Field(default=0.0, description="Distance past the stopping mark.")
+    traction_kwh: float = Field(default=0.0, description="Drawn since the last stop.")
+    regenerated_kwh: float = Field(default=0.0, description="Returned since the last stop.")
+
+
+class Departure(VisitEvent):
+    """The wheels start. After a train's last stop, it leaves service."""
+
+    type: Literal["departure"] = "departure"
+    planned_ms: Milliseconds | None = None
+    extra_ms: Milliseconds = Field(default=0, description="The dwell adjustment that was in force.")
+
+
+class DoorsOpen(VisitEvent):
+    """The doors are fully open."""
+
+    type: Literal["doors_open"] = "doors_open"
+    side: DoorSide
+
+
+class DoorsClosed(VisitEvent):
+    """The doors are closed and locked."""
+
+    type: Literal["doors_closed"] = "doors_closed"
+
+
+class Alarm(TrainEvent):
+    """Something that a controller should know about."""
+
+    type: Literal["alarm"] = "alarm"
+    kind: Identifier = Field(description="Such as emergency_brake or safety_violation.")
+    rule: SafetyRule | None = Field(default=None, description="The rule that a violation broke.")
+    text: str
+
+
+class BlockEvent(Event):
+    detail: ClassVar[Detail] = "signalling"
+
+    block: Identifier
+    train: Identifier
+
+    @property
+    def subject(self) -> str:
+        return self.block
+
+
+class BlockOccupied(BlockEvent):
+    """A train's head enters a block."""
+
+    type: Literal["block_occupied"] = "block_occupied"
+
+
+class BlockCleared(BlockEvent):
+    """A train's tail leaves a block."""
+
+    type: Literal["block_cleared"] = "block_cleared"
+
+
+class SpeedCode(TrainEvent):
+    """The ATC speed code that a train receives has changed."""
+
+    detail: ClassVar[Detail] = "signalling"
+
+    type: Literal["speed_code"] = "speed_code"
+    block: Identifier
+    code_kmh: float
+
+
+class Twc(VisitEvent):
+    """A train-to-wayside telegram of the door cycle."""
+
+    detail: ClassVar[Detail] = "signalling"
+
+    type: Literal["twc"] = "twc"
+    sender: Literal["train", "station"]
+    telegram: TwcTelegram
+
+
+class Position(TrainEvent):
+    """Where a train is, and what holds its speed down."""
+
+    detail: ClassVar[Detail] = "telemetry"
+
+    type: Literal["position"] = "position"
+    direction: Identifier
+    position_m: float = Field(description="The chainage of the train's head.")
+    speed_mps: float
+    code_kmh: float
+    constraint: SpeedConstraint
+
+
+KnownEvent = (
+    Arrival
+    | Departure
+    | DoorsOpen
+    | DoorsClosed
+    | Alarm
+    | BlockOccupied
+    | BlockCleared
+    | SpeedCode
+    | Twc
+    | Position
+)
+AnyEvent = Annotated[KnownEvent, Field(discriminator="type")]
+EVENT_TYPES: dict[str, type[Event]] = {
+    model.model_fields["type"].default: model for model in get_args(KnownEvent)
+}
+
+
+def decode_event(payload: bytes | str) -> Event:
+    envelope = decode(Event, payload)
+    model = EVENT_TYPES.get(envelope.type)
+    return decode(model, payload) if model else envelope

@@ -1,0 +1,108 @@
+"""An example of every message, as it appears on the wire. The AsyncAPI document shows them."""
+
+from typing import Any
+
+_RUN = {"run_id": "5f2c9a7be410"}
+_EVENT = {**_RUN, "seq": 812, "prev_seq": 811, "time_ms": 23_757_600}
+_TRAIN = {**_EVENT, "train": "9009"}
+_STOP = {"trip": "9009-1", "station": "909", "stop_sequence": 9, "direction": "eastbound"}
+_VISIT = {**_TRAIN, **_STOP}
+_READINGS = {"position_m": 10540.0, "speed_mps": 0.0, "code_kmh": 0.0, "constraint": "berthed"}
+_DEPARTURE = {"type": "departure", **_VISIT, "planned_ms": 23_517_600, "extra_ms": 0}
+_HOLD = {
+    "type": "adjust_dwell",
+    "id": "my-1",
+    "train": "9008",
+    "station": "912",
+    "extra_ms": 180000,
+}
+
+_PLAN = {
+    "type": "plan",
+    **_RUN,
+    "line": "line9",
+    "name": "Seoul Line 9",
+    "stations": [
+        {"id": "901", "name": "Gaehwa", "position_m": 0.0},
+        {"id": "902", "name": "Gimpo Airport", "position_m": 3600.0},
+    ],
+    "platforms": [
+        {
+            "id": f"{station}-eastbound",
+            "station": station,
+            "direction": "eastbound",
+            "min_separation_ms": 50_000,
+        }
+        for station in ("901", "902")
+    ],
+    "patterns": [
+        {
+            "id": "p1",
+            "direction": "eastbound",
+            "service_class": "local",
+            "calls": [
+                {
+                    "station": station,
+                    "platform": f"{station}-eastbound",
+                    "arrival_ms": departure_ms - 30_000,
+                    "departure_ms": departure_ms,
+                }
+                for station, departure_ms in (("901", 0), ("902", 328_700))
+            ],
+        }
+    ],
+    "trips": [{"id": "9001-1", "train": "9001", "pattern": "p1", "start_ms": 19_800_000}],
+    "dwell": {"min_ms": 20_000, "max_ms": 900_000, "growth": 0.02},
+    "regulation": {"policy": "interval", "k_s": 60.0},
+}
+
+_SNAPSHOT = {
+    "type": "snapshot",
+    **_RUN,
+    "seq": 4,
+    "time_ms": 19_900_000,
+    "trains": [
+        {
+            "train": "9001",
+            "trip": "9001-1",
+            "direction": "eastbound",
+            "station": "902",
+            "stop_sequence": 2,
+            "berthed": False,
+            "door_state": "running",
+            "position_m": 1210.5,
+            "speed_mps": 12.5,
+            "code_kmh": 80.0,
+            "constraint": "schedule",
+            "departures_ms": [19_800_000],
+            "shift_ms": 0,
+        }
+    ],
+    "waiting_trips": [],
+    "adjustments": [{"trip": "9001-1", "stop_sequence": 2, "extra_ms": 45_000}],
+}
+
+_ALL: list[dict[str, Any]] = [
+    _PLAN,
+    _SNAPSHOT,
+    _DEPARTURE,
+    _HOLD,
+    {"type": "arrival", **_VISIT, "planned_ms": 23_487_600, "stop_error_m": -0.01},
+    {"type": "doors_open", **_VISIT, "side": "right"},
+    {"type": "doors_closed", **_VISIT},
+    {"type": "alarm", **_TRAIN, "kind": "emergency_brake", "text": "the ATC tripped 9009"},
+    {"type": "block_occupied", **_TRAIN, "block": "eastbound-058"},
+    {"type": "block_cleared", **_TRAIN, "block": "eastbound-057"},
+    {"type": "speed_code", **_TRAIN, "block": "eastbound-058", "code_kmh": 60.0},
+    {"type": "twc", **_VISIT, "sender": "train", "telegram": "berthed"},
+    {"type": "position", **_TRAIN, "direction": "eastbound", **_READINGS},
+    {"type": "set_running", "id": "my-2", "train": "9008", "station": "912", "mode": "slow"},
+    {"type": "request_snapshot", "id": "my-3"},
+    {"type": "request_plan", "id": "my-4"},
+    {"type": "reply", "id": "my-1", "status": "accepted", **_RUN, "time_ms": 23_757_600},
+    {"type": "status", "state": "online", "boot_id": "b1", **_RUN, "event_types": ["departure"]},
+    {"type": "step", **_RUN, "step": 407, "time_ms": 23_757_600, "events": [_DEPARTURE]},
+    {"type": "ack", **_RUN, "step": 407, "commands": [_HOLD]},
+]
+
+EXAMPLES = {example["type"]: example for example in _ALL}

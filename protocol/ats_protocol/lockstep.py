@@ -1,0 +1,44 @@
+"""Lockstep: the line's clock stands still until every participant has answered a step.
+
+A step is resent until it is acknowledged, and a repeated step gets the same ack, so a lost or
+repeated message never changes the run.
+"""
+
+from typing import Any, Literal
+
+from pydantic import Field, JsonValue, field_validator
+
+from ats_protocol.events import EVENT_TYPES, AnyEvent
+from ats_protocol.message import Identifier, Message, Milliseconds
+
+MAX_COMMANDS_PER_ACK = 1000
+
+
+class Step(Message):
+    """The events of one instant that the participants asked for."""
+
+    type: Literal["step"] = "step"
+    run_id: Identifier
+    step: int = Field(ge=0, description="Counts from 0. Step 0 has no events.")
+    time_ms: Milliseconds
+    events: list[AnyEvent]
+
+    @field_validator("events", mode="before")
+    @classmethod
+    def _skip_unknown_types(cls, events: Any) -> Any:
+        if not isinstance(events, list):
+            return events
+        return [e for e in events if not isinstance(e, dict) or str(e.get("type")) in EVENT_TYPES]
+
+
+class Ack(Message):
+    """A participant's answer to a step."""
+
+    type: Literal["ack"] = "ack"
+    run_id: Identifier
+    step: int = Field(ge=0)
+    # Left unread here, so that one bad command is rejected without losing the ack.
+    commands: list[JsonValue] = Field(default=[], max_length=MAX_COMMANDS_PER_ACK)
+    wake_ms: Milliseconds | None = Field(
+        default=None, description="Send a step at this time even if nothing happens."
+    )

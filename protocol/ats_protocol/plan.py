@@ -1,0 +1,105 @@
+"""The operating plan: all that a regulator may know of a line before it hears any event.
+
+Trips that make the same calls at the same intervals share a pattern, to keep a day's plan small.
+"""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from ats_protocol.events import Detail
+from ats_protocol.message import Identifier, Message, Milliseconds
+
+MIN_K_S = 30  # the interval study's floor: a smaller K makes too many trains late
+MAX_K_S = 3600
+
+
+class Station(Message):
+    id: Identifier
+    name: str
+    position_m: float
+
+
+class Platform(Message):
+    id: Identifier
+    station: Identifier
+    direction: Identifier
+    min_separation_ms: Milliseconds = Field(
+        description="About the least time from one train leaving to the next arriving."
+    )
+
+
+class Call(Message):
+    """One stop of a pattern. Its times count from the trip's start_ms."""
+
+    station: Identifier
+    platform: Identifier
+    arrival_ms: Milliseconds
+    departure_ms: Milliseconds
+    recovery_ms: Milliseconds = Field(
+        default=0, description="The most that a late train makes up on the run to this stop."
+    )
+
+    @property
+    def dwell_ms(self) -> int:
+        return self.departure_ms - self.arrival_ms
+
+
+class Pattern(Message):
+    id: Identifier
+    direction: Identifier
+    service_class: Identifier = Field(description="Headways are compared within a class.")
+    calls: list[Call] = Field(min_length=2, description="stop_sequence counts these from 1.")
+
+
+class Trip(Message):
+    id: Identifier
+    train: Identifier
+    pattern: Identifier
+    start_ms: Milliseconds = Field(description="The planned departure from the first stop.")
+
+
+class DwellLimits(Message):
+    min_ms: Milliseconds
+    max_ms: Milliseconds
+    growth: float = Field(
+        default=0.0, ge=0, le=1, description="Extra dwell as a share of the headway deviation."
+    )
+
+
+class Regulation(Message):
+    """How the line's owner would have it regulated. A regulator's own settings come first."""
+
+    policy: str = "interval"
+    k_s: float | None = Field(
+        default=None, ge=MIN_K_S, le=MAX_K_S, description="Absent: chosen for each disturbance."
+    )
+
+
+class Plan(Message):
+    """The line, its timetable and its limits."""
+
+    type: Literal["plan"] = "plan"
+    run_id: Identifier
+    line: Identifier
+    name: str
+    detail: Detail = "stops"
+    stations: list[Station]
+    platforms: list[Platform] = Field(description="In running order, one direction after another.")
+    patterns: list[Pattern]
+    trips: list[Trip]
+    dwell: DwellLimits
+    regulation: Regulation = Regulation()
+
+    @model_validator(mode="after")
+    def _references_hold(self) -> Self:
+        platforms = {platform.id for platform in self.platforms}
+        for pattern in self.patterns:
+            for call in pattern.calls:
+                if call.platform not in platforms:
+                    raise ValueError(f"pattern {pattern.id} has unknown platform {call.platform}")
+        patterns = {pattern.id for pattern in self.patterns}
+        for trip in self.trips:
+            if trip.pattern not in patterns:
+                raise ValueError(f"trip {trip.id} has unknown pattern {trip.pattern}")
+        return self

@@ -1,0 +1,30 @@
+"""Who is on the line's topics. Each participant keeps one retained status."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from ats_protocol.message import Identifier, Message, Milliseconds
+
+LINE = "line"  # the participant name of the line service
+HEARTBEAT_S = 2.0
+
+
+class Clock(Message):
+    mode: Literal["lockstep", "paced"]
+    state: Literal["waiting", "running", "finished"]
+    time_ms: Milliseconds
+    speed: float | None = Field(default=None, description="Times real time, when paced.")
+
+
+class Status(Message):
+    """Online or offline. It is also the last will, and is repeated as a heartbeat."""
+
+    type: Literal["status"] = "status"
+    state: Literal["online", "offline"]
+    boot_id: Identifier = Field(description="New each time the participant's process starts.")
+    run_id: Identifier | None = Field(default=None, description="The run that it takes part in.")
+    clock: Clock | None = Field(default=None, description="From the line only.")
+    event_types: list[str] | None = Field(
+        default=None, description="The events that it wants in lockstep steps."
+    )

@@ -1,0 +1,49 @@
+"""The line's state at one instant, for those who join late or have lost events."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from ats_protocol.events import SpeedConstraint
+from ats_protocol.message import Identifier, Message, Milliseconds
+
+
+class TrainState(Message):
+    """A train in service. station and stop_sequence are its present or next stop."""
+
+    train: Identifier
+    trip: Identifier
+    direction: Identifier
+    station: Identifier
+    stop_sequence: int = Field(ge=1)
+    berthed: bool
+    door_state: str
+    position_m: float
+    speed_mps: float
+    code_kmh: float
+    constraint: SpeedConstraint
+    arrival_ms: Milliseconds | None = Field(default=None, description="At this stop, if berthed.")
+    departures_ms: list[Milliseconds] = Field(description="From each stop of the trip so far.")
+    shift_ms: Milliseconds = Field(description="Lateness from holds, which it will not make up.")
+
+
+class Adjustment(Message):
+    """A dwell adjustment for a visit that is not over."""
+
+    trip: Identifier
+    stop_sequence: int = Field(ge=1)
+    extra_ms: Milliseconds
+
+
+class Snapshot(Message):
+    """The state after the event numbered seq."""
+
+    type: Literal["snapshot"] = "snapshot"
+    run_id: Identifier
+    seq: int = Field(ge=0)
+    time_ms: Milliseconds
+    trains: list[TrainState]
+    waiting_trips: list[Identifier] = Field(
+        description="Trips that are due but have not begun. Other trips due by now are over."
+    )
+    adjustments: list[Adjustment]

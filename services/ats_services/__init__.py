@@ -1,0 +1,1 @@
+"""What runs: regulation, the line service, the embedded broker, analysis and the command line."""

@@ -1,0 +1,3 @@
+from ats_services.cli.app import main
+
+main()

@@ -1,0 +1,141 @@
+"""The journal, ``events.jsonl``: a header, events, commands and replies in order, and an end."""
+
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from pydantic import JsonValue
+
+from ats_protocol.commands import KnownCommand, Reply, decode_command
+from ats_protocol.events import Event, decode_event
+from ats_protocol.message import MalformedMessage, Message, abridged, decode
+from ats_protocol.plan import Plan, Regulation
+from ats_services.errors import BadInput
+
+FORMAT_VERSION = 1
+MAX_LINE_BYTES = 64 * 2**20
+
+Outcome = Literal["completed", "interrupted", "failed"]
+
+
+class Header(Message):
+    """All that is needed to run the same line again."""
+
+    type: Literal["journal"] = "journal"
+    format_version: Literal[1] = 1
+    scenario_name: str
+    clock: Literal["direct", "lockstep", "paced"]
+    regulation: Regulation | None = None  # absent where the line did not start the regulator
+    versions: dict[str, str]
+    scenario: dict[str, JsonValue]
+    plan: Plan
+
+
+class End(Message):
+    type: Literal["end"] = "end"
+    outcome: Outcome
+    time_ms: int
+    bad_messages: int = 0
+
+
+class _Receipt(Message):
+    time_ms: int
+    source: str
+
+
+@dataclass(frozen=True, slots=True)
+class LoggedCommand:
+    """Written as the command's own fields, with the time that it came and who sent it."""
+
+    command: KnownCommand
+    time_ms: int
+    source: str
+
+    def encode(self) -> bytes:
+        receipt = _Receipt(time_ms=self.time_ms, source=self.source)
+        return self.command.encode()[:-1] + b"," + receipt.encode()[1:]
+
+
+Entry = Event | Reply | LoggedCommand
+
+
+class JournalWriter:
+    def __init__(self, path: Path, header: Header) -> None:
+        self._file = path.open("wb")
+        self._file.write(header.encode() + b"\n")
+
+    def record(self, entries: Sequence[Entry]) -> None:
+        self._file.write(b"\n".join([entry.encode() for entry in entries]) + b"\n")
+
+    def flush(self) -> None:
+        self._file.flush()
+
+    def close(self, end: End) -> None:
+        with self._file:
+            self._file.write(end.encode() + b"\n")
+
+
+def read_journal(path: Path) -> tuple[Header, Iterator[Entry | End]]:
+    """A torn last line, as a killed run leaves, is ignored. Damage anywhere else is an error."""
+    lines = _numbered_lines(path)
+    _, first = next(lines, (1, b""))
+    return _read_header(path, first), _read_entries(path, lines)
+
+
+def _numbered_lines(path: Path) -> Iterator[tuple[int, bytes]]:
+    try:
+        with path.open("rb") as file:
+            for number, line in enumerate(iter(lambda: file.readline(MAX_LINE_BYTES), b""), 1):
+                if len(line) == MAX_LINE_BYTES:
+                    raise BadInput(f"{path}: line {number} is over {MAX_LINE_BYTES >> 20} MiB long")
+                yield number, line
+    except OSError as error:
+        raise BadInput(f"{path}: {error.strerror}. Give the --out folder of a run") from None
+
+
+def _read_header(path: Path, line: bytes) -> Header:
+    try:
+        version = _fields(line)["format_version"]
+    except (MalformedMessage, KeyError):
+        raise BadInput(f"{path}: line 1 is not a journal's header") from None
+    if version != FORMAT_VERSION:
+        raise BadInput(
+            f"{path}: format_version is {abridged(version)}, and this release reads "
+            f"version {FORMAT_VERSION}; a later version needs a later ats-emulator"
+        )
+    try:
+        return decode(Header, line)
+    except MalformedMessage as error:
+        raise BadInput(f"{path}: line 1: {error}") from None
+
+
+def _read_entries(path: Path, lines: Iterator[tuple[int, bytes]]) -> Iterator[Entry | End]:
+    for number, line in lines:
+        try:
+            if line.strip():
+                yield _read_entry(line)
+        except MalformedMessage as error:
+            if line.endswith(b"\n"):
+                raise BadInput(f"{path}: line {number}: {error}") from None
+
+
+def _read_entry(line: bytes) -> Entry | End:
+    fields = _fields(line)
+    if "seq" in fields:
+        return decode_event(line)
+    if "source" in fields:
+        receipt = decode(_Receipt, line)
+        return LoggedCommand(decode_command(line), receipt.time_ms, receipt.source)
+    return decode(End, line) if fields.get("type") == "end" else decode(Reply, line)
+
+
+def _fields(line: bytes) -> dict[str, object]:
+    try:
+        fields = json.loads(line)
+    except (ValueError, RecursionError):
+        raise MalformedMessage("not valid JSON") from None
+    if not isinstance(fields, dict):
+        raise MalformedMessage("not a JSON object")
+    return fields

@@ -1,0 +1,100 @@
+"""What is kept in memory of a run: its metrics in full, and as much detail as a report can show."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+from ats_protocol.commands import Reply
+from ats_protocol.events import Alarm, Arrival, Departure
+from ats_protocol.plan import Plan
+from ats_protocol.schedule import Schedule, Stream
+from ats_services.analysis.journal import Entry, LoggedCommand
+from ats_services.analysis.metrics import Figures, Metrics
+from ats_services.analysis.stops import StopVisit
+
+MAX_VISITS_SHOWN = 25_000
+MAX_ROWS_SHOWN = 500
+
+
+class Recorder(Protocol):
+    def record(self, entries: Sequence[Entry]) -> None: ...
+
+
+@dataclass(slots=True)
+class CommandRow:
+    logged: LoggedCommand
+    latest: Reply | None = None
+
+
+class RunRecord:
+    def __init__(self, plan: Plan, delayed_visits: Iterable[tuple[str, int]]) -> None:
+        self.plan = plan
+        self.on_visit: Callable[[StopVisit], None] = lambda visit: None
+        self.visits: list[StopVisit] = []
+        self.berthed: dict[str, StopVisit] = {}  # by trip
+        self.commands: dict[str, CommandRow] = {}
+        self.alarms: list[Alarm] = []
+        self.replies: Counter[str] = Counter()
+        self.alarm_counts: Counter[str] = Counter()
+        self._schedule = Schedule(plan)
+        self._metrics = Metrics(delayed_visits)
+        self._last_departure_ms: dict[Stream, int] = {}
+
+    def figures(self) -> Figures:
+        return self._metrics.figures() | {
+            "safety_violations": self.alarm_counts["safety_violation"]
+        }
+
+    def record(self, entries: Sequence[Entry]) -> None:
+        for entry in entries:
+            take = _TAKERS.get(type(entry))
+            if take:
+                take(self, entry)
+
+    def _arrive(self, event: Arrival) -> None:
+        start_ms = self._schedule.trip(event.trip).start_ms
+        call = self._schedule.call(event.trip, event.stop_sequence - 1)
+        visit = StopVisit(event, start_ms + call.arrival_ms, start_ms + call.departure_ms)
+        self.berthed[event.trip] = visit
+
+    def _depart(self, event: Departure) -> None:
+        visit, schedule, index = (
+            self.berthed.pop(event.trip),
+            self._schedule,
+            event.stop_sequence - 1,
+        )
+        visit.departure_ms, visit.extra_ms = event.time_ms, event.extra_ms
+        stream = schedule.stream(event.trip, index)
+        if stream in self._last_departure_ms:
+            visit.headway_ms = event.time_ms - self._last_departure_ms[stream]
+            visit.planned_headway_ms = schedule.headway_ms(schedule.slot(event.trip, index))
+        self._last_departure_ms[stream] = event.time_ms
+        self._metrics.add(visit)
+        self.on_visit(visit)
+        if len(self.visits) < MAX_VISITS_SHOWN:
+            self.visits.append(visit)
+
+    def _alarm(self, alarm: Alarm) -> None:
+        self.alarm_counts[alarm.kind] += 1
+        if len(self.alarms) < MAX_ROWS_SHOWN:
+            self.alarms.append(alarm)
+
+    def _command(self, logged: LoggedCommand) -> None:
+        if len(self.commands) < MAX_ROWS_SHOWN:
+            self.commands[logged.command.id] = CommandRow(logged)
+
+    def _reply(self, reply: Reply) -> None:
+        self.replies[reply.status] += 1
+        row = self.commands.get(reply.id)
+        if row and (row.latest is None or reply.status != "rejected"):  # not a reuse of its id
+            row.latest = reply
+
+
+_TAKERS: dict[type, Callable[..., None]] = {
+    Arrival: RunRecord._arrive,
+    Departure: RunRecord._depart,
+    Alarm: RunRecord._alarm,
+    LoggedCommand: RunRecord._command,
+    Reply: RunRecord._reply,
+}

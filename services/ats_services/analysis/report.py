@@ -1,0 +1,34 @@
+"""``report.html``: one page that needs no other file and no network."""
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from ats_protocol.commands import AdjustDwell, KnownCommand, SetRunning
+from ats_services.analysis.plots import headway_deviation_svg, time_distance_svg
+from ats_services.analysis.results import Results
+from ats_simulator.scenario.fields import clock_time
+
+
+def render_report(results: Results) -> str:
+    pages = Environment(
+        loader=PackageLoader("ats_services.analysis", "."),
+        autoescape=True,
+        undefined=StrictUndefined,
+    )
+    pages.filters |= {"clock": clock_time, "order": _order}
+    replies = results.record.replies
+    return pages.get_template("report.html.jinja").render(
+        results=results,
+        summary=results.summary(),
+        names={station.id: station.name for station in results.header.plan.stations},
+        commands_given=replies["accepted"] + replies["rejected"],
+        time_distance=time_distance_svg(results),
+        headway_deviation=headway_deviation_svg(results),
+    )
+
+
+def _order(command: KnownCommand) -> str:
+    if isinstance(command, AdjustDwell):
+        return f"dwell {command.extra_ms / 1000:+g} s"
+    if isinstance(command, SetRunning):
+        return f"run in {command.run_ms / 1000:g} s" if command.run_ms else f"run {command.mode}"
+    return command.type.replace("_", " ")

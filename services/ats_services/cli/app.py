@@ -1,0 +1,68 @@
+"""The commands, and how their errors become exit codes."""
+
+import contextlib
+import sys
+from typing import Annotated, NoReturn
+
+import typer
+
+from ats_services.cli import running, scenarios, serving
+from ats_services.errors import BadInput, RunFailed
+
+INTERRUPTED = 130
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for command in (
+    running.run,
+    running.simulate,
+    serving.regulate,
+    serving.broker,
+    scenarios.scenarios,
+    scenarios.new,
+    scenarios.check,
+    running.report,
+):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"ats-emulator {version('ats-emulator')}")
+        raise typer.Exit
+
+
+@app.callback()
+def ats(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """A metro control centre and its railway, in software. Try: ats run line9-case1"""
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        with contextlib.suppress(AttributeError):  # a console that cannot show Korean names
+            stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    try:
+        app(prog_name="ats")
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
+    except BadInput as error:
+        _fail(error, 2)
+    except (RunFailed, OSError) as error:
+        _fail(error, 1)
+
+
+def _fail(error: Exception, code: int) -> NoReturn:
+    print(f"ats: {error}", file=sys.stderr)
+    sys.exit(code)

@@ -1,0 +1,56 @@
+"""The flags that commands share. Each may also come from its ``ATS_*`` environment variable."""
+
+from enum import StrEnum, auto
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+
+class DetailLevel(StrEnum):
+    stops = auto()
+    signalling = auto()
+    telemetry = auto()
+
+
+class LogLevel(StrEnum):
+    debug = auto()
+    info = auto()
+    warning = auto()
+    error = auto()
+
+
+def option(name: str, metavar: str | None, help_text: str) -> Any:
+    variable = f"ATS_{name.upper().replace('-', '_')}"
+    return typer.Option(
+        f"--{name}", metavar=metavar, help=help_text, envvar=variable, show_envvar=False
+    )
+
+
+Scenario = Annotated[str, typer.Argument(metavar="SCENARIO", help="A bundled name or a TOML file.")]
+Broker = Annotated[str | None, option("broker", "URL", "The broker, as mqtt://HOST:PORT.")]
+Prefix = Annotated[str, option("prefix", "TOPIC", "What topics start with.")]
+ConnectTimeout = Annotated[
+    float, option("connect-timeout", "SECONDS", "How long to try for the first connection.")
+]
+Regulator = Annotated[
+    str | None, option("regulator", "NAME", "interval or none. Default: the scenario's.")
+]
+K = Annotated[
+    str | None,
+    option("k", "SECONDS|auto", "The interval rule's K; auto chooses it. Default: the scenario's."),
+]
+Delays = Annotated[
+    list[str] | None,
+    option("delay", "TRAIN@STATION=SECONDS", "Repeatable. Replaces the scenario's delays."),
+]
+Seed = Annotated[int | None, option("seed", "N", "Replaces the scenario's seed.")]
+Speed = Annotated[float | None, option("speed", "X", "Pace the line at X times real time.")]
+Detail = Annotated[DetailLevel, option("detail", None, "Which events the line publishes.")]
+Out = Annotated[
+    Path | None, option("out", "DIR", "Where the outputs go. Default: a new folder in runs/.")
+]
+NoReport = Annotated[bool, option("no-report", None, "Do not write report.html.")]
+Json = Annotated[bool, option("json", None, "Print the result as JSON.")]
+Log = Annotated[LogLevel, option("log-level", None, "The least that is logged.")]
+WithParent = Annotated[bool, typer.Option("--stop-with-parent", hidden=True)]

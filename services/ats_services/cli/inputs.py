@@ -1,0 +1,72 @@
+"""From the text of flags to checked values. An error names the flag and a likely fix."""
+
+import re
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from itertools import count
+from pathlib import Path
+
+from ats_protocol.broker_address import BrokerAddress
+from ats_protocol.message import abridged
+from ats_protocol.plan import MAX_K_S, MIN_K_S
+from ats_protocol.presence import LINE
+from ats_protocol.topics import Topics, checked_level
+from ats_services.errors import BadInput
+from ats_services.regulation.settings import Overrides, check_policy
+
+MIN_SPEED, MAX_SPEED = 0.01, 1_000_000
+
+
+@contextmanager
+def bad_input(flag: str = "") -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise BadInput(f"{flag}: {error}" if flag else str(error)) from None
+
+
+def in_range(flag: str, value: float, low: float, high: float) -> None:
+    if not low <= value <= high:
+        raise BadInput(f"{flag}: found {value:,}; it must be from {low:,} to {high:,}")
+
+
+def broker_address(url: str | None) -> BrokerAddress:
+    if url is None:
+        raise BadInput("--broker is needed, as mqtt://HOST:PORT. 'ats broker' starts one")
+    with bad_input("--broker"):
+        return BrokerAddress.parse(url)
+
+
+def topics(line: str, prefix: str) -> Topics:
+    with bad_input("--line"):
+        checked_level("the line id", line)
+    with bad_input("--prefix"):
+        return Topics(line, prefix)
+
+
+def participants(flag: str, names: Sequence[str]) -> list[str]:
+    if LINE in names:
+        raise BadInput(f"{flag}: {LINE!r} is the line's own name; choose another")
+    with bad_input(flag):
+        return [checked_level("a participant's name", name) for name in names]
+
+
+def overrides(policy: str | None, k: str | None) -> Overrides:
+    if policy is not None:
+        check_policy(policy, "--regulator")
+    if k is None or k == "auto":
+        return Overrides(policy, "auto" if k else None)
+    if not re.fullmatch(r"\d+(\.\d+)?", k):
+        raise BadInput(f"--k: found {abridged(k)}; give seconds, such as 60, or auto")
+    in_range("--k", float(k), MIN_K_S, MAX_K_S)
+    return Overrides(policy, float(k))
+
+
+def output_path(given: Path | None, scenario: str) -> Path:
+    """With no --out, a folder that no earlier run has used."""
+    if given:
+        return given
+    stem = f"{Path(scenario).stem}-{time.strftime('%Y%m%d-%H%M%S')}"
+    paths = (Path("runs", f"{stem}-{n}" if n > 1 else stem) for n in count(1))
+    return next(path for path in paths if not path.exists())

@@ -1,0 +1,53 @@
+"""A scenario and the flags that change it, worked out into a line that is ready to run."""
+
+import re
+from collections.abc import Sequence
+
+import structlog
+
+from ats_protocol.message import abridged
+from ats_services.cli.inputs import in_range
+from ats_services.errors import BadInput
+from ats_services.regulation.settings import check_policy
+from ats_simulator.kernel.advance import advance
+from ats_simulator.kernel.compiler import needs_compiling
+from ats_simulator.line_model import LineModel
+from ats_simulator.scenario.errors import ScenarioError, blaming
+from ats_simulator.scenario.fields import DAY_S
+from ats_simulator.scenario.loading import load_scenario
+from ats_simulator.scenario.model import MAX_SEED, Delay
+
+DELAY = re.compile(r"([^@=]+)@([^@=]+)=(-?\d+(?:\.\d+)?)")
+
+
+def build_line(
+    source: str, delays: Sequence[str] | None = None, seed: int | None = None
+) -> LineModel:
+    flagged = [_delay(text) for text in delays or ()]
+    try:
+        scenario = load_scenario(source)
+        check_policy(scenario.regulation.policy, f"{source}: regulation.policy")
+        if seed is not None:
+            in_range("--seed", seed, 0, MAX_SEED)
+            scenario = scenario.model_copy(update={"seed": seed})
+        if needs_compiling(advance):
+            structlog.get_logger("line").info("compiling the motion kernel; later runs skip this")
+        with blaming(source):
+            if not flagged:
+                return LineModel(scenario)
+            return LineModel(scenario.model_copy(update={"delays": []})).with_delays(
+                flagged, "--delay"
+            )
+    except ScenarioError as error:
+        raise BadInput(str(error)) from None
+
+
+def _delay(text: str) -> Delay:
+    match = DELAY.fullmatch(text.strip())
+    if not match:
+        raise BadInput(
+            f"--delay: found {abridged(text)}; write TRAIN@STATION=SECONDS, such as 9009@909=240"
+        )
+    in_range("--delay", float(match[3]), 0, DAY_S)
+    # The timetable checks the names, and can say which were likely meant.
+    return Delay.model_construct(train=match[1], station=match[2], delay_s=float(match[3]))

@@ -1,0 +1,129 @@
+"""The commands that run a line, or report on one that has run."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ats_services.cli import flags
+from ats_services.errors import BadInput
+
+
+def run(
+    scenario: flags.Scenario,
+    regulator: flags.Regulator = None,
+    k: flags.K = None,
+    delay: flags.Delays = None,
+    seed: flags.Seed = None,
+    speed: flags.Speed = None,
+    direct: Annotated[
+        bool, flags.option("direct", None, "Run in one process, with no broker.")
+    ] = False,
+    broker: flags.Broker = None,
+    prefix: flags.Prefix = "ats",
+    connect_timeout: flags.ConnectTimeout = 5.0,
+    detail: flags.Detail = flags.DetailLevel.stops,
+    out: flags.Out = None,
+    no_report: flags.NoReport = False,
+    json: flags.Json = False,
+    log_level: flags.Log = flags.LogLevel.info,
+) -> None:
+    """Run a line with its regulator, and report the effect.
+
+    The clock is lockstep unless --speed or --direct is given. With no --broker, the embedded broker
+    starts on a free loopback port.
+    """
+    from ats_services.cli import inputs
+    from ats_services.cli.conduct import Wire, conduct
+    from ats_services.cli.line_inputs import build_line
+    from ats_services.logs import configure_logs
+
+    configure_logs(log_level)
+    if direct and speed is not None:
+        raise BadInput("--direct and --speed are different clocks; give one of them")
+    if direct and broker is not None:
+        raise BadInput("--direct uses no broker; drop it, or drop --broker and ATS_BROKER")
+    overrides = inputs.overrides(regulator, k)
+    address = None if broker is None else inputs.broker_address(broker)
+    model = build_line(scenario, delay, seed)
+    topics = inputs.topics(model.scenario.line.id, prefix)
+    wire = None if direct else Wire(address, topics, connect_timeout, speed)
+    path = inputs.output_path(out, scenario)
+    outcome = conduct(model, scenario, detail.value, wire, overrides, path, not no_report, json)
+    if outcome == "interrupted":
+        raise KeyboardInterrupt
+
+
+def simulate(
+    scenario: flags.Scenario,
+    broker: flags.Broker = None,
+    delay: flags.Delays = None,
+    seed: flags.Seed = None,
+    speed: flags.Speed = None,
+    lockstep: Annotated[
+        bool, flags.option("lockstep", None, "Advance as fast as the participants answer.")
+    ] = False,
+    wait_for: Annotated[
+        list[str] | None,
+        flags.option(
+            "wait-for",
+            "NAME",
+            "A participant that must join first. Repeatable. Default in lockstep: regulator.",
+        ),
+    ] = None,
+    prefix: flags.Prefix = "ats",
+    connect_timeout: flags.ConnectTimeout = 5.0,
+    detail: flags.Detail = flags.DetailLevel.stops,
+    out: flags.Out = None,
+    no_report: flags.NoReport = False,
+    json: flags.Json = False,
+    log_level: flags.Log = flags.LogLevel.info,
+) -> None:
+    """Run the line service alone, in real time unless told otherwise."""
+    from ats_services.cli import inputs
+    from ats_services.cli.conduct import Wire, conduct
+    from ats_services.cli.line_inputs import build_line
+    from ats_services.logs import configure_logs
+
+    configure_logs(log_level)
+    if lockstep and speed is not None:
+        raise BadInput("--lockstep and --speed are different clocks; give one of them")
+    awaited = inputs.participants("--wait-for", wait_for or (["regulator"] if lockstep else []))
+    model = build_line(scenario, delay, seed)
+    wire = Wire(
+        inputs.broker_address(broker),
+        inputs.topics(model.scenario.line.id, prefix),
+        connect_timeout,
+        speed=None if lockstep else 1.0 if speed is None else speed,
+        participants=awaited,
+    )
+    path = inputs.output_path(out, scenario)
+    conduct(model, scenario, detail.value, wire, None, path, not no_report, json)
+
+
+def report(
+    folder: Annotated[
+        Path, typer.Argument(metavar="DIR", help="A run's --out folder, or its events.jsonl.")
+    ],
+    diagram: Annotated[
+        Path | None,
+        typer.Option(
+            "--diagram", metavar="FILE", help="Also save the time-distance diagram as SVG."
+        ),
+    ] = None,
+    json: flags.Json = False,
+) -> None:
+    """Write a run's summary and report again, from its journal."""
+    from ats_services.analysis.output_folder import JOURNAL, write_conclusions
+    from ats_services.analysis.plots import time_distance_svg
+    from ats_services.analysis.results import Results
+    from ats_services.cli.display import print_results
+    from ats_services.cli.inputs import bad_input
+
+    journal = folder if folder.is_file() else folder / JOURNAL
+    with bad_input():
+        results = Results.from_journal(journal)
+    write_conclusions(results, journal.parent)
+    if diagram:
+        diagram.write_text(time_distance_svg(results), encoding="utf-8")
+    print_results(results, journal.parent, as_json=json)

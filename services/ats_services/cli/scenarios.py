@@ -1,0 +1,88 @@
+"""The commands that list, copy and check scenarios."""
+
+import difflib
+import json as json_text
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ats_services.cli import flags
+from ats_services.errors import BadInput
+
+DEFAULT_TEMPLATE = "line9-case1"
+
+
+def scenarios(json: flags.Json = False) -> None:
+    """List the bundled scenarios."""
+    from ats_simulator.scenario.loading import bundled_names, load_scenario
+
+    described = {name: load_scenario(name).description for name in bundled_names()}
+    if json:
+        listing = [{"name": name, "description": text} for name, text in described.items()]
+        print(json_text.dumps(listing, indent=2))
+        return
+    for name, text in described.items():
+        print(f"{name:<{max(map(len, described))}}  {text}")
+
+
+def new(
+    name: Annotated[
+        str, typer.Argument(metavar="NAME", help="A bundled scenario, or a name for your own.")
+    ],
+    template: Annotated[
+        str | None,
+        typer.Option(
+            "--from", metavar="NAME", help=f"The one to copy. Default: NAME, or {DEFAULT_TEMPLATE}."
+        ),
+    ] = None,
+    out: Annotated[
+        Path, typer.Option("--out", metavar="PATH", help="A folder, or a .toml file.")
+    ] = Path(),
+) -> None:
+    """Copy a bundled scenario to NAME.toml, to edit."""
+    from ats_simulator.scenario.errors import unknown
+    from ats_simulator.scenario.loading import bundled_names, locate
+
+    bundled, stem = bundled_names(), name.removesuffix(".toml")
+    if template is None:
+        meant_as_bundled = difflib.get_close_matches(stem, bundled, cutoff=0.85)
+        template = stem if meant_as_bundled else DEFAULT_TEMPLATE
+    if template not in bundled:
+        raise BadInput(f"{unknown('bundled scenario', template, bundled)}, with --from")
+    target = out if out.suffix == ".toml" else out / f"{stem}.toml"
+    try:
+        if target.exists():
+            raise BadInput(f"{target} exists already; choose another name, or another --out")
+        target.parent.mkdir(parents=True, exist_ok=True)
+        target.write_bytes(locate(template).read_bytes())
+    except OSError as error:
+        raise BadInput(f"cannot write {target}: {error.strerror}") from None
+    print(f"Copied {template} to {target}\nEdit it, then: ats run {target}")
+
+
+def check(scenario: flags.Scenario, json: flags.Json = False) -> None:
+    """Check a scenario, and say what it holds."""
+    from ats_services.cli.line_inputs import build_line
+    from ats_services.logs import configure_logs
+    from ats_simulator.scenario.fields import clock_time
+
+    configure_logs("info")
+    model = build_line(scenario)
+    line, trips = model.scenario.line, model.timetable.trips
+    facts = {
+        "line": line.id,
+        "stations": len(line.stations),
+        "length_km": round((line.stations[-1].position_m - line.stations[0].position_m) / 1000, 3),
+        "blocks": len(model.network.block_ids),
+        "trips": len(trips),
+        "first_departure": clock_time(min(trip.start_ms for trip in trips)),
+        "last_departure": clock_time(max(trip.end_ms for trip in trips)),
+        "delays": len(model.scenario.delays),
+    }
+    if json:
+        print(json_text.dumps(facts, indent=2))
+        return
+    print(f"{scenario} is valid")
+    for name, value in facts.items():
+        print(f"  {name.replace('_', ' '):<16} {value}")

@@ -1,0 +1,70 @@
+"""The commands that serve until they are stopped."""
+
+from typing import Annotated
+
+from ats_services.cli import flags
+
+
+def regulate(
+    line: Annotated[str, flags.option("line", "ID", "The line's id, such as line9.")],
+    broker: flags.Broker = None,
+    regulator: flags.Regulator = None,
+    k: flags.K = None,
+    name: Annotated[str, flags.option("name", "NAME", "Its name as a participant.")] = "regulator",
+    prefix: flags.Prefix = "ats",
+    connect_timeout: flags.ConnectTimeout = 5.0,
+    log_level: flags.Log = flags.LogLevel.info,
+    with_parent: flags.WithParent = False,
+) -> None:
+    """Run the regulation service alone. It follows the line from run to run."""
+    import asyncio
+
+    from ats_protocol.client import Link
+    from ats_services.cli import inputs
+    from ats_services.logs import configure_logs
+    from ats_services.regulation.service import RegulationService, subscriptions
+    from ats_services.stopping import stop_on_signals
+
+    configure_logs(log_level)
+    topics, overrides = inputs.topics(line, prefix), inputs.overrides(regulator, k)
+    inputs.participants("--name", [name])
+    inputs.in_range("--connect-timeout", connect_timeout, 0.1, 1_000_000)
+    address = inputs.broker_address(broker)
+
+    async def serve() -> None:
+        link = Link(address, topics, name, subscriptions(topics), connect_timeout_s=connect_timeout)
+        async with link:
+            await RegulationService(link, overrides).serve(stop)
+
+    with stop_on_signals(with_parent=with_parent) as stop:
+        asyncio.run(serve())
+
+
+def broker(
+    port: Annotated[int, flags.option("port", "N", "0 takes a free port.")] = 1883,
+    host: Annotated[str, flags.option("host", "ADDRESS", "Where to listen.")] = "127.0.0.1",
+    log_level: flags.Log = flags.LogLevel.info,
+    with_parent: flags.WithParent = False,
+) -> None:
+    """Run the embedded MQTT broker alone, and print its address."""
+    import asyncio
+    import os
+
+    from ats_protocol.broker_address import BrokerAddress
+    from ats_services.broker import serve_broker
+    from ats_services.cli.inputs import in_range
+    from ats_services.errors import BadInput
+    from ats_services.logs import configure_logs
+    from ats_services.stopping import stop_on_signals
+
+    configure_logs(log_level)
+    in_range("--port", port, 0, 65_535)
+    if not host.strip() or host.isdigit():  # amqtt would take either for "every interface"
+        raise BadInput(f"--host: found {host!r}; give an address, such as 127.0.0.1")
+
+    async def serve() -> None:
+        await serve_broker(BrokerAddress(host, port), lambda at: print(at, flush=True), stop)
+        os._exit(0)
+
+    with stop_on_signals(with_parent=with_parent) as stop:
+        asyncio.run(serve())

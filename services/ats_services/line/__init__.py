@@ -1,0 +1,1 @@
+"""The line service: a simulation with a clock, a journal and a connection to the broker."""

@@ -1,0 +1,36 @@
+"""The direct clock: simulation and policy in one process, with no broker."""
+
+from collections.abc import Callable
+
+from ats_protocol.events import Event
+from ats_protocol.plan import Regulation
+from ats_services.line.run import LineRun
+from ats_services.line.stepping import Stepper
+from ats_services.logs import log_decisions
+from ats_services.regulation.regulator import PARTICIPANT, Regulator
+from ats_services.stopping import Stop
+from ats_simulator.agenda import NEVER_MS
+
+
+def run_direct(
+    run: LineRun,
+    regulation: Regulation,
+    *,
+    stop: Stop | None = None,
+    on_progress: Callable[[], None] = lambda: None,
+    end_ms: int = NEVER_MS,
+) -> None:
+    regulator = Regulator(run.plan, regulation)
+    stepper = Stepper(run, regulator.event_types, end_ms)
+    step: list[Event] | None = []
+    while True:
+        if step is not None:
+            for command in regulator.hear(run.now_ms, step):
+                run.obey(command, PARTICIPANT)
+            log_decisions(regulator, run.now_ms)
+            stepper.wake_at([regulator.wake_ms])
+        if run.finished or run.now_ms >= end_ms or (stop and stop.requested):
+            break
+        _, step = stepper.advance()
+        on_progress()
+    run.close()

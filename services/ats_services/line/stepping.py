@@ -1,0 +1,26 @@
+"""When a step falls due. Lockstep and direct runs share this, and so give the same result."""
+
+from collections.abc import Iterable, Set
+
+from ats_protocol.commands import Reply
+from ats_protocol.events import Event
+from ats_services.line.run import LineRun
+from ats_simulator.agenda import NEVER_MS
+from ats_simulator.units import STEP_MS
+
+
+class Stepper:
+    def __init__(self, run: LineRun, event_types: Set[str], end_ms: int = NEVER_MS) -> None:
+        self._run, self._event_types, self._end_ms = run, event_types, end_ms
+        self._wake_ms = NEVER_MS
+
+    def wake_at(self, times_ms: Iterable[int | None]) -> None:
+        """Wake at the earliest of these, on a step of motion, and never twice at one time."""
+        asked_ms = min((each for each in times_ms if each is not None), default=NEVER_MS)
+        self._wake_ms = max(asked_ms + -asked_ms % STEP_MS, self._run.now_ms + STEP_MS)
+
+    def advance(self) -> tuple[list[Event | Reply], list[Event] | None]:
+        """Return all that happened, and the events of the step that is now due, if one is."""
+        outputs = self._run.advance(min(self._wake_ms, self._end_ms), self._event_types)
+        told = [e for e in outputs if e.type in self._event_types and isinstance(e, Event)]
+        return outputs, told if told or self._run.now_ms >= self._wake_ms else None

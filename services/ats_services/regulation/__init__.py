@@ -1,0 +1,1 @@
+"""Regulation. It knows only the plan and the events, so it suits any line that sends them."""

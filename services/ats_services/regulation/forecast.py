@@ -1,0 +1,98 @@
+"""Predicts headways to the end of each trip, from the plan and the lateness so far.
+
+A late train makes up what the plan allows on each run, down to its floor: its target, or the shift
+that earlier holds gave it. It arrives no sooner than the separation after the train ahead, and its
+dwell grows with the gap. Many sets of targets are tried at once, one to a row.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ats_protocol.schedule import Schedule
+from ats_services.regulation.traffic import Progress, Traffic
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class _Calls:
+    """A pattern as arrays, in seconds."""
+
+    platforms: NDArray[np.intp]
+    arrival_s: Floats
+    departure_s: Floats
+    recovery_s: Floats
+    separation_s: Floats
+
+
+def squared_deviations(
+    traffic: Traffic, trains: Sequence[Progress], targets_ms: NDArray[np.int64]
+) -> Floats:
+    """Sum the squared headway deviations of the departures to come, for each set of targets.
+
+    ``trains`` are in running order. ``targets_ms`` has a row for each, and a column for each set.
+    """
+    candidates, platforms = targets_ms.shape[1], len(traffic.plan.platforms)
+    ahead_late_s = np.full((candidates, platforms), np.nan)
+    ahead_planned_s = np.full(platforms, np.nan)
+    total = np.zeros(candidates)
+    for train, target_ms in zip(trains, targets_ms, strict=True):
+        calls = _calls_of(traffic.schedule, train.pattern.id)
+        start_s, first = train.trip.start_ms / 1000, train.index
+        late_s = np.empty((candidates, len(calls.platforms)))
+        late_s[:, :first] = [train.lateness_ms.get(n, np.nan) / 1000 for n in range(first)]
+        if not train.finished:
+            coming = calls.platforms[first:]
+            leader_s = ahead_late_s[:, coming]
+            clear_s = leader_s + ahead_planned_s[coming] + calls.separation_s[first:]
+            blocked_s = clear_s - start_s - calls.arrival_s[first:]
+            floor_s = np.maximum(target_ms, train.shift_ms)[:, None] / 1000
+            late_s[:, first:] = _roll_forward(traffic, train, calls, floor_s, blocked_s, leader_s)
+            total += np.nansum((late_s[:, first:] - leader_s) ** 2, axis=1)
+        ahead_late_s[:, calls.platforms] = late_s
+        ahead_planned_s[calls.platforms] = start_s + calls.departure_s
+    return total
+
+
+def _roll_forward(
+    traffic: Traffic,
+    train: Progress,
+    calls: _Calls,
+    floor_s: Floats,
+    blocked_s: Floats,
+    leader_s: Floats,
+) -> Floats:
+    """Solve late[n] = max(late[n − 1] − gain[n], least[n]) as a running maximum."""
+    least_s = np.fmax(blocked_s, floor_s)
+    planned_ms = train.trip.start_ms + train.call.departure_ms
+    so_far_ms = max(train.expected_arrival_lateness_ms(traffic.now_ms), traffic.now_ms - planned_ms)
+    least_s[:, 0] = np.maximum(least_s[:, 0], so_far_ms / 1000)
+
+    def lateness_s(gain_s: Floats) -> Floats:
+        gained_s = np.cumsum(gain_s, axis=-1)
+        return np.maximum.accumulate(least_s + gained_s, axis=1) - gained_s
+
+    # Dwell growth is a few per cent, so one correction from a first estimate is enough.
+    recovery_s = calls.recovery_s[train.index :]
+    deviation_s = lateness_s(recovery_s) - leader_s
+    deviation_s[np.isnan(deviation_s)] = 0
+    return lateness_s(recovery_s - traffic.plan.dwell.growth * deviation_s)
+
+
+@lru_cache(maxsize=1024)
+def _calls_of(schedule: Schedule, pattern_id: str) -> _Calls:
+    plan = schedule.plan
+    calls = next(pattern.calls for pattern in plan.patterns if pattern.id == pattern_id)
+    numbers = {platform.id: n for n, platform in enumerate(plan.platforms)}
+    platforms = [numbers[call.platform] for call in calls]
+    return _Calls(
+        platforms=np.array(platforms),
+        arrival_s=np.array([call.arrival_ms for call in calls]) / 1000,
+        departure_s=np.array([call.departure_ms for call in calls]) / 1000,
+        recovery_s=np.array([call.recovery_ms for call in calls]) / 1000,
+        separation_s=np.array([plan.platforms[n].min_separation_ms for n in platforms]) / 1000,
+    )

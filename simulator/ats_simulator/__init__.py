@@ -1,0 +1,1 @@
+"""The railway: track, trains, signalling, ATO, doors and timetable. It does no I/O as it runs."""

@@ -1,0 +1,28 @@
+"""Things due at a time. Those due together come in the order in which they were added."""
+
+import heapq
+from typing import Generic, TypeVar
+
+NEVER_MS = 2**62
+
+Item = TypeVar("Item")
+
+
+class Agenda(Generic[Item]):
+    def __init__(self) -> None:
+        self._heap: list[tuple[int, int, Item]] = []
+        self._added = 0
+
+    @property
+    def next_ms(self) -> int:
+        return self._heap[0][0] if self._heap else NEVER_MS
+
+    def add(self, time_ms: int, item: Item) -> int:
+        """Return a ticket, by which the owner can tell later whether it still wants the item."""
+        self._added += 1
+        heapq.heappush(self._heap, (time_ms, self._added, item))
+        return self._added
+
+    def pop(self) -> tuple[int, Item]:
+        _, ticket, item = heapq.heappop(self._heap)
+        return ticket, item

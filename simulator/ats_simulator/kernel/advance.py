@@ -1,0 +1,119 @@
+"""The kernel's loop: move every train, then signal every train, until there is news for Python.
+
+Signalling reads positions and changes none, so it may run twice at one instant with no effect.
+That is why a run comes out the same however it is cut into calls.
+"""
+
+from collections.abc import Sequence
+
+from ats_simulator.kernel import atc, ato, safety
+from ats_simulator.kernel.compiler import compiled, entry_point
+from ats_simulator.kernel.motion import move
+from ats_simulator.kernel.speed_codes import code_in_force, find_stop_code, shunt_track_circuits
+from ats_simulator.kernel.state import (
+    ABSENT,
+    ARRIVED,
+    AT_PLATFORM,
+    BERTHED,
+    CODE_CHANGED,
+    DRIVER,
+    EMERGENCY_BRAKE,
+    READY,
+    RUNNING,
+    STARTED,
+    STOP_CODE_AHEAD,
+    Block,
+    Code,
+    RouteBlock,
+    Span,
+    Stock,
+    Train,
+)
+from ats_simulator.units import STEP_MS
+
+
+@compiled
+def _signal(
+    train: Train,
+    number: int,
+    stock: Stock,
+    route: Sequence[RouteBlock],
+    blocks: Sequence[Block],
+    codes: Sequence[Code],
+    now_ms: int,
+) -> None:
+    first_stop_code = find_stop_code(train, number, route, blocks, now_ms)
+    if first_stop_code != train.first_stop_code:
+        train.first_stop_code = first_stop_code
+        train.halt_m = route[first_stop_code].start_m
+        code = code_in_force(train, route, codes)
+        if code != train.code:
+            train.code = code
+            train.news |= CODE_CHANGED
+        atc.choose_supervised_target(train, stock, route, codes)
+        ato.choose_targets(train, stock, route, codes)
+    if train.phase == READY:
+        train.constraint = STOP_CODE_AHEAD
+        if first_stop_code > train.head + 1:  # it starts only if it may enter the next block
+            train.phase = RUNNING
+            train.news |= STARTED
+
+
+@compiled
+def _wanted_acceleration_mps2(train: Train, stock: Stock) -> float:
+    if train.emergency:
+        train.constraint = EMERGENCY_BRAKE
+        return 0.0
+    if not train.by_hand:
+        return ato.drive(train, stock)
+    train.constraint = DRIVER
+    if atc.holds_at_a_stand(train):
+        return 0.0
+    full_mps2 = stock.acceleration_mps2 if train.demand > 0 else stock.service_brake_mps2
+    return train.demand * full_mps2
+
+
+@compiled
+def _has_berthed(train: Train) -> bool:
+    return train.speed_mps == 0 and abs(train.position_m - train.stop_m) <= ato.STOP_TOLERANCE_M
+
+
+@entry_point
+def advance(
+    trains: Sequence[Train],
+    stocks: Sequence[Stock],
+    route: Sequence[RouteBlock],
+    spans: Sequence[Span],
+    blocks: Sequence[Block],
+    codes: Sequence[Code],
+    newsworthy: int,
+    now_ms: int,
+    until_ms: int,
+) -> tuple[int, bool]:
+    """Return the time reached, and whether any train has news of the kinds asked for."""
+    stock = stocks[0]
+    while True:
+        news, all_berthed = 0, True
+        for number in range(1, len(trains)):
+            train = trains[number]
+            if train.phase != ABSENT:
+                _signal(train, number, stock, route, blocks, codes, now_ms)
+                train.news &= newsworthy
+                news |= train.news
+                all_berthed &= train.phase == BERTHED
+        if news or now_ms >= until_ms:
+            return now_ms, news != 0
+
+        now_ms = until_ms if all_berthed else now_ms + STEP_MS
+        for number in range(1, len(trains)):
+            train = trains[number]
+            if train.phase == RUNNING:
+                atc.supervise(train, stock, codes, now_ms)
+                move(train, stock, spans, _wanted_acceleration_mps2(train, stock))
+                shunt_track_circuits(train, number, stock, route, blocks)
+                if _has_berthed(train):
+                    train.phase, train.constraint = BERTHED, AT_PLATFORM
+                    train.emergency = False
+                    train.news |= ARRIVED
+            if train.phase != ABSENT:
+                safety.inspect(train, number, stock, route, spans, blocks, codes, now_ms)

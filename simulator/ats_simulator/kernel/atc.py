@@ -1,0 +1,65 @@
+"""On-board ATC: it trips the emergency brake, whoever is driving.
+
+It watches the code in force, and the emergency braking curves to a lower code and to the stop code
+ahead. A tripped train brakes to a stand, and is released after a pause.
+"""
+
+from collections.abc import Sequence
+
+from ats_simulator.kernel.compiler import compiled
+from ats_simulator.kernel.speed_codes import block_code
+from ats_simulator.kernel.state import FAR_M, TRIPPED, Code, RouteBlock, Stock, Train
+from ats_simulator.units import KMH
+
+TRIP_MARGIN_MPS = 2 * KMH
+BRAKE_LEAD_S = 0.5  # it trips this long before the last moment
+HALT_MARGIN_M = 1.0
+RESET_MS = 10_000
+
+
+@compiled
+def _emergency_rate_mps2(train: Train, stock: Stock) -> float:
+    return stock.emergency_brake_mps2 - train.fall_mps2
+
+
+@compiled
+def choose_supervised_target(
+    train: Train, stock: Stock, route: Sequence[RouteBlock], codes: Sequence[Code]
+) -> None:
+    rate_mps2 = _emergency_rate_mps2(train, stock)
+    train.supervised_m, train.supervised_mps = FAR_M, 0.0
+    for ahead in range(train.head + 1, min(train.first_stop_code, route[train.head].horizon + 1)):
+        code = block_code(route[ahead], route[train.first_stop_code], codes)
+        at_m, speed_mps = route[ahead].start_m, codes[code].limit_mps + TRIP_MARGIN_MPS
+        sooner_m = train.supervised_m - at_m
+        if code < train.code and speed_mps**2 < train.supervised_mps**2 + 2 * rate_mps2 * sooner_m:
+            train.supervised_m, train.supervised_mps = at_m, speed_mps
+
+
+@compiled
+def _must_brake(train: Train, stock: Stock, at_m: float, speed_mps: float) -> bool:
+    room_m = max(at_m - train.position_m - train.speed_mps * BRAKE_LEAD_S, 0.0)
+    return train.speed_mps**2 > speed_mps**2 + 2 * _emergency_rate_mps2(train, stock) * room_m
+
+
+@compiled
+def supervise(train: Train, stock: Stock, codes: Sequence[Code], now_ms: int) -> None:
+    if train.emergency:
+        if train.speed_mps > 0:
+            train.release_ms = now_ms + RESET_MS
+        train.emergency = now_ms < train.release_ms
+    elif not train.atc_isolated and (
+        train.speed_mps > codes[train.code].limit_mps + TRIP_MARGIN_MPS
+        or _must_brake(train, stock, train.supervised_m, train.supervised_mps)
+        or _must_brake(train, stock, train.halt_m - HALT_MARGIN_M, 0.0)
+    ):
+        train.emergency = True
+        train.release_ms = now_ms + RESET_MS
+        train.news |= TRIPPED
+
+
+@compiled
+def holds_at_a_stand(train: Train) -> bool:
+    """Whether a standing train is refused traction, so that it cannot inch past a stop code."""
+    at_halt = train.position_m >= train.halt_m - 2 * HALT_MARGIN_M
+    return train.speed_mps == 0 and at_halt and not train.atc_isolated

@@ -1,0 +1,159 @@
+"""The kernel's state, as the layouts of its tables.
+
+A *route* is a path through the line's blocks, measured in metres from its own start. All routes
+lie end to end in one table of ``RouteBlock`` rows and one of ``Span`` rows, and a train keeps
+indices into both. Trains are numbered from 1, so that 0 means none.
+"""
+
+from typing import get_args
+
+from ats_protocol.events import RunningMode, SafetyRule, SpeedConstraint
+
+NOBODY = 0
+STOP_CODE = 0  # codes are indices into the table of ``Code`` rows, slowest first
+FAR_M = 1e12
+
+# Train.phase
+ABSENT, BERTHED, READY, RUNNING = range(4)
+
+# Train.mode
+MODES: tuple[RunningMode, ...] = get_args(RunningMode)
+NORMAL, RECOVERY, SLOW = range(len(MODES))
+
+# Train.constraint
+CONSTRAINTS: tuple[SpeedConstraint, ...] = get_args(SpeedConstraint)
+(
+    AT_PLATFORM,
+    SPEED_CODE,
+    SCHEDULE,
+    LOWER_CODE_AHEAD,
+    STOP_CODE_AHEAD,
+    STATION_STOP,
+    EMERGENCY_BRAKE,
+    DRIVER,
+) = range(len(CONSTRAINTS))
+
+# Bits of Train.news
+ARRIVED, STARTED, TRIPPED, BREACHED, BLOCKS_CHANGED, CODE_CHANGED = (1 << n for n in range(6))
+
+# Bits of Train.breaches
+SAFETY_RULES: tuple[SafetyRule, ...] = get_args(SafetyRule)
+SHARED_BLOCK, MOVED_WITH_DOORS_OPEN, OVERSPEED, PASSED_STOP_CODE = (
+    1 << n for n in range(len(SAFETY_RULES))
+)
+
+
+class Stock:
+    """A type of train. Braking rates are those on level track."""
+
+    length_m: float
+    mass_kg: float
+    rotating_kg: float
+    top_speed_mps: float
+    traction_n: float
+    traction_w: float
+    regeneration_n: float
+    regeneration_w: float
+    acceleration_mps2: float
+    service_brake_mps2: float
+    emergency_brake_mps2: float
+    jerk_mps3: float
+    resistance_n: float
+    resistance_n_per_mps: float
+    resistance_n_per_mps2: float
+    traction_efficiency: float
+    regeneration_efficiency: float
+
+
+class Code:
+    """An ATC speed code, and the speed that the ATO aims for under it in each mode."""
+
+    limit_mps: float
+    normal_mps: float
+    recovery_mps: float
+    slow_mps: float
+
+
+class Span:
+    """A stretch of a route over which its geometry does not change."""
+
+    start_m: float
+    end_m: float
+    limit_mps: float
+    slope: float  # the gradient, plus the gradient that resists as much as the curve does
+    climb_m: float  # slope summed over the route, up to start_m
+    tunnel_drag: float  # added air resistance, as a share of that in the open
+    tunnel_m: float  # tunnel_drag summed likewise
+
+
+class Block:
+    """A track circuit."""
+
+    occupant: int
+    barred_until_ms: int
+    # The safety monitor's own record, which owes nothing to the track circuit.
+    witnessed: int
+    witnessed_ms: int
+
+
+class RouteBlock:
+    """A block, as one route passes through it."""
+
+    block: int
+    start_m: float
+    end_m: float
+    civil_code: int
+    braking_mps2: float  # the service brake on the steepest fall within braking distance
+    horizon: int  # the last route block that can affect a train whose head is here
+
+
+class Train:
+    phase: int
+    news: int
+
+    # Motion
+    position_m: float  # of the head
+    speed_mps: float
+    acceleration_mps2: float
+    mass_kg: float
+    head_span: int
+    tail_span: int
+    traction_j: float
+    regenerated_j: float
+
+    # Signalling
+    head: int
+    tail: int
+    route_end: int  # the overrun: the route's last block, which no train enters
+    first_stop_code: int  # the first route block ahead that shows it; -1 has the codes read afresh
+    code: int
+    code_cut: bool  # by the platform's open-door relay
+    halt_m: float  # where the stop code begins
+
+    # ATC
+    supervised_m: float  # the lower code ahead that needs the earliest emergency braking
+    supervised_mps: float
+    emergency: bool
+    release_ms: int
+    atc_isolated: bool
+
+    # ATO
+    mode: int
+    cruise_mps: float
+    stop_m: float
+    fall_mps2: float  # the pull of the steepest fall on the way to stop_m
+    ceiling_mps: float
+    target_m: float  # the lower code ahead that needs the earliest service braking
+    target_mps: float
+    constraint: int
+    by_hand: bool
+    demand: float  # when driven by hand: from -1, full service brake, to 1, full traction
+
+    # Safety monitor
+    doors_open: bool
+    witnessed_m: float
+    witnessed_head: int
+    witnessed_tail: int
+    witnessed_tail_span: int
+    breaches: int
+    new_breaches: int

@@ -1,0 +1,56 @@
+"""Commands that wait at the centre, since a train hears it only while berthed."""
+
+from ats_protocol.commands import AdjustDwell, SetRunning
+from ats_protocol.snapshot import Adjustment
+from ats_simulator.agenda import NEVER_MS
+from ats_simulator.event_log import EventLog
+from ats_simulator.units import STEP_MS
+
+Order = AdjustDwell | SetRunning
+Visit = tuple[str, int]  # a trip's id and the index of its call
+
+
+class Orders:
+    """At most one order of each type waits for a visit, so their number is bounded."""
+
+    def __init__(self, log: EventLog) -> None:
+        self._log = log
+        self._waiting: dict[Visit, dict[str, Order]] = {}
+        self.next_expiry_ms = NEVER_MS  # may be early, which costs only a look
+
+    def keep(self, visit: Visit, order: Order) -> None:
+        orders = self._waiting.setdefault(visit, {})
+        if earlier := orders.get(order.type):
+            self._log.reply(earlier.id, "expired", f"replaced by {order.id}")
+        orders[order.type] = order
+        self.next_expiry_ms = min(self.next_expiry_ms, _expiry_ms(order))
+
+    def collect(self, visit: Visit) -> list[Order]:
+        return list(self._waiting.pop(visit, {}).values())
+
+    def expire(self, now_ms: int, reason: str = "the train did not berth there in time") -> None:
+        if now_ms < self.next_expiry_ms:
+            return
+        self.next_expiry_ms = NEVER_MS
+        for visit, orders in list(self._waiting.items()):
+            for order in list(orders.values()):
+                if _expiry_ms(order) <= now_ms:
+                    self._log.reply(order.id, "expired", reason)
+                    del orders[order.type]
+                else:
+                    self.next_expiry_ms = min(self.next_expiry_ms, _expiry_ms(order))
+            if not orders:
+                del self._waiting[visit]
+
+    def adjustments(self) -> list[Adjustment]:
+        return [
+            Adjustment(trip=trip, stop_sequence=index + 1, extra_ms=order.extra_ms)
+            for (trip, index), orders in self._waiting.items()
+            for order in orders.values()
+            if isinstance(order, AdjustDwell)
+        ]
+
+
+def _expiry_ms(order: Order) -> int:
+    """The first step that is later than expires_ms."""
+    return NEVER_MS if order.expires_ms is None else (order.expires_ms // STEP_MS + 1) * STEP_MS

@@ -1,0 +1,35 @@
+"""How a wrong scenario is reported: the file, the field, what was found and a likely fix."""
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+from ats_protocol.message import abridged
+
+
+class ScenarioError(ValueError):
+    def __init__(self, field: str, problem: str, source: str = "") -> None:
+        super().__init__(field, problem, source)
+        self.field, self.problem, self.source = field, problem, source
+
+    def __str__(self) -> str:
+        return ": ".join(part for part in (self.source, self.field, self.problem) if part)
+
+
+@contextmanager
+def blaming(source: str) -> Iterator[None]:
+    """Name the file in any error that does not yet name one."""
+    try:
+        yield
+    except ScenarioError as error:
+        error.source = error.source or source
+        raise
+
+
+def unknown(what: str, name: str, choices: Iterable[str]) -> str:
+    """Say that a name is not one of the choices, and which is likely meant."""
+    names = list(dict.fromkeys(choices))
+    shown = names if len(names) <= 8 else [*names[:3], "...", *names[-2:]]
+    close = difflib.get_close_matches(name, names, n=1, cutoff=0.7)
+    guess = f" Did you mean {close[0]!r}?" if close else ""
+    return f"there is no {what} {abridged(name)}.{guess} Choose from {', '.join(shown) or 'none'}"

@@ -1,0 +1,132 @@
+"""From a bundled name or a TOML file to a checked scenario."""
+
+import codecs
+import tomllib
+import typing
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from ats_protocol.message import abridged
+from ats_simulator.scenario.checks import check
+from ats_simulator.scenario.errors import ScenarioError, blaming, unknown
+from ats_simulator.scenario.fields import Section
+from ats_simulator.scenario.model import FORMAT_VERSION, Scenario
+
+BUNDLED = Path(__file__).parent / "bundled"
+MAX_FILE_BYTES = 8 * 2**20
+
+
+def bundled_names() -> list[str]:
+    return sorted(path.stem for path in BUNDLED.glob("*.toml"))
+
+
+def locate(name_or_path: str | Path) -> Path:
+    """A bundled name wins over a file of that name, which ``./name`` reaches."""
+    if isinstance(name_or_path, str) and name_or_path in bundled_names():
+        return BUNDLED / f"{name_or_path}.toml"
+    path = Path(name_or_path)
+    try:
+        if path.is_dir() and (path / "scenario.toml").is_file():
+            return path / "scenario.toml"
+        if path.is_file():
+            return path
+    except OSError as error:
+        raise ScenarioError("", f"cannot be read: {error.strerror}", abridged(str(path))) from None
+    problem = unknown("file or bundled scenario", str(name_or_path), bundled_names())
+    raise ScenarioError("", f"{problem}, or give the path of a TOML file")
+
+
+def load_scenario(name_or_path: str | Path) -> Scenario:
+    path = locate(name_or_path)
+    with blaming(str(name_or_path)):
+        text = _read_text(path)
+        try:
+            fields = tomllib.loads(text)
+        except ValueError as error:
+            raise ScenarioError("", f"not valid TOML: {error}") from None
+        except RecursionError:
+            raise ScenarioError("", "not valid TOML: it is nested too deeply") from None
+        return parse_scenario(fields)
+
+
+def parse_scenario(fields: Mapping[str, Any]) -> Scenario:
+    version = fields.get("format_version")
+    if version is None:
+        raise ScenarioError(
+            "format_version", f"missing; begin the file with format_version = {FORMAT_VERSION}"
+        )
+    if type(version) is not int or version != FORMAT_VERSION:
+        raise ScenarioError(
+            "format_version",
+            f"found {abridged(version)}, and this release reads version {FORMAT_VERSION}; "
+            "a later version needs a later ats-emulator",
+        )
+    try:
+        scenario = Scenario.model_validate(fields)
+    except ValidationError as error:
+        # A misspelt key also shows as a missing one, and is the more useful to report.
+        first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
+        raise ScenarioError(_field_path(first), _explain(first)) from None
+    check(scenario)
+    return scenario
+
+
+def _read_text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise ScenarioError("", f"cannot be read: {error.strerror}") from None
+    if len(data) > MAX_FILE_BYTES:
+        raise ScenarioError("", f"a scenario file may have at most {MAX_FILE_BYTES >> 20} MiB")
+    marked_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        return data.decode("utf-16" if marked_utf16 else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise ScenarioError(f"line {line}", "not UTF-8 text; save the file as UTF-8") from None
+
+
+def _field_path(problem: ErrorDetails) -> str:
+    """Such as ``line.stations[3].id``. Entries count from 1, as a reader counts them."""
+    parts = (f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in problem["loc"])
+    return "".join(parts).lstrip(".")
+
+
+def _explain(problem: ErrorDetails) -> str:
+    found = abridged(problem["input"])
+    match problem["type"]:
+        case "extra_forbidden":
+            return unknown("field", str(problem["loc"][-1]), _fields_beside(problem))
+        case "missing":
+            return "missing; add it"
+        case "value_error":
+            return str(problem["ctx"]["error"])
+        case "string_pattern_mismatch":
+            return f"found {found}; an id has 1 to 24 letters, digits, '_' or '-' (not first)"
+        case "model_type":
+            return f"found {found}; it should be a table"
+        case "list_type":
+            return f"found {found}; it should be a list, in [...] or as [[tables]]"
+        case "float_type" | "int_type" if isinstance(problem["input"], str):
+            return f"found {found}; it should be a number, without quotes or a unit"
+        case "too_short" | "too_long":
+            return (
+                problem["msg"].replace("List should", "it should").replace(" after validation", "")
+            )
+        case _:
+            return f"found {found}; {problem['msg'].replace('Input should', 'it should')}"
+
+
+def _fields_beside(problem: ErrorDetails) -> list[str]:
+    section: Any = Scenario
+    for part in problem["loc"][:-1]:
+        if isinstance(part, str):
+            section = section.model_fields[part].annotation
+            while not (isinstance(section, type) and issubclass(section, Section)):
+                section = typing.get_args(section)[0]
+    return list(section.model_fields)

@@ -1,0 +1,162 @@
+"""The scenario file, table by table. docs/scenarios.md describes each field."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from ats_protocol.events import DoorSide
+from ats_protocol.plan import MAX_K_S, MIN_K_S
+from ats_simulator.scenario.fields import Chainage, Name, Seconds, Section, Speed, Text, TimeOfDay
+
+FORMAT_VERSION = 1
+MAX_STATIONS = 1000
+MAX_TRIPS = 20_000
+MAX_SEED = 2**53 - 1
+
+DoorMode = Literal["auto", "manual_close", "manual"]
+Rate = Annotated[float, Field(ge=0.5, le=10)]
+Share = Annotated[float, Field(ge=0, le=1)]
+
+
+class Station(Section):
+    id: Name
+    name: Text = ""
+    position_m: Chainage
+    doors: DoorSide = "right"
+    dwell_s: Seconds | None = None
+    run_s: Seconds | None = None
+
+
+class Stretch(Section):
+    from_m: Chainage
+    to_m: Chainage
+
+
+class SpeedLimit(Stretch):
+    limit_kmh: Speed
+
+
+class Gradient(Stretch):
+    permille: float = Field(ge=-100, le=100)
+
+
+class Curve(Stretch):
+    radius_m: float = Field(ge=20)
+
+
+class Tunnel(Stretch):
+    drag_factor: float = Field(default=2.0, ge=1, le=10)
+
+
+class Line(Section):
+    id: Name
+    name: Text = ""
+    directions: list[Name] = Field(default=["down", "up"], min_length=2, max_length=2)
+    speed_limit_kmh: Speed = 80
+    stations: list[Station] = Field(min_length=2, max_length=MAX_STATIONS)
+    speed_limits: list[SpeedLimit] = []
+    gradients: list[Gradient] = []
+    curves: list[Curve] = []
+    tunnels: list[Tunnel] = []
+
+
+class RollingStock(Section):
+    length_m: float = Field(default=80, ge=5, le=500)
+    mass_t: float = Field(default=160, ge=1, le=5000)
+    rotating_mass: Share = 0.09
+    top_speed_kmh: Speed = 80
+    traction_kn: float = Field(default=180, ge=1, le=5000)
+    traction_kw: float = Field(default=1800, ge=10, le=50_000)
+    regeneration_kn: float = Field(default=170, ge=0, le=5000)
+    regeneration_kw: float = Field(default=2400, ge=0, le=50_000)
+    acceleration_kmh_per_s: Rate = 3.0
+    service_brake_kmh_per_s: Rate = 3.5
+    emergency_brake_kmh_per_s: Rate = 4.5
+    jerk_mps3: float = Field(default=0.8, ge=0.2, le=5)
+    # Running resistance is a + b V + c V², with V in km/h (Han et al., in kgf/t).
+    resistance_a_kgf_per_t: float = Field(default=1.867, ge=0, le=20)
+    resistance_b_kgf_per_t: float = Field(default=0.0359, ge=0, le=1)
+    resistance_c_kgf_per_t: float = Field(default=0.000745, ge=0, le=0.01)
+    traction_efficiency: float = Field(default=0.85, ge=0.1, le=1)
+    regeneration_efficiency: Share = 0.7
+
+
+class SpeedCode(Section):
+    code_kmh: Speed
+    normal_kmh: Speed
+    recovery_kmh: Speed
+
+
+def _published_codes() -> list[SpeedCode]:
+    """Table 2-1 of the ATO study."""
+    codes = (90, 80, 70, 60, 55, 45, 35, 25)
+    normal = (85, 75, 65, 55, 50, 42, 32, 22)
+    recovery = (87, 77, 67, 57, 52, 42, 32, 22)
+    return [
+        SpeedCode(code_kmh=code, normal_kmh=usual, recovery_kmh=late)
+        for code, usual, late in zip(codes, normal, recovery, strict=True)
+    ]
+
+
+class Signalling(Section):
+    block_length_m: float = Field(default=200, ge=50, le=10_000)
+    block_boundaries_m: list[Chainage] | None = None
+    min_separation_s: Seconds = 30
+    codes: list[SpeedCode] = Field(default_factory=_published_codes, min_length=1, max_length=50)
+
+
+class Doors(Section):
+    mode: DoorMode = "auto"
+    opening_s: Seconds = 3.0
+    closing_s: Seconds = 3.5
+    twc_s: Seconds = 0.5
+    driver_s: Seconds = 2.0
+
+
+class Dwell(Section):
+    planned_s: Seconds = 30
+    min_s: Seconds = 20
+    max_s: Seconds = 900
+    growth: Share = 0.0
+
+
+class Running(Section):
+    margin: float = Field(default=0.07, ge=0, le=2)
+    end_to_end_s: Seconds | None = None
+    recovery: float = Field(default=0.09, ge=0, le=0.5)
+    slow_share: float = Field(default=0.75, ge=0.3, le=1)
+
+
+class Service(Section):
+    from_station: Name | None = None
+    to_station: Name | None = None
+    first_departure: TimeOfDay
+    headway_s: float = Field(ge=20, le=86_400)
+    trips: int = Field(ge=1, le=MAX_TRIPS)
+    first_train: Name
+
+
+class Regulation(Section):
+    policy: Text = "interval"
+    k_s: float | None = Field(default=None, ge=MIN_K_S, le=MAX_K_S)
+
+
+class Delay(Section):
+    train: Name
+    station: Name
+    delay_s: Seconds
+
+
+class Scenario(Section):
+    format_version: Literal[1]
+    description: Text = ""
+    seed: int = Field(default=0, ge=0, le=MAX_SEED)
+    line: Line
+    train: RollingStock = Field(default_factory=RollingStock)
+    signalling: Signalling = Field(default_factory=Signalling)
+    doors: Doors = Field(default_factory=Doors)
+    dwell: Dwell = Field(default_factory=Dwell)
+    running: Running = Field(default_factory=Running)
+    services: list[Service] = Field(min_length=1)
+    regulation: Regulation = Field(default_factory=Regulation)
+    delays: list[Delay] = []

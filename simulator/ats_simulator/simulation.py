@@ -1,0 +1,156 @@
+"""The line as a whole: it takes commands, advances to a time, and returns what happened.
+
+At one instant things happen in this order: arrivals and other news from the kernel, by train; then
+door timers, in the order in which they were set; then trains entering service; then the departures
+that all this allows. Commands given at that time come last.
+"""
+
+from collections.abc import Set
+
+from ats_protocol.commands import Command
+from ats_protocol.events import Detail
+from ats_protocol.snapshot import Adjustment, Snapshot, TrainState
+from ats_simulator.agenda import NEVER_MS
+from ats_simulator.dispatcher import Dispatcher
+from ats_simulator.event_log import EventLog, Output
+from ats_simulator.journey import Journey
+from ats_simulator.kernel import state
+from ats_simulator.line_model import LineModel
+from ats_simulator.operation import Operation
+from ats_simulator.orders import Order
+from ats_simulator.railway import ALWAYS_NEWSWORTHY, Railway
+from ats_simulator.trackside import Trackside
+from ats_simulator.units import STEP_MS
+
+TELEMETRY_PERIOD_MS = 1000
+
+
+class Simulation:
+    def __init__(self, model: LineModel, run_id: str = "run", detail: Detail = "stops") -> None:
+        self.model = model
+        self.plan = model.timetable.as_plan(run_id, detail)
+        self._log = log = EventLog(run_id, detail, model.timetable.trips[0].entry_ms)
+        signalling = state.BLOCKS_CHANGED | state.CODE_CHANGED if log.signalling else 0
+        self.railway = Railway(model.network, ALWAYS_NEWSWORTHY | signalling)
+        self._trackside = Trackside(self.railway, log)
+        self._operation = Operation(model, self.railway, log, self._trackside)
+        self._dispatcher = Dispatcher(model, self._operation, log)
+        self._next_telemetry_ms = log.now_ms if log.telemetry else NEVER_MS
+
+    @property
+    def now_ms(self) -> int:
+        return self._log.now_ms
+
+    @property
+    def finished(self) -> bool:
+        return self._operation.finished
+
+    @property
+    def stops_made(self) -> int:
+        return self._operation.stops_made
+
+    @property
+    def safety_violations(self) -> int:
+        return self._trackside.safety_violations
+
+    def advance(self, until_ms: int, stop_on: Set[str] = frozenset()) -> list[Output]:
+        """Run to a time, or to the end of the first instant that has an event of given types."""
+        log, operation = self._log, self._operation
+        until_ms = max(until_ms - until_ms % STEP_MS, log.now_ms)
+        while True:
+            operation.do_what_is_due()
+            if operation.finished or not stop_on.isdisjoint(log.types_told):
+                until_ms = log.now_ms
+            next_ms = min(until_ms, operation.next_due_ms, self._next_telemetry_ms)
+            settled = next_ms == log.now_ms
+            log.now_ms, with_news = self.railway.advance(log.now_ms, next_ms)
+            for number in with_news:
+                self._hear(operation.journeys[number])
+            if settled and not with_news:
+                if self._next_telemetry_ms == log.now_ms:
+                    self._send_telemetry()
+                if log.now_ms == until_ms:
+                    return log.take()
+
+    def submit(self, order: Order) -> list[Output]:
+        """Take a command at the present time. The first reply says whether it is accepted."""
+        if refusal := self.refusal_of(order):
+            self._log.reply(order.id, "rejected", refusal)
+        else:
+            self._dispatcher.submit(order)
+        return self._log.take()
+
+    def refusal_of(self, command: Command) -> str | None:
+        """Why no command with these pins could be taken now, whatever its type."""
+        if command.run_id not in (None, self._log.run_id):
+            return f"it is for run {command.run_id}, and this is run {self._log.run_id}"
+        if command.expires_ms is not None and command.expires_ms < self.now_ms:
+            return f"it expired at {command.expires_ms} ms, and the line is at {self.now_ms} ms"
+        return None
+
+    def close(self) -> list[Output]:
+        """Give every command that still waits its outcome."""
+        self._operation.orders.expire(NEVER_MS, "the run ended")
+        return self._log.take()
+
+    def drive_by_hand(self, train: str, demand: float | None, *, isolate_atc: bool = False) -> None:
+        """Take a train from its ATO, with a demand from -1 (brake) to 1, or give it back with None.
+
+        Isolating the ATC removes the train's protection, as the cut-out switch in a cab does.
+        """
+        journey = self._operation.journey_of(train)
+        if journey is None:
+            raise ValueError(f"train {train} is not in service")
+        if demand is not None and not -1 <= demand <= 1:
+            raise ValueError(f"demand must be from -1 to 1, not {demand}")
+        row = self.railway.trains[journey.number]
+        row.by_hand, row.demand, row.atc_isolated = demand is not None, demand or 0.0, isolate_atc
+
+    def snapshot(self) -> Snapshot:
+        operation = self._operation
+        in_force = [
+            Adjustment(trip=each.trip.id, stop_sequence=each.index + 1, extra_ms=each.extra_ms)
+            for each in operation.journeys.values()
+            if each.extra_ms
+        ]
+        coming = (trip for queue in operation.waiting.values() for trip in queue)
+        return Snapshot(
+            run_id=self._log.run_id,
+            seq=self._log.seq,
+            time_ms=self.now_ms,
+            trains=[self._state_of(journey) for journey in operation.journeys.values()],
+            waiting_trips=[trip.id for trip in coming],
+            adjustments=in_force + operation.orders.adjustments(),
+        )
+
+    def _hear(self, journey: Journey) -> None:
+        train = self.railway.trains[journey.number]
+        news, train.news = train.news, 0
+        if news & ~(state.ARRIVED | state.STARTED):
+            self._trackside.report(journey, news)
+        if news & state.ARRIVED:
+            self._operation.arrive(journey)
+        if news & state.STARTED:
+            self._operation.depart(journey)
+
+    def _send_telemetry(self) -> None:
+        self._next_telemetry_ms += TELEMETRY_PERIOD_MS
+        for journey in self._operation.journeys.values():
+            self._trackside.report_position(journey)
+
+    def _state_of(self, journey: Journey) -> TrainState:
+        return TrainState.model_validate(
+            {
+                "train": journey.trip.train,
+                "trip": journey.trip.id,
+                "direction": journey.trip.pattern.direction,
+                "station": journey.call.berth.station.id,
+                "stop_sequence": journey.index + 1,
+                "berthed": journey.berthed,
+                "door_state": journey.door.value,
+                "arrival_ms": journey.arrival_ms if journey.berthed else None,
+                "departures_ms": list(journey.departures_ms),
+                "shift_ms": journey.shift_ms,
+            }
+            | self._trackside.readings(journey)
+        )

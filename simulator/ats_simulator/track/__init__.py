@@ -1,0 +1,1 @@
+"""The permanent way: its geometry, its blocks, and the routes through them."""

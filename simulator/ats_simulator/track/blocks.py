@@ -1,0 +1,89 @@
+"""Where one block ends and the next begins. Both tracks are divided alike.
+
+Each platform is one block, centred on its station. Unless the scenario gives the boundaries, the
+track between platforms is cut where the speed limit changes, and then into equal blocks.
+"""
+
+from bisect import bisect_right
+from itertools import pairwise
+
+from ats_simulator.scenario.errors import ScenarioError
+from ats_simulator.scenario.model import Scenario
+from ats_simulator.track.braking import braking_distance_m
+from ats_simulator.units import GRAVITY_MPS2, KMH
+
+PLATFORM_MARGIN_M = 10.0  # between each end of a berthed train and the end of its block
+FIELD = "signalling.block_boundaries_m"
+
+
+def block_boundaries_m(scenario: Scenario) -> list[float]:
+    """From the overrun before the first platform to the overrun beyond the last."""
+    shortest_m = _shortest_block_m(scenario)
+    given = scenario.signalling.block_boundaries_m
+    if given is None:
+        boundaries = _lay_out(scenario, shortest_m)
+    else:
+        _check_given(scenario, given, shortest_m)
+        boundaries = given
+    overrun_m = max(scenario.signalling.block_length_m, shortest_m)
+    return [boundaries[0] - overrun_m, *boundaries, boundaries[-1] + overrun_m]
+
+
+def _shortest_block_m(scenario: Scenario) -> float:
+    """Any block may be the overlap, so it must hold a train that brakes from the lowest code."""
+    steepest = max((abs(each.permille) for each in scenario.line.gradients), default=0) / 1000
+    rate_mps2 = scenario.train.service_brake_kmh_per_s * KMH - steepest * GRAVITY_MPS2
+    lowest_kmh = min(code.code_kmh for code in scenario.signalling.codes)
+    return braking_distance_m(lowest_kmh * KMH, rate_mps2) + 1
+
+
+def _lay_out(scenario: Scenario, shortest_m: float) -> list[float]:
+    line = scenario.line
+    half_m = max(scenario.train.length_m / 2 + PLATFORM_MARGIN_M, shortest_m / 2)
+    changes = sorted({edge for limit in line.speed_limits for edge in (limit.from_m, limit.to_m)})
+    boundaries = [line.stations[0].position_m - half_m]
+    for n, (before, station) in enumerate(pairwise(line.stations), 2):
+        start_m, end_m = before.position_m + half_m, station.position_m - half_m
+        if end_m - start_m < shortest_m:
+            raise ScenarioError(
+                f"line.stations[{n}].position_m",
+                f"{station.id} is {station.position_m - before.position_m:g} m from {before.id}; "
+                f"two platforms and a block between need {2 * half_m + shortest_m:.0f} m. "
+                "Positions are in metres",
+            )
+        cuts = [start_m]
+        for change_m in changes[bisect_right(changes, start_m) : bisect_right(changes, end_m)]:
+            if cuts[-1] + shortest_m <= change_m <= end_m - shortest_m:
+                cuts.append(change_m)
+        for from_m, to_m in pairwise([*cuts, end_m]):
+            length_m = to_m - from_m
+            wanted = round(length_m / scenario.signalling.block_length_m)
+            count = max(1, min(wanted, int(length_m / shortest_m)))
+            boundaries += [from_m + length_m * k / count for k in range(count)]
+        boundaries.append(end_m)
+    return [*boundaries, line.stations[-1].position_m + half_m]
+
+
+def _check_given(scenario: Scenario, boundaries: list[float], shortest_m: float) -> None:
+    for n, (start_m, end_m) in enumerate(pairwise(boundaries), 2):
+        if end_m - start_m < shortest_m:
+            raise ScenarioError(
+                f"{FIELD}[{n}]",
+                f"{end_m:g} follows {start_m:g}; list the boundaries in rising order, at least "
+                f"{shortest_m:.0f} m apart, which is the braking distance from the lowest code",
+            )
+    half_m = scenario.train.length_m / 2 + PLATFORM_MARGIN_M
+    for station in scenario.line.stations:
+        start_m, end_m = station.position_m - half_m, station.position_m + half_m
+        beyond = bisect_right(boundaries, start_m + 1e-6)
+        if not 0 < beyond < len(boundaries) or boundaries[beyond] < end_m - 1e-6:
+            raise ScenarioError(
+                FIELD,
+                f"no block holds the platform of {station.id}; one block must reach from "
+                f"{start_m:g} to {end_m:g} m",
+            )
+    for before, station in pairwise(scenario.line.stations):
+        if len({bisect_right(boundaries, each.position_m) for each in (before, station)}) == 1:
+            raise ScenarioError(
+                FIELD, f"{before.id} and {station.id} share a block; add a boundary between them"
+            )

@@ -1,0 +1,83 @@
+"""Speed limits, gradients, curves and tunnels, merged into stretches over which none changes."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Generic, Self, TypeVar
+
+from ats_simulator.scenario.model import Line, Stretch
+from ats_simulator.units import KMH
+
+CURVE_RESISTANCE_M = 0.7  # 700 / R kgf per tonne, as in Korean practice
+
+AnyStretch = TypeVar("AnyStretch", bound=Stretch)
+
+
+@dataclass(frozen=True, slots=True)
+class Piece:
+    start_m: float
+    end_m: float
+    limit_mps: float
+    gradient: float = 0.0  # rise over distance, in the direction of travel
+    curve_slope: float = 0.0  # the gradient that resists as much as the curve does
+    tunnel_drag: float = 0.0
+
+
+class _Lookup(Generic[AnyStretch]):
+    def __init__(self, stretches: Sequence[AnyStretch]) -> None:
+        self._stretches = sorted(stretches, key=lambda stretch: stretch.from_m)
+
+    def at(self, position_m: float) -> AnyStretch | None:
+        index = bisect_right(self._stretches, position_m, key=lambda stretch: stretch.from_m) - 1
+        inside = index >= 0 and position_m < self._stretches[index].to_m
+        return self._stretches[index] if inside else None
+
+
+class Profile:
+    """The geometry along one direction of travel. Its end pieces reach as far as needed."""
+
+    def __init__(self, pieces: Sequence[Piece]) -> None:
+        self._pieces = pieces
+
+    @classmethod
+    def of_line(cls, line: Line) -> Self:
+        stretches = (*line.speed_limits, *line.gradients, *line.curves, *line.tunnels)
+        edges = {edge for stretch in stretches for edge in (stretch.from_m, stretch.to_m)}
+        limits, gradients = _Lookup(line.speed_limits), _Lookup(line.gradients)
+        curves, tunnels = _Lookup(line.curves), _Lookup(line.tunnels)
+        pieces = []
+        for start_m, end_m in pairwise([-1e9, *sorted(edges), 1e9]):
+            limit, gradient = limits.at(start_m), gradients.at(start_m)
+            curve, tunnel = curves.at(start_m), tunnels.at(start_m)
+            pieces.append(
+                Piece(
+                    start_m,
+                    end_m,
+                    limit_mps=(limit.limit_kmh if limit else line.speed_limit_kmh) * KMH,
+                    gradient=gradient.permille / 1000 if gradient else 0.0,
+                    curve_slope=CURVE_RESISTANCE_M / curve.radius_m if curve else 0.0,
+                    tunnel_drag=tunnel.drag_factor - 1 if tunnel else 0.0,
+                )
+            )
+        return cls(pieces)
+
+    def mirrored(self) -> Self:
+        """The same track from the other end, where position is minus the chainage."""
+        return type(self)(
+            [
+                replace(piece, start_m=-piece.end_m, end_m=-piece.start_m, gradient=-piece.gradient)
+                for piece in reversed(self._pieces)
+            ]
+        )
+
+    def between(self, start_m: float, end_m: float) -> Sequence[Piece]:
+        first = bisect_right(self._pieces, start_m, key=lambda piece: piece.end_m)
+        beyond = bisect_left(self._pieces, end_m, key=lambda piece: piece.start_m)
+        return self._pieces[first:beyond]
+
+    def lowest_limit_mps(self, start_m: float, end_m: float) -> float:
+        return min(piece.limit_mps for piece in self.between(start_m, end_m))
+
+    def steepest_fall(self, start_m: float, end_m: float) -> float:
+        return max(0.0, *(-piece.gradient for piece in self.between(start_m, end_m)))

@@ -1,0 +1,76 @@
+"""Reports of what the signalling sees: blocks, speed codes, positions and alarms."""
+
+from ats_protocol.events import Alarm, BlockCleared, BlockOccupied, Position, SpeedCode
+from ats_simulator.event_log import EventLog
+from ats_simulator.journey import Journey
+from ats_simulator.kernel import state
+from ats_simulator.railway import Railway
+from ats_simulator.units import KMH
+
+
+class Trackside:
+    def __init__(self, railway: Railway, log: EventLog) -> None:
+        self._railway, self._log = railway, log
+        self._reported: dict[int, range] = {}  # the route blocks that each train was last in
+        self.safety_violations = 0
+
+    def train_enters(self, journey: Journey) -> None:
+        if self._log.signalling:
+            self._report_blocks(journey)
+
+    def train_leaves(self, journey: Journey) -> None:
+        for left in self._reported.pop(journey.number, ()):
+            self._log.emit(
+                BlockCleared, block=self._railway.block_id(left), train=journey.trip.train
+            )
+
+    def report(self, journey: Journey, news: int) -> None:
+        railway, name = self._railway, journey.trip.train
+        train = railway.trains[journey.number]
+        if news & state.BLOCKS_CHANGED:
+            self._report_blocks(journey)
+        if news & state.CODE_CHANGED:
+            block = railway.block_id(train.head)
+            self._log.emit(SpeedCode, train=name, block=block, code_kmh=railway.code_kmh(train))
+        if news & state.TRIPPED:
+            text = f"the ATC tripped {self._whereabouts(journey)}"
+            self._log.emit(Alarm, train=name, kind="emergency_brake", text=text)
+        if news & state.BREACHED:
+            for bit, rule in enumerate(state.SAFETY_RULES):
+                if train.new_breaches >> bit & 1:
+                    self.safety_violations += 1
+                    text = f"{rule.replace('_', ' ')}: {self._whereabouts(journey)}"
+                    self._log.emit(Alarm, train=name, kind="safety_violation", rule=rule, text=text)
+            train.new_breaches = 0
+
+    def report_position(self, journey: Journey) -> None:
+        direction = journey.trip.pattern.direction
+        self._log.emit(
+            Position, train=journey.trip.train, direction=direction, **self.readings(journey)
+        )
+
+    def readings(self, journey: Journey) -> dict[str, object]:
+        """The fields that telemetry and snapshots share."""
+        train = self._railway.trains[journey.number]
+        return {
+            "position_m": round(journey.call.berth.route.sign * train.position_m, 2),
+            "speed_mps": round(train.speed_mps, 3),
+            "code_kmh": self._railway.code_kmh(train),
+            "constraint": state.CONSTRAINTS[train.constraint],
+        }
+
+    def _report_blocks(self, journey: Journey) -> None:
+        train, name = self._railway.trains[journey.number], journey.trip.train
+        before, now = self._reported.get(journey.number, ()), range(train.tail, train.head + 1)
+        self._reported[journey.number] = now
+        for model, gained, lost in ((BlockOccupied, now, before), (BlockCleared, before, now)):
+            for route_block in gained:
+                if route_block not in lost:
+                    self._log.emit(model, block=self._railway.block_id(route_block), train=name)
+
+    def _whereabouts(self, journey: Journey) -> str:
+        train = self._railway.trains[journey.number]
+        return (
+            f"{journey.trip.train} in block {self._railway.block_id(train.head)} "
+            f"at {train.speed_mps / KMH:.0f} km/h"
+        )

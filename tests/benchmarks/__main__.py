@@ -1,0 +1,19 @@
+"""Measures the figures that the docs give: ``make bench``, or ``make bench ONLY=name``."""
+
+import sys
+
+from ats_services.logs import configure_logs
+from tests.benchmarks import line9
+
+BENCHMARKS = {
+    "line9-cases": line9.cases,
+    "line9-random": line9.random_delays,
+    "line9-clocks": line9.clocks,
+}
+
+configure_logs("error")
+for name in sys.argv[1:] or BENCHMARKS:
+    if name not in BENCHMARKS:
+        sys.exit(f"there is no benchmark {name}. Choose from {', '.join(BENCHMARKS)}")
+    print(f"\n{name}")
+    BENCHMARKS[name]()

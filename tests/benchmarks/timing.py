@@ -1,0 +1,24 @@
+"""Times whole ``ats`` processes."""
+
+import os
+import statistics
+import subprocess
+import tempfile
+import time
+
+from tests.support.processes import ATS
+
+
+def measure(*arguments, repeats=3):
+    """The median wall time in seconds and the peak memory in MB, after one run to warm up."""
+    samples = []
+    for _ in range(repeats + 1):
+        with tempfile.TemporaryDirectory() as folder:
+            began = time.perf_counter()
+            command = [*ATS, *map(str, arguments), "--log-level", "error"]
+            process = subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL)
+            _, status, usage = os.wait4(process.pid, 0)
+            assert status == 0, command
+            samples.append((time.perf_counter() - began, usage.ru_maxrss / 1024))
+    seconds, megabytes = zip(*samples[1:], strict=True)
+    return statistics.median(seconds), max(megabytes)

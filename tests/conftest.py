@@ -1,0 +1,76 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests.support.lines import as_toml, small_line
+from tests.support.processes import ATS, Background, Broker, Observer
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def reference_data():
+    folder = os.environ.get("ATS_REFERENCE_DATA")
+    if not folder:
+        pytest.skip("ATS_REFERENCE_DATA does not name the folder of public reference data")
+    return Path(folder)
+
+
+@pytest.fixture(autouse=True)
+def _no_settings_from_the_shell(monkeypatch):
+    for name in list(os.environ):
+        if name.startswith("ATS_") and name != "ATS_REFERENCE_DATA":
+            monkeypatch.delenv(name)
+
+
+@pytest.fixture(params=["amqtt", "mosquitto"])
+def broker(request, tmp_path):
+    running = Broker(request.param, tmp_path)
+    yield running
+    running.kill()
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Start ``ats`` in the background. Whatever still runs at the end is killed."""
+    started = []
+
+    def start_ats(*arguments):
+        started.append(Background(tmp_path / f"process-{len(started)}", [*ATS, *arguments]))
+        return started[-1]
+
+    yield start_ats
+    for each in started:
+        each.kill()
+
+
+@pytest.fixture
+def observe():
+    observers = []
+
+    def connect(*arguments):
+        observers.append(Observer(*arguments))
+        return observers[-1]
+
+    yield connect
+    for each in observers:
+        each.close()
+
+
+@pytest.fixture
+def scenario_file(tmp_path):
+    def write(**changes):
+        path = tmp_path / "small.toml"
+        path.write_text(as_toml(small_line(**changes)), encoding="utf-8")
+        return path
+
+    return write

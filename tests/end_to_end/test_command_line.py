@@ -1,0 +1,116 @@
+import json
+import os
+import signal
+
+import psutil
+import pytest
+
+from tests.support.processes import ats, free_port, wait_until
+
+OUTPUTS = ["events.jsonl", "report.html", "stops.csv", "summary.json"]
+
+
+def test_a_copied_scenario_checks_runs_and_reports(tmp_path):
+    assert "line9-case2" in ats("scenarios").stdout
+    assert ats("new", "mine", "--from", "line9-case2", cwd=tmp_path).returncode == 0
+    assert "exists already" in ats("new", "mine", cwd=tmp_path).stderr
+    assert json.loads(ats("check", "mine.toml", "--json", cwd=tmp_path).stdout)["trips"] == 20
+    ran = ats("run", "mine.toml", "--direct", "--no-report", cwd=tmp_path, env={"ATS_K": "auto"})
+    assert "interval, K chosen" in ran.stdout
+    assert "unregulated" in ran.stdout
+    (folder,) = (tmp_path / "runs").iterdir()
+    assert not (folder / "report.html").exists()
+    assert json.loads(ats("report", folder, "--json").stdout)["outcome"] == "completed"
+    assert sorted(path.name for path in folder.iterdir()) == OUTPUTS
+
+
+@pytest.mark.parametrize(
+    ("command", "said"),
+    [
+        ("run line9-cas1", "Did you mean 'line9-case1'"),
+        ("run line9-case1 --delay 9009:909", "TRAIN@STATION=SECONDS"),
+        ("run line9-case1 --delay 9099@909=60", "--delay: there is no train '9099'"),
+        ("run line9-case1 --delay 9009@999=60", "--delay: there is no stop of 9009 at '999'"),
+        ("run line9-case1 --delay 9009@909=-5", "--delay: found -5"),
+        ("run line9-case1 --regulator best", "Choose from interval"),
+        ("run line9-case1 --k 5", "--k: found 5"),
+        ("run line9-case1 --speed nan", "--speed: found nan"),
+        ("run line9-case1 --speed 2 --direct", "different clocks"),
+        ("run line9-case1 --broker localhost", "mqtt://HOST:PORT"),
+        ("run line9-case1 --sped 2", "--speed"),
+        ("simulate line9-case1", "--broker is needed"),
+        ("regulate --line a/b", "--line: the line id must be"),
+        ("new line9-case9", "there is no bundled scenario"),
+        ("report nowhere", "--out folder"),
+    ],
+)
+def test_bad_input_gets_a_short_message_and_exit_code_2(tmp_path, command, said):
+    result = ats(*command.split(), cwd=tmp_path)
+    assert (result.returncode, result.stdout) == (2, "")
+    assert said in result.stderr
+    assert "Traceback" not in result.stderr
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_a_wrong_scenario_is_reported_with_its_file(scenario_file):
+    result = ats("check", scenario_file(running={"end_to_end_s": 10}))
+    assert result.returncode == 2
+    assert "small.toml: running.end_to_end_s: found 10" in result.stderr
+
+
+@pytest.mark.parametrize("command", ["run line9-case1", "regulate --line line9"])
+def test_an_unreachable_broker_is_named(tmp_path, command):
+    url = f"mqtt://127.0.0.1:{free_port()}"
+    result = ats(*command.split(), "--broker", url, "--connect-timeout", 0.3, cwd=tmp_path)
+    assert result.returncode == 1
+    assert f"cannot reach the broker at {url}" in result.stderr
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_a_broker_whose_port_is_taken_says_so(broker):
+    result = ats("broker", "--port", broker.port)
+    assert result.returncode == 1
+    assert "Try another --port" in result.stderr
+
+
+@pytest.fixture
+def running(start, tmp_path):
+    run = start("run", "line9-case1", "--speed", 200, "--out", tmp_path / "out")
+    run.wait_for_log("regulating")
+    stops = tmp_path / "out/stops.csv"
+    wait_until(lambda: stops.read_text().count("\n") > 1, "a first departure")
+    children = psutil.Process(run.process.pid).children(recursive=True)
+    assert len(children) == 2
+    return run, children
+
+
+def ended(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def test_ctrl_c_leaves_readable_outputs_and_no_child(running, tmp_path):
+    run, children = running
+    os.killpg(run.process.pid, signal.SIGINT)
+    assert run.wait() == 130
+    assert all(map(ended, children))
+    assert sorted(path.name for path in (tmp_path / "out").iterdir()) == OUTPUTS
+    summary = json.loads((tmp_path / "out/summary.json").read_text())
+    assert summary["outcome"] == "interrupted"
+    assert json.loads(ats("report", tmp_path / "out", "--json").stdout) == summary
+
+
+def test_children_do_not_outlive_a_killed_run(running):
+    run, children = running
+    run.kill()
+    assert wait_until(lambda: all(map(ended, children)), "the children to end")
+
+
+def test_a_run_whose_regulator_dies_fails_and_says_why(running):
+    run, children = running
+    next(child for child in children if "regulate" in child.cmdline()).kill()
+    assert run.wait() == 1
+    assert "ats regulate ended unexpectedly" in run.stderr
+    assert all(map(ended, children))
