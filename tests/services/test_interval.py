@@ -53,10 +53,11 @@ def test_nobody_is_held_on_a_punctual_line(k_s):
     assert regulated(line9(), k_s=k_s).commands == {}
 
 
-def test_with_k_chosen_nobody_is_held_for_a_gap_that_holds_would_only_copy():
-    model = line9(("9020", "925", 300))
-    assert regulated(model).commands == {}
-    assert regulated(model, k_s=30).commands
+def test_choosing_k_avoids_the_harm_that_a_small_fixed_k_does_after_a_long_delay():
+    model = line9(("9010", "920", 900))
+    settings = ({}, {"policy": "none"}, {"k_s": 30})
+    chosen, none, fixed = (regulated(model, **s).figures()["headway_rms_s"] for s in settings)
+    assert chosen < none < fixed
 
 
 delays = st.tuples(st.sampled_from(TRAINS), st.sampled_from(STATIONS), st.integers(1, 900))
