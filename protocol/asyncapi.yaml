@@ -47,6 +47,8 @@ channels:
         $ref: '#/components/messages/doors_open'
       doors_closed:
         $ref: '#/components/messages/doors_closed'
+      trip_cancelled:
+        $ref: '#/components/messages/trip_cancelled'
       alarm:
         $ref: '#/components/messages/alarm'
       block_occupied:
@@ -240,7 +242,6 @@ components:
           dwell:
             min_ms: 20000
             max_ms: 900000
-            growth: 0.02
           regulation:
             policy: interval
             k_s: 60.0
@@ -278,7 +279,7 @@ components:
           stop_error_m: -0.01
     departure:
       name: departure
-      summary: The wheels start. After a train's last stop, it leaves service.
+      summary: The wheels start. At a trip's last stop, the train is released to its depot or turnback.
       payload:
         $ref: '#/components/schemas/Departure'
       examples:
@@ -330,6 +331,21 @@ components:
           station: '909'
           stop_sequence: 9
           direction: eastbound
+    trip_cancelled:
+      name: trip_cancelled
+      summary: A trip, or the rest of it, will not run.
+      payload:
+        $ref: '#/components/schemas/TripCancelled'
+      examples:
+      - payload:
+          type: trip_cancelled
+          run_id: 5f2c9a7be410
+          seq: 812
+          prev_seq: 811
+          time_ms: 23757600
+          train: '9009'
+          trip: 9009-7
+          reason: the line has closed
     alarm:
       name: alarm
       summary: Something that a controller should know about.
@@ -708,6 +724,7 @@ components:
             - moved_with_doors_open
             - overspeed
             - passed_stop_code
+            - too_close
             type: string
           - type: 'null'
           default: null
@@ -929,7 +946,7 @@ components:
       title: Clock
       type: object
     Departure:
-      description: The wheels start. After a train's last stop, it leaves service.
+      description: The wheels start. At a trip's last stop, the train is released to its depot or turnback.
       properties:
         type:
           const: departure
@@ -979,6 +996,11 @@ components:
           maximum: 9007199254740991
           minimum: -9007199254740991
           type: integer
+        passengers:
+          anyOf:
+          - $ref: '#/components/schemas/PassengerCount'
+          - type: 'null'
+          default: null
       required:
       - type
       - run_id
@@ -1107,16 +1129,37 @@ components:
           maximum: 9007199254740991
           minimum: -9007199254740991
           type: integer
-        growth:
-          default: 0.0
-          description: Extra dwell as a share of the headway deviation.
-          maximum: 1
-          minimum: 0
-          type: number
       required:
       - min_ms
       - max_ms
       title: DwellLimits
+      type: object
+    PassengerCount:
+      description: Who got on and off during a stop.
+      properties:
+        boarded:
+          type: integer
+        alighted:
+          type: integer
+        on_board:
+          type: integer
+        left_behind:
+          description: Wanted this train, but found no room or no time.
+          type: integer
+        wait_ms:
+          description: Summed over those who boarded.
+          type: integer
+        ride_ms:
+          description: Summed over those who alighted.
+          type: integer
+      required:
+      - boarded
+      - alighted
+      - on_board
+      - left_behind
+      - wait_ms
+      - ride_ms
+      title: PassengerCount
       type: object
     Pattern:
       properties:
@@ -1134,7 +1177,7 @@ components:
           description: stop_sequence counts these from 1.
           items:
             $ref: '#/components/schemas/Call'
-          minItems: 2
+          minItems: 1
           type: array
       required:
       - id
@@ -1165,6 +1208,17 @@ components:
           - signalling
           - telemetry
           type: string
+        days:
+          default: 1
+          description: The trips repeat every 24 h. On day 2, trip T runs as T_d2.
+          minimum: 1
+          type: integer
+        circumference_m:
+          anyOf:
+          - type: number
+          - type: 'null'
+          default: null
+          description: If the line is a circle.
         stations:
           items:
             $ref: '#/components/schemas/Station'
@@ -1217,6 +1271,15 @@ components:
           maximum: 9007199254740991
           minimum: -9007199254740991
           type: integer
+        passing_loop:
+          default: false
+          type: boolean
+        dwell_growth:
+          default: 0.0
+          description: Extra dwell as a share of the headway deviation.
+          maximum: 1
+          minimum: 0
+          type: number
       required:
       - id
       - station
@@ -1651,6 +1714,7 @@ components:
             - $ref: '#/components/schemas/Departure'
             - $ref: '#/components/schemas/DoorsOpen'
             - $ref: '#/components/schemas/DoorsClosed'
+            - $ref: '#/components/schemas/TripCancelled'
             - $ref: '#/components/schemas/Alarm'
             - $ref: '#/components/schemas/BlockOccupied'
             - $ref: '#/components/schemas/BlockCleared'
@@ -1757,12 +1821,68 @@ components:
           maximum: 9007199254740991
           minimum: -9007199254740991
           type: integer
+        follows:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: The trip that its train comes from, if not from the depot.
+        slack_ms:
+          anyOf:
+          - maximum: 9007199254740991
+            minimum: -9007199254740991
+            type: integer
+          - type: 'null'
+          default: null
+          description: How much of that trip's lateness the layover takes back.
       required:
       - id
       - train
       - pattern
       - start_ms
       title: Trip
+      type: object
+    TripCancelled:
+      description: A trip, or the rest of it, will not run.
+      properties:
+        type:
+          const: trip_cancelled
+          default: trip_cancelled
+          type: string
+        run_id:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        seq:
+          description: Counts all events of the run, from 1.
+          minimum: 1
+          type: integer
+        prev_seq:
+          default: 0
+          description: The seq of the last event at this detail.
+          type: integer
+        time_ms:
+          description: From midnight of the first service day.
+          maximum: 9007199254740991
+          minimum: -9007199254740991
+          type: integer
+        train:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        trip:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        reason:
+          type: string
+      required:
+      - type
+      - run_id
+      - seq
+      - time_ms
+      - train
+      - trip
+      - reason
+      title: TripCancelled
       type: object
     Twc:
       description: A train-to-wayside telegram of the door cycle.

@@ -28,7 +28,9 @@ SpeedConstraint = Literal[
 TwcTelegram = Literal[
     "berthed", "open_doors", "doors_open", "dwell_over", "doors_closed", "proceed"
 ]
-SafetyRule = Literal["shared_block", "moved_with_doors_open", "overspeed", "passed_stop_code"]
+SafetyRule = Literal[
+    "shared_block", "moved_with_doors_open", "overspeed", "passed_stop_code", "too_close"
+]
 
 
 class Event(Message):
@@ -75,12 +77,24 @@ class Arrival(VisitEvent):
     regenerated_kwh: float = Field(default=0.0, description="Returned since the last stop.")
 
 
+class PassengerCount(Message):
+    """Who got on and off during a stop."""
+
+    boarded: int
+    alighted: int
+    on_board: int
+    left_behind: int = Field(description="Wanted this train, but found no room or no time.")
+    wait_ms: int = Field(description="Summed over those who boarded.")
+    ride_ms: int = Field(description="Summed over those who alighted.")
+
+
 class Departure(VisitEvent):
-    """The wheels start. After a train's last stop, it leaves service."""
+    """The wheels start. At a trip's last stop, the train is released to its depot or turnback."""
 
     type: Literal["departure"] = "departure"
     planned_ms: Milliseconds | None = None
     extra_ms: Milliseconds = Field(default=0, description="The dwell adjustment that was in force.")
+    passengers: PassengerCount | None = None
 
 
 class DoorsOpen(VisitEvent):
@@ -94,6 +108,14 @@ class DoorsClosed(VisitEvent):
     """The doors are closed and locked."""
 
     type: Literal["doors_closed"] = "doors_closed"
+
+
+class TripCancelled(TrainEvent):
+    """A trip, or the rest of it, will not run."""
+
+    type: Literal["trip_cancelled"] = "trip_cancelled"
+    trip: Identifier
+    reason: str
 
 
 class Alarm(TrainEvent):
@@ -166,6 +188,7 @@ KnownEvent = (
     | Departure
     | DoorsOpen
     | DoorsClosed
+    | TripCancelled
     | Alarm
     | BlockOccupied
     | BlockCleared

@@ -52,7 +52,7 @@ _PLAN = {
         }
     ],
     "trips": [{"id": "9001-1", "train": "9001", "pattern": "p1", "start_ms": 19_800_000}],
-    "dwell": {"min_ms": 20_000, "max_ms": 900_000, "growth": 0.02},
+    "dwell": {"min_ms": 20_000, "max_ms": 900_000},
     "regulation": {"policy": "interval", "k_s": 60.0},
 }
 
@@ -90,6 +90,7 @@ _ALL: list[dict[str, Any]] = [
     {"type": "arrival", **_VISIT, "planned_ms": 23_487_600, "stop_error_m": -0.01},
     {"type": "doors_open", **_VISIT, "side": "right"},
     {"type": "doors_closed", **_VISIT},
+    {"type": "trip_cancelled", **_TRAIN, "trip": "9009-7", "reason": "the line has closed"},
     {"type": "alarm", **_TRAIN, "kind": "emergency_brake", "text": "the ATC tripped 9009"},
     {"type": "block_occupied", **_TRAIN, "block": "eastbound-058"},
     {"type": "block_cleared", **_TRAIN, "block": "eastbound-057"},

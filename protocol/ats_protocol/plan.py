@@ -3,6 +3,7 @@
 Trips that make the same calls at the same intervals share a pattern, to keep a day's plan small.
 """
 
+import re
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
@@ -12,6 +13,17 @@ from ats_protocol.message import Identifier, Message, Milliseconds
 
 MIN_K_S = 30  # the interval study's floor: a smaller K makes too many trains late
 MAX_K_S = 3600
+DAY_MS = 86_400_000
+
+
+def trip_id_on(trip_id: str, day: int) -> str:
+    """The id under which a trip of the plan runs on a day, counted from 0: T1-3, T1-3_d2, ..."""
+    return f"{trip_id}_d{day + 1}" if day else trip_id
+
+
+def split_trip_id(trip_id: str) -> tuple[str, int]:
+    match = re.fullmatch(r"(.+)_d([2-9]|[1-9]\d+)", trip_id)
+    return (match[1], int(match[2]) - 1) if match else (trip_id, 0)
 
 
 class Station(Message):
@@ -26,6 +38,10 @@ class Platform(Message):
     direction: Identifier
     min_separation_ms: Milliseconds = Field(
         description="About the least time from one train leaving to the next arriving."
+    )
+    passing_loop: bool = False
+    dwell_growth: float = Field(
+        default=0.0, ge=0, le=1, description="Extra dwell as a share of the headway deviation."
     )
 
 
@@ -49,7 +65,7 @@ class Pattern(Message):
     id: Identifier
     direction: Identifier
     service_class: Identifier = Field(description="Headways are compared within a class.")
-    calls: list[Call] = Field(min_length=2, description="stop_sequence counts these from 1.")
+    calls: list[Call] = Field(min_length=1, description="stop_sequence counts these from 1.")
 
 
 class Trip(Message):
@@ -57,14 +73,17 @@ class Trip(Message):
     train: Identifier
     pattern: Identifier
     start_ms: Milliseconds = Field(description="The planned departure from the first stop.")
+    follows: Identifier | None = Field(
+        default=None, description="The trip that its train comes from, if not from the depot."
+    )
+    slack_ms: Milliseconds | None = Field(
+        default=None, description="How much of that trip's lateness the layover takes back."
+    )
 
 
 class DwellLimits(Message):
     min_ms: Milliseconds
     max_ms: Milliseconds
-    growth: float = Field(
-        default=0.0, ge=0, le=1, description="Extra dwell as a share of the headway deviation."
-    )
 
 
 class Regulation(Message):
@@ -84,6 +103,10 @@ class Plan(Message):
     line: Identifier
     name: str
     detail: Detail = "stops"
+    days: int = Field(
+        default=1, ge=1, description="The trips repeat every 24 h. On day 2, trip T runs as T_d2."
+    )
+    circumference_m: float | None = Field(default=None, description="If the line is a circle.")
     stations: list[Station]
     platforms: list[Platform] = Field(description="In running order, one direction after another.")
     patterns: list[Pattern]
@@ -99,7 +122,10 @@ class Plan(Message):
                 if call.platform not in platforms:
                     raise ValueError(f"pattern {pattern.id} has unknown platform {call.platform}")
         patterns = {pattern.id for pattern in self.patterns}
+        trips = {trip.id for trip in self.trips}
         for trip in self.trips:
+            if trip.follows and trip.follows not in trips:
+                raise ValueError(f"trip {trip.id} follows unknown trip {trip.follows}")
             if trip.pattern not in patterns:
                 raise ValueError(f"trip {trip.id} has unknown pattern {trip.pattern}")
         return self

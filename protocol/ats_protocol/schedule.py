@@ -1,10 +1,13 @@
-"""A plan, indexed for the questions that regulation and analysis ask of it."""
+"""A plan, indexed for the questions that regulation and analysis ask of it, on any of its days."""
 
 from bisect import bisect_left
 from collections import defaultdict
+from functools import lru_cache
 from typing import NamedTuple
 
-from ats_protocol.plan import Call, Pattern, Plan, Trip
+from ats_protocol.plan import DAY_MS, Call, Pattern, Plan, Trip, split_trip_id, trip_id_on
+
+SERVICE_BREAK_MS = 2 * 3_600_000  # a longer gap is the night, and no headway
 
 Stream = tuple[str, str]  # a platform and a service class: the departures that make one headway
 
@@ -21,18 +24,20 @@ class Schedule:
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
         self._trips = {trip.id: trip for trip in plan.trips}
+        self._followers = {trip.follows: trip.id for trip in plan.trips}
         self._patterns = {pattern.id: pattern for pattern in plan.patterns}
+        self.trip = lru_cache(4096)(self._trip_on_its_day)
+        # Each stream's slots of the first day, in order of their time on the 24-hour clock.
         self._streams: dict[Stream, list[Slot]] = defaultdict(list)
         for trip in plan.trips:
             pattern = self._patterns[trip.pattern]
             for index, call in enumerate(pattern.calls):
                 slot = Slot(trip.start_ms + call.departure_ms, trip.id, index)
                 self._streams[call.platform, pattern.service_class].append(slot)
-        for slots in self._streams.values():
-            slots.sort()
-
-    def trip(self, trip_id: str) -> Trip:
-        return self._trips[trip_id]
+        self._on_the_clock = {}
+        for stream, slots in self._streams.items():
+            slots.sort(key=lambda slot: (slot.departure_ms % DAY_MS, slot.trip, slot.call_index))
+            self._on_the_clock[stream] = [(ms % DAY_MS, trip, n) for ms, trip, n in slots]
 
     def pattern(self, trip_id: str) -> Pattern:
         return self._patterns[self.trip(trip_id).pattern]
@@ -41,7 +46,16 @@ class Schedule:
         return self.pattern(trip_id).calls[index]
 
     def has_visit(self, trip_id: str, stop_sequence: int) -> bool:
-        return trip_id in self._trips and stop_sequence <= len(self.pattern(trip_id).calls)
+        try:
+            return stop_sequence <= len(self.pattern(trip_id).calls)
+        except KeyError:
+            return False
+
+    def following(self, trip_id: str) -> Trip | None:
+        """The trip that its train works next, unless it goes to the depot."""
+        name, day = split_trip_id(trip_id)
+        follower = self._followers.get(name)
+        return self.trip(trip_id_on(follower, day)) if follower else None
 
     def stream(self, trip_id: str, index: int) -> Stream:
         pattern = self.pattern(trip_id)
@@ -51,13 +65,38 @@ class Schedule:
         departure_ms = self.trip(trip_id).start_ms + self.call(trip_id, index).departure_ms
         return Slot(departure_ms, trip_id, index)
 
-    def neighbour(self, slot: Slot, places: int) -> Slot | None:
-        """The departure planned that many places later in the stream, or earlier if negative."""
-        slots = self._streams[self.stream(slot.trip, slot.call_index)]
-        place = bisect_left(slots, slot) + places
-        return slots[place] if 0 <= place < len(slots) else None
+    def neighbours(self, slot: Slot, count: int) -> list[Slot]:
+        """Up to that many of the stream's next departures, or previous if negative, nearest first."""
+        stream = self.stream(slot.trip, slot.call_index)
+        slots, step = self._streams[stream], 1 if count > 0 else -1
+        date, clock_ms = divmod(slot.departure_ms, DAY_MS)
+        key = (clock_ms, split_trip_id(slot.trip)[0], slot.call_index)
+        place = date * len(slots) + bisect_left(self._on_the_clock[stream], key)
+        found = [slot]
+        while len(found) <= abs(count):
+            place += step
+            date, index = divmod(place, len(slots))
+            first_ms, name, call_index = slots[index]
+            day = date - first_ms // DAY_MS
+            departure_ms = first_ms + day * DAY_MS
+            if abs(departure_ms - found[-1].departure_ms) > SERVICE_BREAK_MS:
+                break
+            if 0 <= day < self.plan.days:
+                found.append(Slot(departure_ms, trip_id_on(name, day), call_index))
+        return found[1:]
 
     def headway_ms(self, slot: Slot) -> int | None:
-        """The planned interval before a departure. The first of a stream has none."""
-        ahead = self.neighbour(slot, -1)
-        return slot.departure_ms - ahead.departure_ms if ahead else None
+        """The planned interval before a departure. The first after a break has none."""
+        ahead = self.neighbours(slot, -1)
+        return slot.departure_ms - ahead[0].departure_ms if ahead else None
+
+    def _trip_on_its_day(self, trip_id: str) -> Trip:
+        if trip_id in self._trips:
+            return self._trips[trip_id]
+        name, day = split_trip_id(trip_id)
+        trip = self._trips[name]
+        if day >= self.plan.days:
+            raise KeyError(trip_id)
+        follows = trip.follows and trip_id_on(trip.follows, day)
+        changes = {"id": trip_id, "start_ms": trip.start_ms + day * DAY_MS, "follows": follows}
+        return trip.model_copy(update=changes)

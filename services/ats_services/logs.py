@@ -2,12 +2,10 @@
 
 import logging
 import sys
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import structlog
-
-if TYPE_CHECKING:
-    from ats_services.regulation.regulator import Regulator
 
 LOGGED_IN_FULL = 100
 
@@ -55,8 +53,8 @@ def configure_logs(level: str) -> None:
     )
 
 
-def log_decisions(regulator: "Regulator", time_ms: int) -> None:
-    for decision in regulator.take_decisions():
+def log_decisions(decisions: Iterable[Mapping[str, object]], time_ms: int) -> None:
+    for decision in decisions:
         structlog.get_logger("regulator").info("decision", time_ms=time_ms, **decision)
 
 

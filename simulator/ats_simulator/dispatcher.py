@@ -1,15 +1,16 @@
 """Matches a command to the stop visit that it means, or says why there is none."""
 
 from collections.abc import Iterator
+from itertools import islice
 
 from ats_protocol.commands import AdjustDwell
 from ats_simulator.event_log import EventLog
-from ats_simulator.journey import Journey
+from ats_simulator.journey import Journey, leg_after
 from ats_simulator.line_model import LineModel
 from ats_simulator.operation import Operation
 from ats_simulator.orders import Order
 from ats_simulator.scenario.errors import unknown
-from ats_simulator.timetable import Trip
+from ats_simulator.timetable.trips import Trip
 from ats_simulator.units import to_ms
 
 
@@ -53,13 +54,15 @@ class Dispatcher:
         raise Refusal(f"{order.train} has no present or later stop at {order.station}{pinned}")
 
     def _visits_to_come(self, train: str, journey: Journey | None) -> Iterator[tuple[Trip, int]]:
+        """The rest of its present trip, and a day's worth more."""
+        timetable = self._model.timetable
         if journey:
             for index in range(journey.index, len(journey.trip.pattern.calls)):
                 yield journey.trip, index
-        for trip in self._model.timetable.trips_of(train):
-            if not self._operation.has_begun(trip):
-                for index in range(len(trip.pattern.calls)):
-                    yield trip, index
+        coming = timetable.onwards(self._operation.depot.next_trips.get(train))
+        for trip in islice(coming, len(timetable.trips_of(train))):
+            for index in range(len(trip.pattern.calls)):
+                yield trip, index
 
     def _check_limits(self, order: Order, trip: Trip, index: int) -> None:
         calls = trip.pattern.calls
@@ -68,12 +71,12 @@ class Dispatcher:
             field, value = "extra_ms", order.extra_ms
             low, high = to_ms(dwell.min_s) - planned_ms, to_ms(dwell.max_s) - planned_ms
             why = f"dwell is limited to between {dwell.min_s:g} and {dwell.max_s:g} s"
-        elif index == len(calls) - 1:
+        elif not (leg := leg_after(trip, index, self._model.timetable.after(trip))):
             raise Refusal(f"{order.station} is the last stop of trip {trip.id}; no run follows")
         elif order.run_ms is not None:
-            leg, run_times = (calls[index].berth, calls[index + 1].berth), self._model.run_times
+            ends, run_times = (calls[index].berth, leg.berth), self._model.run_times
             field, value = "run_ms", order.run_ms
-            low, high = run_times.fastest_ms(*leg), run_times.slowest_ms(*leg)
+            low, high = run_times.fastest_ms(*ends), run_times.slowest_ms(*ends)
             why = "the train can run no faster or slower"
         else:
             return

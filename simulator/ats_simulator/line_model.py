@@ -5,12 +5,15 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Self
 
-from ats_simulator.orders import Visit
+from ats_simulator.door_cycle import DoorCycle
+from ats_simulator.passengers.generator import Generator
 from ats_simulator.run_times import RunTimes
 from ats_simulator.scenario.model import Delay, Scenario
-from ats_simulator.timetable import Timetable
-from ats_simulator.track.routes import Network
+from ats_simulator.timetable.timetable import Timetable
+from ats_simulator.track.routes import Berth, Network
 from ats_simulator.units import to_ms
+
+Visit = tuple[str, int]  # a trip's id and the index of its call
 
 
 class LineModel:
@@ -22,6 +25,21 @@ class LineModel:
         self.run_times = RunTimes(self.network)
         self.timetable = Timetable(scenario, self.network, self.run_times)
         self.delays_ms = self._place(scenario.delays, "delays[{}]")
+        demand, closing_ms = self.timetable.demand, DoorCycle(scenario.doors).closing_ms
+        self.generator = Generator(demand, self.timetable, closing_ms) if demand else None
+
+    def dwell_growth(self, berth: Berth) -> float:
+        """What a regulator should expect each second of headway deviation to add to the dwell."""
+        demand, dwell = self.timetable.demand, self.scenario.dwell
+        if demand is None:
+            return dwell.growth
+        growth = demand.dwell_growth(berth.station.id, berth.route.track.direction)
+        return min(round(growth, 4), 1.0) if dwell.fit_to_demand else 0.0
+
+    def with_seed(self, seed: int) -> Self:
+        model = copy.copy(self)
+        model.scenario = self.scenario.model_copy(update={"seed": seed})
+        return model
 
     def with_delays(self, delays: Sequence[Delay], field: str = "delays[{}]") -> Self:
         """The same line with other delays. An error names the field, with the entry's number."""

@@ -4,10 +4,10 @@ from ats_protocol.commands import AdjustDwell, SetRunning
 from ats_protocol.snapshot import Adjustment
 from ats_simulator.agenda import NEVER_MS
 from ats_simulator.event_log import EventLog
+from ats_simulator.line_model import Visit
 from ats_simulator.units import STEP_MS
 
 Order = AdjustDwell | SetRunning
-Visit = tuple[str, int]  # a trip's id and the index of its call
 
 
 class Orders:
@@ -27,6 +27,11 @@ class Orders:
 
     def collect(self, visit: Visit) -> list[Order]:
         return list(self._waiting.pop(visit, {}).values())
+
+    def cancel(self, trip: str) -> None:
+        for visit in [visit for visit in self._waiting if visit[0] == trip]:
+            for order in self.collect(visit):
+                self._log.reply(order.id, "expired", "the trip was cancelled")
 
     def expire(self, now_ms: int, reason: str = "the train did not berth there in time") -> None:
         if now_ms < self.next_expiry_ms:

@@ -2,16 +2,21 @@
 
 import heapq
 from dataclasses import dataclass
+from itertools import takewhile
 
 from ats_simulator.kernel import state
 from ats_simulator.kernel.advance import advance
 from ats_simulator.kernel.state import Block, Train
 from ats_simulator.kernel.table import Table
+from ats_simulator.track.braking import ATO_BRAKE_SHARE, braking_distance_m
 from ats_simulator.track.routes import Berth, Network
 from ats_simulator.units import KMH
 
 LONG_AGO_MS = -(2**60)
-ALWAYS_NEWSWORTHY = state.ARRIVED | state.STARTED | state.TRIPPED | state.BREACHED
+ENTRY_SPEED_ALLOWANCE_MPS = 4.0  # for a train that is still gathering speed
+ALWAYS_NEWSWORTHY = (
+    state.ARRIVED | state.STARTED | state.TRIPPED | state.BREACHED | state.ROUTE_WANTED
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,21 +32,27 @@ class Railway:
         self.network = network
         self.blocks = Table(Block, len(network.block_ids))
         self.blocks.array["barred_until_ms"] = LONG_AGO_MS
-        self.trains = Table(Train, len(network.block_ids) + 1)  # each train needs a block
+        self.blocks.array["interlocked"][sorted(network.layout.interlocked)] = True
+        self.trains = Table(Train, 2)
         self._newsworthy = newsworthy
         self._free_numbers: list[int] = []
         self._used = self.trains.array[:1]
-        self._fixed = (
+
+    def advance(self, now_ms: int, until_ms: int) -> tuple[int, list[int]]:
+        """Run until that time or the first news. Return the time, and the trains with news."""
+        network = self.network
+        now_ms, has_news = advance(
+            self._used,
             network.stocks.array,
             network.route_blocks.array,
             network.spans.array,
             self.blocks.array,
             network.codes.array,
+            network.moving_margin_m,
+            self._newsworthy,
+            now_ms,
+            until_ms,
         )
-
-    def advance(self, now_ms: int, until_ms: int) -> tuple[int, list[int]]:
-        """Run until that time or the first news. Return the time, and the trains with news."""
-        now_ms, has_news = advance(self._used, *self._fixed, self._newsworthy, now_ms, until_ms)
         return now_ms, self._used["news"].nonzero()[0].tolist() if has_news else []
 
     def block_at(self, route_block: int) -> Block:
@@ -53,24 +64,53 @@ class Railway:
     def code_kmh(self, train: Train) -> float:
         return round(self.network.codes[train.code].limit_mps / KMH, 1)
 
-    def may_enter(self, berth: Berth) -> bool:
-        """Whether a train could be put there without lowering the code of one that is moving."""
-        route_blocks = self.network.route_blocks
-        platform = route_blocks[berth.route_block].block
-        if self.blocks[platform].occupant or self.block_at(berth.route_block + 1).occupant:
+    def set_route(self, number: int) -> bool:
+        """Lock the points that a train is asking for, with any that follow at once, if all are free."""
+        train = self.trains[number]
+        ahead = map(self.block_at, range(train.gate, train.route_end))
+        wanted = list(takewhile(lambda block: block.interlocked, ahead))
+        if any(block.occupant or block.locked_for for block in wanted):
             return False
-        for number in range(1, len(self._used)):
-            train = self.trains[number]
-            if train.phase == state.ABSENT:
-                continue
-            in_sight = route_blocks[train.head].horizon if train.speed_mps else train.head + 1
-            for ahead in range(train.head + 1, in_sight + 1):
-                block = route_blocks[ahead].block
-                if block == platform:
-                    return False
-                if self.blocks[block].occupant:
-                    break
+        for block in wanted:
+            block.locked_for = number
+        train.gate = 0
         return True
+
+    def clear_run_m(self, number: int, block: int, last: int) -> tuple[int, float] | None:
+        """Where a block is on a train's route, and how far, if no other train is before it."""
+        train, route_blocks = self.trains[number], self.network.route_blocks
+        for ahead in range(train.head + 1, min(last, train.route_end) + 1):
+            there = route_blocks[ahead]
+            if there.block == block:
+                return ahead, there.start_m - train.position_m
+            if self.blocks[there.block].occupant:
+                break
+        return None
+
+    def may_enter(self, berth: Berth) -> bool:
+        """Whether a train could be put at a platform, without tripping another or shutting it in."""
+        platform, moving = self.block_at(berth.route_block), self.network.moving_margin_m
+        beyond = self.block_at(berth.route_block + 1)
+        if platform.occupant or platform.locked_for or (beyond.occupant and not moving):
+            return False
+        numbers = self._used["phase"].nonzero()[0].tolist()
+        return not any(self._is_too_near(number, berth.section.block) for number in numbers)
+
+    def _is_too_near(self, number: int, platform: int) -> bool:
+        network, train = self.network, self.trains[number]
+        here = network.route_blocks[train.head]
+        found = self.clear_run_m(number, platform, here.horizon)
+        if found is None:
+            return False
+        ahead, distance_m = found
+        beyond = map(self.block_at, range(ahead, here.horizon + 1))
+        if any(block.locked_for == number for block in beyond):
+            return True  # it could not reach its route, nor would it give it up
+        speed_mps = train.speed_mps and train.speed_mps + ENTRY_SPEED_ALLOWANCE_MPS
+        needed_m = braking_distance_m(speed_mps, ATO_BRAKE_SHARE * here.braking_mps2)
+        if network.moving_margin_m:
+            return distance_m - network.moving_margin_m < needed_m
+        return network.route_blocks[ahead - 1].start_m - here.end_m < needed_m
 
     def enter(self, berth: Berth) -> int:
         """Put a train at a platform, and return its number."""
@@ -78,29 +118,47 @@ class Railway:
             number = heapq.heappop(self._free_numbers)
         else:
             number = len(self._used)
+            if number == len(self.trains):
+                self.trains = self.trains.extended([{}] * number)
             self._used = self.trains.array[: number + 1]
+        self.trains[number].mass_kg = self.network.stock.mass_kg
+        self.place(number, berth)
+        platform = self.block_at(berth.route_block)
+        platform.occupant = number
+        if platform.interlocked:
+            platform.locked_for = number
+        self._used["halt_m"] = -state.FAR_M  # an authority may reach through the new train
+        return number
+
+    def place(self, number: int, berth: Berth) -> None:
+        """Stand a train at a berth. If it is on the line already, that is in the block it is in."""
         train = self.trains[number]
         train.phase = state.BERTHED
-        train.mass_kg = self.network.stock.mass_kg
         train.position_m = train.witnessed_m = train.stop_m = berth.stop_m
         train.head = train.tail = train.witnessed_head = train.witnessed_tail = berth.route_block
         train.head_span = berth.head_span
         train.tail_span = train.witnessed_tail_span = berth.tail_span
         train.route_end = berth.route.last_block
-        train.first_stop_code = -1
-        self.block_at(berth.route_block).occupant = number
-        return number
+        train.first_stop_code, train.halt_m, train.gate = -1, -state.FAR_M, 0
 
     def leave(self, number: int) -> None:
         train = self.trains[number]
-        for under in range(train.tail, train.head + 1):
-            self.block_at(under).occupant = state.NOBODY
+        for near in range(train.tail, self.network.route_blocks[train.head].horizon + 1):
+            block = self.block_at(near)
+            if block.occupant == number:
+                block.occupant = state.NOBODY
+            if block.locked_for == number:
+                block.locked_for = state.NOBODY
         self.trains.clear(number)
         heapq.heappush(self._free_numbers, number)
 
-    def set_course(self, number: int, to: Berth, driving: Driving) -> None:
+    def release(self, number: int, to: Berth) -> None:
+        """Let a standing train start for a berth, as soon as the signalling allows."""
         train = self.trains[number]
-        train.stop_m = to.stop_m
-        train.fall_mps2 = self.network.fall_mps2(to.route, train.position_m, to.stop_m)
+        train.phase, train.stop_m = state.READY, to.stop_m
+        train.fall_mps2 = self.network.fall_mps2(to.route.track, train.position_m, to.stop_m)
+
+    def drive(self, number: int, driving: Driving) -> None:
+        train = self.trains[number]
         train.mode, train.cruise_mps = driving.mode, driving.cruise_mps
         train.first_stop_code = -1

@@ -31,11 +31,14 @@ class RunTimes:
     def reoccupation_ms(self, berth: Berth) -> int:
         """Roughly how long after one train starts from a platform the next can stop there.
 
-        The first must clear the overlap, and the second then runs in from the stop code.
+        The first must clear the overlap, and the second then runs in from the stop code. Under
+        moving block they move off together.
         """
-        stock, blocks = self._network.stock, self._network.route_blocks
-        out_m = blocks[berth.route_block + 1].end_m + stock.length_m - berth.stop_m
-        in_m = berth.stop_m - blocks[berth.route_block].start_m
+        stock, (platform, overlap) = self._network.stock, berth.sections(0, 1)
+        out_m = overlap.end_m + stock.length_m - berth.stop_m
+        in_m = berth.stop_m - platform.start_m
+        if margin_m := self._network.moving_margin_m:
+            out_m, in_m = 0, stock.length_m + margin_m
         out_s = sqrt(2 * out_m / stock.acceleration_mps2)
         in_s = sqrt(2 * in_m * (1 / stock.acceleration_mps2 + 1 / stock.service_brake_mps2))
         jerk_s = 3 * stock.acceleration_mps2 / stock.jerk_mps3
@@ -67,14 +70,16 @@ class RunTimes:
         railway = self._railway
         number = railway.enter(start)
         train = railway.trains[number]
-        railway.set_course(number, end, driving)
-        train.phase = state.READY
+        railway.release(number, end)
+        railway.drive(number, driving)
         now_ms = 0
         try:
             while train.phase != state.BERTHED:
                 now_ms, news = railway.advance(now_ms, now_ms + STALL_CHECK_MS)
                 if train.news & state.TRIPPED or not (news or train.speed_mps):
                     raise _cannot_run(start, end, train)
+                if train.gate:
+                    railway.set_route(number)
                 train.news = 0
         finally:
             railway.leave(number)
@@ -83,7 +88,7 @@ class RunTimes:
 
 def _cannot_run(start: Berth, end: Berth, train: state.Train) -> ScenarioError:
     place = (
-        f"at {start.route.sign * train.position_m:.0f} m, "
+        f"at {start.route.track.sign * train.position_m:.0f} m, "
         f"between {start.station.id} and {end.station.id}"
     )
     if train.emergency:

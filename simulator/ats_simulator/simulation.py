@@ -1,11 +1,13 @@
 """The line as a whole: it takes commands, advances to a time, and returns what happened.
 
 At one instant things happen in this order: arrivals and other news from the kernel, by train; then
-door timers, in the order in which they were set; then trains entering service; then the departures
-that all this allows. Commands given at that time come last.
+door timers, in the order in which they were set; then layovers ending, routes being set and trains
+entering service; then the departures that all this allows.
+ Commands given at that time come last.
 """
 
 from collections.abc import Set
+from itertools import takewhile
 
 from ats_protocol.commands import Command
 from ats_protocol.events import Detail
@@ -18,7 +20,9 @@ from ats_simulator.kernel import state
 from ats_simulator.line_model import LineModel
 from ats_simulator.operation import Operation
 from ats_simulator.orders import Order
+from ats_simulator.passengers.crowd import Census
 from ats_simulator.railway import ALWAYS_NEWSWORTHY, Railway
+from ats_simulator.timetable.publishing import plan_of
 from ats_simulator.trackside import Trackside
 from ats_simulator.units import STEP_MS
 
@@ -28,7 +32,7 @@ TELEMETRY_PERIOD_MS = 1000
 class Simulation:
     def __init__(self, model: LineModel, run_id: str = "run", detail: Detail = "stops") -> None:
         self.model = model
-        self.plan = model.timetable.as_plan(run_id, detail)
+        self.plan = plan_of(model, run_id, detail)
         self._log = log = EventLog(run_id, detail, model.timetable.trips[0].entry_ms)
         signalling = state.BLOCKS_CHANGED | state.CODE_CHANGED if log.signalling else 0
         self.railway = Railway(model.network, ALWAYS_NEWSWORTHY | signalling)
@@ -52,6 +56,10 @@ class Simulation:
     @property
     def safety_violations(self) -> int:
         return self._trackside.safety_violations
+
+    def census(self) -> Census | None:
+        crowd = self._operation.crowd
+        return crowd.census(self.now_ms) if crowd else None
 
     def advance(self, until_ms: int, stop_on: Set[str] = frozenset()) -> list[Output]:
         """Run to a time, or to the end of the first instant that has an event of given types."""
@@ -113,7 +121,13 @@ class Simulation:
             for each in operation.journeys.values()
             if each.extra_ms
         ]
-        coming = (trip for queue in operation.waiting.values() for trip in queue)
+        coming = (
+            trip
+            for first in operation.depot.next_trips.values()
+            for trip in takewhile(
+                lambda each: each.entry_ms <= self.now_ms, self.model.timetable.onwards(first)
+            )
+        )
         return Snapshot(
             run_id=self._log.run_id,
             seq=self._log.seq,
@@ -128,10 +142,12 @@ class Simulation:
         news, train.news = train.news, 0
         if news & ~(state.ARRIVED | state.STARTED):
             self._trackside.report(journey, news)
+        if news & state.ROUTE_WANTED:
+            self._operation.interlocking.request(journey.number, self.now_ms)
         if news & state.ARRIVED:
-            self._operation.arrive(journey)
+            self._operation.wheels_stopped(journey)
         if news & state.STARTED:
-            self._operation.depart(journey)
+            self._operation.wheels_started(journey)
 
     def _send_telemetry(self) -> None:
         self._next_telemetry_ms += TELEMETRY_PERIOD_MS

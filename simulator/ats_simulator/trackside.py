@@ -11,24 +11,18 @@ from ats_simulator.units import KMH
 class Trackside:
     def __init__(self, railway: Railway, log: EventLog) -> None:
         self._railway, self._log = railway, log
-        self._reported: dict[int, range] = {}  # the route blocks that each train was last in
+        self._reported: dict[int, list[str]] = {}  # the blocks that each train was last in
         self.safety_violations = 0
 
-    def train_enters(self, journey: Journey) -> None:
-        if self._log.signalling:
-            self._report_blocks(journey)
-
     def train_leaves(self, journey: Journey) -> None:
-        for left in self._reported.pop(journey.number, ()):
-            self._log.emit(
-                BlockCleared, block=self._railway.block_id(left), train=journey.trip.train
-            )
+        for block in self._reported.pop(journey.number, ()):
+            self._log.emit(BlockCleared, block=block, train=journey.trip.train)
 
     def report(self, journey: Journey, news: int) -> None:
         railway, name = self._railway, journey.trip.train
         train = railway.trains[journey.number]
         if news & state.BLOCKS_CHANGED:
-            self._report_blocks(journey)
+            self.report_blocks(journey)
         if news & state.CODE_CHANGED:
             block = railway.block_id(train.head)
             self._log.emit(SpeedCode, train=name, block=block, code_kmh=railway.code_kmh(train))
@@ -53,20 +47,22 @@ class Trackside:
         """The fields that telemetry and snapshots share."""
         train = self._railway.trains[journey.number]
         return {
-            "position_m": round(journey.call.berth.route.sign * train.position_m, 2),
+            "position_m": round(self._railway.network.chainage_m(train.head, train.position_m), 2),
             "speed_mps": round(train.speed_mps, 3),
             "code_kmh": self._railway.code_kmh(train),
             "constraint": state.CONSTRAINTS[train.constraint],
         }
 
-    def _report_blocks(self, journey: Journey) -> None:
+    def report_blocks(self, journey: Journey) -> None:
+        if not self._log.signalling:
+            return
         train, name = self._railway.trains[journey.number], journey.trip.train
-        before, now = self._reported.get(journey.number, ()), range(train.tail, train.head + 1)
-        self._reported[journey.number] = now
+        now = [self._railway.block_id(under) for under in range(train.tail, train.head + 1)]
+        before, self._reported[journey.number] = self._reported.get(journey.number, []), now
         for model, gained, lost in ((BlockOccupied, now, before), (BlockCleared, before, now)):
-            for route_block in gained:
-                if route_block not in lost:
-                    self._log.emit(model, block=self._railway.block_id(route_block), train=name)
+            for block in gained:
+                if block not in lost:
+                    self._log.emit(model, block=block, train=name)
 
     def _whereabouts(self, journey: Journey) -> str:
         train = self._railway.trains[journey.number]

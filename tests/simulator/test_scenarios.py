@@ -63,7 +63,6 @@ def stretch(kind, *spans, **fields):
         (service(to_station="Z"), "services[1].to_station", "A, B, C, D"),
         (service(first_train="T"), "services[1].first_train", "end it with a number"),
         (service(trips=10**6), "services[1].trips", "20000"),
-        ({"services": small_line()["services"] * 2}, "services[2].first_train", "already works"),
         ({"delays": [{"train": "T7", "station": "A", "delay_s": 5}]}, "delays[1]", "T1, T2, T3"),
         ({"delays": [{"train": "T1", "station": "Z", "delay_s": 5}]}, "delays[1]", "A, B, C, D"),
     ],

@@ -5,9 +5,7 @@ from functools import cache
 
 from ats_protocol.commands import AdjustDwell
 from ats_protocol.plan import Regulation
-from ats_services.analysis.record import RunRecord
-from ats_services.line.direct import run_direct
-from ats_services.line.run import LineRun
+from ats_services.line.direct import recorded_run
 from ats_simulator.line_model import LineModel
 from ats_simulator.scenario.loading import load_scenario, parse_scenario
 from ats_simulator.scenario.model import Delay
@@ -102,8 +100,4 @@ def lateness_s(events, train, station, type="departure"):
 
 
 def regulated(model, **regulation):
-    run = LineRun(model)
-    record = RunRecord(run.plan, model.delays_ms)
-    run.recorders.append(record)
-    run_direct(run, Regulation(**regulation))
-    return record
+    return recorded_run(model, Regulation(**regulation))

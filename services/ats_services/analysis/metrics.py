@@ -2,43 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass
-from math import sqrt
 
+from ats_services.analysis.moments import Moments
+from ats_services.analysis.stations import Ridership
 from ats_services.analysis.stops import StopVisit
 
 REGULAR_HEADWAY = 1.25  # times plan
 
 Figures = dict[str, float | None]
-
-
-@dataclass(slots=True)
-class Moments:
-    count: int = 0
-    total: float = 0.0
-    squares: float = 0.0
-
-    def add(self, value: float) -> None:
-        self.count += 1
-        self.total += value
-        self.squares += value * value
-
-    @property
-    def mean(self) -> float:
-        return self.total / self.count
-
-    @property
-    def rms(self) -> float:
-        return sqrt(self.squares / self.count)
-
-    @property
-    def spread(self) -> float:
-        return sqrt(max(self.rms**2 - self.mean**2, 0.0))
-
-    @property
-    def mean_wait(self) -> float:
-        """Of people who come at random, if the values are headways."""
-        return self.squares / (2 * self.total) if self.total else 0.0
 
 
 class Metrics:
@@ -48,6 +19,7 @@ class Metrics:
         self._gaps: dict[str, Moments] = defaultdict(Moments)
         self._lateness, self._deviation, self._holds = Moments(), Moments(), Moments()
         self._headway, self._planned_headway = Moments(), Moments()
+        self._dwell, self._riders = Moments(), Ridership()
         self._regular = 0
         self._max_lateness_s = float("-inf")
         self._max_stop_error_m = self._traction_kwh = self._regenerated_kwh = 0.0
@@ -60,6 +32,9 @@ class Metrics:
         self._max_stop_error_m = max(self._max_stop_error_m, abs(arrival.stop_error_m))
         self._traction_kwh += arrival.traction_kwh
         self._regenerated_kwh += arrival.regenerated_kwh
+        self._dwell.add((visit.planned_departure_ms + lateness_ms - arrival.time_ms) / 1000)
+        if visit.passengers:
+            self._riders.add(visit.passengers)
         if visit.extra_ms > 0:
             self._holds.add(visit.extra_ms / 1000)
         if visit.headway_ms is None or visit.planned_headway_ms is None:
@@ -77,7 +52,8 @@ class Metrics:
         stops, headways = self._lateness.count, self._headway.count
         gaps_s = [gap.mean for gap in self._gaps.values()]
         excess_s = self._headway.mean_wait - self._planned_headway.mean_wait
-        planned = self._planned_headway
+        planned, riders = self._planned_headway, self._riders
+        wait_s, ride_s = riders.mean_wait_s, riders.mean_ride_s
         figures = {
             "headway_rms_s": self._deviation.rms if headways else None,
             "delayed_gap_s": sum(gaps_s) / len(gaps_s) if gaps_s else None,
@@ -86,6 +62,14 @@ class Metrics:
             "excess_wait_s": excess_s if headways else None,
             "headway_cv": self._deviation.spread / planned.mean if planned.total else None,
             "regular_headway_share": self._regular / headways if headways else None,
+            "mean_headway_s": self._headway.mean if headways else None,
+            "mean_dwell_s": self._dwell.mean if stops else None,
+            "passengers": riders.boarded if riders.counted else None,
+            "mean_wait_s": wait_s,
+            "mean_ride_s": ride_s,
+            "mean_journey_s": None if wait_s is None or ride_s is None else wait_s + ride_s,
+            "left_behind": riders.left_behind if riders.counted else None,
+            "most_on_board": riders.most_on_board if riders.counted else None,
             "holds": self._holds.count,
             "hold_time_s": self._holds.total,
             "energy_kwh": self._traction_kwh - self._regenerated_kwh,

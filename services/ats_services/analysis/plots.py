@@ -5,6 +5,7 @@ import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from itertools import pairwise
 from typing import Any
 
 import matplotlib
@@ -17,11 +18,14 @@ from matplotlib.ticker import FuncFormatter, MultipleLocator
 from ats_services.analysis.record import RunRecord
 from ats_services.analysis.results import Results
 from ats_services.analysis.stops import StopVisit
+from ats_simulator.agenda import NEVER_MS
 from ats_simulator.scenario.fields import clock_time
 
 PLAN, RESULT, DELAYED, HOLD = "#c4c8cc", "#1f4e79", "#c8401e", "#e69f00"
 WIDTH_IN = 11.0
 MAX_STATION_LABELS = 26
+WINDOW_MS = 2 * 3_600_000
+EDGE_MS = 900_000  # drawn beyond the window, so that lines run right to its edges
 TICK_MINUTES = (1, 2, 5, 10, 15, 30, 60, 120, 240, 480, 1440)
 
 Point = tuple[float, float]
@@ -45,20 +49,43 @@ def _style() -> Iterator[None]:
         yield
 
 
+def window_ms(results: Results) -> tuple[int, int] | None:
+    """The part of a long run that the time-distance diagram has room for."""
+    visits = results.record.visits
+    if not visits or visits[-1].arrival.time_ms - visits[0].arrival.time_ms <= 1.5 * WINDOW_MS:
+        return None
+    worst = max(results.unregulated.visits or visits, key=lambda visit: visit.lateness_ms or 0)
+    start_ms = worst.arrival.time_ms // 900_000 * 900_000 - WINDOW_MS // 2
+    start_ms = max(min(start_ms, visits[-1].arrival.time_ms - WINDOW_MS), visits[0].arrival.time_ms)
+    return start_ms, start_ms + WINDOW_MS
+
+
 def time_distance_svg(results: Results) -> str:
+    plan, window = results.header.plan, window_ms(results)
+    positions_m = {station.id: station.position_m for station in plan.stations}
+    delayed = {trip for trip, _ in results.model.delays_ms}
+    start_ms, end_ms = window or (-NEVER_MS, NEVER_MS)
+
+    def lines(visits: Iterable[StopVisit], *, planned: bool = False) -> list[list[Point]]:
+        return _unwrapped(list(_path(visits, positions_m, planned=planned)), plan.circumference_m)
+
     with _style():
         figure, panels = _panels(results, height_in=4.3)
-        positions_m = {station.id: station.position_m for station in results.header.plan.stations}
-        delayed = {trip for trip, _ in results.model.delays_ms}
         for axes, record in panels:
-            trips = _by_trip(record.visits)
-            planned = [list(_path(visits, positions_m, planned=True)) for visits in trips.values()]
+            shown = [
+                v
+                for v in record.visits
+                if start_ms - EDGE_MS < v.arrival.time_ms < end_ms + EDGE_MS
+            ]
+            trips = _by_trip(shown)
+            planned = [line for visits in trips.values() for line in lines(visits, planned=True)]
             axes.add_collection(LineCollection(planned, colors=PLAN, linewidths=0.8))
-            _draw_trips(axes, {t: list(_path(v, positions_m)) for t, v in trips.items()}, delayed)
-            held = [visit for visit in record.visits if visit.extra_ms > 0]
-            holds = [list(_path([visit], positions_m)) for visit in held]
+            _draw_trips(axes, {trip: lines(visits) for trip, visits in trips.items()}, delayed)
+            holds = [lines([visit])[0] for visit in shown if visit.extra_ms > 0]
             axes.add_collection(LineCollection(holds, colors=HOLD, linewidths=4, zorder=3))
             _label_stations(axes, positions_m)
+            if window:
+                axes.set_xlim(start_ms / 60_000, end_ms / 60_000)
         _finish(figure, panels, [("Plan", PLAN, 1), ("Hold", HOLD, 4)])
         return _svg(figure)
 
@@ -76,7 +103,7 @@ def headway_deviation_svg(results: Results) -> str:
                 ]
                 for trip, visits in _by_trip(record.visits).items()
             }
-            _draw_trips(axes, {trip: path for trip, path in paths.items() if path}, delayed)
+            _draw_trips(axes, {trip: [path] for trip, path in paths.items() if path}, delayed)
             axes.set_ylabel("Deviation, s")
             axes.grid(axis="y", color="#e8eaec", linewidth=0.6)
         _finish(figure, panels, [])
@@ -117,9 +144,23 @@ def _path(
             yield time_ms / 60_000, positions_m[visit.arrival.station]
 
 
-def _draw_trips(axes: Axes, paths: dict[str, list[Point]], delayed: set[str]) -> None:
+def _unwrapped(path: list[Point], lap_m: float | None) -> list[list[Point]]:
+    """Break a path where it crosses a circle's origin, running each part to the edge."""
+    lines = [path[:1]]
+    for (time, here_m), point in pairwise(path):
+        if lap_m and abs(point[1] - here_m) > lap_m / 2:
+            edge_m = lap_m if here_m > point[1] else 0.0
+            before_m, after_m = abs(edge_m - here_m), abs(lap_m - edge_m - point[1])
+            crossing = time + (point[0] - time) * before_m / (before_m + after_m)
+            lines[-1].append((crossing, edge_m))
+            lines.append([(crossing, lap_m - edge_m)])
+        lines[-1].append(point)
+    return lines
+
+
+def _draw_trips(axes: Axes, paths: dict[str, list[list[Point]]], delayed: set[str]) -> None:
     for colour, width, wanted in ((RESULT, 0.8, False), (DELAYED, 1.8, True)):
-        lines = [path for trip, path in paths.items() if (trip in delayed) == wanted]
+        lines = [line for trip in paths if (trip in delayed) == wanted for line in paths[trip]]
         axes.add_collection(LineCollection(lines, colors=colour, linewidths=width))
 
 

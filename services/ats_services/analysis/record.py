@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from ats_protocol.commands import Reply
-from ats_protocol.events import Alarm, Arrival, Departure
+from ats_protocol.events import Alarm, Arrival, Departure, TripCancelled
 from ats_protocol.plan import Plan
 from ats_protocol.schedule import Schedule, Stream
 from ats_services.analysis.journal import Entry, LoggedCommand
 from ats_services.analysis.metrics import Figures, Metrics
+from ats_services.analysis.stations import Analyser
 from ats_services.analysis.stops import StopVisit
 
 MAX_VISITS_SHOWN = 25_000
@@ -28,8 +29,12 @@ class CommandRow:
 
 
 class RunRecord:
-    def __init__(self, plan: Plan, delayed_visits: Iterable[tuple[str, int]]) -> None:
+    def __init__(
+        self, plan: Plan, delayed_visits: Iterable[tuple[str, int]], *, brief: bool = False
+    ) -> None:
+        """A brief record keeps the figures, and nothing to draw."""
         self.plan = plan
+        self._most_visits = 0 if brief else MAX_VISITS_SHOWN
         self.on_visit: Callable[[StopVisit], None] = lambda visit: None
         self.visits: list[StopVisit] = []
         self.berthed: dict[str, StopVisit] = {}  # by trip
@@ -37,13 +42,16 @@ class RunRecord:
         self.alarms: list[Alarm] = []
         self.replies: Counter[str] = Counter()
         self.alarm_counts: Counter[str] = Counter()
+        self._cancelled = 0
+        self.analyser = Analyser()
         self._schedule = Schedule(plan)
         self._metrics = Metrics(delayed_visits)
         self._last_departure_ms: dict[Stream, int] = {}
 
     def figures(self) -> Figures:
         return self._metrics.figures() | {
-            "safety_violations": self.alarm_counts["safety_violation"]
+            "trips_cancelled": self._cancelled,
+            "safety_violations": self.alarm_counts["safety_violation"],
         }
 
     def record(self, entries: Sequence[Entry]) -> None:
@@ -65,15 +73,21 @@ class RunRecord:
             event.stop_sequence - 1,
         )
         visit.departure_ms, visit.extra_ms = event.time_ms, event.extra_ms
+        visit.passengers = event.passengers
         stream = schedule.stream(event.trip, index)
-        if stream in self._last_departure_ms:
+        planned_ms = schedule.headway_ms(schedule.slot(event.trip, index))
+        if planned_ms is not None and stream in self._last_departure_ms:
             visit.headway_ms = event.time_ms - self._last_departure_ms[stream]
-            visit.planned_headway_ms = schedule.headway_ms(schedule.slot(event.trip, index))
+            visit.planned_headway_ms = planned_ms
         self._last_departure_ms[stream] = event.time_ms
         self._metrics.add(visit)
+        self.analyser.add(visit)
         self.on_visit(visit)
-        if len(self.visits) < MAX_VISITS_SHOWN:
+        if len(self.visits) < self._most_visits:
             self.visits.append(visit)
+
+    def _cancel(self, _: TripCancelled) -> None:
+        self._cancelled += 1
 
     def _alarm(self, alarm: Alarm) -> None:
         self.alarm_counts[alarm.kind] += 1
@@ -94,6 +108,7 @@ class RunRecord:
 _TAKERS: dict[type, Callable[..., None]] = {
     Arrival: RunRecord._arrive,
     Departure: RunRecord._depart,
+    TripCancelled: RunRecord._cancel,
     Alarm: RunRecord._alarm,
     LoggedCommand: RunRecord._command,
     Reply: RunRecord._reply,

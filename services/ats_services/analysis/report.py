@@ -3,7 +3,8 @@
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ats_protocol.commands import AdjustDwell, KnownCommand, SetRunning
-from ats_services.analysis.plots import headway_deviation_svg, time_distance_svg
+from ats_services.analysis.moments import with_interval
+from ats_services.analysis.plots import headway_deviation_svg, time_distance_svg, window_ms
 from ats_services.analysis.results import Results
 from ats_simulator.scenario.fields import clock_time
 
@@ -14,13 +15,14 @@ def render_report(results: Results) -> str:
         autoescape=True,
         undefined=StrictUndefined,
     )
-    pages.filters |= {"clock": clock_time, "order": _order}
+    pages.filters |= {"clock": clock_time, "order": _order, "interval": with_interval}
     replies = results.record.replies
     return pages.get_template("report.html.jinja").render(
         results=results,
         summary=results.summary(),
         names={station.id: station.name for station in results.header.plan.stations},
         commands_given=replies["accepted"] + replies["rejected"],
+        window=window_ms(results),
         time_distance=time_distance_svg(results),
         headway_deviation=headway_deviation_svg(results),
     )

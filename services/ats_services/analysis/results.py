@@ -1,15 +1,17 @@
 """A finished run beside the same run unregulated, and ``summary.json``."""
 
 from dataclasses import dataclass
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
 from ats_protocol.plan import Regulation
 from ats_services.analysis.journal import End, Header, LoggedCommand, read_journal
+from ats_services.analysis.moments import estimate, with_interval
 from ats_services.analysis.record import RunRecord
+from ats_services.analysis.stations import station_table
 from ats_services.errors import BadInput
-from ats_services.line.direct import run_direct
-from ats_services.line.run import LineRun
+from ats_services.line.direct import recorded_run
 from ats_simulator.agenda import NEVER_MS
 from ats_simulator.line_model import LineModel
 from ats_simulator.scenario.errors import blaming
@@ -26,6 +28,12 @@ COMPARED = (
     ("excess_wait_s", "Excess wait", "s", 1),
     ("headway_cv", "Headway variation (CV)", "", 3),
     ("regular_headway_share", "Headways within 1.25 × plan", "", 3),
+    ("mean_headway_s", "Mean headway", "s", 1),
+    ("mean_dwell_s", "Mean dwell", "s", 1),
+    ("passengers", "Passengers", "", 0),
+    ("mean_wait_s", "Mean wait", "s", 1),
+    ("mean_ride_s", "Mean time on board", "s", 1),
+    ("left_behind", "Left behind", "", 0),
     ("holds", "Holds", "", 0),
     ("energy_kwh", "Net energy", "kWh", 0),
     ("safety_violations", "Safety violations", "", 0),
@@ -39,18 +47,22 @@ class Results:
     model: LineModel
     record: RunRecord
     unregulated: RunRecord
+    replications: list[RunRecord]  # this run, then the same with each next seed
 
     @classmethod
     def of(cls, header: Header, end: End, model: LineModel, record: RunRecord) -> "Results":
         """Run the line again with no commands, and stop it where this run was cut short."""
-        unregulated = record
+        completed, unregulated, further = end.outcome == "completed", record, []
         if record.replies["applied"]:
-            run = LineRun(model)
-            unregulated = RunRecord(run.plan, model.delays_ms)
-            run.recorders.append(unregulated)
-            end_ms = NEVER_MS if end.outcome == "completed" else end.time_ms
-            run_direct(run, Regulation(policy="none"), end_ms=end_ms)
-        return cls(header, end, model, record, unregulated)
+            end_ms = NEVER_MS if completed else end.time_ms
+            unregulated = recorded_run(model, Regulation(policy="none"), end_ms=end_ms)
+        if completed and header.regulation:
+            scenario = model.scenario
+            seeds = range(scenario.seed + 1, scenario.seed + scenario.replications)
+            further = [
+                recorded_run(model.with_seed(s), header.regulation, brief=True) for s in seeds
+            ]
+        return cls(header, end, model, record, unregulated, [record, *further])
 
     @classmethod
     def from_journal(cls, path: Path) -> "Results":
@@ -86,6 +98,7 @@ class Results:
 
     def summary(self) -> dict[str, Any]:
         header, regulation = self.header, self.header.regulation
+        samples = [each.figures() for each in self.replications]
         return {
             "format_version": SUMMARY_FORMAT_VERSION,
             "scenario": header.scenario_name,
@@ -99,20 +112,32 @@ class Results:
             "delays": [delay.model_dump() for delay in self.model.scenario.delays],
             **self.record.figures(),
             "unregulated": self.unregulated.figures(),
+            "replications": len(self.replications),
+            "over_replications": {
+                key: estimate(each[key] for each in samples) for key in samples[0]
+            },
+            "stations": station_table(header.plan, [each.analyser for each in self.replications]),
             "replies": dict(self.record.replies),
             "alarms": dict(self.record.alarm_counts),
             "bad_messages": self.end.bad_messages,
             "versions": header.versions,
         }
 
-    def comparison(self) -> list[tuple[str, str, str, str]]:
-        """Rows of text: the figure, its value unregulated and in this run, and the change."""
+    def comparison(self) -> list[tuple[str, ...]]:
+        """A table as text, headings first. It leaves out what neither run has."""
         before, after = self.unregulated.figures(), self.record.figures()
-        rows = []
+        samples = [each.figures() for each in self.replications]
+        rows = [("", "unregulated", self.regulator, "change", f"{len(samples)} seeds, 95 %")]
         for key, label, unit, decimals in COMPARED:
             old, new = before[key], after[key]
-            shown = ["–" if v is None else f"{v:z,.{decimals}f} {unit}".strip() for v in (old, new)]
-            comparable = old is not None and old > 0 and new is not None and new != old
-            change = f"{100 * (new - old) / old:+z.0f} %" if comparable and new and old else ""
-            rows.append((label, shown[0], shown[1], change))
-        return rows
+            if old is None and new is None:
+                continue
+            was, now = (
+                "–" if v is None else f"{v:z,.{decimals}f} {unit}".strip() for v in (old, new)
+            )
+            percent = round(100 * (new - old) / old) if new is not None and old and old > 0 else 0
+            spread = f"{with_interval(estimate(each[key] for each in samples), decimals)} {unit}"
+            rows.append((label, was, now, f"{percent:+} %" if percent else "", spread.strip()))
+        regulated = self.record is not self.unregulated
+        shown = (True, True, regulated, regulated, len(samples) > 1)
+        return [tuple(compress(row, shown)) for row in rows]

@@ -4,12 +4,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from ats_protocol.events import Arrival
+from ats_protocol.events import Arrival, PassengerCount
 
 COLUMNS = (
     "train,trip,direction,stop_sequence,station,planned_arrival_s,planned_departure_s,arrival_s,"
     "departure_s,lateness_s,headway_s,headway_deviation_s,extra_dwell_s,stop_error_m,"
-    "traction_kwh,regenerated_kwh"
+    "traction_kwh,regenerated_kwh,boarded,alighted,on_board,left_behind"
 )
 
 
@@ -22,6 +22,7 @@ class StopVisit:
     headway_ms: int | None = None  # None for the first train at a platform
     planned_headway_ms: int | None = None
     extra_ms: int = 0
+    passengers: PassengerCount | None = None
 
     @property
     def lateness_ms(self) -> int | None:
@@ -54,9 +55,11 @@ class StopsWriter:
             visit.extra_ms,
         )
         times_s = ",".join(["" if ms is None else f"{ms / 1000:.1f}" for ms in times_ms])
+        who = visit.passengers
+        people = f"{who.boarded},{who.alighted},{who.on_board},{who.left_behind}" if who else ",,,"
         self._file.write(
             f"{at.train},{at.trip},{at.direction},{at.stop_sequence},{at.station},{times_s},"
-            f"{at.stop_error_m:.3f},{at.traction_kwh:.3f},{at.regenerated_kwh:.3f}\n"
+            f"{at.stop_error_m:.3f},{at.traction_kwh:.3f},{at.regenerated_kwh:.3f},{people}\n"
         )
 
     def flush(self) -> None:

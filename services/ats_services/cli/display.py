@@ -3,7 +3,7 @@
 import json
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -58,6 +58,14 @@ def _now_and_then(show: Callable[[], None], first_s: float, slowest_s: float) ->
     return show_if_due
 
 
+def print_table(rows: Sequence[Sequence[str]]) -> None:
+    """Labels on the left, and figures aligned right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for label, *cells in rows:
+        figures = (cell.rjust(width + 3) for cell, width in zip(cells, widths[1:], strict=True))
+        print(f"{label.ljust(widths[0])}{''.join(figures)}".rstrip())
+
+
 def print_results(results: Results, path: Path, *, as_json: bool) -> None:
     summary = results.summary()
     if as_json:
@@ -67,9 +75,5 @@ def print_results(results: Results, path: Path, *, as_json: bool) -> None:
         f"{summary['scenario']}: {summary['outcome']} at {clock_time(results.end.time_ms)}, "
         f"{summary['stops']} stops, {summary['clock']} clock\n"
     )
-    rows = [("", "unregulated", results.regulator, "change"), *results.comparison()]
-    widths = [max(len(row[column]) for row in rows) for column in range(4)]
-    for label, *cells in rows:
-        figures = (cell.rjust(width + 3) for cell, width in zip(cells, widths[1:], strict=True))
-        print(f"{label.ljust(widths[0])}{''.join(figures)}".rstrip())
+    print_table(results.comparison())
     print(f"\nReport: {path / REPORT}" if (path / REPORT).exists() else f"\nOutputs: {path}")

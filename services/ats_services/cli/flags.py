@@ -45,6 +45,7 @@ Delays = Annotated[
     option("delay", "TRAIN@STATION=SECONDS", "Repeatable. Replaces the scenario's delays."),
 ]
 Seed = Annotated[int | None, option("seed", "N", "Replaces the scenario's seed.")]
+Days = Annotated[int | None, option("days", "N", "Repeat the timetable for this many days.")]
 Speed = Annotated[float | None, option("speed", "X", "Pace the line at X times real time.")]
 Detail = Annotated[DetailLevel, option("detail", None, "Which events the line publishes.")]
 Out = Annotated[

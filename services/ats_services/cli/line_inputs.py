@@ -15,21 +15,30 @@ from ats_simulator.line_model import LineModel
 from ats_simulator.scenario.errors import ScenarioError, blaming
 from ats_simulator.scenario.fields import DAY_S
 from ats_simulator.scenario.loading import load_scenario
-from ats_simulator.scenario.model import MAX_SEED, Delay
+from ats_simulator.scenario.model import MAX_DAYS, MAX_REPLICATIONS, MAX_SEED, Delay
 
 DELAY = re.compile(r"([^@=]+)@([^@=]+)=(-?\d+(?:\.\d+)?)")
 
 
 def build_line(
-    source: str, delays: Sequence[str] | None = None, seed: int | None = None
+    source: str,
+    delays: Sequence[str] | None = None,
+    seed: int | None = None,
+    replications: int | None = None,
+    days: int | None = None,
 ) -> LineModel:
     flagged = [_delay(text) for text in delays or ()]
     try:
         scenario = load_scenario(source)
         check_policy(scenario.regulation.policy, f"{source}: regulation.policy")
-        if seed is not None:
-            in_range("--seed", seed, 0, MAX_SEED)
-            scenario = scenario.model_copy(update={"seed": seed})
+        for name, value, low, high in (
+            ("seed", seed, 0, MAX_SEED),
+            ("replications", replications, 1, MAX_REPLICATIONS),
+            ("days", days, 1, MAX_DAYS),
+        ):
+            if value is not None:
+                in_range(f"--{name}", value, low, high)
+                scenario = scenario.model_copy(update={name: value})
         if needs_compiling(advance):
             structlog.get_logger("line").info("compiling the motion kernel; later runs skip this")
         with blaming(source):

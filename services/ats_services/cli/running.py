@@ -15,6 +15,11 @@ def run(
     k: flags.K = None,
     delay: flags.Delays = None,
     seed: flags.Seed = None,
+    replications: Annotated[
+        int | None,
+        flags.option("replications", "N", "Add direct runs with the next seeds, up to N."),
+    ] = None,
+    days: flags.Days = None,
     speed: flags.Speed = None,
     direct: Annotated[
         bool, flags.option("direct", None, "Run in one process, with no broker.")
@@ -45,7 +50,7 @@ def run(
         raise BadInput("--direct uses no broker; drop it, or drop --broker and ATS_BROKER")
     overrides = inputs.overrides(regulator, k)
     address = None if broker is None else inputs.broker_address(broker)
-    model = build_line(scenario, delay, seed)
+    model = build_line(scenario, delay, seed, replications, days)
     topics = inputs.topics(model.scenario.line.id, prefix)
     wire = None if direct else Wire(address, topics, connect_timeout, speed)
     path = inputs.output_path(out, scenario)
@@ -59,6 +64,7 @@ def simulate(
     broker: flags.Broker = None,
     delay: flags.Delays = None,
     seed: flags.Seed = None,
+    days: flags.Days = None,
     speed: flags.Speed = None,
     lockstep: Annotated[
         bool, flags.option("lockstep", None, "Advance as fast as the participants answer.")
@@ -89,7 +95,7 @@ def simulate(
     if lockstep and speed is not None:
         raise BadInput("--lockstep and --speed are different clocks; give one of them")
     awaited = inputs.participants("--wait-for", wait_for or (["regulator"] if lockstep else []))
-    model = build_line(scenario, delay, seed)
+    model = build_line(scenario, delay, seed, days=days)
     wire = Wire(
         inputs.broker_address(broker),
         inputs.topics(model.scenario.line.id, prefix),

@@ -27,6 +27,7 @@ class _Calls:
     departure_s: Floats
     recovery_s: Floats
     separation_s: Floats
+    growth: Floats
 
 
 def squared_deviations(
@@ -35,12 +36,35 @@ def squared_deviations(
     """Sum the squared headway deviations of the departures to come, for each set of targets.
 
     ``trains`` are in running order. ``targets_ms`` has a row for each, and a column for each set.
+    Round a circle it looks one lap further, where a target binds only a train that is there already.
     """
+    total, final_s = _sweep(traffic, trains, targets_ms, [None] * len(trains))
+    laps = [traffic.runs_on(train.trip.id) for train in trains]
+    rows = [row for row, lap in enumerate(laps) if lap]
+    if not rows:
+        return total
+    there = np.array([[trains[row].finished] for row in rows])
+    further, _ = _sweep(
+        traffic,
+        [traffic.progress(lap.id) for lap in laps if lap],
+        targets_ms[rows] * there,
+        [None if trains[row].finished else final_s[row] for row in rows],
+    )
+    return total + further
+
+
+def _sweep(
+    traffic: Traffic,
+    trains: Sequence[Progress],
+    targets_ms: NDArray[np.int64],
+    carried_s: Sequence[Floats | None],
+) -> tuple[Floats, list[Floats]]:
+    """Return the sum, and each train's lateness at its last stop."""
     candidates, platforms = targets_ms.shape[1], len(traffic.plan.platforms)
     ahead_late_s = np.full((candidates, platforms), np.nan)
     ahead_planned_s = np.full(platforms, np.nan)
-    total = np.zeros(candidates)
-    for train, target_ms in zip(trains, targets_ms, strict=True):
+    total, final_s = np.zeros(candidates), []
+    for train, target_ms, brought_s in zip(trains, targets_ms, carried_s, strict=True):
         calls = _calls_of(traffic.schedule, train.pattern.id)
         start_s, first = train.trip.start_ms / 1000, train.index
         late_s = np.empty((candidates, len(calls.platforms)))
@@ -49,38 +73,33 @@ def squared_deviations(
             coming = calls.platforms[first:]
             leader_s = ahead_late_s[:, coming]
             clear_s = leader_s + ahead_planned_s[coming] + calls.separation_s[first:]
-            blocked_s = clear_s - start_s - calls.arrival_s[first:]
             floor_s = np.maximum(target_ms, train.shift_ms)[:, None] / 1000
-            late_s[:, first:] = _roll_forward(traffic, train, calls, floor_s, blocked_s, leader_s)
+            least_s = np.fmax(clear_s - start_s - calls.arrival_s[first:], floor_s)
+            if brought_s is None:
+                overdue_ms = traffic.now_ms - train.trip.start_ms - train.call.departure_ms
+                so_far_ms = max(traffic.expected_lateness_ms(train), overdue_ms)
+                brought_s = np.array(so_far_ms / 1000)
+            least_s[:, 0] = np.maximum(least_s[:, 0], brought_s)
+            late_s[:, first:] = _roll_forward(calls, first, least_s, leader_s)
             total += np.nansum((late_s[:, first:] - leader_s) ** 2, axis=1)
         ahead_late_s[:, calls.platforms] = late_s
         ahead_planned_s[calls.platforms] = start_s + calls.departure_s
-    return total
+        final_s.append(late_s[:, -1])
+    return total, final_s
 
 
-def _roll_forward(
-    traffic: Traffic,
-    train: Progress,
-    calls: _Calls,
-    floor_s: Floats,
-    blocked_s: Floats,
-    leader_s: Floats,
-) -> Floats:
+def _roll_forward(calls: _Calls, first: int, least_s: Floats, leader_s: Floats) -> Floats:
     """Solve late[n] = max(late[n − 1] − gain[n], least[n]) as a running maximum."""
-    least_s = np.fmax(blocked_s, floor_s)
-    planned_ms = train.trip.start_ms + train.call.departure_ms
-    so_far_ms = max(train.expected_arrival_lateness_ms(traffic.now_ms), traffic.now_ms - planned_ms)
-    least_s[:, 0] = np.maximum(least_s[:, 0], so_far_ms / 1000)
 
     def lateness_s(gain_s: Floats) -> Floats:
         gained_s = np.cumsum(gain_s, axis=-1)
         return np.maximum.accumulate(least_s + gained_s, axis=1) - gained_s
 
     # Dwell growth is a few per cent, so one correction from a first estimate is enough.
-    recovery_s = calls.recovery_s[train.index :]
+    recovery_s = calls.recovery_s[first:]
     deviation_s = lateness_s(recovery_s) - leader_s
     deviation_s[np.isnan(deviation_s)] = 0
-    return lateness_s(recovery_s - traffic.plan.dwell.growth * deviation_s)
+    return lateness_s(recovery_s - calls.growth[first:] * deviation_s)
 
 
 @lru_cache(maxsize=1024)
@@ -95,4 +114,5 @@ def _calls_of(schedule: Schedule, pattern_id: str) -> _Calls:
         departure_s=np.array([call.departure_ms for call in calls]) / 1000,
         recovery_s=np.array([call.recovery_ms for call in calls]) / 1000,
         separation_s=np.array([plan.platforms[n].min_separation_ms for n in platforms]) / 1000,
+        growth=np.array([plan.platforms[n].dwell_growth for n in platforms]),
     )

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from ats_protocol.commands import AdjustDwell, KnownCommand
-from ats_protocol.events import Arrival, Departure, Event, VisitEvent
+from ats_protocol.events import Arrival, Departure, Event, TripCancelled, VisitEvent
 from ats_protocol.message import MalformedMessage
 from ats_protocol.plan import Plan, Regulation
 from ats_protocol.snapshot import Adjustment, Snapshot, TrainState
@@ -32,14 +32,16 @@ class Regulator:
         policy = self._policy
         wanted = [event for event in events if event.type in self.event_types]
         for event in wanted:
-            if isinstance(event, VisitEvent):
-                self._require_visit(event.trip, event.stop_sequence)
+            if isinstance(event, VisitEvent | TripCancelled):
+                self._require_visit(event.trip, getattr(event, "stop_sequence", 1))
         self._traffic.now_ms = now_ms
         commands = []
         for event in wanted:
             self._seq, self._sent_since = event.seq, 0
             if isinstance(event, Arrival | Departure):
                 self._traffic.observe(event)
+            elif isinstance(event, TripCancelled):
+                self._traffic.cancel(event.trip)
             commands += [self._send(command) for command in policy.on_event(event)]
         if policy.wake_ms is not None and policy.wake_ms <= now_ms:
             policy.wake_ms = None

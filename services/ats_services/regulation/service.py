@@ -121,7 +121,7 @@ class RegulationService:
     def _answer(self, regulator: Regulator, step: Step) -> None:
         if not self._ack or self._ack.step != step.step:
             commands = regulator.hear(step.time_ms, step.events)
-            log_decisions(regulator, step.time_ms)
+            log_decisions(regulator.take_decisions(), step.time_ms)
             self._ack = Ack(
                 run_id=step.run_id,
                 step=step.step,
@@ -142,7 +142,7 @@ class RegulationService:
         self._seq = event.seq
         for command in commands:
             self._link.publish(self._link.topics.command, command)
-        log_decisions(regulator, event.time_ms)
+        log_decisions(regulator.take_decisions(), event.time_ms)
 
     def _tell_time(self) -> None:
         """On a paced line, the heartbeat wakes a policy when no event does."""
@@ -153,7 +153,7 @@ class RegulationService:
         if line.run_id == regulator.plan.run_id and wake_ms and wake_ms <= line.clock.time_ms:
             for command in regulator.hear(line.clock.time_ms):
                 self._link.publish(self._link.topics.command, command)
-            log_decisions(regulator, line.clock.time_ms)
+            log_decisions(regulator.take_decisions(), line.clock.time_ms)
 
     def _want_snapshot(self) -> None:
         if self._wanted is None:

@@ -30,14 +30,6 @@ class Progress:
     def call(self) -> Call:
         return self.pattern.calls[self.index]
 
-    def expected_arrival_lateness_ms(self, now_ms: int) -> int:
-        """At the present or next call, if nothing more goes wrong."""
-        planned_ms = self.trip.start_ms + self.call.arrival_ms
-        if self.arrival_ms is not None:
-            return self.arrival_ms - planned_ms
-        recovered_ms = self.lateness_ms.get(self.index - 1, 0) - self.call.recovery_ms
-        return max(recovered_ms, self.shift_ms, now_ms - planned_ms)
-
 
 @dataclass(frozen=True, slots=True)
 class Departed:
@@ -62,6 +54,33 @@ class Traffic:
             return Progress(trip, pattern, index=len(pattern.calls))
         return self._progress.setdefault(trip_id, Progress(trip, pattern))
 
+    def expected_lateness_ms(self, progress: Progress) -> int:
+        """Of its arrival at the present or next call, if nothing more goes wrong."""
+        planned_ms = progress.trip.start_ms + progress.call.arrival_ms
+        if progress.arrival_ms is not None:
+            return progress.arrival_ms - planned_ms
+        if progress.index or not progress.trip.follows:
+            left_ms = progress.lateness_ms.get(progress.index - 1, 0)
+        else:
+            left_ms = self._final_lateness_ms(self.progress(progress.trip.follows))
+            left_ms -= 0 if self.runs_on(progress.trip.follows) else progress.trip.slack_ms or 0
+        return max(left_ms - progress.call.recovery_ms, progress.shift_ms, self.now_ms - planned_ms)
+
+    def runs_on(self, trip_id: str) -> Trip | None:
+        """The trip that its train goes straight on to, as round a circle."""
+        schedule = self.schedule
+        following = schedule.following(trip_id)
+        direction = following and schedule.pattern(following.id).direction
+        return following if direction == schedule.pattern(trip_id).direction else None
+
+    def _final_lateness_ms(self, progress: Progress) -> int:
+        if progress.finished:
+            return progress.lateness_ms.get(progress.index - 1, 0)
+        if progress.index == 0 and progress.arrival_ms is None:
+            return 0  # too far off to say
+        recovery_ms = sum(call.recovery_ms for call in progress.pattern.calls[progress.index + 1 :])
+        return max(self.expected_lateness_ms(progress) - recovery_ms, progress.shift_ms)
+
     def departure_before(self, slot: Slot) -> Departed | None:
         """The departure that came before this one, which must be the latest of its stream."""
         latest = self._latest.get(self.schedule.stream(slot.trip, slot.call_index), [])
@@ -78,7 +97,7 @@ class Traffic:
         slot = self._record_departure(progress, index, event.time_ms)
         if event.extra_ms:
             heard = progress.arrival_ms is not None and progress.index == index
-            arrival_late_ms = progress.expected_arrival_lateness_ms(event.time_ms)
+            arrival_late_ms = self.expected_lateness_ms(progress)
             late_ms = (
                 arrival_late_ms + event.extra_ms if heard else event.time_ms - slot.departure_ms
             )
@@ -88,6 +107,10 @@ class Traffic:
         progress.adjustments.pop(index, None)
         if progress.finished:
             self._forget_old_trips()
+
+    def cancel(self, trip_id: str) -> None:
+        progress = self.progress(trip_id)
+        progress.index, progress.arrival_ms = len(progress.pattern.calls), None
 
     def restore(self, snapshot: Snapshot) -> None:
         self._progress.clear()

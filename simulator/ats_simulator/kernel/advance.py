@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from ats_simulator.kernel import atc, ato, safety
 from ats_simulator.kernel.compiler import compiled, entry_point
 from ats_simulator.kernel.motion import move
+from ats_simulator.kernel.moving_block import extend_authority
 from ats_simulator.kernel.speed_codes import code_in_force, find_stop_code, shunt_track_circuits
 from ats_simulator.kernel.state import (
     ABSENT,
@@ -19,6 +20,7 @@ from ats_simulator.kernel.state import (
     DRIVER,
     EMERGENCY_BRAKE,
     READY,
+    ROUTE_WANTED,
     RUNNING,
     STARTED,
     STOP_CODE_AHEAD,
@@ -34,27 +36,43 @@ from ats_simulator.units import STEP_MS
 
 @compiled
 def _signal(
-    train: Train,
     number: int,
+    trains: Sequence[Train],
     stock: Stock,
     route: Sequence[RouteBlock],
     blocks: Sequence[Block],
     codes: Sequence[Code],
+    moving_margin_m: float,
     now_ms: int,
 ) -> None:
-    first_stop_code = find_stop_code(train, number, route, blocks, now_ms)
+    train = trains[number]
+    gate_before, train.gate = train.gate, 0
+    if train.code_cut:
+        first_stop_code = train.head
+    elif moving_margin_m:
+        first_stop_code = train.route_end
+        extend_authority(number, trains, stock, route, blocks, moving_margin_m, now_ms)
+    else:
+        first_stop_code = find_stop_code(train, number, route, blocks, now_ms)
+        train.halt_m = route[first_stop_code].start_m
+
     if first_stop_code != train.first_stop_code:
         train.first_stop_code = first_stop_code
-        train.halt_m = route[first_stop_code].start_m
         code = code_in_force(train, route, codes)
         if code != train.code:
             train.code = code
             train.news |= CODE_CHANGED
         atc.choose_supervised_target(train, stock, route, codes)
         ato.choose_targets(train, stock, route, codes)
+
+    # A route is asked for only with no train and no stop before it, so whoever gets it can use it.
+    if train.phase == BERTHED or route[train.gate].start_m >= train.stop_m:
+        train.gate = 0
+    if train.gate and train.gate != gate_before:
+        train.news |= ROUTE_WANTED
     if train.phase == READY:
         train.constraint = STOP_CODE_AHEAD
-        if first_stop_code > train.head + 1:  # it starts only if it may enter the next block
+        if train.halt_m > route[train.head].end_m:  # it starts only if it may enter the next block
             train.phase = RUNNING
             train.news |= STARTED
 
@@ -86,18 +104,22 @@ def advance(
     spans: Sequence[Span],
     blocks: Sequence[Block],
     codes: Sequence[Code],
+    moving_margin_m: float,
     newsworthy: int,
     now_ms: int,
     until_ms: int,
 ) -> tuple[int, bool]:
-    """Return the time reached, and whether any train has news of the kinds asked for."""
+    """Return the time reached, and whether any train has news of the kinds asked for.
+
+    With no moving margin, the blocks are fixed.
+    """
     stock = stocks[0]
     while True:
         news, all_berthed = 0, True
         for number in range(1, len(trains)):
             train = trains[number]
             if train.phase != ABSENT:
-                _signal(train, number, stock, route, blocks, codes, now_ms)
+                _signal(number, trains, stock, route, blocks, codes, moving_margin_m, now_ms)
                 train.news &= newsworthy
                 news |= train.news
                 all_berthed &= train.phase == BERTHED
@@ -116,4 +138,5 @@ def advance(
                     train.emergency = False
                     train.news |= ARRIVED
             if train.phase != ABSENT:
-                safety.inspect(train, number, stock, route, spans, blocks, codes, now_ms)
+                moving = moving_margin_m > 0
+                safety.inspect(number, trains, stock, route, spans, blocks, codes, moving, now_ms)

@@ -9,12 +9,14 @@ from collections.abc import Sequence
 
 from ats_simulator.kernel.compiler import compiled
 from ats_simulator.kernel.state import (
+    ABSENT,
     BREACHED,
     MOVED_WITH_DOORS_OPEN,
     NOBODY,
     OVERSPEED,
     PASSED_STOP_CODE,
     SHARED_BLOCK,
+    TOO_CLOSE,
     Block,
     Code,
     RouteBlock,
@@ -25,6 +27,7 @@ from ats_simulator.kernel.state import (
 from ats_simulator.units import KMH, STEP_MS
 
 OVERSPEED_TOLERANCE_MPS = 5 * KMH
+LEAST_GAP_M = 10.0  # between trains, under moving block
 
 
 @compiled
@@ -35,7 +38,12 @@ def _held_another_train(block: Block, number: int, since_ms: int) -> bool:
 
 @compiled
 def _passed_stop_code(
-    train: Train, number: int, route: Sequence[RouteBlock], blocks: Sequence[Block], now_ms: int
+    train: Train,
+    number: int,
+    route: Sequence[RouteBlock],
+    blocks: Sequence[Block],
+    moving_block: bool,
+    now_ms: int,
 ) -> bool:
     passed = False
     while train.position_m > route[train.witnessed_head].end_m:
@@ -43,7 +51,11 @@ def _passed_stop_code(
             break
         train.witnessed_head += 1
         entered = blocks[route[train.witnessed_head].block]
-        passed |= train.witnessed_head == train.route_end or entered.barred_until_ms >= now_ms
+        passed |= train.witnessed_head == train.route_end
+        passed |= entered.interlocked and entered.locked_for != number
+        if moving_block:
+            continue
+        passed |= entered.barred_until_ms >= now_ms
         for near in range(train.witnessed_head, min(train.witnessed_head + 1, train.route_end) + 1):
             passed |= _held_another_train(blocks[route[near].block], number, now_ms - STEP_MS)
     return passed
@@ -72,6 +84,26 @@ def _shares_a_block(
 
 
 @compiled
+def _too_close(
+    number: int, trains: Sequence[Train], stock: Stock, route: Sequence[RouteBlock]
+) -> bool:
+    """Whether it all but touches a train that was inspected before it, in a block that they share."""
+    train = trains[number]
+    for earlier in range(1, number):
+        other = trains[earlier]
+        if other.phase == ABSENT:
+            continue
+        for ours in range(train.witnessed_tail, train.witnessed_head + 1):
+            for theirs in range(other.witnessed_tail, other.witnessed_head + 1):
+                ours_m = train.position_m - route[ours].start_m
+                apart_m = abs(ours_m - other.position_m + route[theirs].start_m)
+                same = route[ours].block == route[theirs].block
+                if same and apart_m < stock.length_m + LEAST_GAP_M:
+                    return True
+    return False
+
+
+@compiled
 def _too_fast(train: Train, stock: Stock, spans: Sequence[Span], codes: Sequence[Code]) -> bool:
     limit_mps = stock.top_speed_mps
     while train.position_m - stock.length_m > spans[train.witnessed_tail_span].end_m:
@@ -88,27 +120,31 @@ def _too_fast(train: Train, stock: Stock, spans: Sequence[Span], codes: Sequence
 
 @compiled
 def inspect(
-    train: Train,
     number: int,
+    trains: Sequence[Train],
     stock: Stock,
     route: Sequence[RouteBlock],
     spans: Sequence[Span],
     blocks: Sequence[Block],
     codes: Sequence[Code],
+    moving_block: bool,
     now_ms: int,
 ) -> None:
     """Report each breach once, when it begins."""
-    breaches = 0
+    train, breaches = trains[number], 0
     if train.position_m != train.witnessed_m:
         train.witnessed_m = train.position_m
         if train.doors_open:
             breaches |= MOVED_WITH_DOORS_OPEN
-        if _passed_stop_code(train, number, route, blocks, now_ms):
+        if _passed_stop_code(train, number, route, blocks, moving_block, now_ms):
             breaches |= PASSED_STOP_CODE
         if _too_fast(train, stock, spans, codes):
             breaches |= OVERSPEED
     if _shares_a_block(train, number, stock, route, blocks, now_ms):
-        breaches |= SHARED_BLOCK
+        if not moving_block:
+            breaches |= SHARED_BLOCK
+        elif _too_close(number, trains, stock, route):
+            breaches |= TOO_CLOSE
     if breaches & ~train.breaches:
         train.new_breaches |= breaches & ~train.breaches
         train.news |= BREACHED

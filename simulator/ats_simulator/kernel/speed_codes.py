@@ -1,8 +1,9 @@
 """Fixed-block speed codes.
 
-An occupied block shows the stop code, and so does the block behind it, which is the overlap. Each
-block further back shows the highest code from which a train that left it at that speed could still
-stop, on the service brake, before the overlap ends. No block shows more than its civil limit.
+An occupied block shows the stop code, and so does the block behind it, which is the overlap. Points
+that are not set for a train count as occupied. Each block further back shows the highest code from
+which a train that left it at that speed could still stop, on the service brake, before the overlap
+ends. No block shows more than its civil limit.
 
     80       80       60       0        0
     |--------|--------|--------|--------|-[train]-|
@@ -29,15 +30,18 @@ from ats_simulator.track.braking import REACTION_S
 def shunt_track_circuits(
     train: Train, number: int, stock: Stock, route: Sequence[RouteBlock], blocks: Sequence[Block]
 ) -> None:
-    """Occupy the blocks that the head has entered, and clear those that the tail has left."""
+    """Occupy the blocks that the head has entered, and release those that the tail has left."""
     head, tail = train.head, train.tail
     while train.position_m > route[train.head].end_m and train.head < train.route_end:
         train.head += 1
-        blocks[route[train.head].block].occupant = number
+        entered = blocks[route[train.head].block]
+        train.ahead, entered.occupant = entered.occupant, number
     while train.position_m - stock.length_m >= route[train.tail].end_m and train.tail < train.head:
         left = blocks[route[train.tail].block]
         if left.occupant == number:
             left.occupant = NOBODY
+        if left.locked_for == number:
+            left.locked_for = NOBODY
         train.tail += 1
     if train.head != head or train.tail != tail:
         train.first_stop_code = -1
@@ -45,14 +49,20 @@ def shunt_track_circuits(
 
 
 @compiled
+def is_locked_against(block: Block, number: int) -> bool:
+    return block.interlocked and block.locked_for != number
+
+
+@compiled
 def find_stop_code(
     train: Train, number: int, route: Sequence[RouteBlock], blocks: Sequence[Block], now_ms: int
 ) -> int:
     """Return the first route block with the stop code, or the overrun if none is in sight."""
-    if train.code_cut:
-        return train.head
     for ahead in range(train.head + 1, route[train.head].horizon + 1):
         block = blocks[route[ahead].block]
+        if is_locked_against(block, number):
+            train.gate = ahead
+            return ahead - 1
         if block.occupant != NOBODY and block.occupant != number:
             return ahead - 1
         if block.barred_until_ms > now_ms:

@@ -34,11 +34,13 @@ CONSTRAINTS: tuple[SpeedConstraint, ...] = get_args(SpeedConstraint)
 ) = range(len(CONSTRAINTS))
 
 # Bits of Train.news
-ARRIVED, STARTED, TRIPPED, BREACHED, BLOCKS_CHANGED, CODE_CHANGED = (1 << n for n in range(6))
+ARRIVED, STARTED, TRIPPED, BREACHED, ROUTE_WANTED, BLOCKS_CHANGED, CODE_CHANGED = (
+    1 << n for n in range(7)
+)
 
 # Bits of Train.breaches
 SAFETY_RULES: tuple[SafetyRule, ...] = get_args(SafetyRule)
-SHARED_BLOCK, MOVED_WITH_DOORS_OPEN, OVERSPEED, PASSED_STOP_CODE = (
+SHARED_BLOCK, MOVED_WITH_DOORS_OPEN, OVERSPEED, PASSED_STOP_CODE, TOO_CLOSE = (
     1 << n for n in range(len(SAFETY_RULES))
 )
 
@@ -89,7 +91,9 @@ class Span:
 class Block:
     """A track circuit."""
 
-    occupant: int
+    occupant: int  # the last train to enter, until its tail leaves
+    interlocked: bool
+    locked_for: int
     barred_until_ms: int
     # The safety monitor's own record, which owes nothing to the track circuit.
     witnessed: int
@@ -128,7 +132,9 @@ class Train:
     first_stop_code: int  # the first route block ahead that shows it; -1 has the codes read afresh
     code: int
     code_cut: bool  # by the platform's open-door relay
-    halt_m: float  # where the stop code begins
+    halt_m: float  # where the stop code begins, or a moving-block authority ends
+    gate: int  # the route block ahead that is next to need its route set, or 0
+    ahead: int  # the train that entered the head's block before this one
 
     # ATC
     supervised_m: float  # the lower code ahead that needs the earliest emergency braking

@@ -26,6 +26,7 @@ class Table(Generic[Row]):
     """
 
     def __init__(self, layout: type[Row], length: int) -> None:
+        self._layout = layout
         structure = _structure(cast(type, layout))
         self.array: Any = np.zeros(length, np.dtype(structure))
         self._rows = cast(Sequence[Row], (structure * length).from_buffer(self.array.data))
@@ -37,6 +38,13 @@ class Table(Generic[Row]):
         for row, fields in zip(table, listed, strict=True):
             for name, value in fields.items():
                 setattr(row, name, value)
+        return table
+
+    def extended(self, rows: Iterable[Mapping[str, float]]) -> Self:
+        """A new table, with more rows at its end."""
+        more = self.of(self._layout, rows)
+        table = type(self)(self._layout, len(self) + len(more))
+        table.array[: len(self)], table.array[len(self) :] = self.array, more.array
         return table
 
     def clear(self, index: int) -> None:

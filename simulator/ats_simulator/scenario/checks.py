@@ -6,15 +6,20 @@ Those that need the blocks laid out or a train run are checked where that is don
 from collections.abc import Sequence
 from itertools import pairwise
 
+from ats_protocol.plan import split_trip_id
 from ats_simulator.door_cycle import DoorCycle
 from ats_simulator.scenario.errors import ScenarioError, unknown
-from ats_simulator.scenario.model import MAX_TRIPS, Line, Scenario, Stretch
+from ats_simulator.scenario.fields import ms_from_midnight
+from ats_simulator.scenario.model import Line, Scenario, Stretch
 
 MAX_LINE_M = 1_200_000
+PAST_MIDNIGHT = "after midnight write 24:05, not 00:05"
 
 
 def check(scenario: Scenario) -> None:
     _check_line(scenario.line)
+    _check_shape(scenario.line)
+    _check_names(scenario)
     _check_speeds(scenario)
     _check_dwell(scenario)
     _check_services(scenario)
@@ -39,13 +44,36 @@ def _check_line(line: Line) -> None:
             )
     if line.stations[-1].position_m - line.stations[0].position_m > MAX_LINE_M:
         raise ScenarioError("line.stations", f"a line may be at most {MAX_LINE_M // 1000} km long")
-    if line.stations[-1].run_s is not None:
+    for name in ("speed_limits", "gradients", "curves", "tunnels"):
+        _check_stretches(f"line.{name}", getattr(line, name))
+
+
+def _check_shape(line: Line) -> None:
+    first, last, lap_m = line.stations[0], line.stations[-1], line.circumference_m
+    if lap_m is None and last.run_s is not None:
         raise ScenarioError(
             f"line.stations[{len(line.stations)}].run_s",
             "this is the time to the next station, and the last station has none; remove it",
         )
-    for name in ("speed_limits", "gradients", "curves", "tunnels"):
-        _check_stretches(f"line.{name}", getattr(line, name))
+    stretches = (*line.speed_limits, *line.gradients, *line.curves, *line.tunnels)
+    inside = lap_m is None or (
+        first.position_m >= 0
+        and last.position_m < lap_m
+        and all(each.from_m >= 0 and each.to_m <= lap_m for each in stretches)
+    )
+    if not inside:
+        raise ScenarioError(
+            "line.circumference_m",
+            f"found {lap_m:g}; on a circle, every position lies between 0 and this. Do not list "
+            "the first station again, and split a stretch that crosses 0",
+        )
+    for n, station in enumerate(line.stations, 1):
+        at_an_end = lap_m is None and station in (first, last)
+        if station.turnback == "platform" and (station.passing_loop or not at_an_end):
+            raise ScenarioError(
+                f"line.stations[{n}].turnback",
+                '"platform" is a single track at the end of a line, with no loop; use "siding"',
+            )
 
 
 def _check_stretches(field: str, stretches: Sequence[Stretch]) -> None:
@@ -109,6 +137,10 @@ def _check_dwell(scenario: Scenario) -> None:
             f"found {dwell.min_s:g}, but the door cycle alone takes {cycle_s:g} s; "
             "raise it, or shorten the times in [doors]",
         )
+    if dwell.growth and scenario.passengers:
+        raise ScenarioError("dwell.growth", "with [passengers], they set the dwell; remove this")
+    if dwell.fit_to_demand and not (scenario.passengers and scenario.services):
+        raise ScenarioError("dwell.fit_to_demand", "this needs [passengers] and [[services]]")
     planned = {"dwell.planned_s": dwell.planned_s} | {
         f"line.stations[{n}].dwell_s": station.dwell_s
         for n, station in enumerate(scenario.line.stations, 1)
@@ -123,22 +155,63 @@ def _check_dwell(scenario: Scenario) -> None:
             )
 
 
-def _check_services(scenario: Scenario) -> None:
-    stations = [station.id for station in scenario.line.stations]
+def _check_names(scenario: Scenario) -> None:
+    line, people = scenario.line, scenario.passengers
+    stations = dict.fromkeys(station.id for station in line.stations)
+
+    def check_name(field: str, name: str | None, what: str) -> None:
+        choices = stations if what == "station" else line.directions
+        if name is not None and name not in choices:
+            raise ScenarioError(field, unknown(what, name, choices))
+
+    for n, station in enumerate(line.stations, 1):
+        if isinstance(station.passing_loop, str):
+            check_name(f"line.stations[{n}].passing_loop", station.passing_loop, "direction")
     for n, service in enumerate(scenario.services, 1):
-        ends = {"from_station": service.from_station, "to_station": service.to_station}
-        for field, station in ends.items():
-            if station is not None and station not in stations:
-                raise ScenarioError(f"services[{n}].{field}", unknown("station", station, stations))
-        if (service.from_station or stations[0]) == (service.to_station or stations[-1]):
-            raise ScenarioError(
-                f"services[{n}].to_station",
-                "the service ends where it begins; name another station",
-            )
+        check_name(f"services[{n}].direction", service.direction, "direction")
+        check_name(f"services[{n}].from_station", service.from_station, "station")
+        check_name(f"services[{n}].to_station", service.to_station, "station")
+        for m, name in enumerate(service.stops or (), 1):
+            check_name(f"services[{n}].stops[{m}]", name, "station")
+    for n, trip in enumerate(scenario.trips, 1):
+        check_name(f"trips[{n}].direction", trip.direction, "direction")
+        if split_trip_id(trip.id)[1]:
+            raise ScenarioError(f"trips[{n}].id", "an ending such as _d2 is kept for later days")
+        for m, stop in enumerate(trip.stops, 1):
+            if stop.station not in stations:
+                check_name(f"trips[{n}].stops[{m}].station", stop.station, "station")
+    for kind in ("demand", "surges") if people else ():
+        for n, period in enumerate(getattr(people, kind), 1):
+            check_name(f"passengers.{kind}[{n}].station", period.station, "station")
+            check_name(f"passengers.{kind}[{n}].direction", period.direction, "direction")
+            if ms_from_midnight(period.to_time) <= ms_from_midnight(period.from_time):
+                raise ScenarioError(
+                    f"passengers.{kind}[{n}].to_time",
+                    f"{period.to_time} is not after {period.from_time}; {PAST_MIDNIGHT}",
+                )
+
+
+def _check_services(scenario: Scenario) -> None:
+    if not scenario.services and not scenario.trips:
+        raise ScenarioError("services", "no train runs; add [[services]] or trips")
+    for n, service in enumerate(scenario.services, 1):
+        field = f"services[{n}]"
+        if (service.trips is None) == (service.last_departure is None):
+            raise ScenarioError(field, "give either trips or last_departure")
         if not service.first_train[-1].isdigit():
             raise ScenarioError(
-                f"services[{n}].first_train",
+                f"{field}.first_train",
                 f"found {service.first_train!r}; end it with a number to count from, as in 9001",
             )
-    if sum(service.trips for service in scenario.services) > MAX_TRIPS:
-        raise ScenarioError("services", f"a scenario may have at most {MAX_TRIPS} trips")
+        changes = {
+            f"headway_changes[{m}].from_time": change.from_time
+            for m, change in enumerate(service.headway_changes, 1)
+        }
+        for times in (changes, {"last_departure": service.last_departure}):
+            before = service.first_departure
+            for name, time in times.items():
+                if time and ms_from_midnight(time) < ms_from_midnight(before):
+                    raise ScenarioError(
+                        f"{field}.{name}", f"{time} is before {before}; {PAST_MIDNIGHT}"
+                    )
+                before = time or before

@@ -31,9 +31,9 @@ def _time_of_day(value: object) -> object:
     return text
 
 
-def seconds_from_midnight(time_of_day: str) -> int:
+def ms_from_midnight(time_of_day: str) -> int:
     hours, minutes, seconds = [*map(int, time_of_day.split(":")), 0][:3]
-    return 3600 * hours + 60 * minutes + seconds
+    return 1000 * (3600 * hours + 60 * minutes + seconds)
 
 
 def clock_time(time_ms: int) -> str:

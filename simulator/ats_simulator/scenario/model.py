@@ -10,11 +10,16 @@ from ats_simulator.scenario.fields import Chainage, Name, Seconds, Section, Spee
 
 FORMAT_VERSION = 1
 MAX_STATIONS = 1000
-MAX_TRIPS = 20_000
+MAX_TRIPS = 20_000  # in a day
+MAX_STOPS = 500_000  # in a day
+MAX_DAYS = 3660
+MAX_REPLICATIONS = 1000
+MAX_PEOPLE = 1_000_000  # at one station, in an hour or in one surge
 MAX_SEED = 2**53 - 1
 
 DoorMode = Literal["auto", "manual_close", "manual"]
 Rate = Annotated[float, Field(ge=0.5, le=10)]
+Headway = Annotated[float, Field(ge=20, le=86_400)]
 Share = Annotated[float, Field(ge=0, le=1)]
 
 
@@ -25,6 +30,9 @@ class Station(Section):
     doors: DoorSide = "right"
     dwell_s: Seconds | None = None
     run_s: Seconds | None = None
+    passing_loop: bool | Name = False  # a direction's name gives that direction alone a loop
+    turnback: Literal["siding", "platform"] | None = None
+    sidings: int = Field(default=2, ge=1, le=8)
 
 
 class Stretch(Section):
@@ -53,6 +61,8 @@ class Line(Section):
     name: Text = ""
     directions: list[Name] = Field(default=["down", "up"], min_length=2, max_length=2)
     speed_limit_kmh: Speed = 80
+    turnout_limit_kmh: Speed = 45
+    circumference_m: Chainage | None = None
     stations: list[Station] = Field(min_length=2, max_length=MAX_STATIONS)
     speed_limits: list[SpeedLimit] = []
     gradients: list[Gradient] = []
@@ -99,6 +109,10 @@ def _published_codes() -> list[SpeedCode]:
 
 
 class Signalling(Section):
+    mode: Literal["fixed_block", "moving_block"] = "fixed_block"
+    margin_m: float = Field(default=50, ge=20, le=5000)
+    planning_headway_s: Seconds = 75
+    overtake_wait_s: Seconds = 120
     block_length_m: float = Field(default=200, ge=50, le=10_000)
     block_boundaries_m: list[Chainage] | None = None
     min_separation_s: Seconds = 30
@@ -118,6 +132,7 @@ class Dwell(Section):
     min_s: Seconds = 20
     max_s: Seconds = 900
     growth: Share = 0.0
+    fit_to_demand: bool = False
 
 
 class Running(Section):
@@ -127,13 +142,74 @@ class Running(Section):
     slow_share: float = Field(default=0.75, ge=0.3, le=1)
 
 
+class Layover(Section):
+    change_ends_s: Seconds = 30
+    min_s: Seconds = 0
+    max_s: Seconds = 900
+
+
+class HeadwayChange(Section):
+    from_time: TimeOfDay
+    headway_s: Headway
+
+
 class Service(Section):
+    service_class: Name = "local"
+    direction: Name | None = None
     from_station: Name | None = None
     to_station: Name | None = None
+    stops: list[Name] | None = None
     first_departure: TimeOfDay
-    headway_s: float = Field(ge=20, le=86_400)
-    trips: int = Field(ge=1, le=MAX_TRIPS)
-    first_train: Name
+    last_departure: TimeOfDay | None = None
+    trips: int | None = Field(default=None, ge=1, le=MAX_TRIPS)
+    headway_s: Headway
+    headway_changes: list[HeadwayChange] = []
+    first_train: Name = "T1"
+
+
+class TimedStop(Section):
+    """At least one time is needed. The other then follows from the planned dwell."""
+
+    station: Name
+    arrival: TimeOfDay | None = None
+    departure: TimeOfDay | None = None
+
+
+class TimedTrip(Section):
+    """A trip with its own times. It passes the stations that it does not list."""
+
+    id: Name
+    train: Name | None = None
+    service_class: Name = "local"
+    direction: Name | None = None  # needed only on a circle
+    stops: list[TimedStop] = Field(min_length=2, max_length=MAX_STATIONS + 1)
+
+
+class Period(Section):
+    station: Name
+    direction: Name | None = None  # both, unless given
+    from_time: TimeOfDay
+    to_time: TimeOfDay
+
+
+class Demand(Period):
+    boardings_per_h: float = Field(ge=0, le=MAX_PEOPLE)
+    alightings_per_h: float | None = Field(default=None, ge=0, le=MAX_PEOPLE)
+
+
+class Surge(Period):
+    people: float = Field(ge=0, le=MAX_PEOPLE)
+
+
+class Passengers(Section):
+    capacity: int = Field(default=900, ge=1, le=100_000)
+    parallel_doors: int = Field(default=16, ge=1, le=200)
+    door_imbalance: float = Field(default=1.0, ge=1, le=200)
+    boarding_s: float = Field(default=0.88, ge=0.01, le=60)
+    alighting_s: float = Field(default=0.76, ge=0.01, le=60)
+    person_kg: float = Field(default=65, ge=0, le=200)
+    demand: list[Demand] = Field(default=[], max_length=200_000)
+    surges: list[Surge] = Field(default=[], max_length=10_000)
 
 
 class Regulation(Section):
@@ -144,6 +220,7 @@ class Regulation(Section):
 class Delay(Section):
     train: Name
     station: Name
+    trip: Text | None = None
     delay_s: Seconds
 
 
@@ -151,12 +228,18 @@ class Scenario(Section):
     format_version: Literal[1]
     description: Text = ""
     seed: int = Field(default=0, ge=0, le=MAX_SEED)
+    days: int = Field(default=1, ge=1, le=MAX_DAYS)
+    replications: int = Field(default=1, ge=1, le=MAX_REPLICATIONS)
+    closing_time: TimeOfDay | None = None
     line: Line
     train: RollingStock = Field(default_factory=RollingStock)
     signalling: Signalling = Field(default_factory=Signalling)
     doors: Doors = Field(default_factory=Doors)
     dwell: Dwell = Field(default_factory=Dwell)
     running: Running = Field(default_factory=Running)
-    services: list[Service] = Field(min_length=1)
+    layover: Layover = Field(default_factory=Layover)
+    services: list[Service] = []
+    trips: list[TimedTrip] = Field(default=[], max_length=MAX_TRIPS)
+    passengers: Passengers | None = None
     regulation: Regulation = Field(default_factory=Regulation)
     delays: list[Delay] = []

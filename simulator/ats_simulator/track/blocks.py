@@ -5,10 +5,11 @@ track between platforms is cut where the speed limit changes, and then into equa
 """
 
 from bisect import bisect_right
+from collections.abc import Iterator
 from itertools import pairwise
 
 from ats_simulator.scenario.errors import ScenarioError
-from ats_simulator.scenario.model import Scenario
+from ats_simulator.scenario.model import Line, Scenario, Station
 from ats_simulator.track.braking import braking_distance_m
 from ats_simulator.units import GRAVITY_MPS2, KMH
 
@@ -17,19 +18,21 @@ FIELD = "signalling.block_boundaries_m"
 
 
 def block_boundaries_m(scenario: Scenario) -> list[float]:
-    """From the overrun before the first platform to the overrun beyond the last."""
-    shortest_m = _shortest_block_m(scenario)
+    """From the overrun before the first platform to that beyond the last, or once round a circle."""
+    shortest_m, lap_m = shortest_block_m(scenario), scenario.line.circumference_m
     given = scenario.signalling.block_boundaries_m
     if given is None:
         boundaries = _lay_out(scenario, shortest_m)
     else:
-        _check_given(scenario, given, shortest_m)
-        boundaries = given
+        boundaries = [*given, given[0] + lap_m] if lap_m and given else given
+        _check_given(scenario, boundaries, shortest_m)
+    if lap_m:
+        return boundaries
     overrun_m = max(scenario.signalling.block_length_m, shortest_m)
     return [boundaries[0] - overrun_m, *boundaries, boundaries[-1] + overrun_m]
 
 
-def _shortest_block_m(scenario: Scenario) -> float:
+def shortest_block_m(scenario: Scenario) -> float:
     """Any block may be the overlap, so it must hold a train that brakes from the lowest code."""
     steepest = max((abs(each.permille) for each in scenario.line.gradients), default=0) / 1000
     rate_mps2 = scenario.train.service_brake_kmh_per_s * KMH - steepest * GRAVITY_MPS2
@@ -37,18 +40,29 @@ def _shortest_block_m(scenario: Scenario) -> float:
     return braking_distance_m(lowest_kmh * KMH, rate_mps2) + 1
 
 
+def _gaps(line: Line) -> Iterator[tuple[int, Station, Station, float, int]]:
+    """Each pair of neighbours: the second's number, both, its position, and the blocks needed."""
+    ends = [(n, station, station.position_m) for n, station in enumerate(line.stations, 1)]
+    if line.circumference_m:
+        ends.append((1, line.stations[0], line.stations[0].position_m + line.circumference_m))
+    for (_, before, _), (n, station, position_m) in pairwise(ends):
+        has_points = any(each.passing_loop or each.turnback for each in (before, station))
+        yield n, before, station, position_m, 2 if has_points else 1
+
+
 def _lay_out(scenario: Scenario, shortest_m: float) -> list[float]:
     line = scenario.line
     half_m = max(scenario.train.length_m / 2 + PLATFORM_MARGIN_M, shortest_m / 2)
-    changes = sorted({edge for limit in line.speed_limits for edge in (limit.from_m, limit.to_m)})
+    edges = {edge for limit in line.speed_limits for edge in (limit.from_m, limit.to_m)}
+    changes = sorted(edges | {edge + (line.circumference_m or 0) for edge in edges})
     boundaries = [line.stations[0].position_m - half_m]
-    for n, (before, station) in enumerate(pairwise(line.stations), 2):
-        start_m, end_m = before.position_m + half_m, station.position_m - half_m
-        if end_m - start_m < shortest_m:
+    for n, before, station, position_m, least in _gaps(line):
+        start_m, end_m = before.position_m + half_m, position_m - half_m
+        if end_m - start_m < least * shortest_m:
             raise ScenarioError(
                 f"line.stations[{n}].position_m",
-                f"{station.id} is {station.position_m - before.position_m:g} m from {before.id}; "
-                f"two platforms and a block between need {2 * half_m + shortest_m:.0f} m. "
+                f"{station.id} is {position_m - before.position_m:g} m from {before.id}; their "
+                f"platforms and the blocks between need {2 * half_m + least * shortest_m:.0f} m. "
                 "Positions are in metres",
             )
         cuts = [start_m]
@@ -58,9 +72,11 @@ def _lay_out(scenario: Scenario, shortest_m: float) -> list[float]:
         for from_m, to_m in pairwise([*cuts, end_m]):
             length_m = to_m - from_m
             wanted = round(length_m / scenario.signalling.block_length_m)
-            count = max(1, min(wanted, int(length_m / shortest_m)))
+            count = max(least if len(cuts) == 1 else 1, min(wanted, int(length_m / shortest_m)))
             boundaries += [from_m + length_m * k / count for k in range(count)]
         boundaries.append(end_m)
+    if line.circumference_m:
+        return boundaries
     return [*boundaries, line.stations[-1].position_m + half_m]
 
 
@@ -82,8 +98,11 @@ def _check_given(scenario: Scenario, boundaries: list[float], shortest_m: float)
                 f"no block holds the platform of {station.id}; one block must reach from "
                 f"{start_m:g} to {end_m:g} m",
             )
-    for before, station in pairwise(scenario.line.stations):
-        if len({bisect_right(boundaries, each.position_m) for each in (before, station)}) == 1:
+    for _, before, station, position_m, least in _gaps(scenario.line):
+        between = bisect_right(boundaries, position_m) - bisect_right(boundaries, before.position_m)
+        if between - 1 < (0 if least == 1 else least):
             raise ScenarioError(
-                FIELD, f"{before.id} and {station.id} share a block; add a boundary between them"
+                FIELD,
+                f"{before.id} and {station.id} need a boundary between them, and two whole blocks "
+                "if either has a loop or a turnback",
             )

@@ -60,7 +60,25 @@ class Profile:
                     tunnel_drag=tunnel.drag_factor - 1 if tunnel else 0.0,
                 )
             )
-        return cls(pieces)
+        profile = cls(pieces)
+        return profile._repeated(line.circumference_m) if line.circumference_m else profile
+
+    def _repeated(self, lap_m: float) -> Self:
+        """Round and round, as far either way as a route of two laps can reach."""
+        lap = self.between(0, lap_m)
+        if len(lap) == 1:
+            return type(self)([replace(lap[0], start_m=-1e9, end_m=1e9)])
+        pieces = [
+            replace(
+                piece,
+                start_m=max(piece.start_m, 0) + count * lap_m,
+                end_m=min(piece.end_m, lap_m) + count * lap_m,
+            )
+            for count in range(-3, 4)
+            for piece in lap
+        ]
+        pieces[0], pieces[-1] = replace(pieces[0], start_m=-1e9), replace(pieces[-1], end_m=1e9)
+        return type(self)(pieces)
 
     def mirrored(self) -> Self:
         """The same track from the other end, where position is minus the chainage."""

@@ -1,30 +1,35 @@
 """Routes: the paths that trains take through the blocks, and the kernel's tables for them."""
 
 from bisect import bisect_left, bisect_right
-from dataclasses import dataclass
-from itertools import pairwise
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache
 
 from ats_simulator.kernel.state import Code, RouteBlock, Span, Stock
 from ats_simulator.kernel.table import Table
 from ats_simulator.rolling_stock import check_brakes, code_table, stock_table
 from ats_simulator.scenario.model import Scenario, Station
-from ats_simulator.track.blocks import block_boundaries_m
+from ats_simulator.track.blocks import PLATFORM_MARGIN_M
 from ats_simulator.track.braking import ATO_BRAKE_SHARE, braking_distance_m
-from ats_simulator.track.geometry import Profile
-from ats_simulator.units import GRAVITY_MPS2
+from ats_simulator.track.layout import Layout, Section, Track
+from ats_simulator.units import GRAVITY_MPS2, KMH
 
 
 @dataclass(frozen=True, eq=False)
 class Route:
-    direction: str
-    sign: int  # chainage is sign × position
-    profile: Profile
-    last_block: int  # in the table of route blocks
+    track: Track
+    sections: Sequence[Section]
+    first_block: int  # in the table of route blocks
+    berths: list["Berth"] = field(default_factory=list, repr=False)
+
+    @property
+    def last_block(self) -> int:
+        return self.first_block + len(self.sections) - 1
 
 
 @dataclass(frozen=True, eq=False)
 class Berth:
-    """Where a train on a route stands at a platform."""
+    """Where a train on a route stands: at a platform, or in a station's siding."""
 
     route: Route
     station: Station
@@ -34,95 +39,151 @@ class Berth:
     head_span: int
     tail_span: int
 
+    @property
+    def section(self) -> Section:
+        return self.route.sections[self.route_block - self.route.first_block]
+
+    def sections(self, first: int, last: int) -> list[Section]:
+        """Those from ``first`` to ``last`` blocks ahead of it."""
+        index = self.route_block - self.route.first_block
+        return list(self.route.sections[index + first : index + last + 1])
+
 
 class Network:
-    """The fixed parts of a line, which no run changes."""
+    """The fixed parts of a line. Routes are built as the timetable asks for them."""
 
     def __init__(self, scenario: Scenario) -> None:
         self.stocks: Table[Stock] = stock_table(scenario.train)
         self.stock = self.stocks[0]
         check_brakes(scenario, self.stock)
         self.codes: Table[Code] = code_table(scenario)
-        self.block_ids: list[str] = []
-        self.berths: dict[str, list[Berth]] = {}  # by direction, in running order
-        self._route_rows: list[dict[str, float]] = []
-        self._span_rows: list[dict[str, float]] = []
+        self.layout = Layout(scenario)
+        self.block_ids = self.layout.block_ids
+        self.circumference_m = scenario.line.circumference_m
+        moving = scenario.signalling.mode == "moving_block"
+        self.moving_margin_m = scenario.signalling.margin_m if moving else 0.0
+        self._turnout_mps = scenario.line.turnout_limit_kmh * KMH
+        self.route_blocks, self.spans = Table(RouteBlock, 0), Table(Span, 0)
+        self._spans = {track: self._add_spans(track) for track in self.layout.tracks.values()}
+        self._routes: list[Route] = []
+        self.route = cache(self._main_route)
+        self.into_siding = cache(self._into_siding)
+        self.out_of_siding = cache(self._out_of_siding)
 
-        boundaries, profile = block_boundaries_m(scenario), Profile.of_line(scenario.line)
-        outward, back = scenario.line.directions
-        stations = scenario.line.stations
-        self._add_route(outward, 1, boundaries, profile, stations)
-        mirrored = [-boundary for boundary in reversed(boundaries)]
-        self._add_route(back, -1, mirrored, profile.mirrored(), stations[::-1])
-        self.route_blocks = Table.of(RouteBlock, self._route_rows)
-        self.spans = Table.of(Span, self._span_rows)
+    def chainage_m(self, route_block: int, position_m: float) -> float:
+        index = bisect_right(self._routes, route_block, key=lambda route: route.first_block) - 1
+        along_m = self._routes[index].track.sign * position_m
+        return along_m % self.circumference_m if self.circumference_m else along_m
 
-    def fall_mps2(self, route: Route, start_m: float, end_m: float) -> float:
+    def fall_mps2(self, track: Track, start_m: float, end_m: float) -> float:
         """The pull of the steepest fall under a train whose head runs from one point to another."""
-        return GRAVITY_MPS2 * route.profile.steepest_fall(start_m - self.stock.length_m, end_m)
+        return GRAVITY_MPS2 * track.profile.steepest_fall(start_m - self.stock.length_m, end_m)
 
-    def _add_route(
-        self,
-        direction: str,
-        sign: int,
-        boundaries: list[float],
-        profile: Profile,
-        stations: list[Station],
-    ) -> None:
-        first_block, first_span = len(self._route_rows), len(self._span_rows)
-        route = Route(direction, sign, profile, first_block + len(boundaries) - 2)
-        self._add_blocks(route, boundaries)
-        span_ends = self._add_spans(profile)
-        self.berths[direction] = []
-        for station in stations:
-            stop_m = sign * station.position_m + self.stock.length_m / 2
-            self.berths[direction].append(
-                Berth(
-                    route,
-                    station,
-                    platform=f"{station.id}-{direction}",
-                    route_block=first_block + bisect_left(boundaries, stop_m) - 1,
-                    stop_m=stop_m,
-                    head_span=first_span + bisect_left(span_ends, stop_m),
-                    tail_span=first_span + bisect_left(span_ends, stop_m - self.stock.length_m),
-                )
+    def _main_route(self, direction: str, loops: frozenset[int]) -> Route:
+        """Along one direction, through the loops at the given places. It has a berth for each place."""
+        track = self.layout.tracks[direction]
+        sections = list(track.sections)
+        for place in loops:
+            for index, block in enumerate(
+                track.loops[track.stations[place].id], track.platforms[place]
+            ):
+                sections[index] = replace(sections[index], block=block, over_points=True)
+        route = self._add_route(track, sections)
+        lap = len(track.stations) // 2 if self.circumference_m else len(track.stations)
+        for place, station in enumerate(track.stations):
+            middle_m = track.sign * station.position_m + place // lap * (self.circumference_m or 0)
+            self._add_berth(
+                route, station, track.platforms[place], middle_m + self.stock.length_m / 2
             )
+        return route
 
-    def _add_blocks(self, route: Route, boundaries: list[float]) -> None:
-        stock, first_block = self.stock, len(self._route_rows)
+    def _into_siding(self, platform: Berth, number: int) -> Route:
+        """From a platform to one of its station's sidings: a route with those two berths."""
+        track, length_m = platform.route.track, self.layout.siding_m
+        sections = platform.sections(0, 1)
+        for block in track.sidings[platform.station.id][number]:
+            start_m = sections[-1].end_m
+            sections.append(Section(block, start_m, start_m + length_m, over_points=True))
+        route = self._add_route(track, sections)
+        self._add_berth(route, platform.station, 0, platform.stop_m)
+        self._add_berth(route, platform.station, 2, sections[2].end_m - PLATFORM_MARGIN_M)
+        return route
+
+    def _out_of_siding(self, platform: Berth, number: int) -> Route:
+        """From the siding of the opposite direction, to a platform."""
+        track = platform.route.track
+        siding, _ = self.layout.opposite(track).sidings[platform.station.id][number]
+        here = platform.section
+        merge = track.sections[track.platforms[platform.route.berths.index(platform)] - 1]
+        if merge.end_m != here.start_m:  # the block before a circle's first is its last
+            merge = Section(merge.block, here.start_m - merge.end_m + merge.start_m, here.start_m)
+        first = Section(siding, merge.start_m - self.layout.siding_m, merge.start_m, True)
+        route = self._add_route(
+            track, [first, replace(merge, over_points=True), *platform.sections(0, 1)]
+        )
+        self._add_berth(route, platform.station, 0, first.end_m - PLATFORM_MARGIN_M)
+        self._add_berth(route, platform.station, 2, platform.stop_m)
+        return route
+
+    def _add_berth(self, route: Route, station: Station, section: int, stop_m: float) -> None:
+        first_span, span_ends = self._spans[route.track]
+        route.berths.append(
+            Berth(
+                route,
+                station,
+                platform=f"{station.id}-{route.track.direction}",
+                route_block=route.first_block + section,
+                stop_m=stop_m,
+                head_span=first_span + bisect_left(span_ends, stop_m),
+                tail_span=first_span + bisect_left(span_ends, stop_m - self.stock.length_m),
+            )
+        )
+
+    def _add_route(self, track: Track, sections: list[Section]) -> Route:
+        stock, route = self.stock, Route(track, sections, len(self.route_blocks))
         code_limits = [code.limit_mps for code in self.codes]
+        ends_m, last = [section.end_m for section in sections], len(sections) - 1
+        worst_mps2 = stock.service_brake_mps2 - self.fall_mps2(
+            track, sections[0].start_m, ends_m[-1]
+        )
         top_mps = min(stock.top_speed_mps, code_limits[-1])
-        worst_mps2 = stock.service_brake_mps2 - self.fall_mps2(route, boundaries[0], boundaries[-1])
         sight_m = braking_distance_m(top_mps, ATO_BRAKE_SHARE * worst_mps2)
 
-        def block_in_sight(index: int) -> int:
-            reach = bisect_left(boundaries, boundaries[index + 1] + sight_m) - 1
-            return min(reach, len(boundaries) - 2)
+        def block_within(distance_m: float, index: int) -> int:
+            return min(bisect_left(ends_m, ends_m[index] + distance_m), last)
 
-        for index, (start_m, end_m) in enumerate(pairwise(boundaries)):
-            limit_mps = min(route.profile.lowest_limit_mps(start_m, end_m), stock.top_speed_mps)
-            fall_mps2 = self.fall_mps2(route, start_m, end_m + sight_m)
+        rows = []
+        for index, section in enumerate(sections):
+            limit_mps = min(
+                track.profile.lowest_limit_mps(section.start_m, section.end_m),
+                self._turnout_mps if section.over_points else stock.top_speed_mps,
+                stock.top_speed_mps,
+            )
+            fall_mps2 = self.fall_mps2(track, section.start_m, section.end_m + sight_m)
             # The ATO needs the code of each block within its sight, and that code depends on the
             # blocks within sight of there.
-            horizon = min(block_in_sight(block_in_sight(index)) + 1, len(boundaries) - 2)
-            self._route_rows.append(
+            horizon = block_within(sight_m + self.moving_margin_m, block_within(sight_m, index)) + 1
+            rows.append(
                 {
-                    "block": len(self.block_ids),
-                    "start_m": start_m,
-                    "end_m": end_m,
-                    "civil_code": bisect_right(code_limits, limit_mps + 1e-9) - 1,
+                    "block": section.block,
+                    "start_m": section.start_m,
+                    "end_m": section.end_m,
+                    "civil_code": max(bisect_right(code_limits, limit_mps + 1e-9) - 1, 1),
                     "braking_mps2": stock.service_brake_mps2 - fall_mps2,
-                    "horizon": first_block + horizon,
+                    "horizon": route.first_block + min(horizon, last),
                 }
             )
-            self.block_ids.append(f"{route.direction}-{index:03}")
+        self.route_blocks = self.route_blocks.extended(rows)
+        self._routes.append(route)
+        return route
 
-    def _add_spans(self, profile: Profile) -> list[float]:
+    def _add_spans(self, track: Track) -> tuple[int, list[float]]:
+        """Return where the track's spans begin in the table, and where each ends."""
         climb_m = tunnel_m = 0.0
-        pieces = profile.between(-1e9, 1e9)
+        rows, pieces = [], track.profile.between(-1e9, 1e9)
         for piece in pieces:
             slope = piece.gradient + piece.curve_slope
-            self._span_rows.append(
+            rows.append(
                 {
                     "start_m": piece.start_m,
                     "end_m": piece.end_m,
@@ -135,4 +196,5 @@ class Network:
             )
             climb_m += slope * (piece.end_m - piece.start_m)
             tunnel_m += piece.tunnel_drag * (piece.end_m - piece.start_m)
-        return [piece.end_m for piece in pieces]
+        first_span, self.spans = len(self.spans), self.spans.extended(rows)
+        return first_span, [piece.end_m for piece in pieces]

@@ -33,7 +33,7 @@ ONLOOKERS = 4  # trains beyond the furthest held one whose headways the forecast
 
 
 class IntervalPolicy(Policy):
-    event_types = frozenset({"arrival", "departure"})
+    event_types = frozenset({"arrival", "departure", "trip_cancelled"})
 
     def __init__(self, traffic: Traffic, settings: Regulation) -> None:
         super().__init__(traffic, settings)
@@ -49,7 +49,7 @@ class IntervalPolicy(Policy):
         for progress in self.traffic.in_service():
             self._targets_ms[progress] = progress.shift_ms
             if hold := progress.adjustments.get(progress.index):
-                late_ms = progress.expected_arrival_lateness_ms(self.traffic.now_ms)
+                late_ms = self.traffic.expected_lateness_ms(progress)
                 self._targets_ms[progress] = max(progress.shift_ms, late_ms + hold.extra_ms)
 
     def _spread_gap(self, event: Departure) -> Iterator[AdjustDwell]:
@@ -73,13 +73,25 @@ class IntervalPolicy(Policy):
         reason = f"{event.train} left {event.station} with Δh = {delta_h_s:g} s; K = {k_s:g} s"
         for places, neighbour in self._neighbours(slot, spread.alpha).items():
             target_ms = _target_ms(late_ms, spread, places)
-            if places and not neighbour.finished and target_ms > self._target_of(neighbour):
-                self._targets_ms[neighbour] = target_ms
-                holds += self._hold_to_target(neighbour, reason)
+            if places and target_ms > self._target_of(neighbour):
+                holds += self._raise_target(neighbour, target_ms, reason)
         figures: Decision = {"k_s": k_s, "alpha": spread.alpha, "beta_s": round(spread.beta_s, 1)}
         holds_s: Decision = {f"{hold.train}@{hold.station}": hold.extra_ms / 1000 for hold in holds}
         self.decisions.append(decision | figures | {"holds_s": holds_s})
         yield from holds
+
+    def _raise_target(
+        self, progress: Progress, target_ms: int, reason: str
+    ) -> Iterator[AdjustDwell]:
+        following = self.traffic.runs_on(progress.trip.id)
+        if not progress.finished:
+            self._targets_ms[progress] = target_ms
+            yield from self._hold_to_target(progress, reason)
+        elif following:  # it is on its next lap already
+            self._targets_ms[progress] = target_ms
+            lap = self.traffic.progress(following.id)
+            if target_ms > self._target_of(lap):
+                yield from self._raise_target(lap, target_ms, reason)
 
     def _delta_h_s(self, slot: Slot, time_ms: int) -> float:
         ahead = self.traffic.departure_before(slot)
@@ -110,8 +122,9 @@ class IntervalPolicy(Policy):
     def _neighbours(self, slot: Slot, reach: int) -> dict[int, Progress]:
         """By places behind the departure, the furthest ahead first."""
         schedule = self.traffic.schedule
-        slots = {places: schedule.neighbour(slot, places) for places in range(-reach, reach + 1)}
-        return {places: self.traffic.progress(each.trip) for places, each in slots.items() if each}
+        ahead, behind = schedule.neighbours(slot, -reach), schedule.neighbours(slot, reach)
+        slots = enumerate([*reversed(ahead), slot, *behind], -len(ahead))
+        return {places: self.traffic.progress(each.trip) for places, each in slots}
 
     def _target_of(self, progress: Progress) -> int:
         return self._targets_ms.get(progress, 0)
@@ -120,7 +133,7 @@ class IntervalPolicy(Policy):
         if progress.finished or not self._target_of(progress):
             return
         now_ms = self.traffic.now_ms
-        lacking_ms = self._target_of(progress) - progress.expected_arrival_lateness_ms(now_ms)
+        lacking_ms = self._target_of(progress) - self.traffic.expected_lateness_ms(progress)
         hold = self.traffic.adjust_dwell(progress, max(lacking_ms, 0), reason)
         sent = progress.adjustments.get(progress.index)
         in_force_ms = sent.extra_ms if sent and (sent.expires_ms or 0) >= now_ms else 0

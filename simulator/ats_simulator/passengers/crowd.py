@@ -1,0 +1,91 @@
+"""All the passengers of one run: joins the generator, the stations and the trains."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from ats_protocol.events import PassengerCount
+from ats_simulator.journey import Journey
+from ats_simulator.line_model import LineModel
+from ats_simulator.passengers.demand import door_times_ms
+from ats_simulator.passengers.station import PlatformQueue, Served
+from ats_simulator.passengers.train import Load
+from ats_simulator.timetable.trips import Pattern
+from ats_simulator.track.routes import Berth
+
+LOOK_AHEAD_MS = 3_600_000  # a day's people are drawn this long before the first could come
+
+
+@dataclass(frozen=True)
+class Census:
+    """Everyone who has come is in exactly one of the other four."""
+
+    came: int
+    waiting: int
+    on_board: int
+    alighted: int
+    gave_up: int
+
+
+class Crowd:
+    def __init__(self, model: LineModel) -> None:
+        assert model.scenario.passengers and model.timetable.demand and model.generator  # noqa: PT018
+        self._scenario, self._settings = model.scenario, model.scenario.passengers
+        self._numbers, self._generator = model.timetable.demand.numbers, model.generator
+        self._queues: dict[str, PlatformQueue] = {}
+        self._next_day_ms: dict[str, float] = {}
+        self._loads: dict[int, Load] = {}  # by the train's number in the kernel
+        self._alighted = 0
+        self._served = lru_cache(20_000)(self._stations_served)
+
+    def doors_opened(self, journey: Journey, now_ms: int) -> float:
+        """Return when people will have finished alighting and boarding."""
+        if journey.number not in self._loads:
+            sizes = len(self._numbers), self._settings.capacity
+            self._loads[journey.number] = Load(*sizes, *door_times_ms(self._settings))
+        berth, pattern, following = journey.call.berth, journey.trip.pattern, journey.following
+        then = following.pattern if following and pattern.onward else None
+        alighted, until_ms = self._loads[journey.number].open(
+            self._numbers[berth.station.id],
+            self._served(pattern, journey.index, then),
+            self._queue(berth, now_ms),
+            now_ms,
+        )
+        self._alighted += alighted
+        return until_ms
+
+    def doors_closing(self, journey: Journey, now_ms: int) -> PassengerCount:
+        return self._loads[journey.number].close(self._queue(journey.call.berth, now_ms), now_ms)
+
+    def census(self, now_ms: int) -> Census:
+        """Of the platforms that a train has reached."""
+        queues = self._queues.values()
+        return Census(
+            came=sum(queue.generated - queue.to_come(now_ms) for queue in queues),
+            waiting=sum(queue.waiting(now_ms) for queue in queues),
+            on_board=sum(load.on_board for load in self._loads.values()),
+            alighted=self._alighted,
+            gave_up=sum(queue.gave_up for queue in queues),
+        )
+
+    def _queue(self, berth: Berth, now_ms: int) -> PlatformQueue:
+        if berth.platform not in self._queues:
+            self._queues[berth.platform] = PlatformQueue()
+            self._next_day_ms[berth.platform] = float("-inf")
+        queue = self._queues[berth.platform]
+        while now_ms >= self._next_day_ms[berth.platform]:
+            queue.add_day(
+                *self._generator.arrivals(berth, self._scenario.seed, queue.days_generated)
+            )
+            opens_ms = self._generator.opens_ms(berth, queue.days_generated)
+            more = queue.days_generated < self._scenario.days
+            self._next_day_ms[berth.platform] = opens_ms - LOOK_AHEAD_MS if more else float("inf")
+        queue.lose_patience(now_ms)
+        return queue
+
+    def _stations_served(self, pattern: Pattern, index: int, then: Pattern | None) -> Served:
+        served = np.zeros(len(self._numbers), bool)
+        later = (*pattern.calls[index + 1 :], *(then.calls if then else ()))
+        served[[self._numbers[call.berth.station.id] for call in later]] = True
+        return served

@@ -1,0 +1,68 @@
+"""The train's part: driving → open → alight → board → idle → close.
+
+The door cycle gives *open* and *close*. Between them people alight, then board until the platform
+is empty or the train is full, and the train then idles until its dwell is over. Whoever comes while
+it idles walks straight on.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ats_protocol.events import PassengerCount
+from ats_simulator.passengers.station import PlatformQueue, Served
+
+
+@dataclass(slots=True)
+class _Stop:
+    served: Served
+    alighted: int
+    ride_ms: int
+    boarding_from_ms: float
+    boarding_until_ms: float
+
+
+class Load:
+    """The people on one train, counted by where they get off."""
+
+    def __init__(
+        self, stations: int, capacity: int, alighting_ms: float, boarding_ms: float
+    ) -> None:
+        self._capacity, self._alighting_ms, self._boarding_ms = capacity, alighting_ms, boarding_ms
+        self.on_board = 0
+        self._bound_for = np.zeros(stations, np.int64)
+        self._boarded_at_ms = np.zeros(stations, np.int64)  # summed
+        self._stop: _Stop | None = None
+
+    def open(
+        self, station: int, served: Served, queue: PlatformQueue, now_ms: int
+    ) -> tuple[int, float]:
+        """Return how many alight, and when alighting and boarding will be over."""
+        alighted = int(self._bound_for[station])
+        ride_ms = alighted * now_ms - int(self._boarded_at_ms[station])
+        self._bound_for[station] = self._boarded_at_ms[station] = 0
+        self.on_board -= alighted
+        from_ms = now_ms + alighted * self._alighting_ms
+        room = self._capacity - self.on_board
+        until_ms = from_ms + queue.boarding_ms(served, from_ms, self._boarding_ms, room)
+        self._stop = _Stop(served, alighted, ride_ms, from_ms, until_ms)
+        return alighted, until_ms
+
+    def close(self, queue: PlatformQueue, now_ms: int) -> PassengerCount:
+        stop, room = self._stop, self._capacity - self.on_board
+        assert stop
+        if now_ms < stop.boarding_until_ms:  # the longest dwell has cut boarding short
+            room = min(room, max(int((now_ms - stop.boarding_from_ms) / self._boarding_ms), 0))
+        goals, wait_ms, left_behind = queue.board(stop.served, now_ms, room)
+        counts = np.bincount(goals, minlength=len(self._bound_for))
+        self._bound_for += counts
+        self._boarded_at_ms += counts * now_ms
+        self.on_board += len(goals)
+        return PassengerCount(
+            boarded=len(goals),
+            alighted=stop.alighted,
+            on_board=self.on_board,
+            left_behind=left_behind,
+            wait_ms=wait_ms,
+            ride_ms=stop.ride_ms,
+        )

@@ -1,0 +1,171 @@
+"""Trips with times, before they have trains: one for each departure of a service, or timed trip."""
+
+from bisect import bisect_left
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cache
+from itertools import pairwise
+
+from ats_simulator.railway import Driving
+from ats_simulator.run_times import RunTimes
+from ats_simulator.scenario.errors import ScenarioError
+from ats_simulator.scenario.fields import clock_time, ms_from_midnight
+from ats_simulator.scenario.model import Scenario, Service, TimedTrip
+from ats_simulator.timetable.paths import Path
+from ats_simulator.track.routes import Berth, Route
+from ats_simulator.units import on_step, to_ms
+
+START_STOP_LOSS_MS = 12_000  # about what starting, or stopping, adds to a run at speed
+
+
+@dataclass(eq=False)
+class Draft:
+    field: str  # where in the scenario it comes from
+    service_class: str
+    path: Path
+    route: Route
+    arrivals_ms: list[int]
+    departures_ms: list[int]
+    first_train: str = "T1"
+    timed: TimedTrip | None = None
+
+    def times_at(self, place: int) -> tuple[int, int]:
+        """Its arrival and departure there, or an estimate of when it passes."""
+        places = self.path.places
+        index = bisect_left(places, place)
+        if places[index] == place:
+            return self.arrivals_ms[index], self.departures_ms[index]
+        from_m, at_m, to_m = (
+            self.route.berths[each].stop_m for each in (places[index - 1], place, places[index])
+        )
+        at_speed_ms = self.arrivals_ms[index] - self.departures_ms[index - 1]
+        at_speed_ms -= 2 * START_STOP_LOSS_MS
+        since_ms = START_STOP_LOSS_MS + on_step(at_speed_ms * (at_m - from_m) / (to_m - from_m))
+        return (self.departures_ms[index - 1] + since_ms,) * 2
+
+    def hold(self, index: int, wait_ms: int) -> None:
+        """Wait longer at a stop. At the first, the whole trip is put back."""
+        for later in range(index, len(self.departures_ms)):
+            self.departures_ms[later] += wait_ms
+            self.arrivals_ms[later] += wait_ms if later > index or index == 0 else 0
+
+
+def departures_ms(service: Service) -> Iterator[int]:
+    changes = [
+        (ms_from_midnight(each.from_time), each.headway_s) for each in service.headway_changes
+    ]
+    time_ms, headway_s, made = ms_from_midnight(service.first_departure), service.headway_s, 0
+    last_ms = ms_from_midnight(service.last_departure) if service.last_departure else float("inf")
+    while time_ms <= last_ms and made != service.trips:
+        yield time_ms
+        made += 1
+        while changes and changes[0][0] <= time_ms:
+            _, headway_s = changes.pop(0)
+        time_ms += to_ms(headway_s)
+
+
+class Drafter:
+    def __init__(
+        self, scenario: Scenario, run_times: RunTimes, dwell_ms: Callable[[Berth], int]
+    ) -> None:
+        self._scenario, self._run_times, self._dwell_ms = scenario, run_times, dwell_ms
+        self._all_stops = cache(self._all_stop_runs_ms)
+
+    def of_service(self, service: Service, path: Path, route: Route, field: str) -> list[Draft]:
+        runs_ms, stretch = self._all_stops(route)
+        berths = route.berths
+        arrivals, departures = [-self._dwell_ms(berths[path.places[0]])], [0]
+        for here, there in pairwise(path.places):
+            if there - here == 1:
+                run_ms = runs_ms[here % len(runs_ms)]
+            else:
+                normal_ms = self._run_times.time_ms(berths[here], berths[there], Driving())
+                run_ms = on_step(stretch * normal_ms)
+            arrivals.append(departures[-1] + run_ms)
+            departures.append(arrivals[-1] + self._dwell_ms(berths[there]))
+        return [
+            Draft(
+                field,
+                service.service_class,
+                path,
+                route,
+                [start_ms + offset for offset in arrivals],
+                [start_ms + offset for offset in departures],
+                first_train=service.first_train,
+            )
+            for start_ms in departures_ms(service)
+        ]
+
+    def of_trip(self, trip: TimedTrip, path: Path, route: Route, field: str) -> Draft:
+        draft = Draft(field, trip.service_class, path, route, [], [], timed=trip)
+        limits = self._scenario.dwell
+        for n, (stop, place) in enumerate(zip(trip.stops, path.places, strict=True), 1):
+            dwell_ms, where = self._dwell_ms(route.berths[place]), f"{field}.stops[{n}]"
+            if stop.arrival is not None:
+                arrival_ms = ms_from_midnight(stop.arrival)
+            elif stop.departure is not None:
+                arrival_ms = ms_from_midnight(stop.departure) - dwell_ms
+            else:
+                raise ScenarioError(where, f"trip {trip.id} needs a time at {stop.station}")
+            if stop.departure is not None:
+                dwell_ms = ms_from_midnight(stop.departure) - arrival_ms
+            if not to_ms(limits.min_s) <= dwell_ms <= to_ms(limits.max_s):
+                raise ScenarioError(
+                    where,
+                    f"trip {trip.id} dwells {dwell_ms / 1000:g} s at {stop.station}; it must lie "
+                    f"between dwell.min_s and dwell.max_s, {limits.min_s:g} and {limits.max_s:g}",
+                )
+            if draft.departures_ms and arrival_ms <= draft.departures_ms[-1]:
+                raise ScenarioError(
+                    where,
+                    f"trip {trip.id} reaches {stop.station} at {clock_time(arrival_ms)}, no later "
+                    "than it leaves the stop before; after midnight write 24:05, not 00:05",
+                )
+            draft.arrivals_ms.append(arrival_ms)
+            draft.departures_ms.append(arrival_ms + dwell_ms)
+        return draft
+
+    def _all_stop_runs_ms(self, route: Route) -> tuple[list[int], float]:
+        """Run times not given are the normal table's, all stretched by one factor, also returned."""
+        line, running = self._scenario.line, self._scenario.running
+        circular = line.circumference_m is not None
+        berths = route.berths[: len(line.stations) + circular]
+        legs = list(pairwise(berths))
+        given_ms = [self._given_run_ms(*leg) for leg in legs]
+        free_ms = [
+            0 if given else self._run_times.time_ms(*leg, Driving())
+            for leg, given in zip(legs, given_ms, strict=True)
+        ]
+        stretch = 1 + running.margin
+        if running.end_to_end_s is not None:
+            fixed_ms = sum(given_ms) + sum(map(self._dwell_ms, berths[not circular : -1]))
+            spread_ms, least_ms = to_ms(running.end_to_end_s) - fixed_ms, sum(free_ms)
+            if not least_ms <= spread_ms <= 3 * least_ms:
+                raise ScenarioError(
+                    "running.end_to_end_s",
+                    f"found {running.end_to_end_s:g}; with these trains and stops it must lie "
+                    f"between {(fixed_ms + least_ms) / 1000:g} and "
+                    f"{(fixed_ms + 3 * least_ms) / 1000:g}",
+                )
+            stretch = spread_ms / least_ms if least_ms else stretch
+        runs_ms, so_far_ms = [], 0
+        for given, free in zip(given_ms, free_ms, strict=True):
+            # Rounding the running total keeps the end-to-end time exact.
+            stretched_ms = on_step(stretch * (so_far_ms + free)) - on_step(stretch * so_far_ms)
+            runs_ms.append(given or stretched_ms)
+            so_far_ms += free
+        return runs_ms, stretch
+
+    def _given_run_ms(self, start: Berth, end: Berth) -> int:
+        station = start.station if start.route.track.sign > 0 else end.station
+        if station.run_s is None:
+            return 0
+        fastest_ms = self._run_times.fastest_ms(start, end)
+        slowest_ms = self._run_times.slowest_ms(start, end)
+        if not fastest_ms <= to_ms(station.run_s) <= slowest_ms:
+            raise ScenarioError(
+                f"line.stations[{self._scenario.line.stations.index(station) + 1}].run_s",
+                f"found {station.run_s:g}; the run from {start.station.id} to {end.station.id} "
+                f"takes between {fastest_ms / 1000:g} and {slowest_ms / 1000:g} s",
+            )
+        return to_ms(station.run_s)

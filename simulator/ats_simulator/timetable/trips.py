@@ -1,0 +1,58 @@
+"""Trips, and the patterns of calls that they share."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from ats_simulator.track.routes import Berth, Route
+
+
+@dataclass(frozen=True, slots=True)
+class Call:
+    """A stop of a pattern, with times that count from the trip's first departure."""
+
+    berth: Berth
+    arrival_ms: int
+    departure_ms: int
+    recovery_ms: int  # the most that a late train makes up on the run to here
+
+    @property
+    def dwell_ms(self) -> int:
+        return self.departure_ms - self.arrival_ms
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    id: str
+    direction: str
+    service_class: str
+    calls: tuple[Call, ...]
+    onward: Berth | None  # where the train runs on to, if that is its next trip's first stop
+    passing_ms: Mapping[str, int]  # if it skips stations: when it leaves or passes each loop
+
+
+@dataclass(frozen=True, slots=True)
+class Turn:
+    """How a train comes to a trip from its last, if not from the depot."""
+
+    slack_ms: int  # lateness up to this does not carry over
+    into_siding: Route | None = None
+    out_of_siding: Route | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Trip:
+    id: str
+    train: str
+    pattern: Pattern
+    start_ms: int
+    turn: Turn | None = None
+    day: int = 0
+    number: int = 0  # among the trips that its train works in a day
+
+    @property
+    def entry_ms(self) -> int:
+        return self.start_ms + self.pattern.calls[0].arrival_ms
+
+    @property
+    def end_ms(self) -> int:
+        return self.start_ms + self.pattern.calls[-1].departure_ms
