@@ -40,9 +40,9 @@ def new(
         Path, typer.Option("--out", metavar="PATH", help="A folder, or a .toml file.")
     ] = Path(),
 ) -> None:
-    """Copy a bundled scenario to NAME.toml, to edit."""
+    """Copy a bundled scenario to NAME.toml, with its CSV files, to edit."""
     from ats_simulator.scenario.errors import unknown
-    from ats_simulator.scenario.loading import bundled_names, locate
+    from ats_simulator.scenario.loading import bundled_names, files_beside, locate
 
     bundled, stem = bundled_names(), name.removesuffix(".toml")
     if template is None:
@@ -51,14 +51,25 @@ def new(
     if template not in bundled:
         raise BadInput(f"{unknown('bundled scenario', template, bundled)}, with --from")
     target = out if out.suffix == ".toml" else out / f"{stem}.toml"
+    source = locate(template)
+    text, copies = source.read_bytes(), {}
+    for file in files_beside(template):
+        # Named after the copy, so that two copies in one folder do not share a file.
+        own = f"{target.stem}-{Path(file).name.removeprefix(f'{template}-')}"
+        quoted = json_text.dumps(own, ensure_ascii=False)
+        text = text.replace(f'"{file}"'.encode(), quoted.encode())
+        copies[target.with_name(own)] = (source.parent / file).read_bytes()
+    copies = {target: text} | copies
     try:
-        if target.exists():
-            raise BadInput(f"{target} exists already; choose another name, or another --out")
+        for path in copies:
+            if path.exists():
+                raise BadInput(f"{path} exists already; choose another name, or another --out")
         target.parent.mkdir(parents=True, exist_ok=True)
-        target.write_bytes(locate(template).read_bytes())
+        for path, content in copies.items():
+            path.write_bytes(content)
     except OSError as error:
         raise BadInput(f"cannot write {target}: {error.strerror}") from None
-    print(f"Copied {template} to {target}\nEdit it, then: ats run {target}")
+    print(f"Copied {template} to {' and '.join(map(str, copies))}\nEdit it, then: ats run {target}")
 
 
 def check(scenario: flags.Scenario, json: flags.Json = False) -> None:

@@ -1,9 +1,9 @@
 """From a bundled name or a TOML file to a checked scenario."""
 
-import codecs
 import tomllib
 import typing
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,8 @@ from ats_simulator.scenario.checks import check
 from ats_simulator.scenario.errors import ScenarioError, blaming, unknown
 from ats_simulator.scenario.fields import Section
 from ats_simulator.scenario.model import FORMAT_VERSION, Scenario
+from ats_simulator.scenario.sidecars import Sidecars, references
+from ats_simulator.tables.decoding import marked_encoding
 
 BUNDLED = Path(__file__).parent / "bundled"
 MAX_FILE_BYTES = 8 * 2**20
@@ -43,14 +45,26 @@ def locate(name_or_path: str | Path) -> Path:
 def load_scenario(name_or_path: str | Path) -> Scenario:
     path = locate(name_or_path)
     with blaming(str(name_or_path)):
-        text = _read_text(path)
+        fields = _read_fields(path)
+        with Sidecars(fields, path.parent).locating():
+            return parse_scenario(fields)
+
+
+@contextmanager
+def blaming_files(name_or_path: str | Path) -> Iterator[None]:
+    """For errors found after loading: name the scenario, or the CSV line that holds the data."""
+    with blaming(str(name_or_path)):
         try:
-            fields = tomllib.loads(text)
-        except ValueError as error:
-            raise ScenarioError("", f"not valid TOML: {error}") from None
-        except RecursionError:
-            raise ScenarioError("", "not valid TOML: it is nested too deeply") from None
-        return parse_scenario(fields)
+            yield
+        except ScenarioError as error:
+            path = locate(name_or_path)
+            raise Sidecars(_read_fields(path), path.parent).located(error) from None
+
+
+def files_beside(name_or_path: str | Path) -> list[str]:
+    """The CSV files that a scenario names, as it names them."""
+    with blaming(str(name_or_path)):
+        return [each.file for each in references(_read_fields(locate(name_or_path)))]
 
 
 def parse_scenario(fields: Mapping[str, Any]) -> Scenario:
@@ -59,7 +73,12 @@ def parse_scenario(fields: Mapping[str, Any]) -> Scenario:
         raise ScenarioError(
             "format_version", f"missing; begin the file with format_version = {FORMAT_VERSION}"
         )
-    if type(version) is not int or version != FORMAT_VERSION:
+    if type(version) is not int:
+        raise ScenarioError(
+            "format_version",
+            f"found {abridged(version)}; it should be a whole number, without quotes",
+        )
+    if version != FORMAT_VERSION:
         raise ScenarioError(
             "format_version",
             f"found {abridged(version)}, and this release reads version {FORMAT_VERSION}; "
@@ -75,6 +94,16 @@ def parse_scenario(fields: Mapping[str, Any]) -> Scenario:
     return scenario
 
 
+def _read_fields(path: Path) -> dict[str, Any]:
+    text = _read_text(path)
+    try:
+        return tomllib.loads(text)
+    except ValueError as error:
+        raise ScenarioError("", f"not valid TOML: {error}") from None
+    except RecursionError:
+        raise ScenarioError("", "not valid TOML: it is nested too deeply") from None
+
+
 def _read_text(path: Path) -> str:
     try:
         with path.open("rb") as file:
@@ -83,9 +112,8 @@ def _read_text(path: Path) -> str:
         raise ScenarioError("", f"cannot be read: {error.strerror}") from None
     if len(data) > MAX_FILE_BYTES:
         raise ScenarioError("", f"a scenario file may have at most {MAX_FILE_BYTES >> 20} MiB")
-    marked_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        return data.decode("utf-16" if marked_utf16 else "utf-8-sig")
+        return data.decode(marked_encoding(data) or "utf-8")
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise ScenarioError(f"line {line}", "not UTF-8 text; save the file as UTF-8") from None
