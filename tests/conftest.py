@@ -2,7 +2,7 @@ import os
 from pathlib import Path
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 from tests.support.lines import as_toml, small_line
 from tests.support.processes import ATS, Background, Broker, Observer
@@ -12,6 +12,7 @@ settings.register_profile(
     derandomize=True,
     deadline=None,
     database=None,
+    phases=(Phase.explicit, Phase.generate),  # shrinking a whole simulation takes minutes
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")

@@ -1,6 +1,7 @@
 """Trains on the network: the one place where Python drives the compiled kernel."""
 
 import heapq
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import takewhile
 
@@ -93,16 +94,19 @@ class Railway:
         beyond = self.block_at(berth.route_block + 1)
         if platform.occupant or platform.locked_for or (beyond.occupant and not moving):
             return False
-        numbers = self._used["phase"].nonzero()[0].tolist()
-        return not any(self._is_too_near(number, berth.section.block) for number in numbers)
+        return not any(self._is_too_near(*each) for each in self._approaching(berth))
 
-    def _is_too_near(self, number: int, platform: int) -> bool:
+    def _approaching(self, berth: Berth) -> Iterator[tuple[int, int, float]]:
+        """Each train that has a platform in sight, with its place on that route and its distance."""
+        block = berth.section.block
+        for number in self._used["phase"].nonzero()[0].tolist():
+            horizon = self.network.route_blocks[self.trains[number].head].horizon
+            if found := self.clear_run_m(number, block, horizon):
+                yield number, *found
+
+    def _is_too_near(self, number: int, ahead: int, distance_m: float) -> bool:
         network, train = self.network, self.trains[number]
         here = network.route_blocks[train.head]
-        found = self.clear_run_m(number, platform, here.horizon)
-        if found is None:
-            return False
-        ahead, distance_m = found
         beyond = map(self.block_at, range(ahead, here.horizon + 1))
         if any(block.locked_for == number for block in beyond):
             return True  # it could not reach its route, nor would it give it up
@@ -114,6 +118,12 @@ class Railway:
 
     def enter(self, berth: Berth) -> int:
         """Put a train at a platform, and return its number."""
+        for other, _, distance_m in (
+            self._approaching(berth) if self.network.moving_margin_m else ()
+        ):
+            train = self.trains[other]  # its authority may reach through the platform
+            clear_m = train.position_m + distance_m - self.network.moving_margin_m
+            train.halt_m = min(train.halt_m, clear_m)
         if self._free_numbers:
             number = heapq.heappop(self._free_numbers)
         else:
@@ -127,7 +137,6 @@ class Railway:
         platform.occupant = number
         if platform.interlocked:
             platform.locked_for = number
-        self._used["halt_m"] = -state.FAR_M  # an authority may reach through the new train
         return number
 
     def place(self, number: int, berth: Berth) -> None:

@@ -33,7 +33,8 @@ def small_line(stations=4, spacing_m=1000, trips=3, headway_s=180, **tables):
         ],
     }
     for name, table in tables.items():
-        fields[name] = fields.get(name, {}) | table if isinstance(table, dict) else table
+        key = name.removesuffix("_")  # trips_ is the scenario's list of timed trips
+        fields[key] = fields.get(key, {}) | table if isinstance(table, dict) else table
     return fields
 
 
@@ -99,5 +100,5 @@ def lateness_s(events, train, station, type="departure"):
     return (event.time_ms - event.planned_ms) / 1000
 
 
-def regulated(model, **regulation):
-    return recorded_run(model, Regulation(**regulation))
+def regulated(model, end_ms=FOREVER_MS, **regulation):
+    return recorded_run(model, Regulation(**regulation), end_ms=end_ms)

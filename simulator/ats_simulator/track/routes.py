@@ -113,14 +113,12 @@ class Network:
         """From the siding of the opposite direction, to a platform."""
         track = platform.route.track
         siding, _ = self.layout.opposite(track).sidings[platform.station.id][number]
-        here = platform.section
-        merge = track.sections[track.platforms[platform.route.berths.index(platform)] - 1]
-        if merge.end_m != here.start_m:  # the block before a circle's first is its last
-            merge = Section(merge.block, here.start_m - merge.end_m + merge.start_m, here.start_m)
+        # Taken from the second lap, since on a circle nothing lies before the first block.
+        place = max(n for n, each in enumerate(track.stations) if each is platform.station)
+        before, end_m = track.sections[track.platforms[place] - 1], platform.section.start_m
+        merge = Section(before.block, end_m - before.end_m + before.start_m, end_m, True)
         first = Section(siding, merge.start_m - self.layout.siding_m, merge.start_m, True)
-        route = self._add_route(
-            track, [first, replace(merge, over_points=True), *platform.sections(0, 1)]
-        )
+        route = self._add_route(track, [first, merge, *platform.sections(0, 1)])
         self._add_berth(route, platform.station, 0, first.end_m - PLATFORM_MARGIN_M)
         self._add_berth(route, platform.station, 2, platform.stop_m)
         return route
