@@ -43,6 +43,8 @@ channels:
         $ref: '#/components/messages/arrival'
       departure:
         $ref: '#/components/messages/departure'
+      operator_hold:
+        $ref: '#/components/messages/operator_hold'
       doors_open:
         $ref: '#/components/messages/doors_open'
       doors_closed:
@@ -119,6 +121,18 @@ channels:
     messages:
       ack:
         $ref: '#/components/messages/ack'
+  advice:
+    address: '{prefix}/v1/{line}/advice/{participant}'
+    parameters:
+      prefix:
+        description: ats, unless the services are given another.
+      line:
+        description: The line's id.
+      participant:
+        description: The sender's name. The line service is 'line'.
+    messages:
+      advice:
+        $ref: '#/components/messages/advice'
 operations:
   send_plan:
     action: send
@@ -296,6 +310,24 @@ components:
           direction: eastbound
           planned_ms: 23517600
           extra_ms: 0
+    operator_hold:
+      name: operator_hold
+      summary: An operator's dwell adjustment has reached a berthed train. 0 gives the visit back.
+      payload:
+        $ref: '#/components/schemas/OperatorHold'
+      examples:
+      - payload:
+          type: operator_hold
+          run_id: 5f2c9a7be410
+          seq: 812
+          prev_seq: 811
+          time_ms: 23757600
+          train: '9009'
+          trip: 9009-1
+          station: '909'
+          stop_sequence: 9
+          direction: eastbound
+          extra_ms: 60000
     doors_open:
       name: doors_open
       summary: The doors are fully open.
@@ -566,6 +598,22 @@ components:
             train: '9008'
             station: '912'
             extra_ms: 180000
+    advice:
+      name: advice
+      summary: Commands that were not sent. Each may be published on the command topic as it stands.
+      payload:
+        $ref: '#/components/schemas/Advice'
+      examples:
+      - payload:
+          type: advice
+          run_id: 5f2c9a7be410
+          time_ms: 23757600
+          commands:
+          - type: adjust_dwell
+            id: my-1
+            train: '9008'
+            station: '912'
+            extra_ms: 180000
   schemas:
     Ack:
       description: A participant's answer to a step.
@@ -655,6 +703,12 @@ components:
             type: integer
           - type: 'null'
           default: null
+        automatic:
+          anyOf:
+          - type: boolean
+          - type: 'null'
+          default: null
+          description: 'From a regulator: it never replaces an operator''s command.'
         extra_ms:
           description: Relative to the planned dwell; 0 cancels.
           maximum: 9007199254740991
@@ -681,11 +735,45 @@ components:
           maximum: 9007199254740991
           minimum: -9007199254740991
           type: integer
+        automatic:
+          anyOf:
+          - type: boolean
+          - type: 'null'
+          default: null
       required:
       - trip
       - stop_sequence
       - extra_ms
       title: Adjustment
+      type: object
+    Advice:
+      description: Commands that were not sent. Each may be published on the command topic as it stands.
+      properties:
+        type:
+          const: advice
+          default: advice
+          type: string
+        run_id:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        time_ms:
+          maximum: 9007199254740991
+          minimum: -9007199254740991
+          type: integer
+        commands:
+          items:
+            oneOf:
+            - $ref: '#/components/schemas/AdjustDwell'
+            - $ref: '#/components/schemas/SetRunning'
+            - $ref: '#/components/schemas/RequestSnapshot'
+            - $ref: '#/components/schemas/RequestPlan'
+          type: array
+      required:
+      - type
+      - run_id
+      - time_ms
+      - commands
+      title: Advice
       type: object
     Alarm:
       description: Something that a controller should know about.
@@ -906,6 +994,24 @@ components:
         recovery_ms:
           default: 0
           description: The most that a late train makes up on the run to this stop.
+          maximum: 9007199254740991
+          minimum: -9007199254740991
+          type: integer
+        spare_ms:
+          default: 0
+          description: The most that set_running can take off that run.
+          maximum: 9007199254740991
+          minimum: -9007199254740991
+          type: integer
+        slack_ms:
+          default: 0
+          description: About how much of its dwell a late train gives up unasked.
+          maximum: 9007199254740991
+          minimum: -9007199254740991
+          type: integer
+        least_dwell_ms:
+          default: 0
+          description: About the shortest dwell that its passengers allow.
           maximum: 9007199254740991
           minimum: -9007199254740991
           type: integer
@@ -1134,6 +1240,61 @@ components:
       - max_ms
       title: DwellLimits
       type: object
+    OperatorHold:
+      description: An operator's dwell adjustment has reached a berthed train. 0 gives the visit back.
+      properties:
+        type:
+          const: operator_hold
+          default: operator_hold
+          type: string
+        run_id:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        seq:
+          description: Counts all events of the run, from 1.
+          minimum: 1
+          type: integer
+        prev_seq:
+          default: 0
+          description: The seq of the last event at this detail.
+          type: integer
+        time_ms:
+          description: From midnight of the first service day.
+          maximum: 9007199254740991
+          minimum: -9007199254740991
+          type: integer
+        train:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        trip:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        station:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        stop_sequence:
+          minimum: 1
+          type: integer
+        direction:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        extra_ms:
+          maximum: 9007199254740991
+          minimum: -9007199254740991
+          type: integer
+      required:
+      - type
+      - run_id
+      - seq
+      - time_ms
+      - train
+      - trip
+      - station
+      - stop_sequence
+      - direction
+      - extra_ms
+      title: OperatorHold
+      type: object
     PassengerCount:
       description: Who got on and off during a stop.
       properties:
@@ -1243,6 +1404,8 @@ components:
           default:
             policy: interval
             k_s: null
+            settings: {}
+            advisory: false
       required:
       - type
       - run_id
@@ -1361,6 +1524,16 @@ components:
           - type: 'null'
           default: null
           description: 'Absent: chosen for each disturbance.'
+        settings:
+          additionalProperties:
+            type: number
+          default: {}
+          description: The policy's own, by name.
+          type: object
+        advisory:
+          default: false
+          description: It only says what it would command.
+          type: boolean
       title: Regulation
       type: object
     Reply:
@@ -1525,6 +1698,12 @@ components:
             type: integer
           - type: 'null'
           default: null
+        automatic:
+          anyOf:
+          - type: boolean
+          - type: 'null'
+          default: null
+          description: 'From a regulator: it never replaces an operator''s command.'
         mode:
           anyOf:
           - enum:
@@ -1712,6 +1891,7 @@ components:
             oneOf:
             - $ref: '#/components/schemas/Arrival'
             - $ref: '#/components/schemas/Departure'
+            - $ref: '#/components/schemas/OperatorHold'
             - $ref: '#/components/schemas/DoorsOpen'
             - $ref: '#/components/schemas/DoorsClosed'
             - $ref: '#/components/schemas/TripCancelled'

@@ -7,6 +7,7 @@ from typing import Any, get_args
 
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue, models_json_schema
 
+from ats_protocol.advice import Advice
 from ats_protocol.commands import KnownCommand, Reply
 from ats_protocol.events import EVENT_TYPES
 from ats_protocol.examples import EXAMPLES
@@ -43,6 +44,7 @@ CHANNELS = {
     "snapshot": Channel("snapshot", (Snapshot,)),
     "step": Channel("step", (Step,)),
     "ack": Channel("ack/{participant}", (Ack,), ("receive",)),
+    "advice": Channel("advice/{participant}", (Advice,), ()),
 }
 MODELS: dict[str, type[Message]] = {
     model.model_fields["type"].default: model

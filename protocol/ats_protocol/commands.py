@@ -34,6 +34,9 @@ class VisitCommand(Command):
     station: Identifier
     trip: Identifier | None = None
     stop_sequence: int | None = Field(default=None, ge=1)
+    automatic: bool | None = Field(
+        default=None, description="From a regulator: it never replaces an operator's command."
+    )
 
 
 class AdjustDwell(VisitCommand):

@@ -97,6 +97,13 @@ class Departure(VisitEvent):
     passengers: PassengerCount | None = None
 
 
+class OperatorHold(VisitEvent):
+    """An operator's dwell adjustment has reached a berthed train. 0 gives the visit back."""
+
+    type: Literal["operator_hold"] = "operator_hold"
+    extra_ms: Milliseconds
+
+
 class DoorsOpen(VisitEvent):
     """The doors are fully open."""
 
@@ -186,6 +193,7 @@ class Position(TrainEvent):
 KnownEvent = (
     Arrival
     | Departure
+    | OperatorHold
     | DoorsOpen
     | DoorsClosed
     | TripCancelled

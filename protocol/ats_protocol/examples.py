@@ -89,6 +89,8 @@ _ALL: list[dict[str, Any]] = [
     _HOLD,
     {"type": "arrival", **_VISIT, "planned_ms": 23_487_600, "stop_error_m": -0.01},
     {"type": "doors_open", **_VISIT, "side": "right"},
+    {"type": "operator_hold", **_VISIT, "extra_ms": 60_000},
+    {"type": "advice", **_RUN, "time_ms": 23_757_600, "commands": [_HOLD]},
     {"type": "doors_closed", **_VISIT},
     {"type": "trip_cancelled", **_TRAIN, "trip": "9009-7", "reason": "the line has closed"},
     {"type": "alarm", **_TRAIN, "kind": "emergency_brake", "text": "the ATC tripped 9009"},

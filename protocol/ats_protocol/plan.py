@@ -55,6 +55,15 @@ class Call(Message):
     recovery_ms: Milliseconds = Field(
         default=0, description="The most that a late train makes up on the run to this stop."
     )
+    spare_ms: Milliseconds = Field(
+        default=0, description="The most that set_running can take off that run."
+    )
+    slack_ms: Milliseconds = Field(
+        default=0, description="About how much of its dwell a late train gives up unasked."
+    )
+    least_dwell_ms: Milliseconds = Field(
+        default=0, description="About the shortest dwell that its passengers allow."
+    )
 
     @property
     def dwell_ms(self) -> int:
@@ -93,6 +102,8 @@ class Regulation(Message):
     k_s: float | None = Field(
         default=None, ge=MIN_K_S, le=MAX_K_S, description="Absent: chosen for each disturbance."
     )
+    settings: dict[str, float] = Field(default={}, description="The policy's own, by name.")
+    advisory: bool = Field(default=False, description="It only says what it would command.")
 
 
 class Plan(Message):

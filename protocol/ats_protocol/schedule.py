@@ -2,6 +2,7 @@
 
 from bisect import bisect_left
 from collections import defaultdict
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -27,6 +28,9 @@ class Schedule:
         self._followers = {trip.follows: trip.id for trip in plan.trips}
         self._patterns = {pattern.id: pattern for pattern in plan.patterns}
         self.trip = lru_cache(4096)(self._trip_on_its_day)
+        self.leader = lru_cache(8192)(self._leader)
+        self._by_start = sorted(plan.trips, key=lambda trip: trip.start_ms)
+        self._starts_ms = [trip.start_ms for trip in self._by_start]
         # Each stream's slots of the first day, in order of their time on the 24-hour clock.
         self._streams: dict[Stream, list[Slot]] = defaultdict(list)
         for trip in plan.trips:
@@ -87,8 +91,23 @@ class Schedule:
 
     def headway_ms(self, slot: Slot) -> int | None:
         """The planned interval before a departure. The first after a break has none."""
-        ahead = self.neighbours(slot, -1)
-        return slot.departure_ms - ahead[0].departure_ms if ahead else None
+        ahead = self.leader(slot)
+        return slot.departure_ms - ahead.departure_ms if ahead else None
+
+    def starting(self, from_ms: int, until_ms: int) -> Iterator[str]:
+        """The trips whose first departure lies between two times."""
+        starts_ms = self._starts_ms
+        if not starts_ms:
+            return
+        first_day = max((from_ms - starts_ms[-1]) // DAY_MS, 0)
+        for day in range(first_day, min((until_ms - starts_ms[0]) // DAY_MS + 1, self.plan.days)):
+            first, beyond = (
+                bisect_left(starts_ms, ms - day * DAY_MS) for ms in (from_ms, until_ms)
+            )
+            yield from (trip_id_on(trip.id, day) for trip in self._by_start[first:beyond])
+
+    def _leader(self, slot: Slot) -> Slot | None:
+        return next(iter(self.neighbours(slot, -1)), None)
 
     def _trip_on_its_day(self, trip_id: str) -> Trip:
         if trip_id in self._trips:

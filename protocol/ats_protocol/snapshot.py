@@ -33,6 +33,7 @@ class Adjustment(Message):
     trip: Identifier
     stop_sequence: int = Field(ge=1)
     extra_ms: Milliseconds
+    automatic: bool | None = None
 
 
 class Snapshot(Message):

@@ -55,6 +55,9 @@ class Topics:
     def ack(self, participant: str = "+") -> str:
         return f"{self.root}ack/{participant}"
 
+    def advice(self, participant: str = "+") -> str:
+        return f"{self.root}advice/{participant}"
+
     def event(self, event_type: str = "+", subject: str = "+") -> str:
         return f"{self.root}event/{event_type}/{subject}"
 

@@ -55,7 +55,8 @@ def configure_logs(level: str) -> None:
 
 def log_decisions(decisions: Iterable[Mapping[str, object]], time_ms: int) -> None:
     for decision in decisions:
-        structlog.get_logger("regulator").info("decision", time_ms=time_ms, **decision)
+        level = logging.WARNING if "fallback" in decision else logging.INFO
+        structlog.get_logger("regulator").log(level, "decision", time_ms=time_ms, **decision)
 
 
 class BadMessages:

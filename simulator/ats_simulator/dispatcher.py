@@ -1,6 +1,6 @@
 """Matches a command to the stop visit that it means, or says why there is none."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import islice
 
 from ats_protocol.commands import AdjustDwell
@@ -27,14 +27,19 @@ class Dispatcher:
         try:
             trip, index = self._find_visit(order, journey)
             self._check_limits(order, trip, index)
+            here = journey and journey.berthed and (journey.trip, journey.index) == (trip, index)
+            visit, orders = (trip.id, index), self._operation.orders
+            _check_authority(
+                order, journey.orders if journey and here else orders.waiting_for(visit)
+            )
         except Refusal as refusal:
             self._log.reply(order.id, "rejected", str(refusal))
             return
         self._log.reply(order.id, "accepted")
-        if journey and journey.berthed and (journey.trip, journey.index) == (trip, index):
+        if journey and here:
             self._operation.deliver(journey, order)
         else:
-            self._operation.orders.keep((trip.id, index), order)
+            orders.keep(visit, order)
 
     def _find_visit(self, order: Order, journey: Journey | None) -> tuple[Trip, int]:
         if not self._model.timetable.trips_of(order.train):
@@ -82,3 +87,10 @@ class Dispatcher:
             return
         if not low <= value <= high:
             raise Refusal(f"{field} must be from {low} to {high} here, not {value}: {why}")
+
+
+def _check_authority(order: Order, in_force: Mapping[str, Order]) -> None:
+    earlier = in_force.get(order.type)
+    withdrawn = isinstance(earlier, AdjustDwell) and earlier.extra_ms == 0
+    if order.automatic and earlier and not earlier.automatic and not withdrawn:
+        raise Refusal(f"an operator's command, {earlier.id}, is in force for that stop")

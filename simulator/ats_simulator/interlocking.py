@@ -3,7 +3,8 @@
 A train asks for a route only when nothing stands between it and the points, and gets the whole route
 or none of it. So whoever holds a route can use it, and no two trains can wait for each other's.
 Routes go to the longest waiter, except that a stopping train in a loop gives way to an express that
-is due and close behind. It does so only for a limited time.
+is due and close behind, and an express to a punctual train that is planned to leave before it. Each
+does so only for a limited time.
 """
 
 from collections.abc import Mapping
@@ -43,6 +44,8 @@ class Interlocking:
 
     def _gives_way(self, number: int, now_ms: int, left_ms: int) -> bool:
         journey, network = self._journeys[number], self._railway.network
+        if journey.trip.pattern.passing_ms:
+            return left_ms > 0 and self._is_early_for_its_overtake(journey, now_ms)
         if (
             not journey.berthed
             or journey.at_last_call
@@ -58,5 +61,22 @@ class Interlocking:
             last = self._railway.trains[other.number].route_end
             found = self._railway.clear_run_m(other.number, merge, last)
             if found and found[1] <= reach_m:
+                return True
+        return False
+
+    def _is_early_for_its_overtake(self, express: Journey, now_ms: int) -> bool:
+        merge = self._railway.network.route_blocks[self._railway.trains[express.number].gate].block
+        for other in self._journeys.values():
+            if other is express or not other.berthed or other.at_last_call:
+                continue
+            berth, leaves_ms = other.call.berth, other.planned_departure_ms
+            passing_ms = express.trip.pattern.passing_ms.get(berth.station.id)
+            if passing_ms is None or not berth.section.over_points:
+                continue
+            same_merge = self._railway.network.route_blocks[berth.route_block + 2].block == merge
+            if (
+                same_merge
+                and now_ms - DUE_WITHIN_MS < leaves_ms < express.trip.start_ms + passing_ms
+            ):
                 return True
         return False

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum, auto
 from typing import NamedTuple
 
-from ats_protocol.commands import SetRunning
+from ats_protocol.commands import AdjustDwell, SetRunning
 from ats_protocol.events import PassengerCount
 from ats_simulator.door_cycle import State
 from ats_simulator.timetable.trips import Call, Trip
@@ -40,13 +40,14 @@ class Journey:
     timer: int = 0  # which of its timers still counts
     departures_ms: list[int] = field(default_factory=list)
     shift_ms: int = 0  # how far commands have moved its timetable
+    mishaps_ms: dict[int, int] = field(default_factory=dict)  # its random delays, by call
     # The present visit
     arrival_ms: int = 0
     overrun_ms: int = 0  # what growth and delays add to the planned dwell; may be negative
     boarded_ms: int = -(2**60)  # the earliest departure that its passengers allow
     passengers: PassengerCount | None = None
     extra_ms: int = 0
-    running: SetRunning | None = None
+    orders: dict[str, AdjustDwell | SetRunning] = field(default_factory=dict)  # by type
 
     @property
     def call(self) -> Call:
@@ -103,11 +104,17 @@ class Journey:
         whole_seconds_ms = -(-late_ms // 1000) * 1000  # few distinct times, so that they cache well
         return leg.planned_ms - min(whole_seconds_ms, leg.recovery_ms)
 
+    def arrive(self, now_ms: int) -> None:
+        """A train that was told to run faster keeps what it gained."""
+        self.arrival_ms = now_ms
+        if now_ms - self.planned_arrival_ms < self.shift_ms - 1000:
+            self.shift_ms = max(now_ms - self.planned_arrival_ms, 0)
+
     def move_on(self, now_ms: int) -> None:
         self.departures_ms.append(now_ms)
         self.shift_ms = self.shift_after_visit_ms()
         self.index += 1
-        self.extra_ms, self.running = 0, None
+        self.extra_ms, self.orders = 0, {}
 
 
 def leg_after(trip: Trip, index: int, following: Trip | None) -> Leg | None:

@@ -3,7 +3,7 @@
 from math import ceil, sqrt
 
 from ats_protocol.commands import AdjustDwell
-from ats_protocol.events import Alarm, Arrival, Departure, DoorsClosed, DoorsOpen, Twc
+from ats_protocol.events import Alarm, Arrival, Departure, DoorsClosed, DoorsOpen, OperatorHold, Twc
 from ats_simulator.agenda import Agenda
 from ats_simulator.depot import Depot
 from ats_simulator.door_cycle import CODE_CUT, DOORS_UNLOCKED, SENDER, DoorCycle, State, Trigger
@@ -15,6 +15,7 @@ from ats_simulator.line_model import LineModel
 from ats_simulator.orders import Order, Orders
 from ats_simulator.passengers.crowd import Crowd
 from ats_simulator.railway import Driving, Railway
+from ats_simulator.random_delays import draw_delays_ms
 from ats_simulator.timetable.trips import Trip
 from ats_simulator.track.routes import Berth
 from ats_simulator.trackside import Trackside
@@ -93,11 +94,12 @@ class Operation:
 
     def deliver(self, journey: Journey, order: Order) -> None:
         """Pass an order to a berthed train."""
+        journey.orders[order.type] = order
+        self._log.reply(order.id, "applied")
         if isinstance(order, AdjustDwell):
             journey.extra_ms = on_step(order.extra_ms)
-        else:
-            journey.running = order
-        self._log.reply(order.id, "applied")
+            if not order.automatic:
+                self._log.emit_visit(OperatorHold, journey, extra_ms=journey.extra_ms)
         if journey.door is not State.READY:
             self._set_door_timer(journey)
         elif isinstance(order, AdjustDwell):  # it is waiting for the block ahead
@@ -105,6 +107,8 @@ class Operation:
 
     def _begin(self, trip: Trip, number: int) -> Journey:
         self.journeys[number] = journey = Journey(trip, number, self.depot.begin(trip))
+        scenario = self._model.scenario
+        journey.mishaps_ms = draw_delays_ms(scenario.random_delays, scenario.seed, trip)
         self._in_service[trip.train] = trip.pattern.direction
         return journey
 
@@ -115,8 +119,9 @@ class Operation:
     def _arrive(self, journey: Journey, *, from_another_route: bool = False) -> None:
         now_ms, train = self._log.now_ms, self._railway.trains[journey.number]
         visit = (journey.trip.id, journey.index)
-        journey.arrival_ms = now_ms
-        journey.overrun_ms = self._overrun_ms(journey, self._model.delays_ms.get(visit, 0))
+        journey.arrive(now_ms)
+        delay_ms = self._model.delays_ms.get(visit, 0) + journey.mishaps_ms.get(journey.index, 0)
+        journey.overrun_ms = self._overrun_ms(journey, delay_ms)
         self._log.emit_visit(
             Arrival,
             journey,
@@ -168,13 +173,14 @@ class Operation:
 
     def _overrun_ms(self, journey: Journey, delay_ms: int) -> int:
         """A longer gap leaves more people on the platform, and a shorter one fewer."""
-        if self.crowd and not delay_ms:
-            return -journey.call.dwell_ms  # the people themselves will say how long they need
+        if self.crowd:  # the people themselves will say how long they need
+            return delay_ms or -journey.call.dwell_ms
+        overrun_ms = delay_ms or -journey.call.waiting_ms
         before_ms = self._last_lateness_ms.get(journey.call.berth.platform)
-        if self.crowd or before_ms is None:
-            return delay_ms
+        if before_ms is None:
+            return overrun_ms
         deviation_ms = journey.arrival_ms - journey.planned_arrival_ms - before_ms
-        return delay_ms + on_step(self._model.scenario.dwell.growth * deviation_ms)
+        return overrun_ms + on_step(self._model.scenario.dwell.growth * deviation_ms)
 
     def _vacate(self, berth: Berth) -> None:
         """Keep the next train out until even its quickest run-in would respect the separation."""
@@ -245,9 +251,10 @@ class Operation:
             self._depart(journey)
 
     def _driving(self, journey: Journey) -> Driving:
-        leg, order = journey.next_leg(), journey.running
+        leg, order = journey.next_leg(), journey.orders.get("set_running")
         if leg is None:
             return Driving()
+        assert not isinstance(order, AdjustDwell)
         if order and order.mode in ("recovery", "slow"):
             return Driving(state.MODES.index(order.mode))
         asked_ms = order and order.run_ms and on_step(order.run_ms)

@@ -1,5 +1,7 @@
 """Commands that wait at the centre, since a train hears it only while berthed."""
 
+from collections.abc import Mapping
+
 from ats_protocol.commands import AdjustDwell, SetRunning
 from ats_protocol.snapshot import Adjustment
 from ats_simulator.agenda import NEVER_MS
@@ -25,6 +27,9 @@ class Orders:
         orders[order.type] = order
         self.next_expiry_ms = min(self.next_expiry_ms, _expiry_ms(order))
 
+    def waiting_for(self, visit: Visit) -> Mapping[str, Order]:
+        return self._waiting.get(visit, {})
+
     def collect(self, visit: Visit) -> list[Order]:
         return list(self._waiting.pop(visit, {}).values())
 
@@ -49,7 +54,12 @@ class Orders:
 
     def adjustments(self) -> list[Adjustment]:
         return [
-            Adjustment(trip=trip, stop_sequence=index + 1, extra_ms=order.extra_ms)
+            Adjustment(
+                trip=trip,
+                stop_sequence=index + 1,
+                extra_ms=order.extra_ms,
+                automatic=order.automatic,
+            )
             for (trip, index), orders in self._waiting.items()
             for order in orders.values()
             if isinstance(order, AdjustDwell)

@@ -117,7 +117,12 @@ class Simulation:
     def snapshot(self) -> Snapshot:
         operation = self._operation
         in_force = [
-            Adjustment(trip=each.trip.id, stop_sequence=each.index + 1, extra_ms=each.extra_ms)
+            Adjustment(
+                trip=each.trip.id,
+                stop_sequence=each.index + 1,
+                extra_ms=each.extra_ms,
+                automatic=each.orders["adjust_dwell"].automatic,
+            )
             for each in operation.journeys.values()
             if each.extra_ms
         ]

@@ -3,12 +3,15 @@
 import sys
 
 from ats_services.logs import configure_logs
-from tests.benchmarks import line9
+from tests.benchmarks import line9, whole_days
 
 BENCHMARKS = {
     "line9-cases": line9.cases,
     "line9-random": line9.random_delays,
     "line9-clocks": line9.clocks,
+    "maglev": whole_days.maglev,
+    "bunching": whole_days.bunching,
+    "line9-day": whole_days.line9_day,
 }
 
 configure_logs("error")

@@ -3,7 +3,7 @@
 import io
 import warnings
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Set
 from contextlib import contextmanager
 from itertools import pairwise
 from typing import Any
@@ -21,7 +21,7 @@ from ats_services.analysis.stops import StopVisit
 from ats_simulator.agenda import NEVER_MS
 from ats_simulator.scenario.fields import clock_time
 
-PLAN, RESULT, DELAYED, HOLD = "#c4c8cc", "#1f4e79", "#c8401e", "#e69f00"
+PLAN, RESULT, RETURNING, DELAYED, HOLD = "#c4c8cc", "#1f4e79", "#86bfb4", "#c8401e", "#e69f00"
 WIDTH_IN = 11.0
 MAX_STATION_LABELS = 26
 WINDOW_MS = 2 * 3_600_000
@@ -64,6 +64,7 @@ def time_distance_svg(results: Results) -> str:
     plan, window = results.header.plan, window_ms(results)
     positions_m = {station.id: station.position_m for station in plan.stations}
     delayed = {trip for trip, _ in results.model.delays_ms}
+    first_direction = plan.patterns[0].direction
     start_ms, end_ms = window or (-NEVER_MS, NEVER_MS)
 
     def lines(visits: Iterable[StopVisit], *, planned: bool = False) -> list[list[Point]]:
@@ -80,13 +81,16 @@ def time_distance_svg(results: Results) -> str:
             trips = _by_trip(shown)
             planned = [line for visits in trips.values() for line in lines(visits, planned=True)]
             axes.add_collection(LineCollection(planned, colors=PLAN, linewidths=0.8))
-            _draw_trips(axes, {trip: lines(visits) for trip, visits in trips.items()}, delayed)
+            returning = {t for t, v in trips.items() if v[0].arrival.direction != first_direction}
+            paths = {trip: lines(visits) for trip, visits in trips.items()}
+            _draw_trips(axes, paths, delayed, returning)
             holds = [lines([visit])[0] for visit in shown if visit.extra_ms > 0]
             axes.add_collection(LineCollection(holds, colors=HOLD, linewidths=4, zorder=3))
             _label_stations(axes, positions_m)
             if window:
                 axes.set_xlim(start_ms / 60_000, end_ms / 60_000)
-        _finish(figure, panels, [("Plan", PLAN, 1), ("Hold", HOLD, 4)])
+        keys: list[tuple[str, str, float]] = [("Other direction", RETURNING, 1)] * bool(returning)
+        _finish(figure, panels, [*keys, ("Plan", PLAN, 1), ("Hold", HOLD, 4)])
         return _svg(figure)
 
 
@@ -158,9 +162,15 @@ def _unwrapped(path: list[Point], lap_m: float | None) -> list[list[Point]]:
     return lines
 
 
-def _draw_trips(axes: Axes, paths: dict[str, list[list[Point]]], delayed: set[str]) -> None:
-    for colour, width, wanted in ((RESULT, 0.8, False), (DELAYED, 1.8, True)):
-        lines = [line for trip in paths if (trip in delayed) == wanted for line in paths[trip]]
+def _draw_trips(
+    axes: Axes,
+    paths: dict[str, list[list[Point]]],
+    delayed: Set[str],
+    paler: Set[str] = frozenset(),
+) -> None:
+    groups = ((RETURNING, 0.7, paler), (RESULT, 0.8, paths.keys() - paler), (DELAYED, 1.8, delayed))
+    for colour, width, trips in groups:
+        lines = [line for trip in paths if trip in trips for line in paths[trip]]
         axes.add_collection(LineCollection(lines, colors=colour, linewidths=width))
 
 

@@ -12,6 +12,7 @@ from ats_services.analysis.record import RunRecord
 from ats_services.analysis.stations import station_table
 from ats_services.errors import BadInput
 from ats_services.line.direct import recorded_run
+from ats_services.regulation.policies import POLICIES
 from ats_simulator.agenda import NEVER_MS
 from ats_simulator.line_model import LineModel
 from ats_simulator.scenario.errors import blaming
@@ -50,13 +51,21 @@ class Results:
     replications: list[RunRecord]  # this run, then the same with each next seed
 
     @classmethod
-    def of(cls, header: Header, end: End, model: LineModel, record: RunRecord) -> "Results":
+    def of(
+        cls,
+        header: Header,
+        end: End,
+        model: LineModel,
+        record: RunRecord,
+        *,
+        replicate: bool = True,
+    ) -> "Results":
         """Run the line again with no commands, and stop it where this run was cut short."""
         completed, unregulated, further = end.outcome == "completed", record, []
         if record.replies["applied"]:
             end_ms = NEVER_MS if completed else end.time_ms
             unregulated = recorded_run(model, Regulation(policy="none"), end_ms=end_ms)
-        if completed and header.regulation:
+        if completed and header.regulation and replicate:
             scenario = model.scenario
             seeds = range(scenario.seed + 1, scenario.seed + scenario.replications)
             further = [
@@ -84,7 +93,9 @@ class Results:
                     f"{path}: the {entry.type} at {time_ms} ms does not follow from the plan and "
                     "the lines before it; the journal has been edited or damaged"
                 ) from None
-        return cls.of(header, end or End(outcome="interrupted", time_ms=time_ms), model, record)
+        end = end or End(outcome="interrupted", time_ms=time_ms)
+        built_in = header.regulation is not None and header.regulation.policy in POLICIES
+        return cls.of(header, end, model, record, replicate=built_in)  # a journal never runs code
 
     @property
     def regulator(self) -> str:
@@ -108,6 +119,8 @@ class Results:
             "clock": header.clock,
             "regulator": regulation and regulation.policy,
             "k_s": regulation and regulation.k_s,
+            "settings": regulation and regulation.settings,
+            "advisory": bool(regulation and regulation.advisory),
             "seed": self.model.scenario.seed,
             "delays": [delay.model_dump() for delay in self.model.scenario.delays],
             **self.record.figures(),

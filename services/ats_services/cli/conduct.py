@@ -124,7 +124,9 @@ async def _over_mqtt(
                 "regulator": regulation.policy,
                 "k": regulation.k_s or "auto",
             }
-            texts = (f"--{name}={value}" for name, value in flags.items())
+            texts = [f"--{name}={value}" for name, value in flags.items()]
+            texts += [f"--set={name}={value}" for name, value in regulation.settings.items()]
+            texts += ["--advisory"] * regulation.advisory
             await stack.enter_async_context(child(stop, "regulate", *texts))
 
         service = LineService(run, link, stop, wire.speed, on_progress)

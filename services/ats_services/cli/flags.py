@@ -34,11 +34,19 @@ ConnectTimeout = Annotated[
     float, option("connect-timeout", "SECONDS", "How long to try for the first connection.")
 ]
 Regulator = Annotated[
-    str | None, option("regulator", "NAME", "interval or none. Default: the scenario's.")
+    str | None,
+    option("regulator", "NAME", "A policy, none, or module:Class. Default: the scenario's."),
 ]
 K = Annotated[
     str | None,
     option("k", "SECONDS|auto", "The interval rule's K; auto chooses it. Default: the scenario's."),
+]
+Settings = Annotated[
+    list[str] | None, option("set", "NAME=NUMBER", "A setting of the policy. Repeatable.")
+]
+Advisory = Annotated[bool, option("advisory", None, "Say what it would command, and send nothing.")]
+RandomDelays = Annotated[
+    float | None, option("random-delays", "N", "Delay about N in every 1000 stops, by the seed.")
 ]
 Delays = Annotated[
     list[str] | None,

@@ -13,9 +13,10 @@ from ats_protocol.plan import MAX_K_S, MIN_K_S
 from ats_protocol.presence import LINE
 from ats_protocol.topics import Topics, checked_level
 from ats_services.errors import BadInput
-from ats_services.regulation.settings import Overrides, check_policy
+from ats_services.regulation.settings import Overrides, check_settings, policy_class
 
 MIN_SPEED, MAX_SPEED = 0.01, 1_000_000
+NUMBER = r"\d+(\.\d*)?([eE][-+]?\d+)?"
 
 
 @contextmanager
@@ -52,15 +53,29 @@ def participants(flag: str, names: Sequence[str]) -> list[str]:
         return [checked_level("a participant's name", name) for name in names]
 
 
-def overrides(policy: str | None, k: str | None) -> Overrides:
+def overrides(
+    policy: str | None, k: str | None, settings: Sequence[str] | None = None, advisory: bool = False
+) -> Overrides:
+    values = dict(map(_setting, settings or ()))
     if policy is not None:
-        check_policy(policy, "--regulator")
+        with bad_input("--regulator"):
+            policy_class(policy)
+        check_settings(policy, values, "--set")
     if k is None or k == "auto":
-        return Overrides(policy, "auto" if k else None)
-    if not re.fullmatch(r"\d+(\.\d+)?", k):
+        return Overrides(policy, "auto" if k else None, values, advisory)
+    if not re.fullmatch(NUMBER, k):
         raise BadInput(f"--k: found {abridged(k)}; give seconds, such as 60, or auto")
     in_range("--k", float(k), MIN_K_S, MAX_K_S)
-    return Overrides(policy, float(k))
+    return Overrides(policy, float(k), values, advisory)
+
+
+def _setting(text: str) -> tuple[str, float]:
+    name, _, value = text.partition("=")
+    if not re.fullmatch(NUMBER, value):
+        raise BadInput(
+            f"--set: found {abridged(text)}; write NAME=NUMBER, such as lateness_weight=0.1"
+        )
+    return name, float(value)
 
 
 def output_path(given: Path | None, scenario: str) -> Path:

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 import structlog
 
 from ats_protocol.message import abridged
+from ats_protocol.plan import Regulation
 from ats_services.cli.inputs import in_range
 from ats_services.errors import BadInput
-from ats_services.regulation.settings import check_policy
+from ats_services.regulation.settings import check_asked
 from ats_simulator.kernel.advance import advance
 from ats_simulator.kernel.compiler import needs_compiling
 from ats_simulator.line_model import LineModel
@@ -26,11 +27,12 @@ def build_line(
     seed: int | None = None,
     replications: int | None = None,
     days: int | None = None,
+    random_delays: float | None = None,
 ) -> LineModel:
     flagged = [_delay(text) for text in delays or ()]
     try:
         scenario = load_scenario(source)
-        check_policy(scenario.regulation.policy, f"{source}: regulation.policy")
+        check_asked(Regulation(**scenario.regulation.model_dump()), f"{source}: regulation")
         for name, value, low, high in (
             ("seed", seed, 0, MAX_SEED),
             ("replications", replications, 1, MAX_REPLICATIONS),
@@ -39,6 +41,10 @@ def build_line(
             if value is not None:
                 in_range(f"--{name}", value, low, high)
                 scenario = scenario.model_copy(update={name: value})
+        if random_delays is not None:
+            in_range("--random-delays", random_delays, 0, 1000)
+            rule = scenario.random_delays.model_copy(update={"per_1000_stops": random_delays})
+            scenario = scenario.model_copy(update={"random_delays": rule})
         if needs_compiling(advance):
             structlog.get_logger("line").info("compiling the motion kernel; later runs skip this")
         with blaming(source):

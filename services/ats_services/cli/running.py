@@ -13,7 +13,10 @@ def run(
     scenario: flags.Scenario,
     regulator: flags.Regulator = None,
     k: flags.K = None,
+    settings: flags.Settings = None,
+    advisory: flags.Advisory = False,
     delay: flags.Delays = None,
+    random_delays: flags.RandomDelays = None,
     seed: flags.Seed = None,
     replications: Annotated[
         int | None,
@@ -48,9 +51,9 @@ def run(
         raise BadInput("--direct and --speed are different clocks; give one of them")
     if direct and broker is not None:
         raise BadInput("--direct uses no broker; drop it, or drop --broker and ATS_BROKER")
-    overrides = inputs.overrides(regulator, k)
+    overrides = inputs.overrides(regulator, k, settings, advisory)
     address = None if broker is None else inputs.broker_address(broker)
-    model = build_line(scenario, delay, seed, replications, days)
+    model = build_line(scenario, delay, seed, replications, days, random_delays)
     topics = inputs.topics(model.scenario.line.id, prefix)
     wire = None if direct else Wire(address, topics, connect_timeout, speed)
     path = inputs.output_path(out, scenario)
@@ -63,6 +66,7 @@ def simulate(
     scenario: flags.Scenario,
     broker: flags.Broker = None,
     delay: flags.Delays = None,
+    random_delays: flags.RandomDelays = None,
     seed: flags.Seed = None,
     days: flags.Days = None,
     speed: flags.Speed = None,
@@ -95,7 +99,7 @@ def simulate(
     if lockstep and speed is not None:
         raise BadInput("--lockstep and --speed are different clocks; give one of them")
     awaited = inputs.participants("--wait-for", wait_for or (["regulator"] if lockstep else []))
-    model = build_line(scenario, delay, seed, days=days)
+    model = build_line(scenario, delay, seed, days=days, random_delays=random_delays)
     wire = Wire(
         inputs.broker_address(broker),
         inputs.topics(model.scenario.line.id, prefix),

@@ -10,6 +10,8 @@ def regulate(
     broker: flags.Broker = None,
     regulator: flags.Regulator = None,
     k: flags.K = None,
+    settings: flags.Settings = None,
+    advisory: flags.Advisory = False,
     name: Annotated[str, flags.option("name", "NAME", "Its name as a participant.")] = "regulator",
     prefix: flags.Prefix = "ats",
     connect_timeout: flags.ConnectTimeout = 5.0,
@@ -26,7 +28,10 @@ def regulate(
     from ats_services.stopping import stop_on_signals
 
     configure_logs(log_level)
-    topics, overrides = inputs.topics(line, prefix), inputs.overrides(regulator, k)
+    topics, overrides = (
+        inputs.topics(line, prefix),
+        inputs.overrides(regulator, k, settings, advisory),
+    )
     inputs.participants("--name", [name])
     inputs.in_range("--connect-timeout", connect_timeout, 0.1, 1_000_000)
     address = inputs.broker_address(broker)

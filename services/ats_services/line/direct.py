@@ -29,7 +29,8 @@ def run_direct(
     while True:
         if step is not None:
             for command in regulator.hear(run.now_ms, step):
-                run.obey(command, PARTICIPANT)
+                if not regulator.advisory:
+                    run.obey(command, PARTICIPANT)
             decisions = regulator.take_decisions()
             if not quiet:
                 log_decisions(decisions, run.now_ms)

@@ -83,7 +83,7 @@ class LineRun:
             replies = [self._reply(command.id, "accepted"), self._reply(command.id, "applied")]
             extra = [self.plan if isinstance(command, RequestPlan) else self.simulation.snapshot()]
         assert isinstance(replies[0], Reply)
-        if replies[0].status == "rejected":
+        if replies[0].status == "rejected" and not getattr(command, "automatic", False):
             self.bad_messages.note(source, f"{command.id}: {replies[0].reason}")
         self._first_replies[command.id] = command, replies[0]
         if len(self._first_replies) > REMEMBERED_COMMANDS:

@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ats_protocol.schedule import Schedule
-from ats_services.regulation.traffic import Progress, Traffic
+from ats_services.regulation.progress import Progress
+from ats_services.regulation.traffic import Traffic
 
 Floats = NDArray[np.float64]
 
@@ -77,8 +78,12 @@ def _sweep(
             least_s = np.fmax(clear_s - start_s - calls.arrival_s[first:], floor_s)
             if brought_s is None:
                 overdue_ms = traffic.now_ms - train.trip.start_ms - train.call.departure_ms
-                so_far_ms = max(traffic.expected_lateness_ms(train), overdue_ms)
+                so_far_ms = max(
+                    traffic.expected_lateness_ms(train) - train.call.slack_ms, overdue_ms
+                )
                 brought_s = np.array(so_far_ms / 1000)
+            else:
+                brought_s = brought_s - calls.recovery_s[0]
             least_s[:, 0] = np.maximum(least_s[:, 0], brought_s)
             late_s[:, first:] = _roll_forward(calls, first, least_s, leader_s)
             total += np.nansum((late_s[:, first:] - leader_s) ** 2, axis=1)
@@ -112,7 +117,7 @@ def _calls_of(schedule: Schedule, pattern_id: str) -> _Calls:
         platforms=np.array(platforms),
         arrival_s=np.array([call.arrival_ms for call in calls]) / 1000,
         departure_s=np.array([call.departure_ms for call in calls]) / 1000,
-        recovery_s=np.array([call.recovery_ms for call in calls]) / 1000,
+        recovery_s=np.array([call.recovery_ms + call.slack_ms for call in calls]) / 1000,
         separation_s=np.array([plan.platforms[n].min_separation_ms for n in platforms]) / 1000,
         growth=np.array([plan.platforms[n].dwell_growth for n in platforms]),
     )

@@ -1,25 +1,30 @@
 """A policy at work on one run. The same object serves every clock."""
 
-from collections.abc import Iterable
+import traceback
+from collections.abc import Iterable, Iterator
 
-from ats_protocol.commands import AdjustDwell, KnownCommand
-from ats_protocol.events import Arrival, Departure, Event, TripCancelled, VisitEvent
+from pydantic import JsonValue
+
+from ats_protocol.commands import AdjustDwell, KnownCommand, SetRunning, VisitCommand
+from ats_protocol.events import Event, TripCancelled, VisitEvent
 from ats_protocol.message import MalformedMessage
 from ats_protocol.plan import Plan, Regulation
 from ats_protocol.snapshot import Adjustment, Snapshot, TrainState
-from ats_services.regulation.policies import POLICIES
-from ats_services.regulation.policies.policy import Decision
+from ats_services.errors import RunFailed
+from ats_services.regulation.policies.policy import Commands, Decision
+from ats_services.regulation.progress import Progress
+from ats_services.regulation.settings import policy_class
 from ats_services.regulation.traffic import Traffic
 
 PARTICIPANT = "regulator"
 
 
 class Regulator:
-    def __init__(self, plan: Plan, settings: Regulation, name: str = PARTICIPANT) -> None:
-        self.plan = plan
-        self._name = name
+    def __init__(self, plan: Plan, regulation: Regulation, name: str = PARTICIPANT) -> None:
+        self.plan, self.advisory = plan, regulation.advisory
+        self._name, self._policy_name = name, regulation.policy
         self._traffic = Traffic(plan)
-        self._policy = POLICIES[settings.policy](self._traffic, settings)
+        self._policy = policy_class(regulation.policy)(self._traffic, regulation)
         self.event_types = self._policy.event_types
         self._seq = self._sent_since = 0
 
@@ -29,23 +34,35 @@ class Regulator:
 
     def hear(self, now_ms: int, events: Iterable[Event] = ()) -> list[KnownCommand]:
         """Take the events of one instant, and return the commands that follow from them."""
-        policy = self._policy
         wanted = [event for event in events if event.type in self.event_types]
         for event in wanted:
             if isinstance(event, VisitEvent | TripCancelled):
                 self._require_visit(event.trip, getattr(event, "stop_sequence", 1))
-        self._traffic.now_ms = now_ms
-        commands = []
-        for event in wanted:
-            self._seq, self._sent_since = event.seq, 0
-            if isinstance(event, Arrival | Departure):
-                self._traffic.observe(event)
-            elif isinstance(event, TripCancelled):
-                self._traffic.cancel(event.trip)
-            commands += [self._send(command) for command in policy.on_event(event)]
-        if policy.wake_ms is not None and policy.wake_ms <= now_ms:
+        try:
+            commands = self._consult(now_ms, wanted)
+        except Exception as error:
+            where = traceback.extract_tb(error.__traceback__)[-1]
+            raise RunFailed(
+                f"the regulator {self._policy_name} failed at {now_ms} ms: {type(error).__name__}: "
+                f"{error} ({where.filename}, line {where.lineno})"
+            ) from error
+        if self.advisory and commands:
+            fields = {"type", "train", "station", "extra_ms", "run_ms", "mode", "reason"}
+            advice: JsonValue = [c.model_dump(include=fields, exclude_none=True) for c in commands]
+            self._policy.decisions.append({"advice": advice})
+        return commands
+
+    def _consult(self, now_ms: int, events: list[Event]) -> list[KnownCommand]:
+        policy, traffic, commands = self._policy, self._traffic, list[KnownCommand]()
+        traffic.now_ms = max(traffic.now_ms, now_ms) if self._seq else now_ms
+        for event in events:
+            if event.seq > self._seq:
+                self._seq, self._sent_since = event.seq, 0
+                if traffic.observe(event):
+                    commands += self._send(policy.on_event(event))
+        if policy.wake_ms is not None and policy.wake_ms <= traffic.now_ms:
             policy.wake_ms = None
-            commands += [self._send(command) for command in policy.on_time(now_ms)]
+            commands += self._send(policy.on_time(traffic.now_ms))
         return commands
 
     def restore(self, snapshot: Snapshot) -> None:
@@ -55,6 +72,7 @@ class Regulator:
         for trip in snapshot.waiting_trips:
             self._require_visit(trip, 1)
         self._traffic.restore(snapshot)
+        self._seq = min(self._seq, snapshot.seq)
         self._policy.on_restored()
 
     def take_decisions(self) -> list[Decision]:
@@ -65,11 +83,26 @@ class Regulator:
         if not self._traffic.schedule.has_visit(trip, stop_sequence):
             raise MalformedMessage(f"the plan has no stop {stop_sequence} of trip {trip}")
 
-    def _send(self, command: KnownCommand) -> KnownCommand:
+    def _send(self, commands: Commands) -> Iterator[KnownCommand]:
         """Ids come from the event that caused them, so a restarted regulator reuses none."""
-        self._sent_since += 1
-        command_id = f"{self._name[:32]}-{self._seq}-{self._sent_since}"
-        command = command.model_copy(update={"id": command_id, "run_id": self.plan.run_id})
-        if isinstance(command, AdjustDwell) and command.trip and command.stop_sequence:
-            self._traffic.progress(command.trip).adjustments[command.stop_sequence - 1] = command
-        return command
+        for command in commands:
+            if isinstance(command, VisitCommand) and command.trip and command.stop_sequence:
+                train, index = self._traffic.progress(command.trip), command.stop_sequence - 1
+                if train.operator_ms is not None and index == train.index:
+                    continue
+                if not self.advisory:
+                    self._remember(train, index, command)
+            self._sent_since += 1
+            marks = {
+                "id": f"{self._name[:32]}-{self._seq}-{self._sent_since}",
+                "run_id": self.plan.run_id,
+            }
+            automatic = {"automatic": True} if isinstance(command, VisitCommand) else {}
+            yield command.model_copy(update=marks | automatic)
+
+    def _remember(self, train: Progress, index: int, command: VisitCommand) -> None:
+        if isinstance(command, AdjustDwell):
+            train.adjustments[index] = command
+        elif isinstance(command, SetRunning) and command.run_ms and index == train.index:
+            leg = self._traffic.leg_after(train)
+            train.gain_ms = leg and leg.planned_ms - command.run_ms

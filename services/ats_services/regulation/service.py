@@ -2,12 +2,14 @@
 
 import time
 import uuid
+from collections.abc import Sequence
 
 import structlog
 
+from ats_protocol.advice import Advice
 from ats_protocol.client import Link, Received
-from ats_protocol.commands import Reply, RequestPlan, RequestSnapshot
-from ats_protocol.events import decode_event
+from ats_protocol.commands import KnownCommand, Reply, RequestPlan, RequestSnapshot
+from ats_protocol.events import Event, decode_event
 from ats_protocol.lockstep import Ack, Step
 from ats_protocol.message import MalformedMessage, decode
 from ats_protocol.plan import Plan
@@ -17,7 +19,7 @@ from ats_protocol.topics import Topics
 from ats_services.errors import BadInput
 from ats_services.logs import BadMessages, log_decisions
 from ats_services.regulation.regulator import Regulator
-from ats_services.regulation.settings import Overrides, check_policy
+from ats_services.regulation.settings import Overrides
 from ats_services.stopping import POLL_S, Stop
 
 ASK_AGAIN_S = 1.0
@@ -91,11 +93,10 @@ class RegulationService:
             if self._wanted is not RequestPlan:
                 self._wanted, self._ask_at_s = RequestPlan, time.monotonic() + ASK_AGAIN_S
             return
-        settings = self._overrides.over(plan.regulation)
         try:
-            check_policy(settings.policy, "the plan's regulation.policy")
+            settings = self._overrides.over(plan.regulation)
         except BadInput as error:
-            raise MalformedMessage(f"{error}, with --regulator") from None
+            raise MalformedMessage(f"cannot regulate this plan: {error}") from None
         self._regulator = Regulator(plan, settings, self._link.participant)
         self._lockstep = line.clock.mode == "lockstep"
         self._seq, self._ack, self._step_in_hand, self._wanted = 0, None, None, None
@@ -120,8 +121,7 @@ class RegulationService:
 
     def _answer(self, regulator: Regulator, step: Step) -> None:
         if not self._ack or self._ack.step != step.step:
-            commands = regulator.hear(step.time_ms, step.events)
-            log_decisions(regulator.take_decisions(), step.time_ms)
+            commands = self._consult(regulator, step.time_ms, step.events)
             self._ack = Ack(
                 run_id=step.run_id,
                 step=step.step,
@@ -138,11 +138,20 @@ class RegulationService:
             log.warning("events were missed", after_seq=self._seq, next_seq=event.seq)
             self._want_snapshot()
             return
-        commands = regulator.hear(event.time_ms, [event])
-        self._seq = event.seq
-        for command in commands:
+        for command in self._consult(regulator, event.time_ms, [event]):
             self._link.publish(self._link.topics.command, command)
-        log_decisions(regulator.take_decisions(), event.time_ms)
+        self._seq = event.seq
+
+    def _consult(
+        self, regulator: Regulator, time_ms: int, events: Sequence[Event] = ()
+    ) -> list[KnownCommand]:
+        """Return the commands to send. In advisory mode they are published as advice instead."""
+        commands = regulator.hear(time_ms, events)
+        log_decisions(regulator.take_decisions(), time_ms)
+        if commands and regulator.advisory:
+            advice = Advice(run_id=regulator.plan.run_id, time_ms=time_ms, commands=commands)
+            self._link.publish(self._link.topics.advice(self._link.participant), advice)
+        return [] if regulator.advisory else commands
 
     def _tell_time(self) -> None:
         """On a paced line, the heartbeat wakes a policy when no event does."""
@@ -151,9 +160,8 @@ class RegulationService:
             return
         wake_ms = regulator.wake_ms
         if line.run_id == regulator.plan.run_id and wake_ms and wake_ms <= line.clock.time_ms:
-            for command in regulator.hear(line.clock.time_ms):
+            for command in self._consult(regulator, line.clock.time_ms):
                 self._link.publish(self._link.topics.command, command)
-            log_decisions(regulator.take_decisions(), line.clock.time_ms)
 
     def _want_snapshot(self) -> None:
         if self._wanted is None:

@@ -165,6 +165,7 @@ class Service(Section):
     headway_s: Headway
     headway_changes: list[HeadwayChange] = []
     first_train: Name = "T1"
+    train_step: int = Field(default=1, ge=1, le=1000)
 
 
 class TimedStop(Section):
@@ -215,6 +216,13 @@ class Passengers(Section):
 class Regulation(Section):
     policy: Text = "interval"
     k_s: float | None = Field(default=None, ge=MIN_K_S, le=MAX_K_S)
+    settings: dict[str, float] = {}
+
+
+class RandomDelays(Section):
+    per_1000_stops: float = Field(default=0, ge=0, le=1000)
+    mean_s: Seconds = 90
+    max_s: Seconds = 600
 
 
 class Delay(Section):
@@ -243,3 +251,4 @@ class Scenario(Section):
     passengers: Passengers | None = None
     regulation: Regulation = Field(default_factory=Regulation)
     delays: list[Delay] = []
+    random_delays: RandomDelays = Field(default_factory=RandomDelays)

@@ -27,6 +27,7 @@ class Draft:
     arrivals_ms: list[int]
     departures_ms: list[int]
     first_train: str = "T1"
+    train_step: int = 1
     timed: TimedTrip | None = None
 
     def times_at(self, place: int) -> tuple[int, int]:
@@ -92,6 +93,7 @@ class Drafter:
                 [start_ms + offset for offset in arrivals],
                 [start_ms + offset for offset in departures],
                 first_train=service.first_train,
+                train_step=service.train_step,
             )
             for start_ms in departures_ms(service)
         ]

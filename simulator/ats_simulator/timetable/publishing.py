@@ -3,7 +3,7 @@
 from ats_protocol import plan
 from ats_protocol.events import Detail
 from ats_simulator.line_model import LineModel
-from ats_simulator.timetable.trips import Pattern, Trip
+from ats_simulator.timetable.trips import Call, Pattern, Trip
 from ats_simulator.units import to_ms
 
 
@@ -33,7 +33,7 @@ def plan_of(model: LineModel, run_id: str, detail: Detail) -> plan.Plan:
             for direction, track in model.network.layout.tracks.items()
             for berth in model.network.route(direction, frozenset()).berths[: len(line.stations)]
         ],
-        patterns=[_pattern(pattern) for pattern in model.timetable.patterns],
+        patterns=[_pattern(model, pattern) for pattern in model.timetable.patterns],
         trips=[_trip(model, trip) for trip in model.timetable.trips],
         dwell=plan.DwellLimits(
             min_ms=to_ms(scenario.dwell.min_s), max_ms=to_ms(scenario.dwell.max_s)
@@ -42,7 +42,8 @@ def plan_of(model: LineModel, run_id: str, detail: Detail) -> plan.Plan:
     )
 
 
-def _pattern(pattern: Pattern) -> plan.Pattern:
+def _pattern(model: LineModel, pattern: Pattern) -> plan.Pattern:
+    crowded = model.scenario.passengers is not None
     calls = [
         plan.Call(
             station=call.berth.station.id,
@@ -50,12 +51,20 @@ def _pattern(pattern: Pattern) -> plan.Pattern:
             arrival_ms=call.arrival_ms,
             departure_ms=call.departure_ms,
             recovery_ms=call.recovery_ms,
+            spare_ms=call.spare_ms,
+            slack_ms=call.dwell_ms - _least_dwell_ms(model, call) if crowded else call.waiting_ms,
+            least_dwell_ms=_least_dwell_ms(model, call),
         )
         for call in pattern.calls
     ]
     return plan.Pattern(
         id=pattern.id, direction=pattern.direction, service_class=pattern.service_class, calls=calls
     )
+
+
+def _least_dwell_ms(model: LineModel, call: Call) -> int:
+    dwell = model.scenario.dwell
+    return call.dwell_ms - call.waiting_ms if dwell.fit_to_demand else to_ms(dwell.min_s)
 
 
 def _trip(model: LineModel, trip: Trip) -> plan.Trip:

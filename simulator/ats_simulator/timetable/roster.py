@@ -84,7 +84,7 @@ class Roster:
             if draft not in self.turns and not _named_train(draft):
                 name = last_name.get(draft.first_train, draft.first_train)
                 while name in used:
-                    name = _counted_on(name)
+                    name = _counted_on(name, draft.train_step)
                 used.add(name)
                 last_name[draft.first_train] = name
                 duties.append(Duty(name, [draft]))
@@ -191,6 +191,6 @@ class Roster:
         return Turn(max(slack_ms, 0), into, out)
 
 
-def _counted_on(name: str) -> str:
-    """T009 gives T010."""
-    return re.sub(r"\d+$", lambda number: f"{int(number[0]) + 1:0{len(number[0])}}", name)
+def _counted_on(name: str, step: int) -> str:
+    """T009 and 1 give T010."""
+    return re.sub(r"\d+$", lambda number: f"{int(number[0]) + step:0{len(number[0])}}", name)

@@ -150,10 +150,10 @@ class Timetable:
         start_ms, route, path = draft.departures_ms[0], draft.route, draft.path
         arrivals_ms = [time_ms - start_ms for time_ms in draft.arrivals_ms]
         departures_ms = tuple(time_ms - start_ms for time_ms in draft.departures_ms)
-        first_recovery_ms = 0
+        first_gains_ms = (0, 0)
         if came_on_from:
             arrivals_ms[0] = came_on_from.arrivals_ms[-1] - start_ms
-            first_recovery_ms = self._recovery_ms(came_on_from, len(came_on_from.path.places) - 1)
+            first_gains_ms = self._gains_ms(came_on_from, len(came_on_from.path.places) - 1)
         key = (route, path, draft.service_class, *arrivals_ms, departures_ms, runs_on)
         if key in self._patterns:
             return self._patterns[key]
@@ -169,7 +169,8 @@ class Timetable:
                 berth,
                 arrivals_ms[n],
                 departures_ms[n],
-                self._recovery_ms(draft, n) if n else first_recovery_ms,
+                *(self._gains_ms(draft, n) if n else first_gains_ms),
+                waiting_ms=max(departures_ms[n] - arrivals_ms[n] - self._dwell_ms(berth), 0),
             )
             for n, berth in enumerate(berths[: len(berths) - runs_on])
         )
@@ -183,11 +184,13 @@ class Timetable:
         self._patterns[key] = pattern
         return pattern
 
-    def _recovery_ms(self, draft: Draft, index: int) -> int:
+    def _gains_ms(self, draft: Draft, index: int) -> tuple[int, int]:
+        """What a late train makes up on the run to a stop, and the most that it could."""
         leg = (draft.route.berths[place] for place in draft.path.places[index - 1 : index + 1])
         run_ms = draft.arrivals_ms[index] - draft.departures_ms[index - 1]
+        spare_ms = max(run_ms - self._run_times.fastest_ms(*leg), 0)
         share_ms = int(run_ms * self._scenario.running.recovery / STEP_MS) * STEP_MS
-        return max(min(share_ms, run_ms - self._run_times.fastest_ms(*leg)), 0)
+        return min(share_ms, spare_ms), spare_ms
 
     def _check_ids(self) -> None:
         seen: set[str] = set()

@@ -14,6 +14,8 @@ class Call:
     arrival_ms: int
     departure_ms: int
     recovery_ms: int  # the most that a late train makes up on the run to here
+    spare_ms: int  # the most that it could
+    waiting_ms: int  # the part of its dwell that is only to keep to the timetable
 
     @property
     def dwell_ms(self) -> int:

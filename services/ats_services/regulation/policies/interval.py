@@ -18,13 +18,14 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ats_protocol.commands import AdjustDwell
-from ats_protocol.events import Arrival, Departure, Event
+from ats_protocol.events import Departure
 from ats_protocol.plan import MIN_K_S, Regulation
 from ats_protocol.schedule import Slot
 from ats_services.regulation.forecast import squared_deviations
 from ats_services.regulation.policies.interval_rule import Spread
 from ats_services.regulation.policies.policy import Decision, Policy
-from ats_services.regulation.traffic import Progress, Traffic
+from ats_services.regulation.progress import Progress
+from ats_services.regulation.traffic import Traffic
 
 LEAST_HOLD_MS = 1000  # a smaller hold, or a smaller change to one, is not worth a command
 K_STEP_S = 10
@@ -33,17 +34,12 @@ ONLOOKERS = 4  # trains beyond the furthest held one whose headways the forecast
 
 
 class IntervalPolicy(Policy):
-    event_types = frozenset({"arrival", "departure", "trip_cancelled"})
-
-    def __init__(self, traffic: Traffic, settings: Regulation) -> None:
-        super().__init__(traffic, settings)
+    def __init__(self, traffic: Traffic, regulation: Regulation) -> None:
+        super().__init__(traffic, regulation)
         self._targets_ms: WeakKeyDictionary[Progress, int] = WeakKeyDictionary()
 
-    def on_event(self, event: Event) -> Iterator[AdjustDwell]:
-        if isinstance(event, Arrival):
-            yield from self._hold_to_target(self.traffic.progress(event.trip), "revised on arrival")
-        elif isinstance(event, Departure):
-            yield from self._spread_gap(event)
+    def on_arrival(self, train: Progress) -> Iterator[AdjustDwell]:
+        return self._hold_to_target(train, "revised on arrival")
 
     def on_restored(self) -> None:
         for progress in self.traffic.in_service():
@@ -52,13 +48,13 @@ class IntervalPolicy(Policy):
                 late_ms = self.traffic.expected_lateness_ms(progress)
                 self._targets_ms[progress] = max(progress.shift_ms, late_ms + hold.extra_ms)
 
-    def _spread_gap(self, event: Departure) -> Iterator[AdjustDwell]:
+    def on_departure(self, train: Progress, event: Departure) -> Iterator[AdjustDwell]:
         slot = self.traffic.schedule.slot(event.trip, event.stop_sequence - 1)
         delta_h_s = self._delta_h_s(slot, event.time_ms)
-        if Spread(delta_h_s, self.settings.k_s or MIN_K_S).alpha == 0:
+        if Spread(delta_h_s, self.regulation.k_s or MIN_K_S).alpha == 0:
             return
         late_ms = event.time_ms - slot.departure_ms
-        k_s = self.settings.k_s or self._choose_k_s(slot, late_ms, delta_h_s)
+        k_s = self.regulation.k_s or self._choose_k_s(slot, late_ms, delta_h_s)
         decision: Decision = {
             "train": event.train,
             "station": event.station,

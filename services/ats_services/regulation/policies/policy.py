@@ -1,37 +1,58 @@
 """The interface of a regulation policy. A policy is synchronous and does no I/O."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import ClassVar
 
 from pydantic import JsonValue
 
 from ats_protocol.commands import KnownCommand
-from ats_protocol.events import Event
+from ats_protocol.events import Arrival, Departure, Event
 from ats_protocol.plan import Regulation
-from ats_services.regulation.traffic import Traffic
+from ats_services.regulation.progress import Progress
+from ats_services.regulation.traffic import TRACKED_EVENTS, Traffic
 
 Decision = dict[str, JsonValue]
+Commands = Iterable[KnownCommand]
 
 
 class Policy:
-    """Takes events and the passing of time, and returns commands. As it stands, it is ``none``.
+    """Takes events and the passing of time, and returns commands.
 
-    ``traffic`` is up to date when a method is called. Commands get their ids when they are sent.
+    ``traffic`` is up to date when a method is called, and repeated or outdated events never reach
+    one. Commands get their ids when they are sent, and none overrides an operator's.
     """
 
-    event_types: ClassVar[frozenset[str]] = frozenset()
+    event_types: ClassVar[frozenset[str]] = TRACKED_EVENTS
+    defaults: ClassVar[Mapping[str, float]] = {}  # the settings that --set may change
 
-    def __init__(self, traffic: Traffic, settings: Regulation) -> None:
+    def __init__(self, traffic: Traffic, regulation: Regulation) -> None:
         self.traffic = traffic
-        self.settings = settings
+        self.regulation = regulation
+        self.settings = {**self.defaults, **regulation.settings}
         self.wake_ms: int | None = None  # when it next wants on_time called
         self.decisions: list[Decision] = []  # its reasons, until they are taken for the log
 
-    def on_event(self, event: Event) -> Iterable[KnownCommand]:
+    def on_event(self, event: Event) -> Commands:
+        if isinstance(event, Arrival):
+            return self.on_arrival(self.traffic.progress(event.trip))
+        if isinstance(event, Departure):
+            return self.on_departure(self.traffic.progress(event.trip), event)
         return ()
 
-    def on_time(self, now_ms: int) -> Iterable[KnownCommand]:
+    def on_arrival(self, train: Progress) -> Commands:
+        """The train is berthed at ``train.call``."""
+        return ()
+
+    def on_departure(self, train: Progress, event: Departure) -> Commands:
+        """``train.call`` is its next stop, unless ``train.finished``."""
+        return ()
+
+    def on_time(self, now_ms: int) -> Commands:
         return ()
 
     def on_restored(self) -> None:
         """Events were missed, and ``traffic`` has been rebuilt from a snapshot."""
+
+
+class NoRegulation(Policy):
+    event_types = frozenset()

@@ -1,0 +1,79 @@
+"""Dwell and recovery running, after the ATO and TWC study.
+
+The pages with its control law are lost, so this is a reconstruction from its stated constraints:
+
+- the centre decides 20 s after a train stops;
+- it centres the train between its neighbours, within the line's dwell limits;
+- the train runs in recovery when the gap ahead is long;
+- it waits at its platform until the train ahead has left the next one.
+"""
+
+from collections.abc import Iterator
+
+from ats_protocol.commands import AdjustDwell, SetRunning
+from ats_protocol.events import Departure
+from ats_protocol.plan import Regulation
+from ats_services.regulation.policies.policy import Commands, Policy
+from ats_services.regulation.progress import Progress
+from ats_services.regulation.steering import LEAST_HOLD_MS, steer
+from ats_services.regulation.traffic import Traffic
+
+BEFORE_DEPARTURE_MS = 10_000  # a decision comes at least this early, while the doors are open
+
+
+class BalancePolicy(Policy):
+    defaults = {"decide_after_s": 20.0}
+
+    def __init__(self, traffic: Traffic, regulation: Regulation) -> None:
+        super().__init__(traffic, regulation)
+        self._due: dict[tuple[str, int], int] = {}  # when to decide on each visit
+        self._waiting: dict[str, Progress] = {}  # by the trip whose departure it waits for
+
+    def on_arrival(self, train: Progress) -> Commands:
+        dwell_ms = train.call.dwell_ms - train.call.slack_ms
+        after_ms = min(1000 * self.settings["decide_after_s"], dwell_ms - BEFORE_DEPARTURE_MS)
+        self._due[train.trip.id, train.index] = self.traffic.now_ms + max(int(after_ms), 0)
+        self.wake_ms = min(self._due.values())
+        return ()
+
+    def on_time(self, now_ms: int) -> Commands:
+        for (trip, index), due_ms in list(self._due.items()):
+            if due_ms <= now_ms:
+                del self._due[trip, index]
+                train = self.traffic.progress(trip)
+                if train.berthed and train.index == index:
+                    yield from self._decide(train)
+        self.wake_ms = min(self._due.values(), default=None)
+
+    def on_departure(self, train: Progress, event: Departure) -> Commands:
+        follower = self._waiting.pop(train.trip.id, None)
+        return self._decide(follower) if follower and follower.berthed else ()
+
+    def on_restored(self) -> None:
+        self._waiting.clear()
+
+    def _decide(self, train: Progress) -> Iterator[AdjustDwell | SetRunning]:
+        traffic = self.traffic
+        ahead_ms, behind_ms = (traffic.neighbour_lateness_ms(train, way) for way in (-1, 1))
+        if leader := self._blocking_next_platform(train):
+            self._waiting[leader.trip.id] = train
+            reason = f"{leader.trip.train} has not left the next station"
+            yield traffic.adjust_dwell(train, traffic.plan.dwell.max_ms, reason)
+            return
+        reason = f"its neighbours are {ahead_ms / 1000:.0f} and {behind_ms / 1000:.0f} s late"
+        centre_ms = (ahead_ms + behind_ms) / 2
+        yield from steer(traffic, train, centre_ms, min(centre_ms, ahead_ms), reason)
+
+    def _blocking_next_platform(self, train: Progress) -> Progress | None:
+        """The train ahead, if it is still to leave there and the plan says that it should have."""
+        traffic, schedule = self.traffic, self.traffic.schedule
+        if train.index + 1 == len(train.pattern.calls):
+            return None
+        planned_ms = schedule.slot(train.trip.id, train.index).departure_ms
+        for slot in schedule.neighbours(schedule.slot(train.trip.id, train.index + 1), -1):
+            leader = traffic.progress(slot.trip)
+            if leader.begun and leader.index <= slot.call_index and slot.departure_ms <= planned_ms:
+                leaves_ms = slot.departure_ms + traffic.lateness_at_ms(slot)
+                ours_ms = planned_ms + traffic.expected_lateness_ms(train)
+                return leader if leaves_ms >= ours_ms + LEAST_HOLD_MS else None
+        return None

@@ -1,0 +1,124 @@
+"""Rolling-horizon regulation: plan every departure of the next while, and steer trains to the plan.
+
+It plans again whenever a train strays from the plan or is overdue at a platform, so a delay is met
+while it is still going on. On a punctual line it never plans at all. If the solver gives no answer,
+the interval rule takes over until it does.
+"""
+
+from collections.abc import Iterator
+
+from ats_protocol.commands import KnownCommand
+from ats_protocol.events import Arrival, Departure, Event, OperatorHold
+from ats_protocol.plan import Regulation
+from ats_services.regulation.horizon import OVERDUE_MS, look_ahead
+from ats_services.regulation.policies.interval import IntervalPolicy
+from ats_services.regulation.policies.policy import Commands, Policy
+from ats_services.regulation.programme import Unsolved, solve
+from ats_services.regulation.progress import Progress
+from ats_services.regulation.steering import least_lateness_ms, steer
+from ats_services.regulation.traffic import Traffic
+
+STRAY_MS = 10_000  # from the plan, before it is worth planning again
+LEAST_PAUSE_MS = 15_000  # between plans
+REFRESH_SHARE = 0.25  # of the horizon: how long a plan with lateness in it is followed
+SETTLED_MS = 1000
+
+
+class PredictivePolicy(Policy):
+    defaults = {
+        "lateness_weight": 0.05,
+        "load_weight": 2.0,
+        "horizon_s": 1200.0,
+        "max_iterations": 60.0,
+    }
+
+    def __init__(self, traffic: Traffic, regulation: Regulation) -> None:
+        super().__init__(traffic, regulation)
+        self._wanted_ms: dict[tuple[str, int], float] = {}  # lateness; 0 where there is none
+        self._planned_at_ms: float = float("-inf")
+        self._plan_at_ms: float = float("inf")
+        self._berthed: dict[str, Progress] = {}
+        self._fallback: IntervalPolicy | None = None
+
+    def on_event(self, event: Event) -> Iterator[KnownCommand]:
+        if not isinstance(event, Arrival | Departure | OperatorHold):
+            return
+        train = self.traffic.progress(event.trip)
+        wanted_ms = self._wanted_ms.get((event.trip, event.stop_sequence - 1), 0)
+        if isinstance(event, Departure):
+            self._berthed.pop(event.trip, None)
+            stray_ms = abs(train.lateness_ms[event.stop_sequence - 1] - wanted_ms)
+        else:
+            self._berthed[event.trip] = train
+            stray_ms = least_lateness_ms(self.traffic, train) - wanted_ms
+        if stray_ms >= STRAY_MS or isinstance(event, OperatorHold):
+            self._plan_soon()
+        if self._fallback:
+            yield from self._fallback.on_event(event)
+            self.decisions += self._fallback.decisions
+            self._fallback.decisions.clear()
+        elif isinstance(event, Arrival) and self._plan_at_ms > self.traffic.now_ms:
+            yield from self._steer(train)
+        self._set_alarm()
+
+    def on_time(self, now_ms: int) -> Commands:
+        self._berthed = {trip: train for trip, train in self._berthed.items() if train.berthed}
+        if any(self.traffic.overdue_ms(train) >= STRAY_MS for train in self._berthed.values()):
+            self._plan_soon()
+        if self._plan_at_ms <= now_ms and self._plan():
+            for train in self._berthed.values():
+                if self.traffic.overdue_ms(train) < OVERDUE_MS:
+                    yield from self._steer(train)
+        self._set_alarm()
+
+    def on_restored(self) -> None:
+        self._berthed = {each.trip.id: each for each in self.traffic.in_service() if each.berthed}
+        self._fallback = None
+        self._plan_soon()
+        self._set_alarm()
+
+    def _plan_soon(self) -> None:
+        soonest_ms = max(self.traffic.now_ms, self._planned_at_ms + LEAST_PAUSE_MS)
+        self._plan_at_ms = min(self._plan_at_ms, soonest_ms)
+
+    def _set_alarm(self) -> None:
+        """For the next plan, or else for when the first berthed train would be overdue."""
+        traffic, wake_ms = self.traffic, self._plan_at_ms
+        if wake_ms > self._planned_at_ms + LEAST_PAUSE_MS:
+            for train in self._berthed.values():
+                if train.berthed:
+                    wake_ms = min(wake_ms, traffic.now_ms + STRAY_MS - traffic.overdue_ms(train))
+        self.wake_ms = None if wake_ms == float("inf") else int(wake_ms)
+
+    def _plan(self) -> bool:
+        now_ms, horizon_ms = self.traffic.now_ms, 1000 * self.settings["horizon_s"]
+        self._planned_at_ms, self._plan_at_ms = now_ms, float("inf")
+        nodes = look_ahead(self.traffic, now_ms + int(horizon_ms))
+        try:
+            lateness_s = solve(nodes, self.settings) if nodes else []
+        except Unsolved as why:
+            if self._fallback is None:
+                self._fallback = IntervalPolicy(self.traffic, Regulation(k_s=self.regulation.k_s))
+                self._fallback.on_restored()
+                self.decisions.append({"fallback": "interval", "solver": str(why)})
+            self._wanted_ms = {}
+            return False
+        self._fallback = None
+        self._wanted_ms = {
+            (node.slot.trip, node.slot.call_index): 1000 * late_s
+            for node, late_s in zip(nodes, lateness_s, strict=True)
+            if 1000 * late_s >= SETTLED_MS
+        }
+        if self._wanted_ms:
+            self._plan_at_ms = now_ms + max(REFRESH_SHARE * horizon_ms, LEAST_PAUSE_MS)
+        worst_s = round(max(lateness_s, default=0.0), 1)
+        self.decisions.append({"departures_planned": len(nodes), "most_late_s": worst_s})
+        return True
+
+    def _steer(self, train: Progress) -> Commands:
+        leg = self.traffic.leg_after(train)
+        leave_ms = self._wanted_ms.get((train.trip.id, train.index), 0)
+        next_ms = self._wanted_ms.get(leg.visit, 0) if leg else None
+        return steer(
+            self.traffic, train, leave_ms, next_ms, f"planned to leave {leave_ms / 1000:.0f} s late"
+        )
