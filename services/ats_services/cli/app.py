@@ -6,7 +6,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from ats_services.cli import running, scenarios, serving
+from ats_services.cli import importing, running, scenarios, serving
 from ats_services.errors import BadInput, RunFailed
 
 INTERRUPTED = 130
@@ -26,6 +26,7 @@ for command in (
     scenarios.scenarios,
     scenarios.new,
     scenarios.check,
+    importing.import_gtfs,
     running.report,
 ):
     app.command()(command)

@@ -1,0 +1,139 @@
+"""The command that turns a route of a GTFS feed into a scenario."""
+
+import json as json_text
+import shlex
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ats_services.cli import flags
+from ats_services.errors import BadInput, RunFailed
+
+if TYPE_CHECKING:
+    from ats_simulator.gtfs.feed import Feed
+
+MAX_GROUPS_SHOWN = 10
+
+
+def import_gtfs(
+    feed: Annotated[Path, typer.Argument(metavar="FEED", help="A GTFS zip file or folder.")],
+    route: Annotated[
+        str | None,
+        typer.Option("--route", metavar="ID", help="Its id or name. Leave it out to list them."),
+    ] = None,
+    date: Annotated[
+        str | None, typer.Option("--date", metavar="YYYY-MM-DD", help="The service day.")
+    ] = None,
+    out: Annotated[
+        Path, typer.Option("--out", metavar="DIR", help="Where the scenario goes.")
+    ] = Path(),
+    encoding: Annotated[
+        str | None,
+        typer.Option("--encoding", metavar="NAME", help="Of files that are not UTF-8 or UTF-16."),
+    ] = None,
+    force: Annotated[
+        bool, typer.Option("--force", help="Replace a scenario that is in DIR already.")
+    ] = False,
+    json: flags.Json = False,
+) -> None:
+    """Turn one route of a GTFS feed, on one date, into DIR/scenario.toml."""
+    from ats_services.cli.inputs import bad_input
+    from ats_simulator.gtfs.feed import FeedError, open_feed
+    from ats_simulator.gtfs.routes import find_route, read_routes
+    from ats_simulator.gtfs.service_days import read_date
+    from ats_simulator.tables.decoding import check_encoding
+    from ats_simulator.tables.errors import TableError
+
+    with bad_input("--date"):
+        day = None if date is None else read_date(date.strip())
+    with bad_input("--encoding"):
+        check_encoding(encoding or "utf-8")
+    try:
+        with open_feed(feed, encoding) as opened:
+            if route is None:
+                _list_routes(opened, as_json=json)
+                return
+            chosen = find_route(read_routes(opened), route)
+
+            from ats_simulator.gtfs.importer import facts, import_route
+            from ats_simulator.gtfs.scenario_text import SCENARIO, files_of
+
+            line = import_route(opened, chosen, day)
+    except (FeedError, TableError) as error:
+        raise BadInput(str(error)) from None
+    _write(files_of(line), SCENARIO, out, force=force)
+    report = {"scenario": str(out / SCENARIO)} | facts(line)
+    print(json_text.dumps(report, indent=2) if json else _described(report))
+
+
+def _list_routes(feed: "Feed", *, as_json: bool) -> None:
+    from ats_simulator.gtfs.routes import count_trips, read_routes
+    from ats_simulator.gtfs.text import one_line
+
+    routes, trips = read_routes(feed), count_trips(feed)
+    if as_json:
+        print(
+            json_text.dumps([vars(each) | {"trips": trips[each.id]} for each in routes], indent=2)
+        )
+        return
+    rows = [("route", "mode", "trips", "name")]
+    rows += [(one_line(each.id), each.mode, str(trips[each.id]), each.name) for each in routes]
+    widths = [max(len(row[n]) for row in rows) for n in range(3)]
+    for id_, mode, count, name in rows:
+        print(f"{id_:<{widths[0]}}  {mode:<{widths[1]}}  {count:>{widths[2]}}  {name}")
+    print("\nImport one with --route ID --date YYYY-MM-DD --out DIR")
+
+
+def _write(files: Mapping[str, str], scenario: str, out: Path, *, force: bool) -> None:
+    """Nothing reaches the folder until the scenario has been read back and built."""
+    from ats_simulator.line_model import LineModel
+    from ats_simulator.scenario.errors import ScenarioError
+    from ats_simulator.scenario.loading import load_scenario
+
+    try:
+        for path in (out / name for name in files):
+            if path.is_dir() or (not force and (path.exists() or path.is_symlink())):
+                raise BadInput(f"{path} exists already; choose another --out, or add --force")
+        out.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=out, prefix=".import-") as draft:
+            for name, text in files.items():
+                Path(draft, name).write_text(text, encoding="utf-8")
+            LineModel(load_scenario(Path(draft, scenario)))
+            for name in files:
+                Path(draft, name).replace(out / name)
+    except OSError as error:
+        raise BadInput(f"cannot write to {out}: {error.strerror}") from None
+    except ScenarioError as error:
+        raise RunFailed(f"the route makes no valid scenario: {error.problem}") from None
+
+
+def _described(report: Mapping[str, Any]) -> str:
+    from ats_simulator.gtfs.text import counted
+
+    lines = [
+        f"{report['name']} on {report['date']}: {report['stations']} stations, "
+        f"{report['length_km']:.1f} km{' in a circle' * report['circular']}, "
+        f"{counted(report['trips'], 'trip')} from {report['first_departure']} to "
+        f"{report['last_arrival']}, {report['trips_left_out'] or 'none'} left out"
+    ]
+    lines += [
+        f"  {each['direction']:<4}  {counted(each['departures'], 'departure')}, most from "
+        f"{each['first']} to {each['last']} with {each['stops']} stops"
+        for each in report["directions"]
+    ]
+    left_out = [
+        f"{counted(each['departures'], 'trip')}, {each['reason']}" for each in report["left_out"]
+    ]
+    if len(left_out) > MAX_GROUPS_SHOWN:
+        left_out[MAX_GROUPS_SHOWN:] = ["and others, which the scenario's heading lists"]
+    notes = {"Left out": left_out} | {
+        key.title(): report[key] for key in ("ignored", "assumed", "adjusted")
+    }
+    for title, items in notes.items():
+        if items:
+            lines += [f"\n{title}:", *(f"  - {item}" for item in items)]
+    path = report["scenario"]
+    return "\n".join([*lines, f"\nWrote {path}\nRun it with: ats run {shlex.quote(path)}"])

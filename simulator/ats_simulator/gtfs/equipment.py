@@ -1,0 +1,115 @@
+"""The train and the signalling, of which a feed says nothing. Run times come from the simulator."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import accumulate, pairwise
+from math import ceil, sqrt
+from typing import Any
+
+from ats_simulator.railway import Driving
+from ats_simulator.run_times import RunTimes
+from ats_simulator.scenario.loading import parse_scenario
+from ats_simulator.scenario.model import FORMAT_VERSION, RollingStock, Signalling
+from ats_simulator.track.braking import ATO_BRAKE_SHARE
+from ats_simulator.track.routes import Network
+from ats_simulator.units import GRAVITY_MPS2, KMH
+
+USUAL = RollingStock()
+FULL_FORCE_SHARE = 0.6  # of the top speed, up to which a brisk train has its full acceleration
+MAX_FULL_FORCE_KMH = 100
+CODE_STEP_KMH = 10
+TRIAL_M = 40_000  # a run beyond this is the same run with more at the top speed
+
+
+@dataclass(frozen=True)
+class Equipment:
+    top_speed_kmh: int
+    acceleration_kmh_per_s: float
+    brake_kmh_per_s: float
+
+    def train(self) -> dict[str, float]:
+        """The fields of ``[train]``. Forces and power are what the rates and the speed need."""
+        fields = {
+            "top_speed_kmh": self.top_speed_kmh,
+            "acceleration_kmh_per_s": self.acceleration_kmh_per_s,
+            "service_brake_kmh_per_s": self.brake_kmh_per_s,
+            "emergency_brake_kmh_per_s": self.brake_kmh_per_s + 1,
+        }
+        if self == LADDER[0]:
+            return fields
+        inertia_t = USUAL.mass_t * (1 + USUAL.rotating_mass)
+        full_kmh = min(FULL_FORCE_SHARE * self.top_speed_kmh, MAX_FULL_FORCE_KMH)
+        force_kn = inertia_t * self.acceleration_kmh_per_s * KMH + _resistance_kn(full_kmh)
+        cruise_kw = _resistance_kn(self.top_speed_kmh) * self.top_speed_kmh * KMH
+        return fields | {
+            "traction_kn": 10 * ceil(force_kn / 10),
+            "traction_kw": 100 * ceil(max(force_kn * full_kmh * KMH, 1.5 * cruise_kw) / 100),
+        }
+
+    def codes(self) -> list[dict[str, float]] | None:
+        """The published table, carried on upwards with the same margins if it stops too low."""
+        published = [code.model_dump() for code in Signalling().codes]
+        highest_kmh = int(published[0]["code_kmh"])
+        higher: list[dict[str, float]] = [
+            {"code_kmh": code, "normal_kmh": code - 5, "recovery_kmh": code - 3}
+            for code in range(self.top_speed_kmh, highest_kmh, -CODE_STEP_KMH)
+        ]
+        return higher + published if higher else None
+
+    def run_times_s(self, lengths_m: Iterable[int]) -> dict[int, int]:
+        """The shortest run of each length on the normal table, found by running a train."""
+        lengths_m = set(lengths_m)
+        tried_m = sorted({min(length_m, TRIAL_M) for length_m in lengths_m})
+        times_s: dict[int, float] = {}
+        for start in range(0, len(tried_m), 25):  # a line of 25 such legs is within the limits
+            legs_m = tried_m[start : start + 25]
+            network = Network(parse_scenario(self._test_track(legs_m)))
+            run_times = RunTimes(network)
+            berths = pairwise(network.berths["down"])
+            for length_m, leg in zip(legs_m, berths, strict=True):
+                times_s[length_m] = run_times.time_ms(*leg, Driving()) / 1000
+        cruise_mps = (self.top_speed_kmh - 5) * KMH
+        return {
+            each: ceil(times_s[min(each, TRIAL_M)] + max(each - TRIAL_M, 0) / cruise_mps)
+            for each in lengths_m
+        }
+
+    def following_s(self, speed_mps: float) -> int:
+        """From one train leaving a platform to the next stopping there, under moving block.
+
+        The first must draw its length and the margin clear before the second comes within its
+        braking distance.
+        """
+        clear_m = USUAL.length_m + Signalling.model_fields["margin_m"].default
+        clear_s = sqrt(2 * clear_m / (self.acceleration_kmh_per_s * KMH))
+        speed_kmh = min(speed_mps / KMH, self.top_speed_kmh)
+        return ceil(clear_s + speed_kmh / (ATO_BRAKE_SHARE * self.brake_kmh_per_s))
+
+    def _test_track(self, legs_m: list[int]) -> dict[str, Any]:
+        stations = [
+            {"id": f"S{n}", "position_m": at_m}
+            for n, at_m in enumerate(accumulate(legs_m, initial=0))
+        ]
+        return {
+            "format_version": FORMAT_VERSION,
+            "line": {"id": "trial", "speed_limit_kmh": self.top_speed_kmh, "stations": stations},
+            "train": self.train(),
+            "signalling": {"codes": codes} if (codes := self.codes()) else {},
+            "services": [{"first_departure": "06:00", "headway_s": 600, "trips": 1}],
+        }
+
+
+def _resistance_kn(speed_kmh: float) -> float:
+    kgf_per_t = (
+        USUAL.resistance_a_kgf_per_t
+        + USUAL.resistance_b_kgf_per_t * speed_kmh
+        + USUAL.resistance_c_kgf_per_t * speed_kmh**2
+    )
+    return kgf_per_t * USUAL.mass_t * GRAVITY_MPS2 / 1000
+
+
+# From the simulator's own train, through a brisk metro train, to ever faster ones.
+LADDER = (
+    Equipment(80, USUAL.acceleration_kmh_per_s, USUAL.service_brake_kmh_per_s),
+    *(Equipment(speed_kmh, 4.5, 4.5) for speed_kmh in (80, 100, 120, 160, 200, 250, 320)),
+)

@@ -1,0 +1,146 @@
+"""The feed's times, moved as little as it takes for trains to be able to keep them.
+
+Feeds round to the minute, leave out dwell, and put two trains in one place. So the day is walked in
+order of time. A train arrives when it wants to, or when its run and the platform allow. It departs
+on time if a short dwell permits, and otherwise makes the time up further on. No departure moves
+earlier.
+"""
+
+import heapq
+import math
+from collections import defaultdict, deque
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import count, pairwise
+
+from ats_simulator.gtfs.equipment import Equipment
+from ats_simulator.gtfs.workings import MIN_DWELL_S, Point, Working
+
+MIN_SEPARATION_S = 25
+PEAK_SPEED_SHARE = 1.25  # of a run's mean speed
+
+Platform = tuple[int, int]  # a direction's sign, and a station
+
+
+@dataclass(eq=False)
+class Fitted:
+    working: Working
+    times_s: list[tuple[int, int]] = field(default_factory=list)  # at each point so far
+    earliest_s: int = 0  # at the next point
+
+    @property
+    def point(self) -> Point:
+        return self.working.points[len(self.times_s)]
+
+    def shifts_s(self) -> list[int]:
+        """How much later than the feed it leaves each stop, and reaches its last."""
+        points, offset_s = self.working.points, self.working.offset_s
+        return [
+            times[1] - point.departure_s - offset_s
+            for point, times in zip(points[:-1], self.times_s, strict=False)
+            if point.stops
+        ] + [self.times_s[-1][0] - points[-1].arrival_s - offset_s]
+
+
+class Fitting:
+    def __init__(
+        self, workings: Sequence[Working], equipment: Equipment, runs_s: Mapping[int, int]
+    ) -> None:
+        self.trips = [Fitted(working) for working in workings]
+        self.loops: set[Platform] = set()  # where an overtake or the end of a lap needs one
+        self.overtakes = 0
+        self._equipment, self._runs_s = equipment, runs_s
+        self._left_s: dict[tuple[Platform, bool], int] = {}
+        self._approaching: dict[Platform, deque[tuple[int, Fitted]]] = defaultdict(deque)
+        self._due: list[tuple[int, int, int, Fitted]] = []
+        self._order = count()
+        for trip in self.trips:
+            trip.earliest_s = trip.point.arrival_s + trip.working.offset_s
+            self._expect(trip, trip.point.departure_s + trip.working.offset_s)
+        while self._due:
+            _, _, points_done, trip = heapq.heappop(self._due)
+            if points_done == len(trip.times_s):  # or else it has overtaken, out of its turn
+                self._call(trip)
+
+    def least_gap_s(self) -> int | None:
+        """The shortest time from a train leaving a station to the next one reaching it."""
+        visits: dict[Platform, list[tuple[int, int]]] = defaultdict(list)
+        for trip in self.trips:
+            points = trip.working.points
+            for point, times_s in zip(
+                points[: -1 if _is_lap(trip) else None], trip.times_s, strict=False
+            ):
+                visits[trip.working.sign, point.station].append(times_s)
+        gaps_s = (b[0] - a[1] for each in visits.values() for a, b in pairwise(sorted(each)))
+        return min(gaps_s, default=None)
+
+    def _expect(self, trip: Fitted, due_s: int) -> None:
+        heapq.heappush(self._due, (due_s, next(self._order), len(trip.times_s), trip))
+
+    def _call(self, trip: Fitted, not_before_s: int | None = None) -> int:
+        """Fix a train's times at its next point, and return its departure."""
+        working, point = trip.working, trip.point
+        platform = (working.sign, point.station)
+        approaching = self._approaching[platform]
+        if trip.times_s:
+            approaching.popleft()
+        ends_lap = point is working.points[-1] and _is_lap(trip)
+        if ends_lap:
+            self.loops.add(platform)
+        arrival_s = max(trip.earliest_s, point.arrival_s + working.offset_s)
+        ahead_s = self._left_s.get((platform, ends_lap)) if not_before_s is None else not_before_s
+        if ahead_s is not None:
+            arrival_s = max(arrival_s, ahead_s + self._following_s(trip))
+        departure_s = max(
+            point.departure_s + working.offset_s, arrival_s + MIN_DWELL_S * point.stops
+        )
+        ahead_s = arrival_s
+        while approaching and _is_overtaken(trip, approaching[0][1]):
+            ahead_s = self._call(approaching[0][1], ahead_s)
+            departure_s = max(departure_s, ahead_s + self._equipment.following_s(math.inf))
+            self.loops.add(platform)
+            self.overtakes += 1
+        self._left_s[platform, ends_lap] = departure_s
+        trip.times_s.append((arrival_s, departure_s))
+        if point is not working.points[-1]:
+            self._send_on(trip, point, departure_s)
+        return departure_s
+
+    def _send_on(self, trip: Fitted, left: Point, departure_s: int) -> None:
+        point = trip.point
+        share = (point.along_m - left.along_m) / point.run_m
+        trip.earliest_s = departure_s + math.ceil(share * self._runs_s[point.run_m])
+        approaching = self._approaching[trip.working.sign, point.station]
+        due_s = max(
+            trip.earliest_s + MIN_DWELL_S * point.stops,
+            point.departure_s + trip.working.offset_s,
+            approaching[-1][0] if approaching else departure_s,
+        )
+        approaching.append((due_s, trip))
+        self._expect(trip, due_s)
+
+    def _following_s(self, trip: Fitted) -> int:
+        speed_mps = 0.0
+        if trip.times_s:
+            point, left = trip.point, trip.working.points[len(trip.times_s) - 1]
+            arrival_s = max(trip.earliest_s, point.arrival_s + trip.working.offset_s)
+            run_s = arrival_s - trip.times_s[-1][1]
+            speed_mps = PEAK_SPEED_SHARE * (point.along_m - left.along_m) / run_s
+        return max(MIN_SEPARATION_S, self._equipment.following_s(speed_mps))
+
+
+def _is_lap(trip: Fitted) -> bool:
+    return trip.working.points[0].station == trip.working.points[-1].station
+
+
+def _is_overtaken(slow: Fitted, fast: Fitted) -> bool:
+    """Whether the feed has the express behind reach the next station before the stopping train."""
+
+    def next_arrival_s(trip: Fitted) -> int | None:
+        onward = trip.working.points[len(trip.times_s) + 1 :]
+        return onward[0].arrival_s + trip.working.offset_s if onward else None
+
+    if slow.working.skips or not fast.working.skips:
+        return False
+    slow_s, fast_s = next_arrival_s(slow), next_arrival_s(fast)
+    return slow_s is not None and fast_s is not None and fast_s < slow_s
