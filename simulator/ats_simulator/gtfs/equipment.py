@@ -65,7 +65,7 @@ class Equipment:
             legs_m = tried_m[start : start + 25]
             network = Network(parse_scenario(self._test_track(legs_m)))
             run_times = RunTimes(network)
-            berths = pairwise(network.berths["down"])
+            berths = pairwise(network.route("down", frozenset()).berths)
             for length_m, leg in zip(legs_m, berths, strict=True):
                 times_s[length_m] = run_times.time_ms(*leg, Driving()) / 1000
         cruise_mps = (self.top_speed_kmh - 5) * KMH
