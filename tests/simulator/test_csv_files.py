@@ -4,7 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from ats_services.cli.scenarios import new
 from ats_simulator.line_model import LineModel
+from ats_simulator.scenario import loading
 from ats_simulator.scenario.errors import ScenarioError
 from ats_simulator.scenario.loading import blaming_files, load_scenario, parse_scenario
 from ats_simulator.tables.numbers import Numbers
@@ -218,6 +220,16 @@ def test_a_wrong_reference_to_a_file_names_the_scenarios_field(load, options, fi
         load(CLEAN, **options)
     assert error.value.field == field
     assert said in error.value.problem
+
+
+def test_a_copy_of_a_bundled_scenario_has_csv_files_of_its_own(load, tmp_path, monkeypatch):
+    original = load(CLEAN)
+    monkeypatch.setattr(loading, "BUNDLED", tmp_path)
+    for name in ("mine", "yours"):
+        new(name, "scenario", tmp_path / "copies")
+    (tmp_path / "copies/yours-data.csv").write_text(CLEAN.replace("West", "North"))
+    assert load_scenario(tmp_path / "copies/mine.toml") == original
+    assert load_scenario(tmp_path / "copies/yours.toml").line.stations[0].name == "North"
 
 
 def test_an_oversized_file_is_refused_unread(load, tmp_path):

@@ -21,6 +21,7 @@ from ats_simulator.tables.errors import TableError
 
 SEPARATORS = ",;\t|"
 MAX_TITLE_LINES = 100
+MAX_EMPTY_ROWS = 1_100_000  # a spreadsheet may save every row that it has
 MAX_LINE_CHARACTERS = 100_000
 NOTES = ("note", "notes", "comment", "comments", "remark", "remarks")
 PADDING = " \t\r\n\xa0\u2007\u202f\u3000\u200b\ufeff\x1a"
@@ -67,9 +68,11 @@ class CsvFile:
         header, places, passed_over = self._header, self._places, self.passed_over
         width, key_place = len(header), places[0] or 0
         unnamed = [n for n, title in enumerate(header) if not title]
-        count = 0
+        count = empty = 0
         for line, cells in self._records():
             key = cells[key_place].strip(PADDING) if key_place < len(cells) else ""
+            if not key and (empty := empty + 1) > MAX_EMPTY_ROWS:
+                raise self.error(f"a table may have at most {MAX_EMPTY_ROWS:,} empty rows", line)
             if first_in is not None and key not in first_in:
                 if (
                     key not in passed_over
