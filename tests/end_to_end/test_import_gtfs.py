@@ -1,11 +1,8 @@
-import csv
 import json
-from collections import Counter
-from statistics import fmean, median
 
 import pytest
 
-from tests.support.feeds import feed_files, real_routes, trip, write_feed
+from tests.support.feeds import feed_files, trip, write_feed
 from tests.support.processes import ats
 
 
@@ -47,31 +44,9 @@ def test_an_import_replaces_a_file_only_when_forced(feed, tmp_path):
     assert sorted(path.name for path in out.iterdir()) == ["scenario.toml", "timetable.csv"]
 
 
-@pytest.mark.parametrize(
-    ("name", "route"),
-    [("nyc", "1"), ("hyderabad", "RED"), ("madrid", "4__6___"), ("saopaulo", "METRÔ L1")],
-)
-def test_a_real_route_has_its_stops_and_departures_and_runs_on_time(
-    reference_data, tmp_path, name, route
-):
-    known = real_routes(reference_data)[name, route]
-    feed, flags = reference_data / f"gtfs/{name}.zip", ("--out", tmp_path / "run", "--json")
-    ats("import-gtfs", feed, "--route", route, "--date", known[0]["date"], "--out", tmp_path)
-    ran = ats("run", tmp_path, "--direct", "--regulator", "none", "--no-report", *flags)
-    assert json.loads(ran.stdout)["safety_violations"] == 0
-    trips = {}
-    with (tmp_path / "run/stops.csv").open(encoding="utf-8") as file:
-        for row in csv.DictReader(file):
-            trips.setdefault(row["trip"], []).append(row)
-    for direction, facts in zip(("down", "up"), known, strict=True):
-        own = [stops for stops in trips.values() if stops[0]["direction"] == direction]
-        assert len(own) == int(facts["departures"])
-        assert Counter(map(len, own)).most_common(1)[0][0] == int(facts["stops"])
-        end_to_end_s = median(
-            float(stops[-1]["planned_arrival_s"]) - float(stops[0]["planned_departure_s"])
-            for stops in own
-            if len(stops) == int(facts["stops"])
-        )
-        assert end_to_end_s == pytest.approx(float(facts["median_s"]), abs=1)
-    rows = [row for stops in trips.values() for row in stops]
-    assert fmean(abs(float(r["departure_s"]) - float(r["planned_departure_s"])) for r in rows) < 30
+def test_an_imported_scenario_runs(feed, tmp_path):
+    flags = ("--route", "R", "--date", "2025-05-28", "--out", tmp_path, "--json")
+    facts = json.loads(ats("import-gtfs", feed, *flags).stdout)
+    ran = ats("run", facts["scenario"], "--direct", "--no-report", "--json", cwd=tmp_path)
+    summary = json.loads(ran.stdout)
+    assert (summary["stops"], summary["safety_violations"]) == (facts["stops"], 0) == (3, 0)

@@ -2,16 +2,17 @@ import csv
 import datetime
 import zipfile
 from itertools import count
-from statistics import fmean
+from statistics import fmean, median
 
 import pytest
 
 from ats_simulator.gtfs.feed import MAX_UNPACKED_BYTES, FeedError
 from ats_simulator.gtfs.routes import Route, find_route
 from ats_simulator.line_model import LineModel
+from ats_simulator.scenario.fields import ms_from_midnight
 from ats_simulator.simulation import Simulation
 from ats_simulator.tables.errors import TableError
-from tests.support.feeds import CALENDAR, Imported, feed_files, trip, write_feed
+from tests.support.feeds import CALENDAR, Imported, feed_files, real_routes, trip, write_feed
 from tests.support.lines import FOREVER_MS, matching
 
 SIX_S = 6 * 3600
@@ -306,3 +307,28 @@ def test_a_route_with_too_many_stations_is_refused(imported):
     points_km = {stop: (n / 2, 0) for n, stop in enumerate(stops)}
     with pytest.raises(FeedError, match="at most 1,000 stations"):
         imported({"t": trip(stops, 0, 60)}, points_km)
+
+
+@pytest.mark.parametrize(
+    ("name", "route"),
+    [("nyc", "1"), ("hyderabad", "RED"), ("madrid", "4__6___"), ("saopaulo", "METRÔ L1")],
+)
+def test_a_real_route_has_its_stops_and_departures_and_runs_on_time(
+    reference_data, tmp_path, name, route
+):
+    known = real_routes(reference_data)[name, route]
+    day = datetime.date.fromisoformat(known[0]["date"])
+    result = Imported(reference_data / f"gtfs/{name}.zip", tmp_path, route, day)
+    for facts, own in zip(known, result.facts["directions"], strict=True):
+        trips = [each.stops for each in result.scenario.trips if each.direction == own["direction"]]
+        assert len(trips) == own["departures"] == int(facts["departures"])
+        assert [str(own[key]) for key in ("stops", "first", "last")] == [
+            facts[key] for key in ("stops", "first", "last")
+        ]
+        end_to_end_ms = median(
+            ms_from_midnight(stops[-1].arrival) - ms_from_midnight(stops[0].departure)
+            for stops in trips
+            if len(stops) == own["stops"]
+        )
+        assert end_to_end_ms == 1000 * float(facts["median_s"])
+    assert_runs_on_time(result, within_s=30)

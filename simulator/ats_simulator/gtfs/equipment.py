@@ -18,6 +18,7 @@ USUAL = RollingStock()
 FULL_FORCE_SHARE = 0.6  # of the top speed, up to which a brisk train has its full acceleration
 MAX_FULL_FORCE_KMH = 100
 CODE_STEP_KMH = 10
+CLEAR_M = USUAL.length_m + Signalling().margin_m
 TRIAL_M = 40_000  # a run beyond this is the same run with more at the top speed
 
 
@@ -74,16 +75,14 @@ class Equipment:
             for each in lengths_m
         }
 
-    def following_s(self, speed_mps: float) -> int:
-        """From one train leaving a platform to the next stopping there, under moving block.
+    def clearing_s(self, speed_mps: float) -> float:
+        """From starting, for that speed, until the train and its margin are clear of a platform."""
+        rate_mps2 = self.acceleration_kmh_per_s * KMH
+        speed_mps = min(speed_mps, self.top_speed_kmh * KMH, sqrt(2 * rate_mps2 * CLEAR_M))
+        return CLEAR_M / speed_mps + speed_mps / (2 * rate_mps2)
 
-        The first must draw its length and the margin clear before the second comes within its
-        braking distance.
-        """
-        clear_m = USUAL.length_m + Signalling.model_fields["margin_m"].default
-        clear_s = sqrt(2 * clear_m / (self.acceleration_kmh_per_s * KMH))
-        speed_kmh = min(speed_mps / KMH, self.top_speed_kmh)
-        return ceil(clear_s + speed_kmh / (ATO_BRAKE_SHARE * self.brake_kmh_per_s))
+    def braking_s(self, speed_mps: float) -> float:
+        return min(speed_mps / KMH, self.top_speed_kmh) / (ATO_BRAKE_SHARE * self.brake_kmh_per_s)
 
     def _test_track(self, legs_m: list[int]) -> dict[str, Any]:
         stations = [

@@ -50,6 +50,8 @@ class Fitting:
         self.loops: set[Platform] = set()  # where an overtake or the end of a lap needs one
         self.overtakes = 0
         self._equipment, self._runs_s = equipment, runs_s
+        self._mixed = {working.sign for working in workings if working.skips}
+        self._clear_s: dict[tuple[Platform, bool], float] = {}
         self._left_s: dict[tuple[Platform, bool], int] = {}
         self._approaching: dict[Platform, deque[tuple[int, Fitted]]] = defaultdict(deque)
         self._due: list[tuple[int, int, int, Fitted]] = []
@@ -77,34 +79,43 @@ class Fitting:
     def _expect(self, trip: Fitted, due_s: int) -> None:
         heapq.heappush(self._due, (due_s, next(self._order), len(trip.times_s), trip))
 
-    def _call(self, trip: Fitted, not_before_s: int | None = None) -> int:
-        """Fix a train's times at its next point, and return its departure."""
+    def _call(self, trip: Fitted, clear_s: float | None = None) -> float:
+        """Fix a train's times at its next point, and return when it is clear of there.
+
+        It follows as under moving block: it starts to brake once the train ahead is clear.
+        """
         working, point = trip.working, trip.point
         platform = (working.sign, point.station)
         approaching = self._approaching[platform]
         if trip.times_s:
             approaching.popleft()
-        ends_lap = point is working.points[-1] and _is_lap(trip)
-        if ends_lap:
+        # Among expresses, every stopping train uses a loop, which then keeps no two of them apart.
+        in_loop = point is working.points[-1] and _is_lap(trip) and working.sign not in self._mixed
+        if in_loop:
             self.loops.add(platform)
+        if clear_s is None:
+            clear_s = self._clear_s.get((platform, in_loop), -math.inf)
         arrival_s = max(trip.earliest_s, point.arrival_s + working.offset_s)
-        ahead_s = self._left_s.get((platform, ends_lap)) if not_before_s is None else not_before_s
-        if ahead_s is not None:
-            arrival_s = max(arrival_s, ahead_s + self._following_s(trip))
-        departure_s = max(
-            point.departure_s + working.offset_s, arrival_s + MIN_DWELL_S * point.stops
-        )
-        ahead_s = arrival_s
+        braking_s = self._equipment.braking_s(_speed_mps(trip, arrival_s)) if trip.times_s else 0
+        separated_s = self._left_s.get((platform, in_loop), -math.inf) + MIN_SEPARATION_S
+        arrival_s = math.ceil(max(arrival_s, clear_s + braking_s, separated_s))
+        dwell_s = MIN_DWELL_S * point.stops
+        departure_s = max(point.departure_s + working.offset_s, arrival_s + dwell_s)
+        clear_s = arrival_s + MIN_SEPARATION_S
         while approaching and _is_overtaken(trip, approaching[0][1]):
-            ahead_s = self._call(approaching[0][1], ahead_s)
-            departure_s = max(departure_s, ahead_s + self._equipment.following_s(math.inf))
+            clear_s = self._call(approaching[0][1], clear_s)
+            departure_s = max(departure_s, math.ceil(clear_s))
             self.loops.add(platform)
             self.overtakes += 1
-        self._left_s[platform, ends_lap] = departure_s
         trip.times_s.append((arrival_s, departure_s))
+        clearing_s = 0.0
         if point is not working.points[-1]:
             self._send_on(trip, point, departure_s)
-        return departure_s
+            reaches_s = max(trip.earliest_s, trip.point.arrival_s + working.offset_s)
+            clearing_s = self._equipment.clearing_s(_speed_mps(trip, reaches_s))
+        clear_s = self._clear_s[platform, in_loop] = departure_s + clearing_s
+        self._left_s[platform, in_loop] = departure_s
+        return clear_s
 
     def _send_on(self, trip: Fitted, left: Point, departure_s: int) -> None:
         point = trip.point
@@ -119,14 +130,12 @@ class Fitting:
         approaching.append((due_s, trip))
         self._expect(trip, due_s)
 
-    def _following_s(self, trip: Fitted) -> int:
-        speed_mps = 0.0
-        if trip.times_s:
-            point, left = trip.point, trip.working.points[len(trip.times_s) - 1]
-            arrival_s = max(trip.earliest_s, point.arrival_s + trip.working.offset_s)
-            run_s = arrival_s - trip.times_s[-1][1]
-            speed_mps = PEAK_SPEED_SHARE * (point.along_m - left.along_m) / run_s
-        return max(MIN_SEPARATION_S, self._equipment.following_s(speed_mps))
+
+def _speed_mps(trip: Fitted, arrival_s: int) -> float:
+    """About how fast it runs, if it is to reach its next point then."""
+    left = trip.working.points[len(trip.times_s) - 1]
+    mean_mps = (trip.point.along_m - left.along_m) / (arrival_s - trip.times_s[-1][1])
+    return PEAK_SPEED_SHARE * mean_mps
 
 
 def _is_lap(trip: Fitted) -> bool:

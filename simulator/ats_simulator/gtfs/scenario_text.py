@@ -21,6 +21,7 @@ from ats_simulator.tables.writing import text_cell
 SCENARIO, TIMETABLE = "scenario.toml", "timetable.csv"
 DIRECTIONS = {1: "down", -1: "up"}
 FIXED_BLOCK_GAP_S = 120  # ample for fixed blocks, even behind a train that leaves slowly
+SHORT_BLOCK_M = 60  # even under moving block, points are passed by one train at a time
 ASSUMED = "  # assumed"
 
 
@@ -54,6 +55,7 @@ def files_of(line: ImportedLine) -> dict[str, str]:
 def _scenario_toml(line: ImportedLine) -> str:
     speed_kmh = line.equipment.top_speed_kmh
     dwells_s = (b - a for trip in line.fitting.trips for a, b in trip.times_s)
+    short_blocks = bool(line.fitting.loops) and line.signalling_mode == "moving_block"
     description = f"{line.route.name} on {line.day}, from {line.feed_name}"
     lines = [
         *_heading(line),
@@ -77,6 +79,7 @@ def _scenario_toml(line: ImportedLine) -> str:
         "[signalling]",
         f'mode = "{line.signalling_mode}"{ASSUMED}',
         f"min_separation_s = {MIN_SEPARATION_S}{ASSUMED}",
+        *[f"block_length_m = {SHORT_BLOCK_M}{ASSUMED}"] * short_blocks,
         *_codes(line.equipment),
         "",
         "[dwell]",
