@@ -3,7 +3,7 @@
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterator
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 from ats_protocol.plan import DAY_MS, Call, Pattern, Plan, Trip, split_trip_id, trip_id_on
@@ -28,7 +28,8 @@ class Schedule:
         self._followers = {trip.follows: trip.id for trip in plan.trips}
         self._patterns = {pattern.id: pattern for pattern in plan.patterns}
         self.trip = lru_cache(4096)(self._trip_on_its_day)
-        self.leader = lru_cache(8192)(self._leader)
+        self.leader = lru_cache(8192)(partial(self._next_to, way=-1))
+        self.follower = lru_cache(8192)(partial(self._next_to, way=1))
         self._by_start = sorted(plan.trips, key=lambda trip: trip.start_ms)
         self._starts_ms = [trip.start_ms for trip in self._by_start]
         # Each stream's slots of the first day, in order of their time on the 24-hour clock.
@@ -106,8 +107,8 @@ class Schedule:
             )
             yield from (trip_id_on(trip.id, day) for trip in self._by_start[first:beyond])
 
-    def _leader(self, slot: Slot) -> Slot | None:
-        return next(iter(self.neighbours(slot, -1)), None)
+    def _next_to(self, slot: Slot, way: int) -> Slot | None:
+        return next(iter(self.neighbours(slot, way)), None)
 
     def _trip_on_its_day(self, trip_id: str) -> Trip:
         if trip_id in self._trips:

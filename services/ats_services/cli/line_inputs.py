@@ -13,9 +13,9 @@ from ats_services.regulation.settings import check_asked
 from ats_simulator.kernel.advance import advance
 from ats_simulator.kernel.compiler import needs_compiling
 from ats_simulator.line_model import LineModel
-from ats_simulator.scenario.errors import ScenarioError, blaming
+from ats_simulator.scenario.errors import ScenarioError
 from ats_simulator.scenario.fields import DAY_S
-from ats_simulator.scenario.loading import load_scenario
+from ats_simulator.scenario.loading import blaming_files, load_scenario
 from ats_simulator.scenario.model import MAX_DAYS, MAX_REPLICATIONS, MAX_SEED, Delay
 
 DELAY = re.compile(r"([^@=]+)@([^@=]+)=(-?\d+(?:\.\d+)?)")
@@ -47,7 +47,7 @@ def build_line(
             scenario = scenario.model_copy(update={"random_delays": rule})
         if needs_compiling(advance):
             structlog.get_logger("line").info("compiling the motion kernel; later runs skip this")
-        with blaming(source):
+        with blaming_files(source):
             if not flagged:
                 return LineModel(scenario)
             return LineModel(scenario.model_copy(update={"delays": []})).with_delays(

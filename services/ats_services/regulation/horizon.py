@@ -27,6 +27,7 @@ class Node:
     gain_s: float = 0.0  # the most that it can make up since the previous
     loss_s: float = 0.0  # the most that it can be held
     growth: float = 0.0
+    surplus_s: float = 0.0  # by how much its planned headway is longer than the next
     leader: "Node | float | None" = None  # the headway's other end, or its known lateness
     # Trains ahead of it on its track, each with how much less late than that one it may be.
     blockers: list[tuple["Node", float]] = field(default_factory=list)
@@ -98,6 +99,11 @@ def _tie_to_leader(traffic: Traffic, node: Node, by_slot: dict[Slot, Node]) -> N
     slot = traffic.schedule.leader(node.slot)
     if slot is None:
         return
+    headway_ms = node.slot.departure_ms - slot.departure_ms
+    behind = traffic.schedule.follower(node.slot)
+    # The day's last train lengthens the service as well as the wait, which halves its effect.
+    next_ms = behind.departure_ms - node.slot.departure_ms if behind else headway_ms / 2
+    node.surplus_s = max(headway_ms - next_ms, 0) / 1000
     node.leader = leader = by_slot.get(slot)
     if leader is None:
         known_ms = traffic.progress(slot.trip).lateness_ms.get(slot.call_index)

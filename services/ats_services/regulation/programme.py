@@ -1,9 +1,11 @@
 """The predictive policy's quadratic programme, in the lateness x of each departure to come.
 
     minimise   Σ (x − x of the train ahead)²  +  lateness weight × x²
-               +  load weight × (people on board ÷ 1000) × x
+               +  load weight × (people on board ÷ 1000) × x  +  2 × surplus × x
 
-under the bounds that ``horizon`` works out. The earliest times that it found always satisfy them.
+Waiting grows with the square of the whole headway, so lateness costs more where it lengthens a gap
+that is already longer than the next: that is the surplus. The least is found under the bounds
+that ``horizon`` works out. The earliest times that it found always satisfy them.
 """
 
 from collections.abc import Mapping, Sequence
@@ -26,7 +28,9 @@ def solve(nodes: Sequence[Node], settings: Mapping[str, float]) -> list[float]:
 
     count = len(nodes)
     diagonal = [max(settings["lateness_weight"], LEAST_WEIGHT)] * count
-    linear = [settings["load_weight"] * node.train.on_board / 1000 / 2 for node in nodes]
+    linear = [
+        settings["load_weight"] * node.train.on_board / 2000 + node.surplus_s for node in nodes
+    ]
     coupled: list[tuple[int, int, float]] = []
     entries: list[tuple[int, int, float]] = []
     lows: list[float] = []

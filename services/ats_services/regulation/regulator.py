@@ -55,11 +55,13 @@ class Regulator:
     def _consult(self, now_ms: int, events: list[Event]) -> list[KnownCommand]:
         policy, traffic, commands = self._policy, self._traffic, list[KnownCommand]()
         traffic.now_ms = max(traffic.now_ms, now_ms) if self._seq else now_ms
-        for event in events:
+        news = []
+        for event in events:  # all first, so that no command is for a train that has just left
             if event.seq > self._seq:
                 self._seq, self._sent_since = event.seq, 0
-                if traffic.observe(event):
-                    commands += self._send(policy.on_event(event))
+                news += [event] if traffic.observe(event) else []
+        for event in news:
+            commands += self._send(policy.on_event(event))
         if policy.wake_ms is not None and policy.wake_ms <= traffic.now_ms:
             policy.wake_ms = None
             commands += self._send(policy.on_time(traffic.now_ms))

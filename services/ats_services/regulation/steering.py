@@ -39,8 +39,9 @@ def steer(
     expected_ms = arrival_late_ms + sent.extra_ms if sent and sent.extra_ms else unasked_ms
     change_ms = wanted_ms - expected_ms
     if change_ms >= LEAST_HOLD_MS or change_ms <= -LEAST_CHANGE_MS:
-        # An adjustment of exactly 0 would cancel itself.
-        yield traffic.adjust_dwell(train, int(wanted_ms - arrival_late_ms) or 100, reason)
+        # An adjustment of exactly 0 would mean none at all.
+        extra_ms = int(wanted_ms - arrival_late_ms) or (100 if change_ms > 0 else -100)
+        yield traffic.adjust_dwell(train, extra_ms, reason)
         expected_ms = int(wanted_ms)
 
     leg = traffic.leg_after(train)

@@ -15,10 +15,11 @@ from ats_protocol.events import Departure
 from ats_protocol.plan import Regulation
 from ats_services.regulation.policies.policy import Commands, Policy
 from ats_services.regulation.progress import Progress
-from ats_services.regulation.steering import LEAST_HOLD_MS, steer
+from ats_services.regulation.steering import LEAST_HOLD_MS, least_lateness_ms, steer
 from ats_services.regulation.traffic import Traffic
 
 BEFORE_DEPARTURE_MS = 10_000  # a decision comes at least this early, while the doors are open
+LOOK_AGAIN_MS = 10_000
 
 
 class BalancePolicy(Policy):
@@ -32,8 +33,7 @@ class BalancePolicy(Policy):
     def on_arrival(self, train: Progress) -> Commands:
         dwell_ms = train.call.dwell_ms - train.call.slack_ms
         after_ms = min(1000 * self.settings["decide_after_s"], dwell_ms - BEFORE_DEPARTURE_MS)
-        self._due[train.trip.id, train.index] = self.traffic.now_ms + max(int(after_ms), 0)
-        self.wake_ms = min(self._due.values())
+        self._decide_at(train, self.traffic.now_ms + max(int(after_ms), 0))
         return ()
 
     def on_time(self, now_ms: int) -> Commands:
@@ -52,20 +52,26 @@ class BalancePolicy(Policy):
     def on_restored(self) -> None:
         self._waiting.clear()
 
+    def _decide_at(self, train: Progress, time_ms: int) -> None:
+        self._due[train.trip.id, train.index] = time_ms
+        self.wake_ms = min(self._due.values())
+
     def _decide(self, train: Progress) -> Iterator[AdjustDwell | SetRunning]:
         traffic = self.traffic
         ahead_ms, behind_ms = (traffic.neighbour_lateness_ms(train, way) for way in (-1, 1))
-        if leader := self._blocking_next_platform(train):
+        centre_ms = (ahead_ms + behind_ms) / 2
+        if blocking := self._blocking_next_platform(train):
+            leader, clear_ms = blocking
             self._waiting[leader.trip.id] = train
+            self._decide_at(train, traffic.now_ms + LOOK_AGAIN_MS)
             reason = f"{leader.trip.train} has not left the next station"
-            yield traffic.adjust_dwell(train, traffic.plan.dwell.max_ms, reason)
+            yield from steer(traffic, train, max(centre_ms, clear_ms + LOOK_AGAIN_MS), None, reason)
             return
         reason = f"its neighbours are {ahead_ms / 1000:.0f} and {behind_ms / 1000:.0f} s late"
-        centre_ms = (ahead_ms + behind_ms) / 2
         yield from steer(traffic, train, centre_ms, min(centre_ms, ahead_ms), reason)
 
-    def _blocking_next_platform(self, train: Progress) -> Progress | None:
-        """The train ahead, if it is still to leave there and the plan says that it should have."""
+    def _blocking_next_platform(self, train: Progress) -> tuple[Progress, int] | None:
+        """The train ahead, and how late that makes this one, if the plan has it gone by then."""
         traffic, schedule = self.traffic, self.traffic.schedule
         if train.index + 1 == len(train.pattern.calls):
             return None
@@ -73,7 +79,7 @@ class BalancePolicy(Policy):
         for slot in schedule.neighbours(schedule.slot(train.trip.id, train.index + 1), -1):
             leader = traffic.progress(slot.trip)
             if leader.begun and leader.index <= slot.call_index and slot.departure_ms <= planned_ms:
-                leaves_ms = slot.departure_ms + traffic.lateness_at_ms(slot)
-                ours_ms = planned_ms + traffic.expected_lateness_ms(train)
-                return leader if leaves_ms >= ours_ms + LEAST_HOLD_MS else None
+                clear_ms = slot.departure_ms + traffic.lateness_at_ms(slot) - planned_ms
+                if clear_ms >= least_lateness_ms(traffic, train) + LEAST_HOLD_MS:
+                    return leader, clear_ms
         return None
