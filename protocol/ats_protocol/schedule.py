@@ -71,7 +71,7 @@ class Schedule:
         return Slot(departure_ms, trip_id, index)
 
     def neighbours(self, slot: Slot, count: int) -> list[Slot]:
-        """Up to that many of the stream's next departures, or previous if negative, nearest first."""
+        """Up to that many of the next departures, or previous if negative, nearest first."""
         stream = self.stream(slot.trip, slot.call_index)
         slots, step = self._streams[stream], 1 if count > 0 else -1
         date, clock_ms = divmod(slot.departure_ms, DAY_MS)

@@ -1,7 +1,7 @@
 """Automatic route setting.
 
-A train asks for a route only when nothing stands between it and the points, and gets the whole route
-or none of it. So whoever holds a route can use it, and no two trains can wait for each other's.
+A train asks for a route only when nothing stands between it and the points, and gets all of the
+route or none. So whoever holds a route can use it, and no two trains can wait for each other's.
 Routes go to the longest waiter, except that a stopping train in a loop gives way to an express that
 is due and close behind, and an express to a punctual train that is planned to leave before it. Each
 does so only for a limited time.

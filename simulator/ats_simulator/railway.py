@@ -66,7 +66,7 @@ class Railway:
         return round(self.network.codes[train.code].limit_mps / KMH, 1)
 
     def set_route(self, number: int) -> bool:
-        """Lock the points that a train is asking for, with any that follow at once, if all are free."""
+        """Lock the points that a train asks for, and any that follow at once, if all are free."""
         train = self.trains[number]
         ahead = map(self.block_at, range(train.gate, train.route_end))
         wanted = list(takewhile(lambda block: block.interlocked, ahead))
@@ -89,7 +89,7 @@ class Railway:
         return None
 
     def may_enter(self, berth: Berth) -> bool:
-        """Whether a train could be put at a platform, without tripping another or shutting it in."""
+        """Whether a train could be put at a platform without tripping or shutting in another."""
         platform, moving = self.block_at(berth.route_block), self.network.moving_margin_m
         beyond = self.block_at(berth.route_block + 1)
         if platform.occupant or platform.locked_for or (beyond.occupant and not moving):
@@ -97,7 +97,7 @@ class Railway:
         return not any(self._is_too_near(*each) for each in self._approaching(berth))
 
     def _approaching(self, berth: Berth) -> Iterator[tuple[int, int, float]]:
-        """Each train that has a platform in sight, with its place on that route and its distance."""
+        """Each train with a platform in sight, its place on that route, and its distance."""
         block = berth.section.block
         for number in self._used["phase"].nonzero()[0].tolist():
             horizon = self.network.route_blocks[self.trains[number].head].horizon

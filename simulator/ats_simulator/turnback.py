@@ -10,7 +10,7 @@ from ats_simulator.units import to_ms
 
 
 class Turnback:
-    """Takes a journey that has left its train's last trip, and hands it back at its first platform."""
+    """Takes a journey when its train's last trip ends, and hands it back at its first platform."""
 
     def __init__(
         self, model: LineModel, railway: Railway, at_platform: Callable[[Journey], None]

@@ -2,6 +2,7 @@
 
 import json
 import subprocess
+from pathlib import Path
 
 import pytest
 
@@ -12,7 +13,7 @@ WORKED_EXAMPLE = ("line9-case1", "--delay", "9009@909=240", "--no-report")
 
 
 def stops_of(folder, *arguments):
-    result = ats("run", *arguments, "--out", folder)
+    result = ats("run", *arguments, "--out", folder, cwd=Path(__file__).parents[2])
     assert result.returncode == 0, result.stderr
     return (folder / "stops.csv").read_bytes()
 
@@ -170,3 +171,19 @@ def test_a_broker_that_stalls_on_nagles_algorithm_earns_a_warning(scenario_file,
     finally:
         broker.kill()
     assert "set_tcp_nodelay true" in result.stderr
+
+
+@pytest.mark.parametrize("policy", ["predictive", "balance", "examples.half_the_gap:HalfTheGap"])
+def test_policies_that_wake_or_are_a_users_own_run_the_same_in_lockstep(tmp_path, policy):
+    flags = ("twelve-stations-long", "--regulator", policy, "--no-report")
+    assert stops_of(tmp_path / "mqtt", *flags) == stops_of(tmp_path / "direct", *flags, "--direct")
+
+
+def test_an_advisory_regulator_publishes_what_it_would_do_and_moves_no_train(
+    broker, observe, tmp_path
+):
+    observer = observe(broker, "twelve", "advice/+")
+    flags = ("twelve-stations-short", "--regulator", "feedback", "--advisory", "--no-report")
+    stops_of(tmp_path / "out", *flags, "--broker", broker.url)
+    assert observer.wait_for("advice", topic="advice/regulator")["commands"][0]["automatic"]
+    assert json.loads((tmp_path / "out/summary.json").read_text())["replies"] == {}

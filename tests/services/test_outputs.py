@@ -122,5 +122,5 @@ def test_the_report_is_self_contained_and_users_text_stays_text(tmp_path):
     page = Page((tmp_path / "report.html").read_text("utf-8"))
     assert page.tags.count("svg") == 2
     assert "script" not in page.tags
-    assert page.text.count(HOSTILE) == 5
+    assert page.text.count(HOSTILE) == 8
     assert all(link.startswith("#") for link in page.links)

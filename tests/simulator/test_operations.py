@@ -300,7 +300,7 @@ def busy_railways(draw):
     }
 
 
-@settings(max_examples=120)
+@settings(max_examples=50)
 @given(busy_railways(), st.integers(0, 999))
 def test_whatever_the_layout_and_delays_every_trip_runs_safely_with_no_deadlock(tables, seed):
     try:

@@ -113,7 +113,7 @@ def test_the_platform_is_first_in_first_out():
         c.wait_ms / c.boarded / 1000
         for c in counts(Simulation(model).advance(FOREVER_MS), station="A")
     ]
-    # 200 come in each headway and 100 go, so those who board have waited half a headway longer each time.
+    # 200 come in each headway and 100 go, so each load has waited half a headway longer.
     assert np.diff(waits_s).mean() == pytest.approx(90, abs=12)
 
 

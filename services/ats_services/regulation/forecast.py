@@ -37,7 +37,7 @@ def squared_deviations(
     """Sum the squared headway deviations of the departures to come, for each set of targets.
 
     ``trains`` are in running order. ``targets_ms`` has a row for each, and a column for each set.
-    Round a circle it looks one lap further, where a target binds only a train that is there already.
+    Round a circle it looks one lap further, where a target binds only a train already there.
     """
     total, final_s = _sweep(traffic, trains, targets_ms, [None] * len(trains))
     laps = [traffic.runs_on(train.trip.id) for train in trains]

@@ -49,7 +49,8 @@ def check_settings(policy: str, settings: Mapping[str, float], where: str) -> No
     for name, value in settings.items():
         if name not in known:
             raise BadInput(
-                f"{where}: {policy} has no setting {abridged(name)}; it has {', '.join(known) or 'none'}"
+                f"{where}: {policy} has no setting {abridged(name)}; "
+                f"it has {', '.join(known) or 'none'}"
             )
         if not 0 <= value <= 1e6:
             raise BadInput(f"{where}: {name} must be from 0 to 1,000,000, not {value:g}")

@@ -56,7 +56,7 @@ class Traffic:
         return max(left_ms, self.now_ms - planned_ms)
 
     def overdue_ms(self, progress: Progress) -> int:
-        """How long past its expected departure a berthed train is. Negative if it is not yet due."""
+        """How long past its expected departure a berthed train is. Negative if not yet due."""
         if progress.arrival_ms is None:
             return 0
         call, sent = progress.call, progress.adjustments.get(progress.index)
@@ -197,7 +197,11 @@ class Traffic:
         return [progress for progress in self._progress.values() if not progress.finished]
 
     def adjust_dwell(
-        self, progress: Progress, extra_ms: int, reason: str | None = None, index: int | None = None
+        self,
+        progress: Progress,
+        extra_ms: float,
+        reason: str | None = None,
+        index: int | None = None,
     ) -> AdjustDwell:
         """A command pinned to a call, by default the next, and cut to the line's dwell limits."""
         index = progress.index if index is None else index
@@ -205,7 +209,9 @@ class Traffic:
         dwell_ms = min(max(call.dwell_ms + round(extra_ms), limits.min_ms), limits.max_ms)
         return AdjustDwell(extra_ms=dwell_ms - call.dwell_ms, **self._pins(progress, index, reason))
 
-    def set_running(self, progress: Progress, run_ms: int, reason: str | None = None) -> SetRunning:
+    def set_running(
+        self, progress: Progress, run_ms: float, reason: str | None = None
+    ) -> SetRunning:
         """A run time from its present or next stop."""
         return SetRunning(run_ms=round(run_ms), **self._pins(progress, progress.index, reason))
 

@@ -87,7 +87,7 @@ def _shares_a_block(
 def _too_close(
     number: int, trains: Sequence[Train], stock: Stock, route: Sequence[RouteBlock]
 ) -> bool:
-    """Whether it all but touches a train that was inspected before it, in a block that they share."""
+    """Whether it all but touches a train inspected before it, in a block that they share."""
     train = trains[number]
     for earlier in range(1, number):
         other = trains[earlier]

@@ -58,7 +58,7 @@ class Demand:
         self._peak_flows = cache(self._peak_flows_per_ms)
 
     def flows(self, station: str, direction: str) -> Iterator[tuple[int, int, Floats, int]]:
-        """From a platform: each period's span, the people expected for each station, and its stream."""
+        """For each period: its span, the people expected for each station, and its stream."""
         origin = self.numbers[station]
         for period, people, stream in self._flows[station]:
             if period.direction not in (None, direction):

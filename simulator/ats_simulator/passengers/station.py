@@ -1,4 +1,4 @@
-"""The station: a first-in, first-out queue at each platform, which keeps filling during boarding."""
+"""The station: a first-in, first-out queue at each platform, which fills during boarding too."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -49,7 +49,7 @@ class PlatformQueue:
             boarded = willing
 
     def board(self, served: Served, now_ms: int, room: int) -> tuple[Stations, int, int]:
-        """Take the first that fit. Return their goals, their total wait, and how many did not fit."""
+        """Take the first that fit. Return their goals and total wait, and how many are left."""
         there = self.waiting(now_ms)
         times_ms, goals = self._times_ms[:there], self._goals[:there]
         boarding = served[goals]

@@ -128,7 +128,7 @@ class Drafter:
         return draft
 
     def _all_stop_runs_ms(self, route: Route) -> tuple[list[int], float]:
-        """Run times not given are the normal table's, all stretched by one factor, also returned."""
+        """Run times not given are the normal table's, stretched by a factor, also returned."""
         line, running = self._scenario.line, self._scenario.running
         circular = line.circumference_m is not None
         berths = route.berths[: len(line.stations) + circular]

@@ -18,7 +18,7 @@ FIELD = "signalling.block_boundaries_m"
 
 
 def block_boundaries_m(scenario: Scenario) -> list[float]:
-    """From the overrun before the first platform to that beyond the last, or once round a circle."""
+    """From the overrun before the first platform to that beyond the last, or round a circle."""
     shortest_m, lap_m = shortest_block_m(scenario), scenario.line.circumference_m
     given = scenario.signalling.block_boundaries_m
     if given is None:

@@ -80,7 +80,7 @@ class Network:
         return GRAVITY_MPS2 * track.profile.steepest_fall(start_m - self.stock.length_m, end_m)
 
     def _main_route(self, direction: str, loops: frozenset[int]) -> Route:
-        """Along one direction, through the loops at the given places. It has a berth for each place."""
+        """One direction, through the loops at the given places, with a berth for each place."""
         track = self.layout.tracks[direction]
         sections = list(track.sections)
         for place in loops:

@@ -80,6 +80,10 @@ class BalancePolicy(Policy):
             leader = traffic.progress(slot.trip)
             if leader.begun and leader.index <= slot.call_index and slot.departure_ms <= planned_ms:
                 clear_ms = slot.departure_ms + traffic.lateness_at_ms(slot) - planned_ms
+                if traffic.overdue_ms(leader) >= LEAST_HOLD_MS:
+                    clear_ms += (
+                        BEFORE_DEPARTURE_MS + LEAST_HOLD_MS
+                    )  # not before it is looked at again
                 if clear_ms >= least_lateness_ms(traffic, train) + LEAST_HOLD_MS:
                     return leader, clear_ms
         return None
