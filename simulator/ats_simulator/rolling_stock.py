@@ -1,5 +1,7 @@
 """A scenario's train and speed codes in the kernel's units, and whether it can work the line."""
 
+from math import inf
+
 from ats_simulator.kernel.state import Code, Stock
 from ats_simulator.kernel.table import Table
 from ats_simulator.scenario.errors import ScenarioError
@@ -20,7 +22,9 @@ def stock_table(train: RollingStock) -> Table[Stock]:
         "traction_w": train.traction_kw * 1000,
         "regeneration_n": train.regeneration_kn * 1000,
         "regeneration_w": train.regeneration_kw * 1000,
+        "friction_n": inf,
         "acceleration_mps2": train.acceleration_kmh_per_s * KMH,
+        "deceleration_mps2": inf,
         "service_brake_mps2": train.service_brake_kmh_per_s * KMH,
         "emergency_brake_mps2": train.emergency_brake_kmh_per_s * KMH,
         "jerk_mps3": train.jerk_mps3,

@@ -2,7 +2,7 @@
 
 Traction and electric braking are limited by force at low speed and by power above it. Friction
 brakes make up the rest of the service rate. Gradient, curve and tunnel resistance are averaged over
-the length of the train.
+the length of the train. The line and the driving optimisers both move trains by these functions.
 """
 
 from collections.abc import Sequence
@@ -28,6 +28,35 @@ def regeneration_limit_n(stock: Stock, speed_mps: float) -> float:
 
 
 @compiled
+def braking_limit_n(stock: Stock, inertia_kg: float, speed_mps: float) -> float:
+    service_n = inertia_kg * stock.service_brake_mps2
+    if stock.friction_n >= service_n:
+        return service_n
+    return min(service_n, stock.friction_n + regeneration_limit_n(stock, speed_mps))
+
+
+@compiled
+def drawn_j(stock: Stock, traction_n: float, distance_m: float) -> float:
+    return traction_n * distance_m / stock.traction_efficiency
+
+
+@compiled
+def returned_j(stock: Stock, braking_n: float, speed_mps: float, distance_m: float) -> float:
+    """The electric brake takes as much of the braking as it can."""
+    electric_n = min(braking_n, regeneration_limit_n(stock, speed_mps))
+    return electric_n * distance_m * stock.regeneration_efficiency
+
+
+@compiled
+def resistance_at_n(
+    stock: Stock, mass_kg: float, speed_mps: float, slope: float, tunnel_drag: float
+) -> float:
+    rolling_n = stock.resistance_n + stock.resistance_n_per_mps * speed_mps
+    air_n = stock.resistance_n_per_mps2 * speed_mps * speed_mps * (1 + tunnel_drag)
+    return rolling_n + air_n + mass_kg * GRAVITY_MPS2 * slope
+
+
+@compiled
 def resistance_n(train: Train, stock: Stock, spans: Sequence[Span]) -> float:
     head, tail = spans[train.head_span], spans[train.tail_span]
     slope, tunnel_drag = head.slope, head.tunnel_drag
@@ -38,7 +67,4 @@ def resistance_n(train: Train, stock: Stock, spans: Sequence[Span]) -> float:
         tunnel_m = head.tunnel_m + head.tunnel_drag * head_in_m
         tunnel_m -= tail.tunnel_m + tail.tunnel_drag * tail_in_m
         slope, tunnel_drag = climb_m / stock.length_m, tunnel_m / stock.length_m
-    speed = train.speed_mps
-    rolling_n = stock.resistance_n + stock.resistance_n_per_mps * speed
-    air_n = stock.resistance_n_per_mps2 * speed * speed * (1 + tunnel_drag)
-    return rolling_n + air_n + train.mass_kg * GRAVITY_MPS2 * slope
+    return resistance_at_n(stock, train.mass_kg, train.speed_mps, slope, tunnel_drag)

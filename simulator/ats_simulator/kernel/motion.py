@@ -3,7 +3,13 @@
 from collections.abc import Sequence
 
 from ats_simulator.kernel.compiler import compiled
-from ats_simulator.kernel.forces import regeneration_limit_n, resistance_n, traction_limit_n
+from ats_simulator.kernel.forces import (
+    braking_limit_n,
+    drawn_j,
+    resistance_n,
+    returned_j,
+    traction_limit_n,
+)
 from ats_simulator.kernel.state import Span, Stock, Train
 from ats_simulator.units import STEP_S
 
@@ -22,7 +28,7 @@ def move(train: Train, stock: Stock, spans: Sequence[Span], wanted_mps2: float) 
         wanted_mps2 = min(wanted_mps2, train.acceleration_mps2 + change_mps2)
         wanted_mps2 = max(wanted_mps2, train.acceleration_mps2 - change_mps2)
         effort_n = min(inertia_kg * wanted_mps2 + drag_n, traction_limit_n(stock, train.speed_mps))
-        effort_n = max(effort_n, -inertia_kg * stock.service_brake_mps2)
+        effort_n = max(effort_n, -braking_limit_n(stock, inertia_kg, train.speed_mps))
 
     acceleration_mps2 = (effort_n - drag_n) / inertia_kg
     speed_mps = train.speed_mps + acceleration_mps2 * STEP_S
@@ -43,7 +49,6 @@ def move(train: Train, stock: Stock, spans: Sequence[Span], wanted_mps2: float) 
 @compiled
 def _meter_energy(train: Train, stock: Stock, effort_n: float, distance_m: float) -> None:
     if effort_n > 0:
-        train.traction_j += effort_n * distance_m / stock.traction_efficiency
+        train.traction_j += drawn_j(stock, effort_n, distance_m)
     elif not train.emergency:  # the emergency brake is friction alone
-        electric_n = min(-effort_n, regeneration_limit_n(stock, train.speed_mps))
-        train.regenerated_j += electric_n * distance_m * stock.regeneration_efficiency
+        train.regenerated_j += returned_j(stock, -effort_n, train.speed_mps, distance_m)

@@ -56,7 +56,9 @@ class Stock:
     traction_w: float
     regeneration_n: float
     regeneration_w: float
+    friction_n: float  # infinite if the friction brake can always make up the service rate
     acceleration_mps2: float
+    deceleration_mps2: float  # a limit for comfort on any gradient, which the optimisers keep
     service_brake_mps2: float
     emergency_brake_mps2: float
     jerk_mps3: float
