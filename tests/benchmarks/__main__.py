@@ -3,7 +3,7 @@
 import sys
 
 from ats_services.logs import configure_logs
-from tests.benchmarks import line9, whole_days
+from tests.benchmarks import driving, line9, whole_days
 
 BENCHMARKS = {
     "line9-cases": line9.cases,
@@ -12,6 +12,8 @@ BENCHMARKS = {
     "maglev": whole_days.maglev,
     "bunching": whole_days.bunching,
     "line9-day": whole_days.line9_day,
+    "driving": driving.references,
+    "driving-sweep": driving.sweep,
 }
 
 configure_logs("error")

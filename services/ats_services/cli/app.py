@@ -6,7 +6,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from ats_services.cli import importing, running, scenarios, serving
+from ats_services.cli import drive, importing, running, scenarios, serving
 from ats_services.errors import BadInput, RunFailed
 
 INTERRUPTED = 130
@@ -28,6 +28,7 @@ for command in (
     scenarios.check,
     importing.import_gtfs,
     running.report,
+    drive.drive,
 ):
     app.command()(command)
 

@@ -1,0 +1,75 @@
+"""The command that finds how to drive one run."""
+
+from enum import StrEnum, auto
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ats_services.cli import flags
+
+
+class Method(StrEnum):
+    fastest = auto()
+    anneal = auto()
+    genetic = auto()
+    optimal = auto()
+
+
+def _option(name: str, metavar: str | None, help_text: str) -> Any:
+    return typer.Option(f"--{name}", metavar=metavar, help=help_text)
+
+
+def drive(
+    scenario: Annotated[
+        str | None,
+        typer.Argument(metavar="[SCENARIO]", help="A scenario, in place of --track and --train."),
+    ] = None,
+    track: Annotated[
+        str | None, _option("track", "FILE", "TTOBench JSON, or the bundled coasting-920m.")
+    ] = None,
+    train: Annotated[str | None, _option("train", "FILE", "Likewise.")] = None,
+    origin: Annotated[int, _option("from", "I", "The stop to start at, counting from 0.")] = 0,
+    destination: Annotated[int | None, _option("to", "J", "Default: the next stop.")] = None,
+    method: Annotated[
+        Method | None, _option("method", None, "Default: optimal with --time, else fastest.")
+    ] = None,
+    time: Annotated[
+        float | None,
+        _option("time", "SECONDS", "The time allowed. Without it, genetic seeks the least time."),
+    ] = None,
+    pattern: Annotated[
+        str | None, _option("pattern", "ORDERS", "Evaluate this, such as 0:power,250:coast.")
+    ] = None,
+    jerk: Annotated[
+        float | None,
+        _option("jerk", "M/S3", "A limit on jerk. Default: none, or for genetic a scenario's."),
+    ] = None,
+    points: Annotated[
+        int | None, _option("points", "N", "For anneal: switching points. Default: 4.")
+    ] = None,
+    boundaries: Annotated[
+        int | None, _option("boundaries", "N", "For genetic: free boundaries. Default: 6.")
+    ] = None,
+    generations: Annotated[
+        int | None, _option("generations", "N", "For genetic. Default: 1500.")
+    ] = None,
+    seed: Annotated[int, flags.option("seed", "N", "For anneal and genetic.")] = 0,
+    out: Annotated[
+        Path | None, flags.option("out", "DIR", "Write the trajectory and the plots here.")
+    ] = None,
+    json: flags.Json = False,
+    log_level: flags.Log = flags.LogLevel.info,
+) -> None:
+    """Find the fastest run between two stops, or the one of least energy."""
+    from ats_services.cli import drive_inputs
+    from ats_services.cli.drive_conduct import conduct
+    from ats_services.logs import configure_logs
+
+    configure_logs(log_level)
+    settings = {"points": points, "boundaries": boundaries, "generations": generations}
+    request = drive_inputs.request(method, time, pattern, seed, settings)
+    course = drive_inputs.course(scenario, track, train)
+    stops = drive_inputs.stops(course, origin, destination)
+    jerk_mps3 = drive_inputs.jerk_mps3(jerk, request, course)
+    conduct(course, *stops, jerk_mps3, request, out, as_json=json)
