@@ -158,6 +158,16 @@ def test_a_lower_limit_holds_until_the_tail_is_clear_in_either_direction():
         assert found_m == pytest.approx(expected_m)
 
 
+def test_on_a_circle_a_run_goes_the_shorter_way_round():
+    climb = {"from_m": 3200, "to_m": 3600, "permille": 20}
+    line = {"circumference_m": 4200, "gradients": [climb]}
+    course = Course.of_scenario(parse_scenario(small_line(line=line)))
+    for stops, rise_m in (((3, 0), 8), ((0, 3), -8)):
+        section = course.section(*stops)
+        assert section.length_m == pytest.approx(1200)
+        assert section.cells.array["slope"] @ np.diff(section.edges_m) == pytest.approx(rise_m)
+
+
 def test_a_section_takes_lower_rates_and_a_load_and_leaves_the_stock_as_it_was():
     stock = stock_table(RollingStock())[0]
     pieces, rates = [Piece(0, 1000, 20)], {"acceleration_mps2": 0.4, "braking_mps2": 0.5}

@@ -62,9 +62,9 @@ def course(scenario: str | None, track: str | None, train: str | None) -> Course
 
 def stops(course: Course, origin: int, destination: int | None) -> tuple[int, int]:
     last = len(course.stops_m) - 1
-    if destination is None and origin == last:
+    if destination is None and origin == last and not course.lap_m:
         raise BadInput(f"--from: stop {last} is the last; say with --to which stop to run back to")
-    destination = origin + 1 if destination is None else destination
+    destination = (origin + 1) % (last + 1) if destination is None else destination
     for flag, stop in (("--from", origin), ("--to", destination)):
         if not 0 <= stop <= last:
             names = list(course.stop_names)
