@@ -198,6 +198,14 @@ def test_brakes_that_cannot_stop_the_train_are_reported(tmp_path):
         example_section(tmp_path, gradients([0, -60]), {"max pn braking force": value(50, "kN")})
 
 
+def test_a_run_that_is_too_long_or_too_finely_limited_is_refused():
+    stock = stock_table(RollingStock())[0]
+    with pytest.raises(DrivingError, match="from 1 to 200,000 m"):
+        Section(stock, [Piece(0, 1, 20)], 0, 200_001)
+    with pytest.raises(DrivingError, match="at most 30,000"):
+        Section(stock, [Piece(n, n + 1, 10 + n / 4000) for n in range(40_000)], 0, 40_000)
+
+
 def test_a_pattern_holds_a_speed_and_takes_a_share_of_full_effort(tmp_path):
     run = driven(example_section(tmp_path, train=STRONG | NO_RESISTANCE), "0:0.5,100:hold")
     assert run.time_s == pytest.approx(20 + 770 / 10 + 10, abs=0.02)

@@ -2,11 +2,12 @@
 
 from enum import StrEnum, auto
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from ats_services.cli import flags
+from ats_services.cli.flags import option
 
 
 class Method(StrEnum):
@@ -16,47 +17,43 @@ class Method(StrEnum):
     optimal = auto()
 
 
-def _option(name: str, metavar: str | None, help_text: str) -> Any:
-    return typer.Option(f"--{name}", metavar=metavar, help=help_text)
-
-
 def drive(
     scenario: Annotated[
         str | None,
         typer.Argument(metavar="[SCENARIO]", help="A scenario, in place of --track and --train."),
     ] = None,
     track: Annotated[
-        str | None, _option("track", "FILE", "TTOBench JSON, or the bundled coasting-920m.")
+        str | None, option("track", "FILE", "TTOBench JSON, or the bundled coasting-920m.")
     ] = None,
-    train: Annotated[str | None, _option("train", "FILE", "Likewise.")] = None,
-    origin: Annotated[int, _option("from", "I", "The stop to start at, counting from 0.")] = 0,
-    destination: Annotated[int | None, _option("to", "J", "Default: the next stop.")] = None,
+    train: Annotated[str | None, option("train", "FILE", "Likewise.")] = None,
+    origin: Annotated[int, option("from", "I", "The stop to start at, counting from 0.")] = 0,
+    destination: Annotated[int | None, option("to", "J", "Default: the next stop.")] = None,
     method: Annotated[
-        Method | None, _option("method", None, "Default: optimal with --time, else fastest.")
+        Method | None, option("method", None, "Default: optimal with --time, else fastest.")
     ] = None,
     time: Annotated[
         float | None,
-        _option("time", "SECONDS", "The time allowed. Without it, genetic seeks the least time."),
+        option("time", "SECONDS", "The time allowed. Without it, genetic seeks the least time."),
     ] = None,
     pattern: Annotated[
-        str | None, _option("pattern", "ORDERS", "Evaluate this, such as 0:power,250:coast.")
+        str | None, option("pattern", "ORDERS", "Evaluate this, such as 0:power,250:coast.")
     ] = None,
     jerk: Annotated[
         float | None,
-        _option("jerk", "M/S3", "A limit on jerk. Default: none, or for genetic a scenario's."),
+        option("jerk", "M/S3", "A limit on jerk. Default: none, or for genetic a scenario's."),
     ] = None,
     points: Annotated[
-        int | None, _option("points", "N", "For anneal: switching points. Default: 4.")
+        int | None, option("points", "N", "For anneal: switching points. Default: 4.")
     ] = None,
     boundaries: Annotated[
-        int | None, _option("boundaries", "N", "For genetic: free boundaries. Default: 6.")
+        int | None, option("boundaries", "N", "For genetic: free boundaries. Default: 6.")
     ] = None,
     generations: Annotated[
-        int | None, _option("generations", "N", "For genetic. Default: 1500.")
+        int | None, option("generations", "N", "For genetic. Default: 1500.")
     ] = None,
-    seed: Annotated[int, flags.option("seed", "N", "For anneal and genetic.")] = 0,
+    seed: Annotated[int, option("seed", "N", "For anneal and genetic.")] = 0,
     out: Annotated[
-        Path | None, flags.option("out", "DIR", "Write the trajectory and the plots here.")
+        Path | None, option("out", "DIR", "Write the trajectory and the plots here.")
     ] = None,
     json: flags.Json = False,
     log_level: flags.Log = flags.LogLevel.info,

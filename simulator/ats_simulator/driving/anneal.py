@@ -18,7 +18,8 @@ CHAIN = 100
 MOST_CHAINS, UNCHANGED_CHAINS = 200, 10
 FASTEST_COOLING, SLOWEST_COOLING = 0.85, 0.99
 NEARLY_ALL = 0.95
-FIRST_TEMPERATURE_SHARE = 1e-3  # of the energy that the fastest run draws
+# Shares of the energy that the fastest run draws
+FIRST_TEMPERATURE_SHARE, UNCHANGED_SHARE = 1e-3, 1e-5
 MOST_HEATINGS = 20
 STRIDE_DECADES = 3.5  # strides are from this many powers of ten below the run's length up to it
 DRAWS = 3  # a move is drawn again if it is thrown away, but not for ever
@@ -33,7 +34,8 @@ def anneal(
 ) -> Table[Order]:
     """Return the best pattern found. ``history`` gets the best score after each chain."""
     walk = _Walk(section, section.deadline_s(allowed_s), points, Random(seed))
-    temperature_j = FIRST_TEMPERATURE_SHARE * max(section.fastest.traction_j, 1.0)
+    scale_j = max(section.fastest.traction_j, 1.0)
+    temperature_j = FIRST_TEMPERATURE_SHARE * scale_j
     for _ in range(MOST_HEATINGS):
         if walk.chain(temperature_j) >= NEARLY_ALL:
             break
@@ -46,7 +48,9 @@ def anneal(
         temperature_j *= SLOWEST_COOLING - (SLOWEST_COOLING - FASTEST_COOLING) * accepted
         if history is not None:
             history.append(walk.best)
-        unchanged = unchanged + 1 if walk.energy_j == before_j else 0
+        unchanged = (
+            unchanged + 1 if abs(walk.energy_j - before_j) < UNCHANGED_SHARE * scale_j else 0
+        )
         if unchanged == UNCHANGED_CHAINS:
             break
     return walk.orders_at(walk.best_m)

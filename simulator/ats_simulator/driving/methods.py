@@ -11,7 +11,7 @@ from ats_simulator.driving.genetic import BOUNDARIES, GENERATIONS, evolve
 from ats_simulator.driving.optimal import Optimiser
 from ats_simulator.driving.pattern import parse_pattern, pattern_text
 from ats_simulator.driving.run import Run, Score
-from ats_simulator.driving.section import Section
+from ats_simulator.driving.section import MAX_CELLS, Section
 
 Method = Literal["fastest", "anneal", "genetic", "optimal", "pattern"]
 REFINEMENTS = (3, 8)
@@ -41,7 +41,7 @@ def answer(section: Section, request: Request) -> Answer:
     """An answer that fails its check is sought again with shorter cells."""
     found = _answer(section, request)
     for parts in REFINEMENTS:
-        if found.check.faults:
+        if found.check.faults and parts * len(section.cells) <= MAX_CELLS:
             found = _answer(section.refined(parts, section.stock.jerk_mps3), request)
     return found
 

@@ -27,7 +27,7 @@ BLENDS = 40
 
 
 class Optimiser:
-    """It holds the wide grid, about 4 MB for a metro section, which serves every price."""
+    """It holds the wide grid, about 5 MB for a metro section, which serves every price."""
 
     def __init__(self, section: Section) -> None:
         if section.stock.jerk_mps3 < inf:

@@ -18,6 +18,7 @@ from ats_simulator.kernel.table import Table
 from ats_simulator.track.geometry import Piece
 
 MIN_LENGTH_M, MAX_LENGTH_M = 1.0, 200_000.0
+MAX_CELLS = 30_000  # for which the optimal method needs about 400 MB
 NEGLIGIBLE_MPS2 = 0.002  # an effort or an acceleration that does not count in naming the regime
 ON_TIME_S = 0.005  # so that the fastest time, rounded for print, can be asked for
 
@@ -54,7 +55,13 @@ class Section:
         fields["acceleration_mps2"] = min(stock.acceleration_mps2, acceleration_mps2)
         fields["deceleration_mps2"] = min(stock.deceleration_mps2, braking_mps2)
         self._fields, self._ground = fields, Ground(stock, pieces, start_m, end_m)
-        self._lay(self._ground.cell_edges_m(), jerk_mps3)
+        edges_m = self._ground.cell_edges_m()
+        if len(edges_m) > MAX_CELLS:
+            raise DrivingError(
+                f"the speed limit changes so often that the run needs {len(edges_m):,} cells; "
+                f"it may have at most {MAX_CELLS:,}"
+            )
+        self._lay(edges_m, jerk_mps3)
 
     def refined(self, parts: int, jerk_mps3: float) -> Self:
         """The same section, with each cell cut into so many."""
