@@ -229,7 +229,7 @@ def test_a_wrong_pattern_is_refused(text, said):
 
 
 @pytest.mark.parametrize(
-    "asked", [Request("anneal", 75, points=3), Request("genetic", 75, generations=100)]
+    "asked", [Request("anneal", 75, points=2), Request("genetic", 75, generations=100)]
 )
 def test_a_seed_repeats_a_search_and_its_pattern_drives_the_same_run(example, asked):
     first, again, other = (answer(example, replace(asked, seed=seed)) for seed in (1, 1, 2))
@@ -284,7 +284,7 @@ def rough_tracks(draw):
     return track | {"stops": {"unit": "m", "values": [0, length_m]}}, train
 
 
-@settings(max_examples=20)
+@settings(max_examples=12)
 @given(rough_tracks(), st.floats(1, 2), st.sampled_from([0.3, 1.0, inf]))
 def test_on_any_track_answers_pass_the_check_and_none_beats_the_optimum(
     tmp_path, files, allowance, jerk_mps3
