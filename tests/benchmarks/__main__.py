@@ -3,7 +3,7 @@
 import sys
 
 from ats_services.logs import configure_logs
-from tests.benchmarks import line9, policies, whole_days
+from tests.benchmarks import driving, line9, policies, whole_days
 
 BENCHMARKS = {
     "line9-cases": line9.cases,
@@ -14,6 +14,8 @@ BENCHMARKS = {
     "line9-day": whole_days.line9_day,
     "policies": policies.studies,
     "decision-times": policies.decision_times,
+    "driving": driving.references,
+    "driving-sweep": driving.sweep,
 }
 
 configure_logs("error")
