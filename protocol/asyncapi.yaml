@@ -1491,6 +1491,7 @@ components:
           - berthed
           - speed_code
           - schedule
+          - energy_saving
           - lower_code_ahead
           - stop_code_ahead
           - station_stop
@@ -1943,6 +1944,7 @@ components:
           - berthed
           - speed_code
           - schedule
+          - energy_saving
           - lower_code_ahead
           - stop_code_ahead
           - station_stop

@@ -19,6 +19,7 @@ SpeedConstraint = Literal[
     "berthed",
     "speed_code",
     "schedule",
+    "energy_saving",
     "lower_code_ahead",
     "stop_code_ahead",
     "station_stop",

@@ -22,7 +22,7 @@ class LineModel:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.network = Network(scenario)
-        self.run_times = RunTimes(self.network)
+        self.run_times = RunTimes(self.network, energy_saving=scenario.running.energy_saving)
         self.timetable = Timetable(scenario, self.network, self.run_times)
         self.delays_ms = self._place(scenario.delays, "delays[{}]")
         demand, closing_ms = self.timetable.demand, DoorCycle(scenario.doors).closing_ms

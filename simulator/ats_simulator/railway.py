@@ -4,6 +4,10 @@ import heapq
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import takewhile
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from ats_simulator.kernel import state
 from ats_simulator.kernel.advance import advance
@@ -19,13 +23,16 @@ ALWAYS_NEWSWORTHY = (
     state.ARRIVED | state.STARTED | state.TRIPPED | state.BREACHED | state.ROUTE_WANTED
 )
 
+Floats = NDArray[np.float64]
+
 
 @dataclass(frozen=True, slots=True)
 class Driving:
-    """How the ATO is to run one leg: which table it uses, and a speed to keep below."""
+    """How the ATO is to run one leg: which table it uses, and a speed or a profile to keep to."""
 
     mode: int = state.NORMAL
     cruise_mps: float = state.FAR_M
+    profile: Floats | None = None
 
 
 class Railway:
@@ -35,6 +42,7 @@ class Railway:
         self.blocks.array["barred_until_ms"] = LONG_AGO_MS
         self.blocks.array["interlocked"][sorted(network.layout.interlocked)] = True
         self.trains = Table(Train, 2)
+        self._profiles: Any = np.zeros((len(self.trains), state.PROFILE_POINTS))
         self._newsworthy = newsworthy
         self._free_numbers: list[int] = []
         self._used = self.trains.array[:1]
@@ -49,6 +57,7 @@ class Railway:
             network.spans.array,
             self.blocks.array,
             network.codes.array,
+            self._profiles,
             network.moving_margin_m,
             self._newsworthy,
             now_ms,
@@ -130,6 +139,7 @@ class Railway:
             number = len(self._used)
             if number == len(self.trains):
                 self.trains = self.trains.extended([{}] * number)
+                self._profiles = np.concatenate([self._profiles, self._profiles])
             self._used = self.trains.array[: number + 1]
         self.trains[number].mass_kg = self.network.stock.mass_kg
         self.place(number, berth)
@@ -170,4 +180,10 @@ class Railway:
     def drive(self, number: int, driving: Driving) -> None:
         train = self.trains[number]
         train.mode, train.cruise_mps = driving.mode, driving.cruise_mps
+        train.profile_m = 0.0
+        if driving.profile is not None:
+            self._profiles[number], train.profile_m = (
+                driving.profile,
+                train.stop_m - train.position_m,
+            )
         train.first_stop_code = -1

@@ -1,13 +1,17 @@
 """How long a leg takes, and how to drive it in a given time, found by running a train alone."""
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from math import sqrt
+from typing import TYPE_CHECKING
 
 from ats_simulator.kernel import state
 from ats_simulator.railway import Driving, Railway
 from ats_simulator.scenario.errors import ScenarioError
 from ats_simulator.track.routes import Berth, Network
 from ats_simulator.units import KMH, STEP_MS
+
+if TYPE_CHECKING:
+    from ats_simulator.energy_saving import EnergySaving
 
 SLOWEST_CRUISE_MPS = 5 * KMH
 STALL_CHECK_MS = 600_000
@@ -16,11 +20,18 @@ CACHED_ANSWERS = 50_000
 
 
 class RunTimes:
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, *, energy_saving: bool = False) -> None:
         self._network = network
         self._railway = Railway(network)
+        self._energy_saving = energy_saving
         self.time_ms = lru_cache(CACHED_ANSWERS)(self._trial_ms)
         self.driving_for = lru_cache(CACHED_ANSWERS)(self._driving_for)
+
+    @cached_property
+    def profiles(self) -> "EnergySaving":
+        from ats_simulator.energy_saving import EnergySaving  # with the optimiser, only if needed
+
+        return EnergySaving(self._network, self._trial_ms)
 
     def fastest_ms(self, start: Berth, end: Berth) -> int:
         return self.time_ms(start, end, Driving(state.RECOVERY))
@@ -46,6 +57,8 @@ class RunTimes:
 
     def _driving_for(self, start: Berth, end: Berth, run_ms: int) -> Driving:
         """Use the normal table if that is quick enough, and the recovery table if not."""
+        if self._energy_saving and (driving := self.profiles.driving_for(start, end, run_ms)):
+            return driving
         mode = state.NORMAL if run_ms >= self.time_ms(start, end, Driving()) else state.RECOVERY
         if run_ms <= self.time_ms(start, end, Driving(mode)):
             return Driving(mode)

@@ -15,6 +15,7 @@ BENCHMARKS = {
     "policies": policies.studies,
     "decision-times": policies.decision_times,
     "driving": driving.references,
+    "energy-saving": whole_days.energy_saving,
     "driving-sweep": driving.sweep,
 }
 

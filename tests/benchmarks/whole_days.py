@@ -51,3 +51,17 @@ def line9_day():
     for flags in ((), ("--delay", "9005@909=300")):
         seconds, megabytes = measure("run", "line9-day", "--direct", *flags)
         print(f"  {' '.join(flags) or 'as bundled':22} {seconds:.1f} s, {megabytes:.0f} MB")
+
+
+def energy_saving():
+    scenario, steady_kwh = bundled("line9-day").scenario, None
+    for saving, spread in ((False, False), (True, False), (False, True), (True, True)):
+        changes = {"energy_saving": saving, "spread_for_energy": spread}
+        running = scenario.running.model_copy(update=changes)
+        figures = regulated(LineModel(scenario.model_copy(update={"running": running}))).figures()
+        steady_kwh = steady_kwh or figures["energy_kwh"]
+        print(
+            f"  {changes}: {figures['energy_kwh']:.0f} kWh, "
+            f"{100 * (figures['energy_kwh'] / steady_kwh - 1):+.1f} %, lateness mean "
+            f"{figures['mean_lateness_s']:.2f} s, greatest {figures['max_lateness_s']:.1f} s"
+        )

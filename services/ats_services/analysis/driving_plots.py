@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ats_services.analysis.plots import DELAYED, HOLD, PLAN, RESULT, WIDTH_IN, _style, _svg
+from ats_services.analysis.plots import DELAYED, HOLD, PLAN, RESULT, WIDTH_IN, as_svg, figure_style
 from ats_simulator.driving.run import Regime, Run, Score
 from ats_simulator.driving.section import Section
 from ats_simulator.units import KMH, KWH
@@ -18,7 +18,7 @@ SMALL_IN = (7.0, 4.2)
 
 
 def speed_svg(title: str, section: Section, run: Run) -> str:
-    with _style():
+    with figure_style():
         figure = Figure(figsize=(WIDTH_IN, 5.2), layout="constrained")
         speed, ground = figure.subplots(2, sharex=True, height_ratios=(3.5, 1))
         cells, edges_m = section.cells.array, section.edges_m
@@ -42,11 +42,11 @@ def speed_svg(title: str, section: Section, run: Run) -> str:
         ground.set(xlabel="Distance, m", ylabel="Gradient and\ncurves, ‰", ylim=(-reach, reach))
         _rule(speed, ground)
         figure.legend(loc="outside lower center", ncols=2 + len(named))
-        return _svg(figure)
+        return as_svg(figure)
 
 
 def convergence_svg(title: str, history: Sequence[Score], method: str) -> str:
-    with _style():
+    with figure_style():
         figure = Figure(figsize=SMALL_IN, layout="constrained")
         energy, time = figure.subplots(2, sharex=True)
         rounds, (times_s, energies_j) = np.arange(len(history)) + 1, np.array(history).T
@@ -58,11 +58,11 @@ def convergence_svg(title: str, history: Sequence[Score], method: str) -> str:
         time.set(xlabel=ROUNDS[method], ylabel="Run time, s")
         time.xaxis.set_major_locator(MaxNLocator(integer=True))
         _rule(energy, time)
-        return _svg(figure)
+        return as_svg(figure)
 
 
 def time_energy_svg(title: str, least: Sequence[Score], run: Run, method: str) -> str:
-    with _style():
+    with figure_style():
         figure = Figure(figsize=SMALL_IN, layout="constrained")
         axes = figure.subplots()
         times_s, energies_j = np.array(least).T
@@ -72,7 +72,7 @@ def time_energy_svg(title: str, least: Sequence[Score], run: Run, method: str) -
         axes.set(xlabel="Run time, s", ylabel="Net energy, kWh")
         axes.legend()
         _rule(axes)
-        return _svg(figure)
+        return as_svg(figure)
 
 
 def _rule(*panels: Axes) -> None:

@@ -32,7 +32,7 @@ Point = tuple[float, float]
 
 
 @contextmanager
-def _style() -> Iterator[None]:
+def figure_style() -> Iterator[None]:
     settings: Any = {
         "font.size": 9,
         "text.parse_math": False,  # a name with a dollar sign stays a name
@@ -70,7 +70,7 @@ def time_distance_svg(results: Results) -> str:
     def lines(visits: Iterable[StopVisit], *, planned: bool = False) -> list[list[Point]]:
         return _unwrapped(list(_path(visits, positions_m, planned=planned)), plan.circumference_m)
 
-    with _style():
+    with figure_style():
         figure, panels = _panels(results, height_in=4.3)
         for axes, record in panels:
             shown = [
@@ -91,11 +91,11 @@ def time_distance_svg(results: Results) -> str:
                 axes.set_xlim(start_ms / 60_000, end_ms / 60_000)
         keys: list[tuple[str, str, float]] = [("Other direction", RETURNING, 1)] * bool(returning)
         _finish(figure, panels, [*keys, ("Plan", PLAN, 1), ("Hold", HOLD, 4)])
-        return _svg(figure)
+        return as_svg(figure)
 
 
 def headway_deviation_svg(results: Results) -> str:
-    with _style():
+    with figure_style():
         figure, panels = _panels(results, height_in=2.3)
         delayed = {trip for trip, _ in results.model.delays_ms}
         for axes, record in panels:
@@ -111,7 +111,7 @@ def headway_deviation_svg(results: Results) -> str:
             axes.set_ylabel("Deviation, s")
             axes.grid(axis="y", color="#e8eaec", linewidth=0.6)
         _finish(figure, panels, [])
-        return _svg(figure)
+        return as_svg(figure)
 
 
 def _panels(results: Results, height_in: float) -> tuple[Figure, list[tuple[Axes, RunRecord]]]:
@@ -202,7 +202,7 @@ def _finish(
     figure.legend(handles=handles, loc="outside lower center", ncols=len(handles))
 
 
-def _svg(figure: Figure) -> str:
+def as_svg(figure: Figure) -> str:
     text = io.StringIO()
     blank = dict.fromkeys(("Creator", "Date", "Format", "Type"))
     figure.savefig(text, format="svg", metadata=blank)

@@ -36,6 +36,8 @@ COMPARED = (
     ("mean_ride_s", "Mean time on board", "s", 1),
     ("left_behind", "Left behind", "", 0),
     ("holds", "Holds", "", 0),
+    ("traction_kwh", "Traction energy", "kWh", 0),
+    ("regenerated_kwh", "Regenerated", "kWh", 0),
     ("energy_kwh", "Net energy", "kWh", 0),
     ("safety_violations", "Safety violations", "", 0),
 )

@@ -48,6 +48,9 @@ Advisory = Annotated[bool, option("advisory", None, "Say what it would command, 
 RandomDelays = Annotated[
     float | None, option("random-delays", "N", "Delay about N in every 1000 stops, by the seed.")
 ]
+EnergySaving = Annotated[
+    bool, option("energy-saving", None, "Have the ATO drive profiles of least energy.")
+]
 Delays = Annotated[
     list[str] | None,
     option("delay", "TRAIN@STATION=SECONDS", "Repeatable. Replaces the scenario's delays."),

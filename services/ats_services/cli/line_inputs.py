@@ -28,6 +28,7 @@ def build_line(
     replications: int | None = None,
     days: int | None = None,
     random_delays: float | None = None,
+    energy_saving: bool = False,
 ) -> LineModel:
     flagged = [_delay(text) for text in delays or ()]
     try:
@@ -45,6 +46,9 @@ def build_line(
             in_range("--random-delays", random_delays, 0, 1000)
             rule = scenario.random_delays.model_copy(update={"per_1000_stops": random_delays})
             scenario = scenario.model_copy(update={"random_delays": rule})
+        if energy_saving:
+            running = scenario.running.model_copy(update={"energy_saving": True})
+            scenario = scenario.model_copy(update={"running": running})
         if needs_compiling(advance):
             structlog.get_logger("line").info("compiling the motion kernel; later runs skip this")
         with blaming_files(source):

@@ -23,6 +23,7 @@ def run(
         flags.option("replications", "N", "Add direct runs with the next seeds, up to N."),
     ] = None,
     days: flags.Days = None,
+    energy_saving: flags.EnergySaving = False,
     speed: flags.Speed = None,
     direct: Annotated[
         bool, flags.option("direct", None, "Run in one process, with no broker.")
@@ -53,7 +54,7 @@ def run(
         raise BadInput("--direct uses no broker; drop it, or drop --broker and ATS_BROKER")
     overrides = inputs.overrides(regulator, k, settings, advisory)
     address = None if broker is None else inputs.broker_address(broker)
-    model = build_line(scenario, delay, seed, replications, days, random_delays)
+    model = build_line(scenario, delay, seed, replications, days, random_delays, energy_saving)
     topics = inputs.topics(model.scenario.line.id, prefix)
     wire = None if direct else Wire(address, topics, connect_timeout, speed)
     path = inputs.output_path(out, scenario)
@@ -69,6 +70,7 @@ def simulate(
     random_delays: flags.RandomDelays = None,
     seed: flags.Seed = None,
     days: flags.Days = None,
+    energy_saving: flags.EnergySaving = False,
     speed: flags.Speed = None,
     lockstep: Annotated[
         bool, flags.option("lockstep", None, "Advance as fast as the participants answer.")
@@ -99,7 +101,9 @@ def simulate(
     if lockstep and speed is not None:
         raise BadInput("--lockstep and --speed are different clocks; give one of them")
     awaited = inputs.participants("--wait-for", wait_for or (["regulator"] if lockstep else []))
-    model = build_line(scenario, delay, seed, days=days, random_delays=random_delays)
+    model = build_line(
+        scenario, delay, seed, days=days, random_delays=random_delays, energy_saving=energy_saving
+    )
     wire = Wire(
         inputs.broker_address(broker),
         inputs.topics(model.scenario.line.id, prefix),

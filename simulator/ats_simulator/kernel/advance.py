@@ -78,12 +78,12 @@ def _signal(
 
 
 @compiled
-def _wanted_acceleration_mps2(train: Train, stock: Stock) -> float:
+def _wanted_acceleration_mps2(train: Train, stock: Stock, profile: Sequence[float]) -> float:
     if train.emergency:
         train.constraint = EMERGENCY_BRAKE
         return 0.0
     if not train.by_hand:
-        return ato.drive(train, stock)
+        return ato.drive(train, stock, profile)
     train.constraint = DRIVER
     if atc.holds_at_a_stand(train):
         return 0.0
@@ -104,6 +104,7 @@ def advance(
     spans: Sequence[Span],
     blocks: Sequence[Block],
     codes: Sequence[Code],
+    profiles: Sequence[Sequence[float]],
     moving_margin_m: float,
     newsworthy: int,
     now_ms: int,
@@ -131,7 +132,7 @@ def advance(
             train = trains[number]
             if train.phase == RUNNING:
                 atc.supervise(train, stock, codes, now_ms)
-                move(train, stock, spans, _wanted_acceleration_mps2(train, stock))
+                move(train, stock, spans, _wanted_acceleration_mps2(train, stock, profiles[number]))
                 shunt_track_circuits(train, number, stock, route, blocks)
                 if _has_berthed(train):
                     train.phase, train.constraint = BERTHED, AT_PLATFORM

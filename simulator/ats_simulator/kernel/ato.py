@@ -10,8 +10,10 @@ from math import sqrt
 from ats_simulator.kernel.compiler import compiled
 from ats_simulator.kernel.speed_codes import block_code
 from ats_simulator.kernel.state import (
+    ENERGY_SAVING,
     FAR_M,
     LOWER_CODE_AHEAD,
+    PROFILE_POINTS,
     RECOVERY,
     SCHEDULE,
     SLOW,
@@ -29,6 +31,8 @@ from ats_simulator.units import STEP_S
 JERK_SHARE = 0.7  # it plans with less than the limit, which leaves room to correct
 HALT_SHORT_M = 5.0  # it stops this far before a stop code
 STOP_TOLERANCE_M = 0.35
+LOOK_AHEAD_S, LEAST_LOOK_AHEAD_M = 1.0, 2.0
+RUN_IN_MPS = 2.0
 
 
 @compiled
@@ -97,12 +101,30 @@ def _approach(train: Train, stock: Stock, at_m: float, speed_mps: float) -> floa
 
 
 @compiled
-def drive(train: Train, stock: Stock) -> float:
+def _follow(train: Train, profile: Sequence[float]) -> float:
+    """The acceleration that meets the profile a moment ahead. The stop itself is not its job."""
+    ahead_m = max(train.speed_mps * LOOK_AHEAD_S, LEAST_LOOK_AHEAD_M)
+    to_go = (train.stop_m - train.position_m - ahead_m) / train.profile_m
+    point = min(max(1 - to_go, 0.0), 1 - 1e-9) * (PROFILE_POINTS - 1)
+    index = int(point)
+    squared = profile[index] + (point - index) * (profile[index + 1] - profile[index])
+    if squared < RUN_IN_MPS**2:
+        return FAR_M
+    return (squared - train.speed_mps**2) / (2 * ahead_m)
+
+
+@compiled
+def drive(train: Train, stock: Stock, profile: Sequence[float]) -> float:
     """Return the acceleration wanted, and note the constraint that set it."""
     ceiling_mps = min(train.ceiling_mps, train.cruise_mps)
     train.constraint = SCHEDULE if train.cruise_mps < train.ceiling_mps else SPEED_CODE
     wanted_mps2 = _ease_into(ceiling_mps - train.speed_mps, JERK_SHARE * stock.jerk_mps3)
     wanted_mps2 = min(wanted_mps2, stock.acceleration_mps2)
+
+    if train.profile_m:
+        allowed_mps2 = _follow(train, profile)
+        if allowed_mps2 < wanted_mps2:
+            wanted_mps2, train.constraint = allowed_mps2, ENERGY_SAVING
 
     if train.target_m < train.stop_m:
         allowed_mps2 = _approach(train, stock, train.target_m, train.target_mps)
@@ -117,4 +139,6 @@ def drive(train: Train, stock: Stock) -> float:
     if allowed_mps2 <= wanted_mps2:
         wanted_mps2 = allowed_mps2
         train.constraint = STOP_CODE_AHEAD if halt_m < train.stop_m else STATION_STOP
+        if train.constraint == STOP_CODE_AHEAD and train.acceleration_mps2 < 0:
+            train.profile_m = 0.0  # it is losing time, which it will need to recover
     return wanted_mps2

@@ -12,6 +12,7 @@ from ats_protocol.events import RunningMode, SafetyRule, SpeedConstraint
 NOBODY = 0
 STOP_CODE = 0  # codes are indices into the table of ``Code`` rows, slowest first
 FAR_M = 1e12
+PROFILE_POINTS = 256  # squared speeds, evenly spaced from one stop to the next
 
 # Train.phase
 ABSENT, BERTHED, READY, RUNNING = range(4)
@@ -26,6 +27,7 @@ CONSTRAINTS: tuple[SpeedConstraint, ...] = get_args(SpeedConstraint)
     AT_PLATFORM,
     SPEED_CODE,
     SCHEDULE,
+    ENERGY_SAVING,
     LOWER_CODE_AHEAD,
     STOP_CODE_AHEAD,
     STATION_STOP,
@@ -148,6 +150,7 @@ class Train:
     # ATO
     mode: int
     cruise_mps: float
+    profile_m: float  # the length of its energy-saving profile, which ends at stop_m; 0 if none
     stop_m: float
     fall_mps2: float  # the pull of the steepest fall on the way to stop_m
     ceiling_mps: float

@@ -139,6 +139,8 @@ class Running(Section):
     margin: float = Field(default=0.07, ge=0, le=2)
     end_to_end_s: Seconds | None = None
     recovery: float = Field(default=0.09, ge=0, le=0.5)
+    energy_saving: bool = False
+    spread_for_energy: bool | None = None  # as energy_saving, unless given
     slow_share: float = Field(default=0.75, ge=0.3, le=1)
 
 

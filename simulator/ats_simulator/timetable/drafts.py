@@ -73,17 +73,11 @@ class Drafter:
         self._all_stops = cache(self._all_stop_runs_ms)
 
     def of_service(self, service: Service, path: Path, route: Route, field: str) -> list[Draft]:
-        runs_ms, stretch = self._all_stops(route)
-        berths = route.berths
-        arrivals, departures = [-self._dwell_ms(berths[path.places[0]])], [0]
-        for here, there in pairwise(path.places):
-            if there - here == 1:
-                run_ms = runs_ms[here % len(runs_ms)]
-            else:
-                normal_ms = self._run_times.time_ms(berths[here], berths[there], Driving())
-                run_ms = on_step(stretch * normal_ms)
+        berths = [route.berths[place] for place in path.places]
+        arrivals, departures = [-self._dwell_ms(berths[0])], [0]
+        for run_ms, berth in zip(self._runs_ms(path, route), berths[1:], strict=True):
             arrivals.append(departures[-1] + run_ms)
-            departures.append(arrivals[-1] + self._dwell_ms(berths[there]))
+            departures.append(arrivals[-1] + self._dwell_ms(berth))
         return [
             Draft(
                 field,
@@ -126,6 +120,31 @@ class Drafter:
             draft.arrivals_ms.append(arrival_ms)
             draft.departures_ms.append(arrival_ms + dwell_ms)
         return draft
+
+    def _runs_ms(self, path: Path, route: Route) -> list[int]:
+        all_stops_ms, stretch = self._all_stops(route)
+        runs_ms: list[int] = []
+        free = {}
+        for here, there in pairwise(path.places):
+            leg = route.berths[here], route.berths[there]
+            if there - here > 1 or not self._given_run_ms(*leg):
+                free[len(runs_ms)] = leg
+            if there - here == 1:
+                runs_ms.append(all_stops_ms[here % len(all_stops_ms)])
+            else:
+                runs_ms.append(on_step(stretch * self._run_times.time_ms(*leg, Driving())))
+        running = self._scenario.running
+        spread = (
+            running.energy_saving
+            if running.spread_for_energy is None
+            else running.spread_for_energy
+        )
+        if spread and free:
+            total_ms = sum(runs_ms[index] for index in free)
+            shared_ms = self._run_times.profiles.spread_ms(list(free.values()), total_ms)
+            for index, run_ms in zip(free, shared_ms or (), strict=False):
+                runs_ms[index] = run_ms
+        return runs_ms
 
     def _all_stop_runs_ms(self, route: Route) -> tuple[list[int], float]:
         """Run times not given are the normal table's, stretched by a factor, also returned."""

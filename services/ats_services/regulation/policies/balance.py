@@ -20,6 +20,7 @@ from ats_services.regulation.traffic import Traffic
 
 BEFORE_DEPARTURE_MS = 10_000  # a decision comes at least this early, while the doors are open
 LOOK_AGAIN_MS = 10_000
+LONGEST_WAIT_MS = 120_000
 
 
 class BalancePolicy(Policy):
@@ -78,6 +79,8 @@ class BalancePolicy(Policy):
         planned_ms = schedule.slot(train.trip.id, train.index).departure_ms
         for slot in schedule.neighbours(schedule.slot(train.trip.id, train.index + 1), -1):
             leader = traffic.progress(slot.trip)
+            if traffic.overdue_ms(leader) > LONGEST_WAIT_MS:
+                return None  # its departure may have gone unheard; the signals will protect it
             if leader.begun and leader.index <= slot.call_index and slot.departure_ms <= planned_ms:
                 clear_ms = slot.departure_ms + traffic.lateness_at_ms(slot) - planned_ms
                 if traffic.overdue_ms(leader) >= LEAST_HOLD_MS:
