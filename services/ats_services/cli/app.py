@@ -6,7 +6,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from ats_services.cli import drive, importing, running, scenarios, serving
+from ats_services.cli import compare, drive, importing, running, scenarios, serving
 from ats_services.errors import BadInput, RunFailed
 
 INTERRUPTED = 130
@@ -27,6 +27,7 @@ for command in (
     scenarios.new,
     scenarios.check,
     importing.import_gtfs,
+    compare.compare,
     running.report,
     drive.drive,
 ):

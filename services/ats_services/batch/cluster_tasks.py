@@ -1,0 +1,50 @@
+"""What runs inside a Dask worker.
+
+A task hands its case to a child process, as a local batch does. So a policy that crashes takes no
+Dask worker with it, a worker's threads do not share one interpreter, and each batch imports a
+user's policy afresh.
+"""
+
+import threading
+import zlib
+from collections import Counter
+
+from ats_services.batch.definition import Case
+from ats_services.batch.workers import Crew
+
+IDLE_S = 30.0  # after which a batch's processes end, in case its client was killed
+
+_lock = threading.Lock()
+_crews: dict[str, Crew] = {}
+_running: Counter[str] = Counter()
+_timers: dict[str, threading.Timer] = {}
+
+
+def run_case(token: str, packed_setup: bytes, case_json: str) -> str:
+    with _lock:
+        if token not in _crews:
+            _crews[token] = Crew(zlib.decompress(packed_setup))
+        if token in _timers:
+            _timers.pop(token).cancel()
+        crew = _crews[token]
+        _running[token] += 1
+    try:
+        return crew.run(Case.model_validate_json(case_json)).model_dump_json()
+    finally:
+        with _lock:
+            _running[token] -= 1
+            if not _running[token]:
+                del _running[token]
+                timer = _timers[token] = threading.Timer(IDLE_S, release, (token, True))
+                timer.daemon = True
+                timer.start()
+
+
+def release(token: str, only_if_idle: bool = False) -> None:
+    with _lock:
+        if only_if_idle and _running[token]:
+            return
+        if token in _timers:
+            _timers.pop(token).cancel()
+        if token in _crews:
+            _crews.pop(token).dismiss()
