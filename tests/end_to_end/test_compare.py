@@ -1,0 +1,195 @@
+import csv
+import json
+import os
+import shlex
+import signal
+import subprocess
+import sys
+
+import psutil
+import pytest
+
+from tests.support.processes import Background, ats, free_port, wait_until
+
+# Each run notes its n and its process. Files in the folder tell a run to stall or to fail.
+POLICY = """
+import os, signal, threading
+from pathlib import Path
+from ats_services.regulation.policies.interval import IntervalPolicy
+
+HERE = Path(__file__).parent
+
+class Probe(IntervalPolicy):
+    defaults = {"n": 0.0}
+
+    def __init__(self, traffic, regulation):
+        super().__init__(traffic, regulation)
+        n = int(self.settings["n"])
+        with (HERE / "started").open("a") as file:
+            file.write(f"{n} {os.getpid()}\\n")
+        if (HERE / f"stall-{n}").exists():
+            (HERE / f"stall-{n}").unlink()
+            threading.Event().wait()
+        if (HERE / f"raise-{n}").exists():
+            print("a policy may print")
+            raise ValueError("no good")
+        if (HERE / f"crash-{n}").exists():
+            os.kill(os.getpid(), signal.SIGKILL)
+"""
+
+
+class Probe:
+    def __init__(self, folder, scenario):
+        self.folder = folder
+        self.command = (
+            *("compare", scenario, "--regulator", "probe:Probe", "--regulator", "predictive"),
+            *("--sweep", "n=1:4:1", "--random-delays", 300, "--seed", 5),
+        )
+
+    def started(self):
+        path = self.folder / "started"
+        lines = path.read_text().splitlines() if path.exists() else []
+        return [tuple(map(int, line.split())) for line in lines]
+
+    def stalled(self, n):
+        wait_until(lambda: not (self.folder / f"stall-{n}").exists(), f"run {n} to stall")
+        return psutil.Process(dict(self.started())[n])
+
+
+@pytest.fixture
+def probe(tmp_path, scenario_file, monkeypatch):
+    (tmp_path / "probe.py").write_text(POLICY)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    return Probe(tmp_path, scenario_file(stations=6, trips=6))
+
+
+def runs(folder):
+    return list(csv.DictReader((folder / "runs.csv").read_text().splitlines()))
+
+
+def gone(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def test_failed_runs_are_reported_and_repeatable_and_the_rest_go_on(probe, tmp_path):
+    for order in ("raise-2", "crash-3"):
+        (tmp_path / order).touch()
+    command = (*probe.command, "--k", 45, "--delay", "T2@B=200", "--no-report", "--workers", 1)
+    first = ats(*command, cwd=tmp_path)
+    (out,) = (tmp_path / "runs").iterdir()
+    assert first.returncode == 1
+    assert "2 of 5 runs failed" in first.stderr
+    assert "a policy may print" not in first.stdout
+    assert "Failed: probe:Probe, n = 2, seed 5: ValueError: no good" in first.stdout
+    assert "n = 3, seed 5: its worker process ended with signal 9" in first.stdout
+    assert [bool(row["headway_rms_s"]) for row in runs(out)] == [True, False, False, True, True]
+
+    for order in ("raise-2", "crash-3"):
+        (tmp_path / order).unlink()
+    second = ats(*command, "--json", cwd=tmp_path)
+    assert second.returncode == 0
+    assert sorted(n for n, _ in probe.started()) == [1, 2, 2, 3, 3, 4]
+    row = json.loads(second.stdout)["rows"][1]
+
+    repeat = next(line for line in first.stdout.splitlines() if "ats run" in line)
+    alone = json.loads(ats(*shlex.split(repeat)[1:], "--json", "--no-report", cwd=tmp_path).stdout)
+    assert (alone["settings"], alone["k_s"]) == ({"n": 2}, 45)
+    for key in ("headway_rms_s", "mean_lateness_s", "holds", "energy_kwh"):
+        assert row[key]["mean"] == alone[key] > 0
+
+
+def test_a_batch_resumes_after_ctrl_c_and_after_a_kill(probe, start, tmp_path):
+    out = tmp_path / "out"
+    command = (*probe.command, "--workers", 1, "--no-report", "--out", out)
+    for n, ending, code in ((2, signal.SIGINT, 130), (4, signal.SIGKILL, -signal.SIGKILL)):
+        (tmp_path / f"stall-{n}").touch()
+        batch = start(*command)
+        worker = probe.stalled(n)
+        os.killpg(batch.process.pid, ending)
+        assert batch.wait() == code
+        if ending == signal.SIGINT:
+            assert gone(worker)
+        wait_until(lambda worker=worker: gone(worker), "the worker to end")
+    with (out / "batch.jsonl").open("a") as record:
+        record.write('{"number":3,"figures":{"headway_r')
+
+    assert ats(*command).returncode == 0
+    assert [n for n, _ in probe.started()] == [1, 2, 2, 3, 4, 4]
+    (j,) = {row["headway_rms_s"] for row in runs(out)[:4]}  # n changes nothing
+    assert float(j) > 0
+
+    (tmp_path / "probe.py").write_text(POLICY + "# edited\n")
+    refused = ats(*command)
+    assert (refused.returncode, len(runs(out))) == (2, 5)
+    assert "another version of a policy" in refused.stderr
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """A scheduler and two workers, all on loopback, with no dashboards."""
+    address = f"tcp://127.0.0.1:{free_port()}"
+    quiet = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+    dask = (sys.executable, "-m", "dask")
+    worker = (*dask, "worker", address, *quiet, "--no-nanny", "--nthreads", 1)
+    worker += ("--local-directory", tmp_path)
+    commands = [(*dask, "scheduler", *quiet, "--port", address.split(":")[-1]), worker, worker]
+    processes = [Background(tmp_path / f"dask-{n}", each) for n, each in enumerate(commands)]
+    try:
+        wait_until(lambda: all("Registered to" in w.stderr for w in processes[1:]), "the workers")
+        yield address, processes[0], processes[1:]
+    finally:
+        for each in processes:
+            each.kill()
+
+
+def test_dask_gives_the_same_files_though_a_worker_is_killed(probe, cluster, start, tmp_path):
+    address, scheduler, workers = cluster
+    command = (*probe.command, "--seeds", 2)
+    (tmp_path / "stall-3").touch()
+    remote = start(*command, "--scheduler", address, "--out", tmp_path / "dask")
+    stalled = probe.stalled(3)
+    ancestors = {each.pid for each in stalled.parents()}
+    (victim,) = (worker for worker in workers if worker.process.pid in ancestors)
+    victim.kill()
+    local = start(*command, "--workers", 2, "--out", tmp_path / "local")
+    assert (remote.wait(), local.wait()) == (0, 0), remote.stderr
+
+    names = ["batch.jsonl", "report.html", "runs.csv", "table.csv", "table.json"]
+    assert sorted(path.name for path in (tmp_path / "dask").iterdir()) == names
+    for name in names:
+        assert (tmp_path / "dask" / name).read_bytes() == (tmp_path / "local" / name).read_bytes()
+    assert len({row["headway_rms_s"] for row in runs(tmp_path / "dask")}) == 4
+    (survivor,) = set(workers) - {victim}
+    assert gone(stalled)
+    assert not psutil.Process(survivor.process.pid).children()
+
+    (tmp_path / "stall-2").touch()
+    orphan = start(*command, "--scheduler", address, "--out", tmp_path / "lost")
+    probe.stalled(2)
+    scheduler.kill()
+    assert orphan.wait() == 1
+    assert "was lost" in orphan.stderr
+
+
+def test_a_scheduler_that_cannot_be_used_is_named_and_leaves_no_folder(scenario_file, tmp_path):
+    address = f"tcp://127.0.0.1:{free_port()}"
+    command = ("compare", scenario_file(), "--connect-timeout", 0.2, "--scheduler")
+    silent = ats(*command, address, cwd=tmp_path)
+    assert silent.returncode == 1
+    assert f"no Dask scheduler answered at {address}" in silent.stderr
+
+    (tmp_path / "distributed.py").write_text("raise ImportError")
+    missing = ats(*command, address, cwd=tmp_path)
+    assert missing.returncode == 2
+    assert "ats-emulator[cluster]" in missing.stderr
+    assert not (tmp_path / "runs").exists()
+
+
+def test_help_imports_nothing_heavy():
+    code = "import sys, ats_services.cli.app; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert "ats_services.cli.compare" in loaded
+    assert not {"numpy", "numba", "matplotlib", "distributed"} & set(loaded)
