@@ -1,11 +1,11 @@
 """Speed profiles of least energy, for the ATO to follow.
 
 A price on time turns a leg's trade-off into one optimum. Each leg has a ladder of prices, solved as
-needed, and an *eagerness* between two rungs blends their profiles. Time falls as eagerness rises, so
-a trial run finds the one that keeps a given time, with the ATO's own jerk limit and speed codes.
+needed, and an *eagerness* between two rungs blends their profiles. Time falls as eagerness rises,
+so trial runs find the one that keeps a given time, with the ATO's own jerk limit and speed codes.
 
-A trip uses least energy when a second saves the same on every leg, which is to say when all its legs
-have the same eagerness.
+A trip uses least energy when a second saves the same on every leg, which is to say when all its
+legs have the same eagerness.
 """
 
 from collections.abc import Callable, Sequence

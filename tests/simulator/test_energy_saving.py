@@ -62,6 +62,10 @@ def test_a_train_that_is_checked_by_signals_gives_up_its_profile_and_never_trips
     simulation = Simulation(delayed(line(trips=2), ("T1", "C", 400)), detail="telemetry")
     events = simulation.advance(FOREVER_MS)
     there_ms = only(events, "arrival", train="T2", station="C").time_ms
-    why = [e.constraint for e in matching(events, "position", train="T2") if e.time_ms < there_ms]
+    why = [
+        e.constraint
+        for e in matching(events, "position", train="T2")
+        if e.time_ms < there_ms and e.speed_mps
+    ]
     assert "energy_saving" not in why[why.index("stop_code_ahead") + 2 :]
     assert matching(events, "alarm") == []

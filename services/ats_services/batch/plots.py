@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
-from ats_services.analysis.plots import WIDTH_IN, _style, _svg
+from ats_services.analysis.plots import WIDTH_IN, as_svg, figure_style
 from ats_services.batch.definition import number_text
 from ats_services.batch.table import Row, Table
 
@@ -50,7 +50,7 @@ class Series(NamedTuple):
 
 def trade_off_svg(table: Table) -> str:
     """Regularity against lateness."""
-    with _style():
+    with figure_style():
         figure, panels = _panels(["headway_rms_s", "excess_wait_s"], height_in=4.2)
         for key, axes in panels:
             for each in _series(table):
@@ -61,14 +61,14 @@ def trade_off_svg(table: Table) -> str:
             axes.margins(0.08)
             _label_values(axes, table, key)
         _legend(figure, table)
-        return _svg(figure)
+        return as_svg(figure)
 
 
 def sweep_svg(table: Table) -> str:
     """Each metric against the swept parameter. A policy without it is a level line."""
     name = table.batch.swept or ""
     label = {"k": "K, s", "random_delays": "Random delays per 1000 stops"}.get(name, name)
-    with _style():
+    with figure_style():
         figure, panels = _panels(_measured(table), height_in=2.9)
         for key, axes in panels:
             for each in _series(table):
@@ -84,13 +84,13 @@ def sweep_svg(table: Table) -> str:
                     axes.axhline(y[0], color=each.colour, linestyle="--", linewidth=1)
             axes.set_xlabel(label)
         _legend(figure, table, level_lines=True)
-        return _svg(figure)
+        return as_svg(figure)
 
 
 def policies_svg(table: Table) -> str:
     """Each metric, with a line for each policy."""
     series = list(_series(table))
-    with _style():
+    with figure_style():
         figure, panels = _panels(_measured(table), height_in=0.9 + 0.26 * len(series))
         for key, axes in panels:
             for n, each in enumerate(series):
@@ -99,7 +99,7 @@ def policies_svg(table: Table) -> str:
             axes.set_yticks(range(len(series)), [each.name for each in series])
             axes.set_ylim(len(series) - 0.5, -0.5)
             axes.locator_params(axis="x", nbins=5)
-        return _svg(figure)
+        return as_svg(figure)
 
 
 def _series(table: Table) -> Iterator[Series]:
