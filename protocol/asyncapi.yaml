@@ -51,8 +51,18 @@ channels:
         $ref: '#/components/messages/doors_closed'
       trip_cancelled:
         $ref: '#/components/messages/trip_cancelled'
+      trip_added:
+        $ref: '#/components/messages/trip_added'
+      stop_skipped:
+        $ref: '#/components/messages/stop_skipped'
+      regulation:
+        $ref: '#/components/messages/regulation'
       alarm:
         $ref: '#/components/messages/alarm'
+      alarm_acknowledged:
+        $ref: '#/components/messages/alarm_acknowledged'
+      fault:
+        $ref: '#/components/messages/fault'
       block_occupied:
         $ref: '#/components/messages/block_occupied'
       block_cleared:
@@ -63,6 +73,8 @@ channels:
         $ref: '#/components/messages/twc'
       position:
         $ref: '#/components/messages/position'
+      cab:
+        $ref: '#/components/messages/cab'
   command:
     address: '{prefix}/v1/{line}/command'
     parameters:
@@ -75,10 +87,70 @@ channels:
         $ref: '#/components/messages/adjust_dwell'
       set_running:
         $ref: '#/components/messages/set_running'
+      skip_stop:
+        $ref: '#/components/messages/skip_stop'
+      inhibit_doors:
+        $ref: '#/components/messages/inhibit_doors'
+      withdraw_train:
+        $ref: '#/components/messages/withdraw_train'
+      acknowledge_alarm:
+        $ref: '#/components/messages/acknowledge_alarm'
+      add_train:
+        $ref: '#/components/messages/add_train'
+      block_section:
+        $ref: '#/components/messages/block_section'
+      emergency_stop:
+        $ref: '#/components/messages/emergency_stop'
+      hold:
+        $ref: '#/components/messages/hold'
+      lift:
+        $ref: '#/components/messages/lift'
+      release:
+        $ref: '#/components/messages/release'
+      restrict_speed:
+        $ref: '#/components/messages/restrict_speed'
+      set_headway:
+        $ref: '#/components/messages/set_headway'
+      set_regulation:
+        $ref: '#/components/messages/set_regulation'
+      clear_fault:
+        $ref: '#/components/messages/clear_fault'
+      drive:
+        $ref: '#/components/messages/drive'
+      hand_back:
+        $ref: '#/components/messages/hand_back'
+      inject_fault:
+        $ref: '#/components/messages/inject_fault'
+      send_telegram:
+        $ref: '#/components/messages/send_telegram'
+      take_over:
+        $ref: '#/components/messages/take_over'
+      pause:
+        $ref: '#/components/messages/pause'
+      resume:
+        $ref: '#/components/messages/resume'
+      step_clock:
+        $ref: '#/components/messages/step_clock'
+      set_speed:
+        $ref: '#/components/messages/set_speed'
+      reset:
+        $ref: '#/components/messages/reset'
       request_snapshot:
         $ref: '#/components/messages/request_snapshot'
       request_plan:
         $ref: '#/components/messages/request_plan'
+  prediction:
+    address: '{prefix}/v1/{line}/prediction/{platform}'
+    parameters:
+      prefix:
+        description: ats, unless the services are given another.
+      line:
+        description: The line's id.
+      platform:
+        description: The platform's id in the plan.
+    messages:
+      prediction:
+        $ref: '#/components/messages/prediction'
   reply:
     address: '{prefix}/v1/{line}/reply'
     parameters:
@@ -174,6 +246,14 @@ operations:
       mqtt:
         qos: 1
         retain: false
+  send_prediction:
+    action: send
+    channel:
+      $ref: '#/channels/prediction'
+    bindings:
+      mqtt:
+        qos: 1
+        retain: true
   send_reply:
     action: send
     channel:
@@ -378,9 +458,55 @@ components:
           train: '9009'
           trip: 9009-7
           reason: the line has closed
+    trip_added:
+      name: trip_added
+      summary: A trip that is not in the plan will run.
+      payload:
+        $ref: '#/components/schemas/TripAdded'
+      examples:
+      - payload:
+          type: trip_added
+          run_id: 5f2c9a7be410
+          seq: 812
+          prev_seq: 811
+          time_ms: 23757600
+          train: '9009'
+          trip: 9009-1
+          pattern: p1
+          start_ms: 23800000
+    stop_skipped:
+      name: stop_skipped
+      summary: The train will pass this station. It is sent as the train leaves the stop before.
+      payload:
+        $ref: '#/components/schemas/StopSkipped'
+      examples:
+      - payload:
+          type: stop_skipped
+          run_id: 5f2c9a7be410
+          seq: 812
+          prev_seq: 811
+          time_ms: 23757600
+          train: '9009'
+          trip: 9009-1
+          station: '909'
+          stop_sequence: 9
+          direction: eastbound
+    regulation:
+      name: regulation
+      summary: An operator has turned regulation on or off.
+      payload:
+        $ref: '#/components/schemas/RegulationSwitched'
+      examples:
+      - payload:
+          type: regulation
+          run_id: 5f2c9a7be410
+          seq: 812
+          prev_seq: 811
+          time_ms: 23757600
+          enabled: false
     alarm:
       name: alarm
-      summary: Something that a controller should know about.
+      summary: Something that a controller should know about. Its seq names it.
       payload:
         $ref: '#/components/schemas/Alarm'
       examples:
@@ -393,6 +519,35 @@ components:
           train: '9009'
           kind: emergency_brake
           text: the ATC tripped 9009
+    alarm_acknowledged:
+      name: alarm_acknowledged
+      summary: A controller has seen an alarm.
+      payload:
+        $ref: '#/components/schemas/AlarmAcknowledged'
+      examples:
+      - payload:
+          type: alarm_acknowledged
+          run_id: 5f2c9a7be410
+          seq: 812
+          prev_seq: 811
+          time_ms: 23757600
+          alarm: 640
+    fault:
+      name: fault
+      summary: A fault has started, or has cleared.
+      payload:
+        $ref: '#/components/schemas/Fault'
+      examples:
+      - payload:
+          type: fault
+          run_id: 5f2c9a7be410
+          seq: 812
+          prev_seq: 811
+          time_ms: 23757600
+          fault: f1
+          kind: twc_loss
+          active: true
+          where: '909'
     block_occupied:
       name: block_occupied
       summary: A train's head enters a block.
@@ -473,6 +628,26 @@ components:
           speed_mps: 0.0
           code_kmh: 0.0
           constraint: berthed
+    cab:
+      name: cab
+      summary: What the ATO sees, at every step while a device has taken it over, whatever the detail.
+      payload:
+        $ref: '#/components/schemas/Cab'
+      examples:
+      - payload:
+          type: cab
+          run_id: 5f2c9a7be410
+          seq: 812
+          prev_seq: 811
+          time_ms: 23757600
+          train: '9009'
+          position_m: 10540.0
+          speed_mps: 0.0
+          code_kmh: 0.0
+          constraint: berthed
+          released: false
+          stop_m: 0.0
+          authority_m: 0.0
     adjust_dwell:
       name: adjust_dwell
       summary: Dwell longer or shorter than planned. Replaces any earlier adjustment of that visit.
@@ -497,6 +672,256 @@ components:
           train: '9008'
           station: '912'
           mode: slow
+    skip_stop:
+      name: skip_stop
+      summary: Pass that station. The train must not yet have left the stop before.
+      payload:
+        $ref: '#/components/schemas/SkipStop'
+      examples:
+      - payload:
+          type: skip_stop
+          id: c1
+          train: '9009'
+          station: '911'
+    inhibit_doors:
+      name: inhibit_doors
+      summary: Stop at that station, but keep the doors shut.
+      payload:
+        $ref: '#/components/schemas/InhibitDoors'
+      examples:
+      - payload:
+          type: inhibit_doors
+          id: c1
+          train: '9009'
+          station: '911'
+    withdraw_train:
+      name: withdraw_train
+      summary: Put everyone off and go to the depot. The trips that it would have turned onto are cancelled.
+      payload:
+        $ref: '#/components/schemas/WithdrawTrain'
+      examples:
+      - payload:
+          type: withdraw_train
+          id: c1
+          train: '9009'
+    acknowledge_alarm:
+      name: acknowledge_alarm
+      summary: Take an alarm off the list of those that need attention.
+      payload:
+        $ref: '#/components/schemas/AcknowledgeAlarm'
+      examples:
+      - payload:
+          type: acknowledge_alarm
+          id: c1
+          alarm: 640
+    add_train:
+      name: add_train
+      summary: Send a train from the depot for one trip.
+      payload:
+        $ref: '#/components/schemas/AddTrain'
+      examples:
+      - payload:
+          type: add_train
+          id: c1
+          train: '9021'
+    block_section:
+      name: block_section
+      summary: Let no train into a section.
+      payload:
+        $ref: '#/components/schemas/BlockSection'
+      examples:
+      - payload:
+          type: block_section
+          id: c1
+          from_m: 9000.0
+          to_m: 9800.0
+          duration_ms: 600000
+    emergency_stop:
+      name: emergency_stop
+      summary: Brake a train to a stand, or with no train all of them, until released.
+      payload:
+        $ref: '#/components/schemas/EmergencyStop'
+      examples:
+      - payload:
+          type: emergency_stop
+          id: c1
+          train: '9009'
+    hold:
+      name: hold
+      summary: Keep a train at its present or next platform, or any train at a platform, until released.
+      payload:
+        $ref: '#/components/schemas/Hold'
+      examples:
+      - payload:
+          type: hold
+          id: c1
+          station: '909'
+          direction: eastbound
+    lift:
+      name: lift
+      summary: End a speed restriction, or open a blocked section.
+      payload:
+        $ref: '#/components/schemas/Lift'
+      examples:
+      - payload:
+          type: lift
+          id: c2
+          target: c1
+    release:
+      name: release
+      summary: End a hold or an emergency stop. With no target, end them all.
+      payload:
+        $ref: '#/components/schemas/Release'
+      examples:
+      - payload:
+          type: release
+          id: c1
+          train: '9009'
+    restrict_speed:
+      name: restrict_speed
+      summary: A temporary speed restriction.
+      payload:
+        $ref: '#/components/schemas/RestrictSpeed'
+      examples:
+      - payload:
+          type: restrict_speed
+          id: c1
+          from_m: 9000.0
+          to_m: 9800.0
+          limit_kmh: 25.0
+    set_headway:
+      name: set_headway
+      summary: Replace the rest of the day's trips in one direction with trains at this interval.
+      payload:
+        $ref: '#/components/schemas/SetHeadway'
+      examples:
+      - payload:
+          type: set_headway
+          id: c1
+          headway_ms: 240000
+    set_regulation:
+      name: set_regulation
+      summary: While regulation is off, the line takes no automatic command.
+      payload:
+        $ref: '#/components/schemas/SetRegulation'
+      examples:
+      - payload:
+          type: set_regulation
+          id: c1
+          enabled: false
+    clear_fault:
+      name: clear_fault
+      summary: End a fault.
+      payload:
+        $ref: '#/components/schemas/ClearFault'
+      examples:
+      - payload:
+          type: clear_fault
+          id: c1
+          target: f1
+    drive:
+      name: drive
+      summary: From a device that has a train's ATO. Each one also feeds the watchdog.
+      payload:
+        $ref: '#/components/schemas/Drive'
+      examples:
+      - payload:
+          type: drive
+          id: c1
+          train: '9009'
+          demand: 0.8
+          answers: 812
+    hand_back:
+      name: hand_back
+      summary: Give a train or a station back to the line. With no target, give back all.
+      payload:
+        $ref: '#/components/schemas/HandBack'
+      examples:
+      - payload:
+          type: hand_back
+          id: c1
+          train: '9009'
+    inject_fault:
+      name: inject_fault
+      summary: Start a fault on the railway or on the wire. docs/faults.md says what each kind needs.
+      payload:
+        $ref: '#/components/schemas/InjectFault'
+      examples:
+      - payload:
+          type: inject_fault
+          id: f1
+          kind: door_failure
+          train: '9009'
+    send_telegram:
+      name: send_telegram
+      summary: From a device that has a station's unit, to the train berthed there.
+      payload:
+        $ref: '#/components/schemas/SendTelegram'
+      examples:
+      - payload:
+          type: send_telegram
+          id: c1
+          train: '9009'
+          telegram: open_doors
+    take_over:
+      name: take_over
+      summary: Stand in for a train's ATO, or for a station's door and TWC unit.
+      payload:
+        $ref: '#/components/schemas/TakeOver'
+      examples:
+      - payload:
+          type: take_over
+          id: c1
+          train: '9009'
+    pause:
+      name: pause
+      summary: Stop the clock. Commands are still taken.
+      payload:
+        $ref: '#/components/schemas/Pause'
+      examples:
+      - payload:
+          type: pause
+          id: c1
+    resume:
+      name: resume
+      summary: Let the clock run.
+      payload:
+        $ref: '#/components/schemas/Resume'
+      examples:
+      - payload:
+          type: resume
+          id: c1
+    step_clock:
+      name: step_clock
+      summary: Run flat out for a time or until an event, then pause. It is applied on getting there.
+      payload:
+        $ref: '#/components/schemas/StepClock'
+      examples:
+      - payload:
+          type: step
+          id: c1
+          until:
+            type: arrival
+            train: '9009'
+    set_speed:
+      name: set_speed
+      summary: Run at a multiple of real time.
+      payload:
+        $ref: '#/components/schemas/SetSpeed'
+      examples:
+      - payload:
+          type: set_speed
+          id: c1
+          speed: 10.0
+    reset:
+      name: reset
+      summary: End this run and start the scenario again, under a new run_id.
+      payload:
+        $ref: '#/components/schemas/Reset'
+      examples:
+      - payload:
+          type: reset
+          id: c1
     request_snapshot:
       name: request_snapshot
       summary: Have the line publish its current state.
@@ -515,6 +940,27 @@ components:
       - payload:
           type: request_plan
           id: my-4
+    prediction:
+      name: prediction
+      summary: Up to three trains, soonest first.
+      payload:
+        $ref: '#/components/schemas/Prediction'
+      examples:
+      - payload:
+          type: prediction
+          run_id: 5f2c9a7be410
+          time_ms: 23757600
+          station: '909'
+          direction: eastbound
+          trains:
+          - train: '9010'
+            trip: 9010-1
+            service_class: local
+            destination: '925'
+            planned_ms: 23787000
+            arrival_ms: 23818000
+            departure_ms: 23848000
+            berthed: false
     reply:
       name: reply
       summary: The answer to a command, or its later outcome.
@@ -634,6 +1080,30 @@ components:
             oneOf:
             - $ref: '#/components/schemas/AdjustDwell'
             - $ref: '#/components/schemas/SetRunning'
+            - $ref: '#/components/schemas/SkipStop'
+            - $ref: '#/components/schemas/InhibitDoors'
+            - $ref: '#/components/schemas/WithdrawTrain'
+            - $ref: '#/components/schemas/AcknowledgeAlarm'
+            - $ref: '#/components/schemas/AddTrain'
+            - $ref: '#/components/schemas/BlockSection'
+            - $ref: '#/components/schemas/EmergencyStop'
+            - $ref: '#/components/schemas/Hold'
+            - $ref: '#/components/schemas/Lift'
+            - $ref: '#/components/schemas/Release'
+            - $ref: '#/components/schemas/RestrictSpeed'
+            - $ref: '#/components/schemas/SetHeadway'
+            - $ref: '#/components/schemas/SetRegulation'
+            - $ref: '#/components/schemas/ClearFault'
+            - $ref: '#/components/schemas/Drive'
+            - $ref: '#/components/schemas/HandBack'
+            - $ref: '#/components/schemas/InjectFault'
+            - $ref: '#/components/schemas/SendTelegram'
+            - $ref: '#/components/schemas/TakeOver'
+            - $ref: '#/components/schemas/Pause'
+            - $ref: '#/components/schemas/Resume'
+            - $ref: '#/components/schemas/StepClock'
+            - $ref: '#/components/schemas/SetSpeed'
+            - $ref: '#/components/schemas/Reset'
             - $ref: '#/components/schemas/RequestSnapshot'
             - $ref: '#/components/schemas/RequestPlan'
           maxItems: 1000
@@ -651,6 +1121,117 @@ components:
       - run_id
       - step
       title: Ack
+      type: object
+    AcknowledgeAlarm:
+      description: Take an alarm off the list of those that need attention.
+      properties:
+        type:
+          const: acknowledge_alarm
+          default: acknowledge_alarm
+          type: string
+        id:
+          description: The sender's name for it. A repeat has no second effect.
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        run_id:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: Reject it in any other run.
+        expires_ms:
+          anyOf:
+          - maximum: 9007199254740991
+            minimum: -9007199254740991
+            type: integer
+          - type: 'null'
+          default: null
+          description: The line's time after which it must not take effect.
+        reason:
+          anyOf:
+          - maxLength: 500
+            type: string
+          - type: 'null'
+          default: null
+          description: Kept in the journal.
+        alarm:
+          anyOf:
+          - type: integer
+          - type: 'null'
+          default: null
+          description: 'The alarm''s seq. Absent: all.'
+      required:
+      - type
+      - id
+      title: AcknowledgeAlarm
+      type: object
+    AddTrain:
+      description: Send a train from the depot for one trip.
+      properties:
+        type:
+          const: add_train
+          default: add_train
+          type: string
+        id:
+          description: The sender's name for it. A repeat has no second effect.
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        run_id:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: Reject it in any other run.
+        expires_ms:
+          anyOf:
+          - maximum: 9007199254740991
+            minimum: -9007199254740991
+            type: integer
+          - type: 'null'
+          default: null
+          description: The line's time after which it must not take effect.
+        reason:
+          anyOf:
+          - maxLength: 500
+            type: string
+          - type: 'null'
+          default: null
+          description: Kept in the journal.
+        direction:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: 'Absent: that of the first trip.'
+        service_class:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: 'Absent: the commonest.'
+        train:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: An unused number.
+        start_ms:
+          anyOf:
+          - maximum: 9007199254740991
+            minimum: -9007199254740991
+            type: integer
+          - type: 'null'
+          default: null
+          description: 'Absent: as soon as it can.'
+      required:
+      - type
+      - id
+      title: AddTrain
       type: object
     AdjustDwell:
       description: Dwell longer or shorter than planned. Replaces any earlier adjustment of that visit.
@@ -765,6 +1346,30 @@ components:
             oneOf:
             - $ref: '#/components/schemas/AdjustDwell'
             - $ref: '#/components/schemas/SetRunning'
+            - $ref: '#/components/schemas/SkipStop'
+            - $ref: '#/components/schemas/InhibitDoors'
+            - $ref: '#/components/schemas/WithdrawTrain'
+            - $ref: '#/components/schemas/AcknowledgeAlarm'
+            - $ref: '#/components/schemas/AddTrain'
+            - $ref: '#/components/schemas/BlockSection'
+            - $ref: '#/components/schemas/EmergencyStop'
+            - $ref: '#/components/schemas/Hold'
+            - $ref: '#/components/schemas/Lift'
+            - $ref: '#/components/schemas/Release'
+            - $ref: '#/components/schemas/RestrictSpeed'
+            - $ref: '#/components/schemas/SetHeadway'
+            - $ref: '#/components/schemas/SetRegulation'
+            - $ref: '#/components/schemas/ClearFault'
+            - $ref: '#/components/schemas/Drive'
+            - $ref: '#/components/schemas/HandBack'
+            - $ref: '#/components/schemas/InjectFault'
+            - $ref: '#/components/schemas/SendTelegram'
+            - $ref: '#/components/schemas/TakeOver'
+            - $ref: '#/components/schemas/Pause'
+            - $ref: '#/components/schemas/Resume'
+            - $ref: '#/components/schemas/StepClock'
+            - $ref: '#/components/schemas/SetSpeed'
+            - $ref: '#/components/schemas/Reset'
             - $ref: '#/components/schemas/RequestSnapshot'
             - $ref: '#/components/schemas/RequestPlan'
           type: array
@@ -776,7 +1381,7 @@ components:
       title: Advice
       type: object
     Alarm:
-      description: Something that a controller should know about.
+      description: Something that a controller should know about. Its seq names it.
       properties:
         type:
           const: alarm
@@ -798,13 +1403,23 @@ components:
           maximum: 9007199254740991
           minimum: -9007199254740991
           type: integer
-        train:
-          pattern: ^[A-Za-z0-9_-]{1,64}$
-          type: string
         kind:
           description: Such as emergency_brake or safety_violation.
           pattern: ^[A-Za-z0-9_-]{1,64}$
           type: string
+        priority:
+          default: major
+          enum:
+          - critical
+          - major
+          - minor
+          type: string
+        train:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
         rule:
           anyOf:
           - enum:
@@ -824,10 +1439,43 @@ components:
       - run_id
       - seq
       - time_ms
-      - train
       - kind
       - text
       title: Alarm
+      type: object
+    AlarmAcknowledged:
+      description: A controller has seen an alarm.
+      properties:
+        type:
+          const: alarm_acknowledged
+          default: alarm_acknowledged
+          type: string
+        run_id:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        seq:
+          description: Counts all events of the run, from 1.
+          minimum: 1
+          type: integer
+        prev_seq:
+          default: 0
+          description: The seq of the last event at this detail.
+          type: integer
+        time_ms:
+          description: From midnight of the first service day.
+          maximum: 9007199254740991
+          minimum: -9007199254740991
+          type: integer
+        alarm:
+          description: The alarm's seq.
+          type: integer
+      required:
+      - type
+      - run_id
+      - seq
+      - time_ms
+      - alarm
+      title: AlarmAcknowledged
       type: object
     Arrival:
       description: The wheels stop at a platform, or the train enters service there.
@@ -974,6 +1622,145 @@ components:
       - train
       title: BlockOccupied
       type: object
+    BlockSection:
+      description: Let no train into a section.
+      properties:
+        type:
+          const: block_section
+          default: block_section
+          type: string
+        id:
+          description: The sender's name for it. A repeat has no second effect.
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        run_id:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: Reject it in any other run.
+        expires_ms:
+          anyOf:
+          - maximum: 9007199254740991
+            minimum: -9007199254740991
+            type: integer
+          - type: 'null'
+          default: null
+          description: The line's time after which it must not take effect.
+        reason:
+          anyOf:
+          - maxLength: 500
+            type: string
+          - type: 'null'
+          default: null
+          description: Kept in the journal.
+        from_m:
+          type: number
+        to_m:
+          type: number
+        direction:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: 'Absent: both.'
+        duration_ms:
+          anyOf:
+          - exclusiveMinimum: 0
+            maximum: 9007199254740991
+            minimum: -9007199254740991
+            type: integer
+          - type: 'null'
+          default: null
+          description: 'Absent: until lifted.'
+      required:
+      - type
+      - id
+      - from_m
+      - to_m
+      title: BlockSection
+      type: object
+    Cab:
+      description: What the ATO sees, at every step while a device has taken it over, whatever the detail.
+      properties:
+        type:
+          const: cab
+          default: cab
+          type: string
+        run_id:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        seq:
+          description: Counts all events of the run, from 1.
+          minimum: 1
+          type: integer
+        prev_seq:
+          default: 0
+          description: The seq of the last event at this detail.
+          type: integer
+        time_ms:
+          description: From midnight of the first service day.
+          maximum: 9007199254740991
+          minimum: -9007199254740991
+          type: integer
+        train:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        position_m:
+          type: number
+        speed_mps:
+          type: number
+        code_kmh:
+          type: number
+        constraint:
+          enum:
+          - berthed
+          - speed_code
+          - schedule
+          - energy_saving
+          - lower_code_ahead
+          - stop_code_ahead
+          - station_stop
+          - emergency_brake
+          - driver
+          type: string
+        released:
+          description: Its doors are shut and it has a stop to make for.
+          type: boolean
+        stop_m:
+          description: The distance to the stopping mark.
+          type: number
+        authority_m:
+          description: The distance to the stop code.
+          type: number
+        target_m:
+          anyOf:
+          - type: number
+          - type: 'null'
+          default: null
+          description: The distance to a lower code ahead.
+        target_kmh:
+          anyOf:
+          - type: number
+          - type: 'null'
+          default: null
+      required:
+      - type
+      - run_id
+      - seq
+      - time_ms
+      - train
+      - position_m
+      - speed_mps
+      - code_kmh
+      - constraint
+      - released
+      - stop_m
+      - authority_m
+      title: Cab
+      type: object
     Call:
       description: One stop of a pattern. Its times count from the trip's start_ms.
       properties:
@@ -1022,6 +1809,51 @@ components:
       - departure_ms
       title: Call
       type: object
+    ClearFault:
+      description: End a fault.
+      properties:
+        type:
+          const: clear_fault
+          default: clear_fault
+          type: string
+        id:
+          description: The sender's name for it. A repeat has no second effect.
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        run_id:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: Reject it in any other run.
+        expires_ms:
+          anyOf:
+          - maximum: 9007199254740991
+            minimum: -9007199254740991
+            type: integer
+          - type: 'null'
+          default: null
+          description: The line's time after which it must not take effect.
+        reason:
+          anyOf:
+          - maxLength: 500
+            type: string
+          - type: 'null'
+          default: null
+          description: Kept in the journal.
+        target:
+          anyOf:
+          - maxLength: 80
+            type: string
+          - type: 'null'
+          default: null
+          description: 'Its id. Absent: all.'
+      required:
+      - type
+      - id
+      title: ClearFault
+      type: object
     Clock:
       properties:
         mode:
@@ -1033,6 +1865,7 @@ components:
           enum:
           - waiting
           - running
+          - paused
           - finished
           type: string
         time_ms:
@@ -1225,6 +2058,60 @@ components:
       - side
       title: DoorsOpen
       type: object
+    Drive:
+      description: From a device that has a train's ATO. Each one also feeds the watchdog.
+      properties:
+        type:
+          const: drive
+          default: drive
+          type: string
+        id:
+          description: The sender's name for it. A repeat has no second effect.
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        run_id:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: Reject it in any other run.
+        expires_ms:
+          anyOf:
+          - maximum: 9007199254740991
+            minimum: -9007199254740991
+            type: integer
+          - type: 'null'
+          default: null
+          description: The line's time after which it must not take effect.
+        reason:
+          anyOf:
+          - maxLength: 500
+            type: string
+          - type: 'null'
+          default: null
+          description: Kept in the journal.
+        train:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        demand:
+          description: From full service brake to full traction.
+          maximum: 1
+          minimum: -1
+          type: number
+        answers:
+          anyOf:
+          - type: integer
+          - type: 'null'
+          default: null
+          description: The seq of the event that it answers.
+      required:
+      - type
+      - id
+      - train
+      - demand
+      title: Drive
+      type: object
     DwellLimits:
       properties:
         min_ms:
@@ -1239,6 +2126,493 @@ components:
       - min_ms
       - max_ms
       title: DwellLimits
+      type: object
+    EmergencyStop:
+      description: Brake a train to a stand, or with no train all of them, until released.
+      properties:
+        type:
+          const: emergency_stop
+          default: emergency_stop
+          type: string
+        id:
+          description: The sender's name for it. A repeat has no second effect.
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        run_id:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: Reject it in any other run.
+        expires_ms:
+          anyOf:
+          - maximum: 9007199254740991
+            minimum: -9007199254740991
+            type: integer
+          - type: 'null'
+          default: null
+          description: The line's time after which it must not take effect.
+        reason:
+          anyOf:
+          - maxLength: 500
+            type: string
+          - type: 'null'
+          default: null
+          description: Kept in the journal.
+        train:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+      required:
+      - type
+      - id
+      title: EmergencyStop
+      type: object
+    Fault:
+      description: A fault has started, or has cleared.
+      properties:
+        type:
+          const: fault
+          default: fault
+          type: string
+        run_id:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        seq:
+          description: Counts all events of the run, from 1.
+          minimum: 1
+          type: integer
+        prev_seq:
+          default: 0
+          description: The seq of the last event at this detail.
+          type: integer
+        time_ms:
+          description: From midnight of the first service day.
+          maximum: 9007199254740991
+          minimum: -9007199254740991
+          type: integer
+        fault:
+          description: Its id, for clear_fault.
+          type: string
+        kind:
+          enum:
+          - door_obstruction
+          - door_failure
+          - traction_loss
+          - track_circuit
+          - twc_loss
+          - missed_stop
+          - crowd
+          - message_delay
+          - message_drop
+          - message_repeat
+          - message_reorder
+          - message_garble
+          type: string
+        active:
+          type: boolean
+        where:
+          anyOf:
+          - type: string
+          - type: 'null'
+          default: null
+          description: The train, station or block.
+        share:
+          anyOf:
+          - type: number
+          - type: 'null'
+          default: null
+        delay_ms:
+          anyOf:
+          - maximum: 9007199254740991
+            minimum: -9007199254740991
+            type: integer
+          - type: 'null'
+          default: null
+      required:
+      - type
+      - run_id
+      - seq
+      - time_ms
+      - fault
+      - kind
+      - active
+      title: Fault
+      type: object
+    HandBack:
+      description: Give a train or a station back to the line. With no target, give back all.
+      properties:
+        type:
+          const: hand_back
+          default: hand_back
+          type: string
+        id:
+          description: The sender's name for it. A repeat has no second effect.
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        run_id:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: Reject it in any other run.
+        expires_ms:
+          anyOf:
+          - maximum: 9007199254740991
+            minimum: -9007199254740991
+            type: integer
+          - type: 'null'
+          default: null
+          description: The line's time after which it must not take effect.
+        reason:
+          anyOf:
+          - maxLength: 500
+            type: string
+          - type: 'null'
+          default: null
+          description: Kept in the journal.
+        train:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+        station:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+        direction:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: 'With station; absent: both.'
+      required:
+      - type
+      - id
+      title: HandBack
+      type: object
+    Hold:
+      description: Keep a train at its present or next platform, or any train at a platform, until released.
+      properties:
+        type:
+          const: hold
+          default: hold
+          type: string
+        id:
+          description: The sender's name for it. A repeat has no second effect.
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        run_id:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: Reject it in any other run.
+        expires_ms:
+          anyOf:
+          - maximum: 9007199254740991
+            minimum: -9007199254740991
+            type: integer
+          - type: 'null'
+          default: null
+          description: The line's time after which it must not take effect.
+        reason:
+          anyOf:
+          - maxLength: 500
+            type: string
+          - type: 'null'
+          default: null
+          description: Kept in the journal.
+        train:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+        station:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+        direction:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: 'With station; absent: both.'
+      required:
+      - type
+      - id
+      title: Hold
+      type: object
+    InhibitDoors:
+      description: Stop at that station, but keep the doors shut.
+      properties:
+        type:
+          const: inhibit_doors
+          default: inhibit_doors
+          type: string
+        id:
+          description: The sender's name for it. A repeat has no second effect.
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        run_id:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: Reject it in any other run.
+        expires_ms:
+          anyOf:
+          - maximum: 9007199254740991
+            minimum: -9007199254740991
+            type: integer
+          - type: 'null'
+          default: null
+          description: The line's time after which it must not take effect.
+        reason:
+          anyOf:
+          - maxLength: 500
+            type: string
+          - type: 'null'
+          default: null
+          description: Kept in the journal.
+        train:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        station:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        trip:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+        stop_sequence:
+          anyOf:
+          - minimum: 1
+            type: integer
+          - type: 'null'
+          default: null
+        automatic:
+          anyOf:
+          - type: boolean
+          - type: 'null'
+          default: null
+          description: 'From a regulator: it never replaces an operator''s command.'
+      required:
+      - type
+      - id
+      - train
+      - station
+      title: InhibitDoors
+      type: object
+    InjectFault:
+      description: Start a fault on the railway or on the wire. docs/faults.md says what each kind needs.
+      properties:
+        type:
+          const: inject_fault
+          default: inject_fault
+          type: string
+        id:
+          description: The sender's name for it. A repeat has no second effect.
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        run_id:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: Reject it in any other run.
+        expires_ms:
+          anyOf:
+          - maximum: 9007199254740991
+            minimum: -9007199254740991
+            type: integer
+          - type: 'null'
+          default: null
+          description: The line's time after which it must not take effect.
+        reason:
+          anyOf:
+          - maxLength: 500
+            type: string
+          - type: 'null'
+          default: null
+          description: Kept in the journal.
+        train:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+        station:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+        direction:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: 'With station; absent: both.'
+        kind:
+          enum:
+          - door_obstruction
+          - door_failure
+          - traction_loss
+          - track_circuit
+          - twc_loss
+          - missed_stop
+          - crowd
+          - message_delay
+          - message_drop
+          - message_repeat
+          - message_reorder
+          - message_garble
+          type: string
+        block:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+        duration_ms:
+          anyOf:
+          - exclusiveMinimum: 0
+            maximum: 9007199254740991
+            minimum: -9007199254740991
+            type: integer
+          - type: 'null'
+          default: null
+          description: 'Absent: until cleared.'
+        people:
+          default: 200
+          description: In a crowd.
+          maximum: 100000
+          minimum: 1
+          type: integer
+        share:
+          default: 1.0
+          description: Of messages that a wire fault hits.
+          maximum: 1
+          minimum: 0
+          type: number
+        delay_ms:
+          default: 5000
+          description: Of a delayed message.
+          exclusiveMinimum: 0
+          maximum: 9007199254740991
+          minimum: -9007199254740991
+          type: integer
+      required:
+      - type
+      - id
+      - kind
+      title: InjectFault
+      type: object
+    Lift:
+      description: End a speed restriction, or open a blocked section.
+      properties:
+        type:
+          const: lift
+          default: lift
+          type: string
+        id:
+          description: The sender's name for it. A repeat has no second effect.
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        run_id:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: Reject it in any other run.
+        expires_ms:
+          anyOf:
+          - maximum: 9007199254740991
+            minimum: -9007199254740991
+            type: integer
+          - type: 'null'
+          default: null
+          description: The line's time after which it must not take effect.
+        reason:
+          anyOf:
+          - maxLength: 500
+            type: string
+          - type: 'null'
+          default: null
+          description: Kept in the journal.
+        target:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: 'Its command''s id. Absent: all.'
+      required:
+      - type
+      - id
+      title: Lift
+      type: object
+    NextTrain:
+      properties:
+        train:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        trip:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        service_class:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        destination:
+          description: The trip's last station.
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        planned_ms:
+          description: Its planned arrival.
+          maximum: 9007199254740991
+          minimum: -9007199254740991
+          type: integer
+        arrival_ms:
+          description: Expected, or actual if it is berthed.
+          maximum: 9007199254740991
+          minimum: -9007199254740991
+          type: integer
+        departure_ms:
+          maximum: 9007199254740991
+          minimum: -9007199254740991
+          type: integer
+        berthed:
+          type: boolean
+      required:
+      - train
+      - trip
+      - service_class
+      - destination
+      - planned_ms
+      - arrival_ms
+      - departure_ms
+      - berthed
+      title: NextTrain
       type: object
     OperatorHold:
       description: An operator's dwell adjustment has reached a berthed train. 0 gives the visit back.
@@ -1347,6 +2721,44 @@ components:
       - calls
       title: Pattern
       type: object
+    Pause:
+      description: Stop the clock. Commands are still taken.
+      properties:
+        type:
+          const: pause
+          default: pause
+          type: string
+        id:
+          description: The sender's name for it. A repeat has no second effect.
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        run_id:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: Reject it in any other run.
+        expires_ms:
+          anyOf:
+          - maximum: 9007199254740991
+            minimum: -9007199254740991
+            type: integer
+          - type: 'null'
+          default: null
+          description: The line's time after which it must not take effect.
+        reason:
+          anyOf:
+          - maxLength: 500
+            type: string
+          - type: 'null'
+          default: null
+          description: Kept in the journal.
+      required:
+      - type
+      - id
+      title: Pause
+      type: object
     Plan:
       description: The line, its timetable and its limits.
       properties:
@@ -1369,11 +2781,19 @@ components:
           - signalling
           - telemetry
           type: string
+        telemetry_ms:
+          default: 1000
+          description: Between position events.
+          minimum: 100
+          type: integer
         days:
           default: 1
           description: The trips repeat every 24 h. On day 2, trip T runs as T_d2.
           minimum: 1
           type: integer
+        moving_block:
+          default: false
+          type: boolean
         circumference_m:
           anyOf:
           - type: number
@@ -1511,6 +2931,39 @@ components:
       - constraint
       title: Position
       type: object
+    Prediction:
+      description: Up to three trains, soonest first.
+      properties:
+        type:
+          const: prediction
+          default: prediction
+          type: string
+        run_id:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        time_ms:
+          maximum: 9007199254740991
+          minimum: -9007199254740991
+          type: integer
+        station:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        direction:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        trains:
+          items:
+            $ref: '#/components/schemas/NextTrain'
+          type: array
+      required:
+      - type
+      - run_id
+      - time_ms
+      - station
+      - direction
+      - trains
+      title: Prediction
+      type: object
     Regulation:
       description: How the line's owner would have it regulated. A regulator's own settings come first.
       properties:
@@ -1536,6 +2989,96 @@ components:
           description: It only says what it would command.
           type: boolean
       title: Regulation
+      type: object
+    RegulationSwitched:
+      description: An operator has turned regulation on or off.
+      properties:
+        type:
+          const: regulation
+          default: regulation
+          type: string
+        run_id:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        seq:
+          description: Counts all events of the run, from 1.
+          minimum: 1
+          type: integer
+        prev_seq:
+          default: 0
+          description: The seq of the last event at this detail.
+          type: integer
+        time_ms:
+          description: From midnight of the first service day.
+          maximum: 9007199254740991
+          minimum: -9007199254740991
+          type: integer
+        enabled:
+          type: boolean
+      required:
+      - type
+      - run_id
+      - seq
+      - time_ms
+      - enabled
+      title: RegulationSwitched
+      type: object
+    Release:
+      description: End a hold or an emergency stop. With no target, end them all.
+      properties:
+        type:
+          const: release
+          default: release
+          type: string
+        id:
+          description: The sender's name for it. A repeat has no second effect.
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        run_id:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: Reject it in any other run.
+        expires_ms:
+          anyOf:
+          - maximum: 9007199254740991
+            minimum: -9007199254740991
+            type: integer
+          - type: 'null'
+          default: null
+          description: The line's time after which it must not take effect.
+        reason:
+          anyOf:
+          - maxLength: 500
+            type: string
+          - type: 'null'
+          default: null
+          description: Kept in the journal.
+        train:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+        station:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+        direction:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: 'With station; absent: both.'
+      required:
+      - type
+      - id
+      title: Release
       type: object
     Reply:
       description: The answer to a command, or its later outcome.
@@ -1648,6 +3191,299 @@ components:
       - id
       title: RequestSnapshot
       type: object
+    Reset:
+      description: End this run and start the scenario again, under a new run_id.
+      properties:
+        type:
+          const: reset
+          default: reset
+          type: string
+        id:
+          description: The sender's name for it. A repeat has no second effect.
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        run_id:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: Reject it in any other run.
+        expires_ms:
+          anyOf:
+          - maximum: 9007199254740991
+            minimum: -9007199254740991
+            type: integer
+          - type: 'null'
+          default: null
+          description: The line's time after which it must not take effect.
+        reason:
+          anyOf:
+          - maxLength: 500
+            type: string
+          - type: 'null'
+          default: null
+          description: Kept in the journal.
+      required:
+      - type
+      - id
+      title: Reset
+      type: object
+    RestrictSpeed:
+      description: A temporary speed restriction.
+      properties:
+        type:
+          const: restrict_speed
+          default: restrict_speed
+          type: string
+        id:
+          description: The sender's name for it. A repeat has no second effect.
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        run_id:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: Reject it in any other run.
+        expires_ms:
+          anyOf:
+          - maximum: 9007199254740991
+            minimum: -9007199254740991
+            type: integer
+          - type: 'null'
+          default: null
+          description: The line's time after which it must not take effect.
+        reason:
+          anyOf:
+          - maxLength: 500
+            type: string
+          - type: 'null'
+          default: null
+          description: Kept in the journal.
+        from_m:
+          type: number
+        to_m:
+          type: number
+        direction:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: 'Absent: both.'
+        duration_ms:
+          anyOf:
+          - exclusiveMinimum: 0
+            maximum: 9007199254740991
+            minimum: -9007199254740991
+            type: integer
+          - type: 'null'
+          default: null
+          description: 'Absent: until lifted.'
+        limit_kmh:
+          exclusiveMinimum: 0
+          type: number
+      required:
+      - type
+      - id
+      - from_m
+      - to_m
+      - limit_kmh
+      title: RestrictSpeed
+      type: object
+    Resume:
+      description: Let the clock run.
+      properties:
+        type:
+          const: resume
+          default: resume
+          type: string
+        id:
+          description: The sender's name for it. A repeat has no second effect.
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        run_id:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: Reject it in any other run.
+        expires_ms:
+          anyOf:
+          - maximum: 9007199254740991
+            minimum: -9007199254740991
+            type: integer
+          - type: 'null'
+          default: null
+          description: The line's time after which it must not take effect.
+        reason:
+          anyOf:
+          - maxLength: 500
+            type: string
+          - type: 'null'
+          default: null
+          description: Kept in the journal.
+      required:
+      - type
+      - id
+      title: Resume
+      type: object
+    SendTelegram:
+      description: From a device that has a station's unit, to the train berthed there.
+      properties:
+        type:
+          const: send_telegram
+          default: send_telegram
+          type: string
+        id:
+          description: The sender's name for it. A repeat has no second effect.
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        run_id:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: Reject it in any other run.
+        expires_ms:
+          anyOf:
+          - maximum: 9007199254740991
+            minimum: -9007199254740991
+            type: integer
+          - type: 'null'
+          default: null
+          description: The line's time after which it must not take effect.
+        reason:
+          anyOf:
+          - maxLength: 500
+            type: string
+          - type: 'null'
+          default: null
+          description: Kept in the journal.
+        train:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        telegram:
+          enum:
+          - open_doors
+          - dwell_over
+          - proceed
+          type: string
+        answers:
+          anyOf:
+          - type: integer
+          - type: 'null'
+          default: null
+          description: The seq of the event that it answers.
+      required:
+      - type
+      - id
+      - train
+      - telegram
+      title: SendTelegram
+      type: object
+    SetHeadway:
+      description: Replace the rest of the day's trips in one direction with trains at this interval.
+      properties:
+        type:
+          const: set_headway
+          default: set_headway
+          type: string
+        id:
+          description: The sender's name for it. A repeat has no second effect.
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        run_id:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: Reject it in any other run.
+        expires_ms:
+          anyOf:
+          - maximum: 9007199254740991
+            minimum: -9007199254740991
+            type: integer
+          - type: 'null'
+          default: null
+          description: The line's time after which it must not take effect.
+        reason:
+          anyOf:
+          - maxLength: 500
+            type: string
+          - type: 'null'
+          default: null
+          description: Kept in the journal.
+        direction:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: 'Absent: that of the first trip.'
+        service_class:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: 'Absent: the commonest.'
+        headway_ms:
+          maximum: 9007199254740991
+          minimum: -9007199254740991
+          type: integer
+      required:
+      - type
+      - id
+      - headway_ms
+      title: SetHeadway
+      type: object
+    SetRegulation:
+      description: While regulation is off, the line takes no automatic command.
+      properties:
+        type:
+          const: set_regulation
+          default: set_regulation
+          type: string
+        id:
+          description: The sender's name for it. A repeat has no second effect.
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        run_id:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: Reject it in any other run.
+        expires_ms:
+          anyOf:
+          - maximum: 9007199254740991
+            minimum: -9007199254740991
+            type: integer
+          - type: 'null'
+          default: null
+          description: The line's time after which it must not take effect.
+        reason:
+          anyOf:
+          - maxLength: 500
+            type: string
+          - type: 'null'
+          default: null
+          description: Kept in the journal.
+        enabled:
+          type: boolean
+      required:
+      - type
+      - id
+      - enabled
+      title: SetRegulation
+      type: object
     SetRunning:
       description: 'Set how the ATO runs from that station to the next stop: in a mode, or to a run time.'
       properties:
@@ -1729,6 +3565,113 @@ components:
       - station
       title: SetRunning
       type: object
+    SetSpeed:
+      description: Run at a multiple of real time.
+      properties:
+        type:
+          const: set_speed
+          default: set_speed
+          type: string
+        id:
+          description: The sender's name for it. A repeat has no second effect.
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        run_id:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: Reject it in any other run.
+        expires_ms:
+          anyOf:
+          - maximum: 9007199254740991
+            minimum: -9007199254740991
+            type: integer
+          - type: 'null'
+          default: null
+          description: The line's time after which it must not take effect.
+        reason:
+          anyOf:
+          - maxLength: 500
+            type: string
+          - type: 'null'
+          default: null
+          description: Kept in the journal.
+        speed:
+          maximum: 1000000
+          minimum: 0.01
+          type: number
+      required:
+      - type
+      - id
+      - speed
+      title: SetSpeed
+      type: object
+    SkipStop:
+      description: Pass that station. The train must not yet have left the stop before.
+      properties:
+        type:
+          const: skip_stop
+          default: skip_stop
+          type: string
+        id:
+          description: The sender's name for it. A repeat has no second effect.
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        run_id:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: Reject it in any other run.
+        expires_ms:
+          anyOf:
+          - maximum: 9007199254740991
+            minimum: -9007199254740991
+            type: integer
+          - type: 'null'
+          default: null
+          description: The line's time after which it must not take effect.
+        reason:
+          anyOf:
+          - maxLength: 500
+            type: string
+          - type: 'null'
+          default: null
+          description: Kept in the journal.
+        train:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        station:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        trip:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+        stop_sequence:
+          anyOf:
+          - minimum: 1
+            type: integer
+          - type: 'null'
+          default: null
+        automatic:
+          anyOf:
+          - type: boolean
+          - type: 'null'
+          default: null
+          description: 'From a regulator: it never replaces an operator''s command.'
+      required:
+      - type
+      - id
+      - train
+      - station
+      title: SkipStop
+      type: object
     Snapshot:
       description: The state after the event numbered seq.
       properties:
@@ -1759,6 +3702,38 @@ components:
         adjustments:
           items:
             $ref: '#/components/schemas/Adjustment'
+          type: array
+        added_trips:
+          default: []
+          items:
+            $ref: '#/components/schemas/Trip'
+          type: array
+        cancelled_trips:
+          default: []
+          description: Of those not yet due.
+          items:
+            pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          type: array
+        replanned_trips:
+          default: []
+          items:
+            pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          type: array
+        regulation_enabled:
+          default: true
+          type: boolean
+        alarms:
+          default: []
+          description: Those not yet acknowledged.
+          items:
+            $ref: '#/components/schemas/Alarm'
+          type: array
+        faults:
+          default: []
+          items:
+            $ref: '#/components/schemas/Fault'
           type: array
       required:
       - type
@@ -1863,6 +3838,12 @@ components:
           - type: 'null'
           default: null
           description: The events that it wants in lockstep steps.
+        dispensable:
+          anyOf:
+          - type: boolean
+          - type: 'null'
+          default: null
+          description: Lockstep goes on without it if it dies or freezes, as a device.
       required:
       - type
       - state
@@ -1896,12 +3877,18 @@ components:
             - $ref: '#/components/schemas/DoorsOpen'
             - $ref: '#/components/schemas/DoorsClosed'
             - $ref: '#/components/schemas/TripCancelled'
+            - $ref: '#/components/schemas/TripAdded'
+            - $ref: '#/components/schemas/StopSkipped'
+            - $ref: '#/components/schemas/RegulationSwitched'
             - $ref: '#/components/schemas/Alarm'
+            - $ref: '#/components/schemas/AlarmAcknowledged'
+            - $ref: '#/components/schemas/Fault'
             - $ref: '#/components/schemas/BlockOccupied'
             - $ref: '#/components/schemas/BlockCleared'
             - $ref: '#/components/schemas/SpeedCode'
             - $ref: '#/components/schemas/Twc'
             - $ref: '#/components/schemas/Position'
+            - $ref: '#/components/schemas/Cab'
           type: array
       required:
       - type
@@ -1910,6 +3897,179 @@ components:
       - time_ms
       - events
       title: Step
+      type: object
+    StepClock:
+      description: Run flat out for a time or until an event, then pause. It is applied on getting there.
+      properties:
+        type:
+          const: step
+          default: step
+          type: string
+        id:
+          description: The sender's name for it. A repeat has no second effect.
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        run_id:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: Reject it in any other run.
+        expires_ms:
+          anyOf:
+          - maximum: 9007199254740991
+            minimum: -9007199254740991
+            type: integer
+          - type: 'null'
+          default: null
+          description: The line's time after which it must not take effect.
+        reason:
+          anyOf:
+          - maxLength: 500
+            type: string
+          - type: 'null'
+          default: null
+          description: Kept in the journal.
+        duration_ms:
+          anyOf:
+          - exclusiveMinimum: 0
+            maximum: 9007199254740991
+            minimum: -9007199254740991
+            type: integer
+          - type: 'null'
+          default: null
+          description: 'With until: at most.'
+        until:
+          anyOf:
+          - additionalProperties:
+              anyOf:
+              - type: string
+              - type: integer
+              - type: number
+            type: object
+          - type: 'null'
+          default: null
+          description: The event's type, and any other fields that it must have.
+      required:
+      - type
+      - id
+      title: StepClock
+      type: object
+    StopSkipped:
+      description: The train will pass this station. It is sent as the train leaves the stop before.
+      properties:
+        type:
+          const: stop_skipped
+          default: stop_skipped
+          type: string
+        run_id:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        seq:
+          description: Counts all events of the run, from 1.
+          minimum: 1
+          type: integer
+        prev_seq:
+          default: 0
+          description: The seq of the last event at this detail.
+          type: integer
+        time_ms:
+          description: From midnight of the first service day.
+          maximum: 9007199254740991
+          minimum: -9007199254740991
+          type: integer
+        train:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        trip:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        station:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        stop_sequence:
+          minimum: 1
+          type: integer
+        direction:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+      required:
+      - type
+      - run_id
+      - seq
+      - time_ms
+      - train
+      - trip
+      - station
+      - stop_sequence
+      - direction
+      title: StopSkipped
+      type: object
+    TakeOver:
+      description: Stand in for a train's ATO, or for a station's door and TWC unit.
+      properties:
+        type:
+          const: take_over
+          default: take_over
+          type: string
+        id:
+          description: The sender's name for it. A repeat has no second effect.
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        run_id:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: Reject it in any other run.
+        expires_ms:
+          anyOf:
+          - maximum: 9007199254740991
+            minimum: -9007199254740991
+            type: integer
+          - type: 'null'
+          default: null
+          description: The line's time after which it must not take effect.
+        reason:
+          anyOf:
+          - maxLength: 500
+            type: string
+          - type: 'null'
+          default: null
+          description: Kept in the journal.
+        train:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+        station:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+        direction:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: 'With station; absent: both.'
+        watchdog_ms:
+          anyOf:
+          - maximum: 9007199254740991
+            minimum: 200
+            type: integer
+          - type: 'null'
+          default: null
+          description: 'The longest silence: by default 1 s, or 120 s at a station.'
+      required:
+      - type
+      - id
+      title: TakeOver
       type: object
     TrainState:
       description: A train in service. station and stop_sequence are its present or next stop.
@@ -2025,6 +4185,53 @@ components:
       - start_ms
       title: Trip
       type: object
+    TripAdded:
+      description: A trip that is not in the plan will run.
+      properties:
+        type:
+          const: trip_added
+          default: trip_added
+          type: string
+        run_id:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        seq:
+          description: Counts all events of the run, from 1.
+          minimum: 1
+          type: integer
+        prev_seq:
+          default: 0
+          description: The seq of the last event at this detail.
+          type: integer
+        time_ms:
+          description: From midnight of the first service day.
+          maximum: 9007199254740991
+          minimum: -9007199254740991
+          type: integer
+        train:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        trip:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        pattern:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        start_ms:
+          maximum: 9007199254740991
+          minimum: -9007199254740991
+          type: integer
+      required:
+      - type
+      - run_id
+      - seq
+      - time_ms
+      - train
+      - trip
+      - pattern
+      - start_ms
+      title: TripAdded
+      type: object
     TripCancelled:
       description: A trip, or the rest of it, will not run.
       properties:
@@ -2056,6 +4263,10 @@ components:
           type: string
         reason:
           type: string
+        replanned:
+          default: false
+          description: Others replace it, so it leaves no gap.
+          type: boolean
       required:
       - type
       - run_id
@@ -2131,4 +4342,72 @@ components:
       - sender
       - telegram
       title: Twc
+      type: object
+    WithdrawTrain:
+      description: Put everyone off and go to the depot. The trips that it would have turned onto are
+        cancelled.
+      properties:
+        type:
+          const: withdraw_train
+          default: withdraw_train
+          type: string
+        id:
+          description: The sender's name for it. A repeat has no second effect.
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        run_id:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: Reject it in any other run.
+        expires_ms:
+          anyOf:
+          - maximum: 9007199254740991
+            minimum: -9007199254740991
+            type: integer
+          - type: 'null'
+          default: null
+          description: The line's time after which it must not take effect.
+        reason:
+          anyOf:
+          - maxLength: 500
+            type: string
+          - type: 'null'
+          default: null
+          description: Kept in the journal.
+        train:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        station:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: 'Absent: its present or next.'
+        trip:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+        stop_sequence:
+          anyOf:
+          - minimum: 1
+            type: integer
+          - type: 'null'
+          default: null
+        automatic:
+          anyOf:
+          - type: boolean
+          - type: 'null'
+          default: null
+          description: 'From a regulator: it never replaces an operator''s command.'
+      required:
+      - type
+      - id
+      - train
+      title: WithdrawTrain
       type: object

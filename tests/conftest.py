@@ -41,6 +41,13 @@ def broker(request, tmp_path):
 
 
 @pytest.fixture
+def mosquitto(tmp_path):
+    running = Broker("mosquitto", tmp_path)
+    yield running
+    running.kill()
+
+
+@pytest.fixture
 def start(tmp_path):
     """Start ``ats`` in the background. Whatever still runs at the end is killed."""
     started = []

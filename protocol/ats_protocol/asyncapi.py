@@ -8,12 +8,13 @@ from typing import Any, get_args
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue, models_json_schema
 
 from ats_protocol.advice import Advice
-from ats_protocol.commands import KnownCommand, Reply
+from ats_protocol.commands import KnownCommand, Reply, StepClock
 from ats_protocol.events import EVENT_TYPES
 from ats_protocol.examples import EXAMPLES
 from ats_protocol.lockstep import Ack, Step
 from ats_protocol.message import Message
 from ats_protocol.plan import Plan
+from ats_protocol.predictions import Prediction
 from ats_protocol.presence import Status
 from ats_protocol.snapshot import Snapshot
 
@@ -22,6 +23,7 @@ PARAMETERS = {
     "prefix": "ats, unless the services are given another.",
     "line": "The line's id.",
     "participant": "The sender's name. The line service is 'line'.",
+    "platform": "The platform's id in the plan.",
     "type": "The event's type.",
     "subject": "The train, or the block.",
 }
@@ -40,6 +42,7 @@ CHANNELS = {
     "status": Channel("status/{participant}", (Status,), ("send", "receive"), retained=True),
     "event": Channel("event/{type}/{subject}", tuple(EVENT_TYPES.values())),
     "command": Channel("command", get_args(KnownCommand), ("receive",)),
+    "prediction": Channel("prediction/{platform}", (Prediction,), retained=True),
     "reply": Channel("reply", (Reply,)),
     "snapshot": Channel("snapshot", (Snapshot,)),
     "step": Channel("step", (Step,)),
@@ -47,7 +50,7 @@ CHANNELS = {
     "advice": Channel("advice/{participant}", (Advice,), ()),
 }
 MODELS: dict[str, type[Message]] = {
-    model.model_fields["type"].default: model
+    "step_clock" if model is StepClock else model.model_fields["type"].default: model
     for channel in CHANNELS.values()
     for model in channel.models
 }

@@ -28,12 +28,13 @@ from ats_protocol.topics import Topics
 
 QOS = 1
 KEEPALIVE_S = 30
-BATCH_SIZE = 10  # aiomqtt slows down, and warns, with more publishes pending
+BATCH_SIZE = 64  # aiomqtt slows down with many more publishes pending
 MAX_QUEUED_MESSAGES = 20_000
 MAX_PAYLOAD_BYTES = 16 * 2**20
 MAX_INBOX_BYTES = 64 * 2**20
 FIRST_RETRY_S, LAST_RETRY_S = 0.1, 2.0
 HANDSHAKE_S = 5.0
+HAND_OVER_TURNS = 5  # of the event loop: wake the writer, publish, watch the socket, write, return
 FAREWELL_S = 3.0
 
 log = logging.getLogger(__name__)
@@ -87,6 +88,7 @@ class Link:
         self._writable = asyncio.Event()
         self._flushed = asyncio.Event()
         self._client: aiomqtt.Client | None = None
+        self._traceless = False
         self._failure = "no answer"
 
     async def __aenter__(self) -> Self:
@@ -106,6 +108,8 @@ class Link:
     async def __aexit__(self, *_: object) -> None:
         # A broker sends no will after a clean disconnection.
         self.announce(state="offline")
+        for topic in list(self._retained) if self._traceless else ():
+            self.publish(topic, b"", retain=True)
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(FAREWELL_S):
                 await self.flush()
@@ -119,9 +123,11 @@ class Link:
     def backlog(self) -> int:
         return len(self._outbox)
 
-    def publish(self, topic: str, message: Message, *, retain: bool = False) -> None:
+    def publish(self, topic: str, message: Message | bytes, *, retain: bool = False) -> None:
         """Queue a message. A retained one is published again after each reconnection."""
-        outgoing = _Outgoing(topic, message.encode(), retain)
+        outgoing = _Outgoing(
+            topic, message if isinstance(message, bytes) else message.encode(), retain
+        )
         if retain:
             self._retained[topic] = outgoing
         if len(self._outbox) >= MAX_QUEUED_MESSAGES:
@@ -144,6 +150,15 @@ class Link:
                 with contextlib.suppress(aiomqtt.MqttError, TimeoutError):
                     async with asyncio.timeout(HANDSHAKE_S):
                         await self._client.subscribe(topic, QOS)
+
+    def leave_no_trace(self) -> None:
+        """On leaving, clear all that this link has retained, its status too."""
+        self._traceless = True
+
+    async def hand_over(self) -> None:
+        """Give way until what is queued has been written to the socket, if it can be at once."""
+        for _ in range(HAND_OVER_TURNS):
+            await asyncio.sleep(0)
 
     async def flush(self) -> None:
         """Wait until the broker has taken all that is queued."""
@@ -196,11 +211,13 @@ class Link:
             self.broker.port,
             identifier=f"ats-{uuid.uuid4().hex[:16]}",
             will=aiomqtt.Will(self.topics.status(self.participant), will.encode(), QOS, True),
+            max_inflight_messages=BATCH_SIZE,
             keepalive=KEEPALIVE_S,
             timeout=math.inf,
             # Without this, Nagle's algorithm adds 40 ms to every exchange.
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         )
+        client.pending_calls_threshold = 2 * BATCH_SIZE
         async with asyncio.timeout(HANDSHAKE_S) as handshake, client:
             self._client = client
             if self._subscriptions:

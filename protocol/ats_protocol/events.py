@@ -29,6 +29,20 @@ SpeedConstraint = Literal[
 TwcTelegram = Literal[
     "berthed", "open_doors", "doors_open", "dwell_over", "doors_closed", "proceed"
 ]
+Priority = Literal["critical", "major", "minor"]
+RailwayFault = Literal[
+    "door_obstruction",
+    "door_failure",
+    "traction_loss",
+    "track_circuit",
+    "twc_loss",
+    "missed_stop",
+    "crowd",
+]
+WireFault = Literal[
+    "message_delay", "message_drop", "message_repeat", "message_reorder", "message_garble"
+]
+FaultKind = Literal[RailwayFault, WireFault]
 SafetyRule = Literal[
     "shared_block", "moved_with_doors_open", "overspeed", "passed_stop_code", "too_close"
 ]
@@ -124,15 +138,63 @@ class TripCancelled(TrainEvent):
     type: Literal["trip_cancelled"] = "trip_cancelled"
     trip: Identifier
     reason: str
+    replanned: bool = Field(default=False, description="Others replace it, so it leaves no gap.")
 
 
-class Alarm(TrainEvent):
-    """Something that a controller should know about."""
+class TripAdded(TrainEvent):
+    """A trip that is not in the plan will run."""
+
+    type: Literal["trip_added"] = "trip_added"
+    trip: Identifier
+    pattern: Identifier
+    start_ms: Milliseconds
+
+
+class StopSkipped(VisitEvent):
+    """The train will pass this station. It is sent as the train leaves the stop before."""
+
+    type: Literal["stop_skipped"] = "stop_skipped"
+
+
+class RegulationSwitched(Event):
+    """An operator has turned regulation on or off."""
+
+    type: Literal["regulation"] = "regulation"
+    enabled: bool
+
+
+class Alarm(Event):
+    """Something that a controller should know about. Its seq names it."""
 
     type: Literal["alarm"] = "alarm"
     kind: Identifier = Field(description="Such as emergency_brake or safety_violation.")
+    priority: Priority = "major"
+    train: Identifier | None = None
     rule: SafetyRule | None = Field(default=None, description="The rule that a violation broke.")
     text: str
+
+    @property
+    def subject(self) -> str:
+        return self.train or "line"
+
+
+class AlarmAcknowledged(Event):
+    """A controller has seen an alarm."""
+
+    type: Literal["alarm_acknowledged"] = "alarm_acknowledged"
+    alarm: int = Field(description="The alarm's seq.")
+
+
+class Fault(Event):
+    """A fault has started, or has cleared."""
+
+    type: Literal["fault"] = "fault"
+    fault: str = Field(description="Its id, for clear_fault.")
+    kind: FaultKind
+    active: bool
+    where: str | None = Field(default=None, description="The train, station or block.")
+    share: float | None = None
+    delay_ms: Milliseconds | None = None
 
 
 class BlockEvent(Event):
@@ -191,6 +253,23 @@ class Position(TrainEvent):
     constraint: SpeedConstraint
 
 
+class Cab(TrainEvent):
+    """What the ATO sees, at every step while a device has taken it over, whatever the detail."""
+
+    detail: ClassVar[Detail] = "telemetry"
+
+    type: Literal["cab"] = "cab"
+    position_m: float
+    speed_mps: float
+    code_kmh: float
+    constraint: SpeedConstraint
+    released: bool = Field(description="Its doors are shut and it has a stop to make for.")
+    stop_m: float = Field(description="The distance to the stopping mark.")
+    authority_m: float = Field(description="The distance to the stop code.")
+    target_m: float | None = Field(default=None, description="The distance to a lower code ahead.")
+    target_kmh: float | None = None
+
+
 KnownEvent = (
     Arrival
     | Departure
@@ -198,12 +277,18 @@ KnownEvent = (
     | DoorsOpen
     | DoorsClosed
     | TripCancelled
+    | TripAdded
+    | StopSkipped
+    | RegulationSwitched
     | Alarm
+    | AlarmAcknowledged
+    | Fault
     | BlockOccupied
     | BlockCleared
     | SpeedCode
     | Twc
     | Position
+    | Cab
 )
 AnyEvent = Annotated[KnownEvent, Field(discriminator="type")]
 EVENT_TYPES: dict[str, type[Event]] = {

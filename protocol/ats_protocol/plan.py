@@ -114,9 +114,11 @@ class Plan(Message):
     line: Identifier
     name: str
     detail: Detail = "stops"
+    telemetry_ms: int = Field(default=1000, ge=100, description="Between position events.")
     days: int = Field(
         default=1, ge=1, description="The trips repeat every 24 h. On day 2, trip T runs as T_d2."
     )
+    moving_block: bool = False
     circumference_m: float | None = Field(default=None, description="If the line is a circle.")
     stations: list[Station]
     platforms: list[Platform] = Field(description="In running order, one direction after another.")

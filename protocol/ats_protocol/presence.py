@@ -12,7 +12,7 @@ HEARTBEAT_S = 2.0
 
 class Clock(Message):
     mode: Literal["lockstep", "paced"]
-    state: Literal["waiting", "running", "finished"]
+    state: Literal["waiting", "running", "paused", "finished"]
     time_ms: Milliseconds
     speed: float | None = Field(default=None, description="Times real time, when paced.")
 
@@ -27,4 +27,7 @@ class Status(Message):
     clock: Clock | None = Field(default=None, description="From the line only.")
     event_types: list[str] | None = Field(
         default=None, description="The events that it wants in lockstep steps."
+    )
+    dispensable: bool | None = Field(
+        default=None, description="Lockstep goes on without it if it dies or freezes, as a device."
     )

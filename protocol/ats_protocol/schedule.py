@@ -1,11 +1,15 @@
 """A plan, indexed for the questions that regulation and analysis ask of it, on any of its days."""
 
-from bisect import bisect_left
+import heapq
+import itertools
+from bisect import bisect_left, insort
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import lru_cache, partial
 from typing import NamedTuple
 
+from ats_protocol.events import Event, TripAdded, TripCancelled
+from ats_protocol.message import MalformedMessage
 from ats_protocol.plan import DAY_MS, Call, Pattern, Plan, Trip, split_trip_id, trip_id_on
 
 SERVICE_BREAK_MS = 2 * 3_600_000  # a longer gap is the night, and no headway
@@ -30,6 +34,9 @@ class Schedule:
         self.trip = lru_cache(4096)(self._trip_on_its_day)
         self.leader = lru_cache(8192)(partial(self._next_to, way=-1))
         self.follower = lru_cache(8192)(partial(self._next_to, way=1))
+        self._added: list[Trip] = []
+        self._added_slots: dict[Stream, list[Slot]] = defaultdict(list)
+        self._removed: set[str] = set()
         self._by_start = sorted(plan.trips, key=lambda trip: trip.start_ms)
         self._starts_ms = [trip.start_ms for trip in self._by_start]
         # Each stream's slots of the first day, in order of their time on the 24-hour clock.
@@ -70,25 +77,69 @@ class Schedule:
         departure_ms = self.trip(trip_id).start_ms + self.call(trip_id, index).departure_ms
         return Slot(departure_ms, trip_id, index)
 
+    def amend(self, event: Event) -> None:
+        """Take in an event that changes the plan, if it does."""
+        if isinstance(event, TripAdded):
+            self.add(
+                Trip(
+                    id=event.trip, train=event.train, pattern=event.pattern, start_ms=event.start_ms
+                )
+            )
+        elif isinstance(event, TripCancelled) and event.replanned:
+            self.remove(event.trip)
+
+    def add(self, trip: Trip) -> None:
+        """Take in a trip that is not in the plan."""
+        if trip.pattern not in self._patterns:
+            raise MalformedMessage(f"the plan has no pattern {trip.pattern}")
+        if trip.id not in self._trips:
+            self._trips[trip.id] = trip
+            self._added.append(trip)
+            for index in range(len(self.pattern(trip.id).calls)):
+                insort(self._added_slots[self.stream(trip.id, index)], self.slot(trip.id, index))
+            self._forget_neighbours()
+
+    def remove(self, trip_id: str) -> None:
+        """Take a trip out of the headways, because others replace it."""
+        self._removed.add(trip_id)
+        self._forget_neighbours()
+
     def neighbours(self, slot: Slot, count: int) -> list[Slot]:
         """Up to that many of the next departures, or previous if negative, nearest first."""
-        stream = self.stream(slot.trip, slot.call_index)
-        slots, step = self._streams[stream], 1 if count > 0 else -1
+        stream, step = self.stream(slot.trip, slot.call_index), 1 if count > 0 else -1
+        others: Iterable[Slot] = self._planned_from(slot, stream, step)
+        if added := self._added_slots.get(stream):
+            beyond = (
+                added[bisect_left(added, slot) :]
+                if step > 0
+                else added[: bisect_left(added, slot)][::-1]
+            )
+            others = heapq.merge(others, beyond, reverse=step < 0)
+        found, last_ms = list[Slot](), slot.departure_ms
+        for other in others:
+            if len(found) == abs(count) or abs(other.departure_ms - last_ms) > SERVICE_BREAK_MS:
+                break
+            if other.trip and other.trip not in self._removed and other != slot:
+                found.append(other)
+                last_ms = other.departure_ms
+        return found
+
+    def _planned_from(self, slot: Slot, stream: Stream, step: int) -> Iterator[Slot]:
+        """Without end. A slot on a day that the plan does not cover has no trip."""
+        slots = self._streams[stream]
         date, clock_ms = divmod(slot.departure_ms, DAY_MS)
         key = (clock_ms, split_trip_id(slot.trip)[0], slot.call_index)
-        place = date * len(slots) + bisect_left(self._on_the_clock[stream], key)
-        found = [slot]
-        while len(found) <= abs(count):
-            place += step
+        first = date * len(slots) + bisect_left(self._on_the_clock[stream], key) - (step < 0)
+        for place in itertools.count(first, step):
             date, index = divmod(place, len(slots))
             first_ms, name, call_index = slots[index]
             day = date - first_ms // DAY_MS
-            departure_ms = first_ms + day * DAY_MS
-            if abs(departure_ms - found[-1].departure_ms) > SERVICE_BREAK_MS:
-                break
-            if 0 <= day < self.plan.days:
-                found.append(Slot(departure_ms, trip_id_on(name, day), call_index))
-        return found[1:]
+            trip = trip_id_on(name, day) if 0 <= day < self.plan.days else ""
+            yield Slot(first_ms + day * DAY_MS, trip, call_index)
+
+    def _forget_neighbours(self) -> None:
+        self.leader.cache_clear()
+        self.follower.cache_clear()
 
     def headway_ms(self, slot: Slot) -> int | None:
         """The planned interval before a departure. The first after a break has none."""
@@ -97,6 +148,7 @@ class Schedule:
 
     def starting(self, from_ms: int, until_ms: int) -> Iterator[str]:
         """The trips whose first departure lies between two times."""
+        yield from (trip.id for trip in self._added if from_ms <= trip.start_ms < until_ms)
         starts_ms = self._starts_ms
         if not starts_ms:
             return

@@ -4,8 +4,9 @@ from typing import Literal
 
 from pydantic import Field
 
-from ats_protocol.events import SpeedConstraint
+from ats_protocol.events import Alarm, Fault, SpeedConstraint
 from ats_protocol.message import Identifier, Message, Milliseconds
+from ats_protocol.plan import Trip
 
 
 class TrainState(Message):
@@ -48,3 +49,9 @@ class Snapshot(Message):
         description="Trips that are due but have not begun. Other trips due by now are over."
     )
     adjustments: list[Adjustment]
+    added_trips: list[Trip] = []
+    cancelled_trips: list[Identifier] = Field(default=[], description="Of those not yet due.")
+    replanned_trips: list[Identifier] = []
+    regulation_enabled: bool = True
+    alarms: list[Alarm] = Field(default=[], description="Those not yet acknowledged.")
+    faults: list[Fault] = []

@@ -55,6 +55,9 @@ class Topics:
     def ack(self, participant: str = "+") -> str:
         return f"{self.root}ack/{participant}"
 
+    def prediction(self, platform: str = "+") -> str:
+        return f"{self.root}prediction/{platform}"
+
     def advice(self, participant: str = "+") -> str:
         return f"{self.root}advice/{participant}"
 

@@ -39,6 +39,7 @@ class Trigger(StrEnum):
     DRIVER_CLOSES = auto()
     DOORS_LOCKED = auto()
     RELAY_DROPS = auto()
+    INHIBITED = auto()
     HELD = auto()
     WHEELS_START = auto()
 
@@ -63,6 +64,7 @@ TRANSITIONS = (
     Transition(ALL,          S.RUNNING,   T.WHEELS_STOP,   S.BERTHED,   "berthed"),
     Transition(AUTO_OPEN,    S.BERTHED,   T.RELAY_PICKS,   S.OPENING,   "open_doors"),
     Transition(MANUAL_OPEN,  S.BERTHED,   T.RELAY_PICKS,   S.MAY_OPEN,  "open_doors"),
+    Transition(ALL,          S.BERTHED,   T.INHIBITED,     S.CLOSED),
     Transition(MANUAL_OPEN,  S.MAY_OPEN,  T.DRIVER_OPENS,  S.OPENING),
     Transition(ALL,          S.OPENING,   T.DOORS_OPENED,  S.OPEN,      "doors_open"),
     Transition(AUTO_CLOSE,   S.OPEN,      T.DWELL_OVER,    S.CLOSING,   "dwell_over"),

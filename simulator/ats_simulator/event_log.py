@@ -1,12 +1,26 @@
 """Numbers the line's events, and collects them with its replies until they are taken."""
 
-from typing import Any
+from typing import Any, TypeVar
 
 from ats_protocol.commands import Reply, ReplyStatus
-from ats_protocol.events import DETAILS, Detail, Event, VisitEvent
+from ats_protocol.events import DETAILS, Alarm, Detail, Event, Priority, SafetyRule, VisitEvent
 from ats_simulator.journey import Journey
 
 Output = Event | Reply
+AnyEvent = TypeVar("AnyEvent", bound=Event)
+
+OWN_COMMAND = "script:"  # begins the id of a command from the scenario; no id on the wire can
+MAX_UNACKNOWLEDGED = 200
+PRIORITIES: dict[str, Priority] = {
+    "safety_violation": "critical",
+    "emergency_brake": "critical",
+    "emergency_stop": "critical",
+    "watchdog": "critical",
+    "entry_backlog": "minor",
+    "door_obstruction": "minor",
+    "missed_stop": "minor",
+    "crowd": "minor",
+}
 
 
 class EventLog:
@@ -17,10 +31,11 @@ class EventLog:
         self.signalling = detail != "stops"
         self.telemetry = detail == "telemetry"
         self.types_told: set[str] = set()
+        self.unacknowledged: dict[int, Alarm] = {}  # the latest, by seq
         self._last_seq = dict.fromkeys(DETAILS, 0)
         self._outputs: list[Output] = []
 
-    def emit(self, model: type[Event], **fields: Any) -> None:
+    def emit(self, model: type[AnyEvent], **fields: Any) -> AnyEvent:
         self.seq += 1
         event = model(
             run_id=self.run_id,
@@ -32,6 +47,16 @@ class EventLog:
         self._last_seq[model.detail] = self.seq
         self.types_told.add(event.type)
         self._outputs.append(event)
+        return event
+
+    def alarm(
+        self, kind: str, train: str | None, text: str, rule: SafetyRule | None = None
+    ) -> None:
+        priority = PRIORITIES.get(kind, "major")
+        alarm = self.emit(Alarm, kind=kind, priority=priority, train=train, text=text, rule=rule)
+        self.unacknowledged[alarm.seq] = alarm
+        if len(self.unacknowledged) > MAX_UNACKNOWLEDGED:
+            del self.unacknowledged[next(iter(self.unacknowledged))]
 
     def emit_visit(self, model: type[VisitEvent], journey: Journey, **fields: Any) -> None:
         self.emit(
@@ -44,7 +69,16 @@ class EventLog:
             **fields,
         )
 
+    def done(self, command_id: str) -> None:
+        """Answer a command that takes effect at once."""
+        self.reply(command_id, "accepted")
+        self.reply(command_id, "applied")
+
     def reply(self, command_id: str, status: ReplyStatus, reason: str = "") -> None:
+        if command_id.startswith(OWN_COMMAND):
+            if status == "rejected" and not command_id.startswith(f"{OWN_COMMAND}random"):
+                self.alarm("script_refused", None, f"{command_id}: {reason}")
+            return
         self._outputs.append(
             Reply(
                 id=command_id, status=status, reason=reason, run_id=self.run_id, time_ms=self.now_ms

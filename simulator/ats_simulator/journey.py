@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum, auto
 from typing import NamedTuple
 
-from ats_protocol.commands import AdjustDwell, SetRunning
+from ats_protocol.commands import Order
 from ats_protocol.events import PassengerCount
 from ats_simulator.door_cycle import State
 from ats_simulator.timetable.trips import Call, Trip
@@ -41,13 +41,16 @@ class Journey:
     departures_ms: list[int] = field(default_factory=list)
     shift_ms: int = 0  # how far commands have moved its timetable
     mishaps_ms: dict[int, int] = field(default_factory=dict)  # its random delays, by call
+    stops_short: bool = False  # it will miss the mark at its next stop
     # The present visit
+    stop_error_m: float = 0.0
+    skips: int = 0  # the stops after it that it will pass
     arrival_ms: int = 0
     overrun_ms: int = 0  # what growth and delays add to the planned dwell; may be negative
     boarded_ms: int = -(2**60)  # the earliest departure that its passengers allow
     passengers: PassengerCount | None = None
     extra_ms: int = 0
-    orders: dict[str, AdjustDwell | SetRunning] = field(default_factory=dict)  # by type
+    orders: dict[str, Order] = field(default_factory=dict)  # by type
 
     @property
     def call(self) -> Call:
@@ -96,7 +99,11 @@ class Journey:
         return self.shift_ms
 
     def next_leg(self) -> Leg | None:
-        return leg_after(self.trip, self.index, self.following)
+        if not self.skips:
+            return leg_after(self.trip, self.index, self.following)
+        *passed, stop = self.trip.pattern.calls[self.index + 1 : self.index + self.skips + 2]
+        saved_ms = sum(call.recovery_ms + call.dwell_ms for call in passed) + stop.recovery_ms
+        return Leg(stop.berth, stop.arrival_ms - self.call.departure_ms, saved_ms)
 
     def scheduled_run_ms(self, leg: Leg, now_ms: int) -> int:
         """The planned time, less what a late train should make up."""
@@ -104,17 +111,20 @@ class Journey:
         whole_seconds_ms = -(-late_ms // 1000) * 1000  # few distinct times, so that they cache well
         return leg.planned_ms - min(whole_seconds_ms, leg.recovery_ms)
 
-    def arrive(self, now_ms: int) -> None:
+    def arrive(self, now_ms: int, stop_error_m: float) -> None:
         """A train that was told to run faster keeps what it gained."""
-        self.arrival_ms = now_ms
+        self.arrival_ms, self.stop_error_m = now_ms, stop_error_m
         if now_ms - self.planned_arrival_ms < self.shift_ms - 1000:
             self.shift_ms = max(now_ms - self.planned_arrival_ms, 0)
 
-    def move_on(self, now_ms: int) -> None:
+    def move_on(self, now_ms: int) -> int:
+        """Return how many stops it now passes."""
         self.departures_ms.append(now_ms)
         self.shift_ms = self.shift_after_visit_ms()
         self.index += 1
-        self.extra_ms, self.orders = 0, {}
+        self.extra_ms, self.orders, self.passengers = 0, {}, None
+        skips, self.skips = self.skips, 0
+        return skips
 
 
 def leg_after(trip: Trip, index: int, following: Trip | None) -> Leg | None:

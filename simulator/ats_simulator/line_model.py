@@ -9,6 +9,7 @@ from ats_simulator.door_cycle import DoorCycle
 from ats_simulator.passengers.generator import Generator
 from ats_simulator.run_times import RunTimes
 from ats_simulator.scenario.model import Delay, Scenario
+from ats_simulator.scenario.script import read_script
 from ats_simulator.timetable.timetable import Timetable
 from ats_simulator.track.routes import Berth, Network
 from ats_simulator.units import to_ms
@@ -25,6 +26,13 @@ class LineModel:
         self.run_times = RunTimes(self.network, energy_saving=scenario.running.energy_saving)
         self.timetable = Timetable(scenario, self.network, self.run_times)
         self.delays_ms = self._place(scenario.delays, "delays[{}]")
+        names = {
+            "train": self.timetable.trains,
+            "station": [station.id for station in scenario.line.stations],
+            "direction": scenario.line.directions,
+            "block": self.network.block_ids,
+        }
+        self.script = read_script(scenario, names)
         demand, closing_ms = self.timetable.demand, DoorCycle(scenario.doors).closing_ms
         self.generator = Generator(demand, self.timetable, closing_ms) if demand else None
 

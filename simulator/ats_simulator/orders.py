@@ -1,15 +1,13 @@
 """Commands that wait at the centre, since a train hears it only while berthed."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
-from ats_protocol.commands import AdjustDwell, SetRunning
+from ats_protocol.commands import AdjustDwell, Order
 from ats_protocol.snapshot import Adjustment
 from ats_simulator.agenda import NEVER_MS
 from ats_simulator.event_log import EventLog
 from ats_simulator.line_model import Visit
 from ats_simulator.units import STEP_MS
-
-Order = AdjustDwell | SetRunning
 
 
 class Orders:
@@ -31,26 +29,28 @@ class Orders:
         return self._waiting.get(visit, {})
 
     def collect(self, visit: Visit) -> list[Order]:
-        return list(self._waiting.pop(visit, {}).values())
+        return list(self._waiting.pop(visit).values()) if visit in self._waiting else []
 
-    def cancel(self, trip: str) -> None:
-        for visit in [visit for visit in self._waiting if visit[0] == trip]:
-            for order in self.collect(visit):
-                self._log.reply(order.id, "expired", "the trip was cancelled")
+    def take(self, visit: Visit, order_type: str) -> Order | None:
+        return self._waiting[visit].pop(order_type, None) if visit in self._waiting else None
 
-    def expire(self, now_ms: int, reason: str = "the train did not berth there in time") -> None:
-        if now_ms < self.next_expiry_ms:
-            return
-        self.next_expiry_ms = NEVER_MS
+    def cancel_visit(self, visit: Visit, reason: str) -> None:
+        for order in self.collect(visit):
+            self._log.reply(order.id, "expired", reason)
+
+    def cancel(self, chosen: Callable[[Visit, Order], bool], reason: str) -> None:
         for visit, orders in list(self._waiting.items()):
-            for order in list(orders.values()):
-                if _expiry_ms(order) <= now_ms:
-                    self._log.reply(order.id, "expired", reason)
-                    del orders[order.type]
-                else:
-                    self.next_expiry_ms = min(self.next_expiry_ms, _expiry_ms(order))
+            for order in [each for each in orders.values() if chosen(visit, each)]:
+                self._log.reply(order.id, "expired", reason)
+                del orders[order.type]
             if not orders:
                 del self._waiting[visit]
+
+    def expire(self, now_ms: int, reason: str = "the train did not berth there in time") -> None:
+        if now_ms >= self.next_expiry_ms:
+            self.cancel(lambda _, order: _expiry_ms(order) <= now_ms, reason)
+            left = (order for orders in self._waiting.values() for order in orders.values())
+            self.next_expiry_ms = min(map(_expiry_ms, left), default=NEVER_MS)
 
     def adjustments(self) -> list[Adjustment]:
         return [

@@ -43,6 +43,7 @@ class Railway:
         self.blocks.array["interlocked"][sorted(network.layout.interlocked)] = True
         self.trains = Table(Train, 2)
         self._profiles: Any = np.zeros((len(self.trains), state.PROFILE_POINTS))
+        self._restricted: Any = None  # its own copy of the route blocks, once one is restricted
         self._newsworthy = newsworthy
         self._free_numbers: list[int] = []
         self._used = self.trains.array[:1]
@@ -53,7 +54,7 @@ class Railway:
         now_ms, has_news = advance(
             self._used,
             network.stocks.array,
-            network.route_blocks.array,
+            network.route_blocks.array if self._restricted is None else self._restricted,
             network.spans.array,
             self.blocks.array,
             network.codes.array,
@@ -99,15 +100,40 @@ class Railway:
 
     def may_enter(self, berth: Berth) -> bool:
         """Whether a train could be put at a platform without tripping or shutting in another."""
-        platform, moving = self.block_at(berth.route_block), self.network.moving_margin_m
-        beyond = self.block_at(berth.route_block + 1)
-        if platform.occupant or platform.locked_for or (beyond.occupant and not moving):
-            return False
-        return not any(self._is_too_near(*each) for each in self._approaching(berth))
-
-    def _approaching(self, berth: Berth) -> Iterator[tuple[int, int, float]]:
-        """Each train with a platform in sight, its place on that route, and its distance."""
+        overlap_taken = (
+            self.block_at(berth.route_block + 1).occupant and not self.network.moving_margin_m
+        )
         block = berth.section.block
+        return not (overlap_taken or self.blocks[block].closed) and self.may_close(block)
+
+    def may_close(self, block: int) -> bool:
+        """Whether a block is empty, and every train could stop for it in comfort."""
+        if self.blocks[block].occupant or self.blocks[block].locked_for:
+            return False
+        return not any(self._is_too_near(*each) for each in self._approaching(block))
+
+    def set_works(self, block: int, *, closed: bool, code: int | None) -> None:
+        """Close a block or open it, and cap its speed code or not."""
+        if closed and not self.blocks[block].closed:
+            self._shorten_authorities(block)
+        self.blocks[block].closed = closed
+        planned = self.network.route_blocks.array
+        if self._restricted is None:
+            self._restricted = planned.copy()
+        rows = planned["block"] == block
+        self._restricted["civil_code"][rows] = planned["civil_code"][rows].clip(
+            max=code or len(self.network.codes)
+        )
+        self._used["first_stop_code"] = -1
+
+    def _shorten_authorities(self, block: int) -> None:
+        margin_m = self.network.moving_margin_m
+        for number, _, distance_m in self._approaching(block) if margin_m else ():
+            train = self.trains[number]
+            train.halt_m = min(train.halt_m, train.position_m + distance_m - margin_m)
+
+    def _approaching(self, block: int) -> Iterator[tuple[int, int, float]]:
+        """Each train with a block in sight, its place on that route, and its distance."""
         for number in self._used["phase"].nonzero()[0].tolist():
             horizon = self.network.route_blocks[self.trains[number].head].horizon
             if found := self.clear_run_m(number, block, horizon):
@@ -127,12 +153,7 @@ class Railway:
 
     def enter(self, berth: Berth) -> int:
         """Put a train at a platform, and return its number."""
-        for other, _, distance_m in (
-            self._approaching(berth) if self.network.moving_margin_m else ()
-        ):
-            train = self.trains[other]  # its authority may reach through the platform
-            clear_m = train.position_m + distance_m - self.network.moving_margin_m
-            train.halt_m = min(train.halt_m, clear_m)
+        self._shorten_authorities(berth.section.block)
         if self._free_numbers:
             number = heapq.heappop(self._free_numbers)
         else:
@@ -176,6 +197,11 @@ class Railway:
         train = self.trains[number]
         train.phase, train.stop_m = state.READY, to.stop_m
         train.fall_mps2 = self.network.fall_mps2(to.route.track, train.position_m, to.stop_m)
+
+    def call_back(self, number: int) -> None:
+        """Keep a released train that has not started."""
+        train = self.trains[number]
+        train.phase, train.constraint = state.BERTHED, state.AT_PLATFORM
 
     def drive(self, number: int, driving: Driving) -> None:
         train = self.trains[number]

@@ -1,44 +1,51 @@
 """The line as a whole: it takes commands, advances to a time, and returns what happened.
 
-At one instant things happen in this order: arrivals and other news from the kernel, by train; then
-door timers, in the order in which they were set; then layovers ending, routes being set and trains
-entering service; then the departures that all this allows.
- Commands given at that time come last.
+At one instant things happen in this order: arrivals and other news from the kernel, by train; the
+scenario's script and faults; door timers, in the order in which they were set; layovers ending,
+routes being set and trains entering service; the departures that all this allows; and telemetry.
+Commands given at that time come last.
 """
 
 from collections.abc import Set
 from itertools import takewhile
 
-from ats_protocol.commands import Command
+from ats_protocol.commands import Command, LineCommand
 from ats_protocol.events import Detail
+from ats_protocol.predictions import NextTrain
 from ats_protocol.snapshot import Adjustment, Snapshot, TrainState
 from ats_simulator.agenda import NEVER_MS
-from ats_simulator.dispatcher import Dispatcher
+from ats_simulator.control.desk import Desk
 from ats_simulator.event_log import EventLog, Output
 from ats_simulator.journey import Journey
 from ats_simulator.kernel import state
 from ats_simulator.line_model import LineModel
 from ats_simulator.operation import Operation
-from ats_simulator.orders import Order
 from ats_simulator.passengers.crowd import Census
+from ats_simulator.predictions import next_trains
 from ats_simulator.railway import ALWAYS_NEWSWORTHY, Railway
 from ats_simulator.timetable.publishing import plan_of
 from ats_simulator.trackside import Trackside
 from ats_simulator.units import STEP_MS
 
-TELEMETRY_PERIOD_MS = 1000
+STUCK_AFTER_MS = 25 * 3_600_000  # longer than any one delay or dwell
 
 
 class Simulation:
-    def __init__(self, model: LineModel, run_id: str = "run", detail: Detail = "stops") -> None:
+    def __init__(
+        self,
+        model: LineModel,
+        run_id: str = "run",
+        detail: Detail = "stops",
+        telemetry_ms: int = 1000,
+    ) -> None:
         self.model = model
-        self.plan = plan_of(model, run_id, detail)
+        self.plan = plan_of(model, run_id, detail, telemetry_ms)
         self._log = log = EventLog(run_id, detail, model.timetable.trips[0].entry_ms)
         signalling = state.BLOCKS_CHANGED | state.CODE_CHANGED if log.signalling else 0
         self.railway = Railway(model.network, ALWAYS_NEWSWORTHY | signalling)
         self._trackside = Trackside(self.railway, log)
         self._operation = Operation(model, self.railway, log, self._trackside)
-        self._dispatcher = Dispatcher(model, self._operation, log)
+        self._desk = Desk(model, self._operation, self.railway, self._trackside, log)
         self._next_telemetry_ms = log.now_ms if log.telemetry else NEVER_MS
 
     @property
@@ -58,18 +65,31 @@ class Simulation:
         return self._trackside.safety_violations
 
     def census(self) -> Census | None:
-        crowd = self._operation.crowd
+        crowd = self._operation.platforms.crowd
         return crowd.census(self.now_ms) if crowd else None
+
+    @property
+    def stuck(self) -> bool:
+        """Whether no train has left a platform for over a day, as after a hold never released."""
+        return self.now_ms > self._operation.last_departure_ms + STUCK_AFTER_MS
+
+    def next_trains(self) -> dict[str, list[NextTrain]]:
+        return next_trains(self.model, self._operation, self.now_ms)
 
     def advance(self, until_ms: int, stop_on: Set[str] = frozenset()) -> list[Output]:
         """Run to a time, or to the end of the first instant that has an event of given types."""
-        log, operation = self._log, self._operation
+        log, operation, desk = self._log, self._operation, self._desk
         until_ms = max(until_ms - until_ms % STEP_MS, log.now_ms)
         while True:
+            if desk.next_due_ms <= log.now_ms:
+                desk.do_what_is_due()
             operation.do_what_is_due()
             if operation.finished or not stop_on.isdisjoint(log.types_told):
                 until_ms = log.now_ms
-            next_ms = min(until_ms, operation.next_due_ms, self._next_telemetry_ms)
+            work_ms = min(operation.next_due_ms, desk.next_due_ms)
+            if work_ms <= log.now_ms:
+                continue
+            next_ms = min(until_ms, work_ms, desk.devices.next_due_ms, self._next_telemetry_ms)
             settled = next_ms == log.now_ms
             log.now_ms, with_news = self.railway.advance(log.now_ms, next_ms)
             for number in with_news:
@@ -77,15 +97,16 @@ class Simulation:
             if settled and not with_news:
                 if self._next_telemetry_ms == log.now_ms:
                     self._send_telemetry()
-                if log.now_ms == until_ms:
+                desk.devices.do_what_is_due()
+                if log.now_ms == until_ms and operation.next_due_ms > until_ms:
                     return log.take()
 
-    def submit(self, order: Order) -> list[Output]:
+    def submit(self, command: LineCommand) -> list[Output]:
         """Take a command at the present time. The first reply says whether it is accepted."""
-        if refusal := self.refusal_of(order):
-            self._log.reply(order.id, "rejected", refusal)
+        if refusal := self.refusal_of(command):
+            self._log.reply(command.id, "rejected", refusal)
         else:
-            self._dispatcher.submit(order)
+            self._desk.submit(command)
         return self._log.take()
 
     def refusal_of(self, command: Command) -> str | None:
@@ -99,6 +120,7 @@ class Simulation:
     def close(self) -> list[Output]:
         """Give every command that still waits its outcome."""
         self._operation.orders.expire(NEVER_MS, "the run ended")
+        self._desk.works.close()
         return self._log.take()
 
     def drive_by_hand(self, train: str, demand: float | None, *, isolate_atc: bool = False) -> None:
@@ -132,6 +154,7 @@ class Simulation:
             for trip in takewhile(
                 lambda each: each.entry_ms <= self.now_ms, self.model.timetable.onwards(first)
             )
+            if operation.depot.is_to_come(trip)
         )
         return Snapshot(
             run_id=self._log.run_id,
@@ -140,6 +163,12 @@ class Simulation:
             trains=[self._state_of(journey) for journey in operation.journeys.values()],
             waiting_trips=[trip.id for trip in coming],
             adjustments=in_force + operation.orders.adjustments(),
+            added_trips=self._desk.changes.added,
+            cancelled_trips=list(operation.depot.cancelled),
+            replanned_trips=self._desk.changes.replanned,
+            regulation_enabled=self._desk.regulation_enabled,
+            alarms=list(self._log.unacknowledged.values()),
+            faults=self._desk.faults.active,
         )
 
     def _hear(self, journey: Journey) -> None:
@@ -155,7 +184,7 @@ class Simulation:
             self._operation.wheels_started(journey)
 
     def _send_telemetry(self) -> None:
-        self._next_telemetry_ms += TELEMETRY_PERIOD_MS
+        self._next_telemetry_ms += self.plan.telemetry_ms
         for journey in self._operation.journeys.values():
             self._trackside.report_position(journey)
 

@@ -1,6 +1,6 @@
 """Reports of what the signalling sees: blocks, speed codes, positions and alarms."""
 
-from ats_protocol.events import Alarm, BlockCleared, BlockOccupied, Position, SpeedCode
+from ats_protocol.events import BlockCleared, BlockOccupied, Position, SpeedCode
 from ats_simulator.event_log import EventLog
 from ats_simulator.journey import Journey
 from ats_simulator.kernel import state
@@ -28,13 +28,13 @@ class Trackside:
             self._log.emit(SpeedCode, train=name, block=block, code_kmh=railway.code_kmh(train))
         if news & state.TRIPPED:
             text = f"the ATC tripped {self._whereabouts(journey)}"
-            self._log.emit(Alarm, train=name, kind="emergency_brake", text=text)
+            self._log.alarm("emergency_brake", name, text)
         if news & state.BREACHED:
             for bit, rule in enumerate(state.SAFETY_RULES):
                 if train.new_breaches >> bit & 1:
                     self.safety_violations += 1
                     text = f"{rule.replace('_', ' ')}: {self._whereabouts(journey)}"
-                    self._log.emit(Alarm, train=name, kind="safety_violation", rule=rule, text=text)
+                    self._log.alarm("safety_violation", name, text, rule)
             train.new_breaches = 0
 
     def report_position(self, journey: Journey) -> None:

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from ats_simulator.scenario.errors import ScenarioError
 from ats_simulator.scenario.model import Delay
 from ats_simulator.simulation import Simulation
-from tests.support.layouts import CIRCLE, EXPRESS, LAP, LOOPS, service, stations
+from tests.support.layouts import CIRCLE, EXPRESS, LAP, LOOPS, busy_railways, service, stations
 from tests.support.lines import (
     FOREVER_MS,
     delayed,
@@ -272,32 +272,6 @@ def test_timed_trips_keep_their_own_times_and_a_named_train_works_them_in_turn()
 def test_a_timed_trip_that_runs_backwards_is_named(stops, problem):
     with pytest.raises(ScenarioError, match=f"trip t7.*{problem}"):
         model_of(services=[], trips_=[timed("t7", *stops)])
-
-
-@st.composite
-def busy_railways(draw):
-    count, circular = draw(st.integers(3, 7)), draw(st.booleans())
-    listed = stations(count, draw(st.sampled_from([500, 1100])))
-    for n, station in enumerate(listed):
-        at_end = n in (0, count - 1) and not circular
-        kind = draw(st.sampled_from([None, "siding", "platform" if at_end else None]))
-        station |= {"turnback": kind, "sidings": draw(st.integers(1, 2))} if kind else {}
-        station["passing_loop"] = kind != "platform" and draw(st.booleans())
-    ids, services = [station["id"] for station in listed], []
-    for n in range(draw(st.integers(1, 4))):
-        way = draw(st.sampled_from(["down", "up"]))
-        chosen = sorted(draw(st.sets(st.sampled_from(ids), min_size=2)), reverse=way == "up")
-        ends = {"from_station": chosen[0], "to_station": chosen[-1]}
-        shape = draw(st.sampled_from([{}, ends, {"stops": chosen, "service_class": f"c{n}"}]))
-        first = f"06:{draw(st.integers(0, 9)):02}:{draw(st.sampled_from(['00', '30']))}"
-        services.append(service(first, draw(st.integers(120, 600)), 8, direction=way, **shape))
-    lap = {"circumference_m": listed[-1]["position_m"] + 800} if circular else {}
-    return {
-        "line": {"stations": listed} | lap,
-        "services": services,
-        "train": {"length_m": draw(st.sampled_from([40, 160]))},
-        "signalling": {"mode": draw(st.sampled_from(["fixed_block", "moving_block"]))},
-    }
 
 
 @settings(max_examples=50)

@@ -1,5 +1,7 @@
 """Pieces of scenarios: stations, services, a circle, and a line with loops."""
 
+from hypothesis import strategies as st
+
 
 def stations(count, spacing_m=1000, **features):
     """A, B, C..., each with any fields given under its id."""
@@ -18,3 +20,29 @@ CIRCLE = {"stations": stations(6, A={"passing_loop": True}), "circumference_m": 
 LAP = {"end_to_end_s": 720}
 LOOPS = {"stations": stations(9, C={"passing_loop": True}, F={"passing_loop": True})}
 EXPRESS = service("06:02:40", 400, service_class="express", stops=["A", "E", "I"], first_train="X1")
+
+
+@st.composite
+def busy_railways(draw):
+    count, circular = draw(st.integers(3, 7)), draw(st.booleans())
+    listed = stations(count, draw(st.sampled_from([500, 1100])))
+    for n, station in enumerate(listed):
+        at_end = n in (0, count - 1) and not circular
+        kind = draw(st.sampled_from([None, "siding", "platform" if at_end else None]))
+        station |= {"turnback": kind, "sidings": draw(st.integers(1, 2))} if kind else {}
+        station["passing_loop"] = kind != "platform" and draw(st.booleans())
+    ids, services = [station["id"] for station in listed], []
+    for n in range(draw(st.integers(1, 4))):
+        way = draw(st.sampled_from(["down", "up"]))
+        chosen = sorted(draw(st.sets(st.sampled_from(ids), min_size=2)), reverse=way == "up")
+        ends = {"from_station": chosen[0], "to_station": chosen[-1]}
+        shape = draw(st.sampled_from([{}, ends, {"stops": chosen, "service_class": f"c{n}"}]))
+        first = f"06:{draw(st.integers(0, 9)):02}:{draw(st.sampled_from(['00', '30']))}"
+        services.append(service(first, draw(st.integers(120, 600)), 8, direction=way, **shape))
+    lap = {"circumference_m": listed[-1]["position_m"] + 800} if circular else {}
+    return {
+        "line": {"stations": listed} | lap,
+        "services": services,
+        "train": {"length_m": draw(st.sampled_from([40, 160]))},
+        "signalling": {"mode": draw(st.sampled_from(["fixed_block", "moving_block"]))},
+    }

@@ -38,6 +38,7 @@ class End(Message):
     outcome: Outcome
     time_ms: int
     bad_messages: int = 0
+    timing: dict[str, dict[str, float]] = {}  # wall-clock figures, which no other run repeats
 
 
 class _Receipt(Message):

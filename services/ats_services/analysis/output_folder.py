@@ -62,12 +62,23 @@ class OutputFolder:
             self._journal.flush()
             self._stops.flush()
 
-    def close(self, outcome: Outcome) -> Results:
+    def close(self, outcome: Outcome, timing: dict[str, dict[str, float]] | None = None) -> Results:
+        end = self.close_files(outcome, timing)
+        return Results.of(self._header, end, self._run.simulation.model, self._record)
+
+    def close_files(
+        self, outcome: Outcome, timing: dict[str, dict[str, float]] | None = None
+    ) -> End:
         run = self._run
-        end = End(outcome=outcome, time_ms=run.now_ms, bad_messages=run.bad_messages.count)
+        end = End(
+            outcome=outcome,
+            time_ms=run.now_ms,
+            bad_messages=run.bad_messages.count,
+            timing=timing or {},
+        )
         self._journal.close(end)
         self._stops.close(self._record.berthed.values())
-        return Results.of(self._header, end, run.simulation.model, self._record)
+        return end
 
 
 def write_conclusions(results: Results, path: Path, *, report: bool = True) -> None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from ats_protocol.commands import Reply
-from ats_protocol.events import Alarm, Arrival, Departure, TripCancelled
+from ats_protocol.events import Alarm, Arrival, Departure, TripAdded, TripCancelled
 from ats_protocol.plan import Plan
 from ats_protocol.schedule import Schedule, Stream
 from ats_services.analysis.journal import Entry, LoggedCommand
@@ -86,8 +86,9 @@ class RunRecord:
         if len(self.visits) < self._most_visits:
             self.visits.append(visit)
 
-    def _cancel(self, _: TripCancelled) -> None:
-        self._cancelled += 1
+    def _amend(self, event: TripAdded | TripCancelled) -> None:
+        self._schedule.amend(event)
+        self._cancelled += isinstance(event, TripCancelled)
 
     def _alarm(self, alarm: Alarm) -> None:
         self.alarm_counts[alarm.kind] += 1
@@ -95,7 +96,7 @@ class RunRecord:
             self.alarms.append(alarm)
 
     def _command(self, logged: LoggedCommand) -> None:
-        if len(self.commands) < MAX_ROWS_SHOWN:
+        if logged.command.type != "drive" and len(self.commands) < MAX_ROWS_SHOWN:
             self.commands[logged.command.id] = CommandRow(logged)
 
     def _reply(self, reply: Reply) -> None:
@@ -108,7 +109,8 @@ class RunRecord:
 _TAKERS: dict[type, Callable[..., None]] = {
     Arrival: RunRecord._arrive,
     Departure: RunRecord._depart,
-    TripCancelled: RunRecord._cancel,
+    TripAdded: RunRecord._amend,
+    TripCancelled: RunRecord._amend,
     Alarm: RunRecord._alarm,
     LoggedCommand: RunRecord._command,
     Reply: RunRecord._reply,

@@ -135,6 +135,7 @@ class Results:
             "replies": dict(self.record.replies),
             "alarms": dict(self.record.alarm_counts),
             "bad_messages": self.end.bad_messages,
+            **self.end.timing,
             "versions": header.versions,
         }
 

@@ -59,6 +59,13 @@ Seed = Annotated[int | None, option("seed", "N", "Replaces the scenario's seed."
 Days = Annotated[int | None, option("days", "N", "Repeat the timetable for this many days.")]
 Speed = Annotated[float | None, option("speed", "X", "Pace the line at X times real time.")]
 Detail = Annotated[DetailLevel, option("detail", None, "Which events the line publishes.")]
+TelemetryHz = Annotated[float, option("telemetry-hz", "N", "Position events a second, up to 10.")]
+WaitFor = Annotated[
+    list[str] | None, option("wait-for", "NAME", "A participant that must join first. Repeatable.")
+]
+Paused = Annotated[
+    bool, option("paused", None, "Start paused, and stay after the run, for commands to drive it.")
+]
 Out = Annotated[
     Path | None, option("out", "DIR", "Where the outputs go. Default: a new folder in runs/.")
 ]

@@ -15,7 +15,6 @@ from ats_protocol.topics import Topics, checked_level
 from ats_services.errors import BadInput
 from ats_services.regulation.settings import Overrides, check_settings, policy_class
 
-MIN_SPEED, MAX_SPEED = 0.01, 1_000_000
 NUMBER = r"\d+(\.\d*)?([eE][-+]?\d+)?"
 
 

@@ -1,12 +1,15 @@
 """The commands that run a line, or report on one that has run."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, cast
 
 import typer
 
 from ats_services.cli import flags
 from ats_services.errors import BadInput
+
+if TYPE_CHECKING:
+    from ats_protocol.events import Detail
 
 
 def run(
@@ -29,9 +32,12 @@ def run(
         bool, flags.option("direct", None, "Run in one process, with no broker.")
     ] = False,
     broker: flags.Broker = None,
+    wait_for: flags.WaitFor = None,
     prefix: flags.Prefix = "ats",
     connect_timeout: flags.ConnectTimeout = 5.0,
     detail: flags.Detail = flags.DetailLevel.stops,
+    telemetry_hz: flags.TelemetryHz = 1.0,
+    paused: flags.Paused = False,
     out: flags.Out = None,
     no_report: flags.NoReport = False,
     json: flags.Json = False,
@@ -42,9 +48,11 @@ def run(
     The clock is lockstep unless --speed or --direct is given. With no --broker, the embedded broker
     starts on a free loopback port.
     """
+    from ats_protocol.plan import Regulation
     from ats_services.cli import inputs
-    from ats_services.cli.conduct import Wire, conduct
+    from ats_services.cli.conduct import Job, Wire, conduct
     from ats_services.cli.line_inputs import build_line
+    from ats_services.line.service import ClockSettings
     from ats_services.logs import configure_logs
 
     configure_logs(log_level)
@@ -52,14 +60,19 @@ def run(
         raise BadInput("--direct and --speed are different clocks; give one of them")
     if direct and broker is not None:
         raise BadInput("--direct uses no broker; drop it, or drop --broker and ATS_BROKER")
+    if direct and (paused or wait_for):
+        raise BadInput("--paused and --wait-for need a broker; drop --direct")
+    awaited = inputs.participants("--wait-for", wait_for or [])
     overrides = inputs.overrides(regulator, k, settings, advisory)
     address = None if broker is None else inputs.broker_address(broker)
     model = build_line(scenario, delay, seed, replications, days, random_delays, energy_saving)
     topics = inputs.topics(model.scenario.line.id, prefix)
-    wire = None if direct else Wire(address, topics, connect_timeout, speed)
-    path = inputs.output_path(out, scenario)
-    outcome = conduct(model, scenario, detail.value, wire, overrides, path, not no_report, json)
-    if outcome == "interrupted":
+    clock = ClockSettings(speed, awaited, paused=paused, stay=paused)
+    wire = None if direct else Wire(address, topics, connect_timeout, clock)
+    regulation = overrides.over(Regulation(**model.scenario.regulation.model_dump()))
+    path, level = inputs.output_path(out, scenario), cast("Detail", detail.value)
+    job = Job(model, scenario, regulation, level, telemetry_hz, path, not no_report, json)
+    if conduct(job, wire) == "interrupted":
         raise KeyboardInterrupt
 
 
@@ -75,26 +88,25 @@ def simulate(
     lockstep: Annotated[
         bool, flags.option("lockstep", None, "Advance as fast as the participants answer.")
     ] = False,
-    wait_for: Annotated[
-        list[str] | None,
-        flags.option(
-            "wait-for",
-            "NAME",
-            "A participant that must join first. Repeatable. Default in lockstep: regulator.",
-        ),
-    ] = None,
+    wait_for: flags.WaitFor = None,
     prefix: flags.Prefix = "ats",
     connect_timeout: flags.ConnectTimeout = 5.0,
     detail: flags.Detail = flags.DetailLevel.stops,
+    telemetry_hz: flags.TelemetryHz = 1.0,
+    paused: flags.Paused = False,
     out: flags.Out = None,
     no_report: flags.NoReport = False,
     json: flags.Json = False,
     log_level: flags.Log = flags.LogLevel.info,
 ) -> None:
-    """Run the line service alone, in real time unless told otherwise."""
+    """Run the line service alone, in real time unless told otherwise.
+
+    In lockstep it waits for "regulator", unless --wait-for names others.
+    """
     from ats_services.cli import inputs
-    from ats_services.cli.conduct import Wire, conduct
+    from ats_services.cli.conduct import Job, Wire, conduct
     from ats_services.cli.line_inputs import build_line
+    from ats_services.line.service import ClockSettings
     from ats_services.logs import configure_logs
 
     configure_logs(log_level)
@@ -108,11 +120,12 @@ def simulate(
         inputs.broker_address(broker),
         inputs.topics(model.scenario.line.id, prefix),
         connect_timeout,
-        speed=None if lockstep else 1.0 if speed is None else speed,
-        participants=awaited,
+        ClockSettings(
+            None if lockstep else 1.0 if speed is None else speed, awaited, paused, paused
+        ),
     )
-    path = inputs.output_path(out, scenario)
-    conduct(model, scenario, detail.value, wire, None, path, not no_report, json)
+    path, level = inputs.output_path(out, scenario), cast("Detail", detail.value)
+    conduct(Job(model, scenario, None, level, telemetry_hz, path, not no_report, json), wire)
 
 
 def report(

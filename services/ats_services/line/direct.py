@@ -24,7 +24,7 @@ def run_direct(
     quiet: bool = False,
 ) -> None:
     regulator = Regulator(run.plan, regulation)
-    stepper = Stepper(run, regulator.event_types, end_ms)
+    stepper = Stepper(run, regulator.event_types)
     step: list[Event] | None = []
     while True:
         if step is not None:
@@ -37,7 +37,7 @@ def run_direct(
             stepper.wake_at([regulator.wake_ms])
         if run.finished or run.now_ms >= end_ms or (stop and stop.requested):
             break
-        _, step = stepper.advance()
+        _, step = stepper.advance(end_ms)
         on_progress()
     run.close()
 

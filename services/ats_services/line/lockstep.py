@@ -1,86 +1,110 @@
-"""The lockstep clock: as fast as the participants answer, and exactly repeatable."""
+"""Lockstep: who takes part, and whether they have all answered the present step."""
 
 import statistics
 import time
 from collections.abc import Sequence
 
 import structlog
-from pydantic_core import to_json
 
+from ats_protocol.client import Link, Received
 from ats_protocol.events import Event
 from ats_protocol.lockstep import Ack, Step
-from ats_services.line.service import LineService, Patience
-from ats_services.line.stepping import Stepper
-from ats_services.stopping import POLL_S
+from ats_protocol.message import MalformedMessage, decode
+from ats_protocol.presence import Status
 
 RESEND_S = 0.5
+NAME_THE_MISSING_S = 5.0
+GIVE_UP_ON_DEVICE_S = 5.0
 DEFAULT_EVENT_TYPES = ("arrival", "departure")
-MAX_BACKLOG = 200  # messages not yet with the broker; past this, the clock waits for it
 STALL_SAMPLE, STALL_S = 30, 0.035
 
 log = structlog.get_logger("line")
 
 
-class Lockstep:
-    def __init__(self, service: LineService, participants: Sequence[str]) -> None:
-        self._service = service
-        self._participants = sorted(set(participants))
-        self._steps = 0
+class Participants:
+    def __init__(self, link: Link, run_id: str, names: Sequence[str]) -> None:
+        self._link, self._run_id = link, run_id
+        self.names = sorted(set(names))
+        self._joined: dict[str, Status] = {}
+        self._gone: set[str] = set()  # dispensable ones, until they come back
+        self._step: Step | None = None
+        self._acks: dict[str, Ack] = {}
         self._round_trips_s: list[float] = []
+        self._began_s = time.monotonic()
+        self._resend_after_s, self._complain_after_s = RESEND_S, NAME_THE_MISSING_S
 
-    async def run(self) -> None:
-        service, run = self._service, self._service.run
-        wanted = {
-            event_type
-            for status in service.statuses.values()
-            for event_type in (
-                DEFAULT_EVENT_TYPES if status.event_types is None else status.event_types
-            )
+    @property
+    def event_types(self) -> set[str]:
+        asked = (status.event_types for status in self._joined.values())
+        return {
+            each for types in asked for each in (DEFAULT_EVENT_TYPES if types is None else types)
         }
-        stepper = Stepper(run, wanted)
-        step: list[Event] | None = []
-        while not service.stop.requested:
-            if step is not None and self._participants:
-                acks = await self._exchange(step)
-                for name, ack in sorted(acks.items()):
-                    for command in ack.commands:
-                        service.publish(run.receive(to_json(command), name))
-                stepper.wake_at(ack.wake_ms for ack in acks.values())
-            await service.listen(0)
-            while service.link.backlog > MAX_BACKLOG and not service.stop.requested:
-                await service.listen(0.005)
-            if run.finished or service.stop.requested:
-                break
-            outputs, step = stepper.advance()
-            service.publish(outputs)
-            service.report_progress()
 
-    async def _exchange(self, events: list[Event]) -> dict[str, Ack]:
-        """Send a step until all have answered it."""
-        service, link = self._service, self._service.link
-        step = Step.model_construct(
-            run_id=service.run.plan.run_id,
-            step=self._steps,
-            time_ms=service.run.now_ms,
+    def hear(self, received: Received) -> None:
+        sender = received.subtopic
+        if received.channel == "ack":
+            ack = decode(Ack, received.payload)
+            if received.retained or ack.run_id != self._run_id:
+                raise MalformedMessage("the ack is retained, or from another run")
+            if sender not in self.names:
+                raise MalformedMessage(f"{sender[:64]!r} is not named in --wait-for")
+            if self._step and ack.step == self._step.step:
+                self._acks.setdefault(sender, ack)
+        elif sender in self.names:
+            status, before = decode(Status, received.payload), self._joined.get(sender)
+            if status.state == "online" and status.run_id == self._run_id:
+                if before is None or before.boot_id != status.boot_id:
+                    self._joined[sender] = status
+                    self._gone.discard(sender)
+            elif status.state == "offline" and before and before.boot_id == status.boot_id:
+                self._give_up_on(sender)
+
+    def all_joined(self) -> bool:
+        return not self._complain("waiting for participants to join", self._joined)
+
+    def send_step(self, time_ms: int, events: list[Event]) -> None:
+        number = self._step.step + 1 if self._step else 0
+        self._step = Step.model_construct(
+            run_id=self._run_id,
+            step=number,
+            time_ms=time_ms,
             events=events,  # type: ignore[arg-type]
         )
-        self._steps += 1
-        acks: dict[str, Ack] = {}
-        patience, began_s = Patience("waiting for an ack"), time.monotonic()
-        link.publish(link.topics.step, step)
-        resend_at_s = began_s + RESEND_S
-        while missing := [name for name in self._participants if name not in acks]:
-            if service.stop.requested:
-                return {}
-            patience.check(missing)
-            if time.monotonic() >= resend_at_s and link.connected and not link.backlog:
-                link.publish(link.topics.step, step)
-                resend_at_s = time.monotonic() + RESEND_S
-            answer = await service.listen(POLL_S)
-            if answer and answer[1].step == step.step:
-                acks.setdefault(*answer)
-        self._watch_for_stall(time.monotonic() - began_s)
-        return acks
+        self._acks = {}
+        self._link.publish(self._link.topics.step, self._step)
+        self._begin_waiting()
+
+    def answers(self) -> dict[str, Ack] | None:
+        """The acks in order of name, once all are in. Until then it resends the step."""
+        waited_s = time.monotonic() - self._began_s
+        missing = self._complain("waiting for an ack", self._acks)
+        if not missing:
+            self._watch_for_stall(waited_s)
+            return dict(sorted(self._acks.items()))
+        link = self._link
+        if self._step and waited_s >= self._resend_after_s and link.connected and not link.backlog:
+            link.publish(link.topics.step, self._step)
+            self._resend_after_s = waited_s + RESEND_S
+        for name in missing if waited_s >= GIVE_UP_ON_DEVICE_S and link.connected else ():
+            self._give_up_on(name)
+        return None
+
+    def _give_up_on(self, name: str) -> None:
+        if self._joined[name].dispensable and name not in self._gone:
+            log.warning("going on without a participant", participant=name)
+            self._gone.add(name)
+
+    def _begin_waiting(self) -> None:
+        self._began_s = time.monotonic()
+        self._resend_after_s, self._complain_after_s = RESEND_S, NAME_THE_MISSING_S
+
+    def _complain(self, complaint: str, heard: dict[str, Status] | dict[str, Ack]) -> list[str]:
+        """Return who is missing, and name them in the log at ever longer intervals."""
+        missing = [name for name in self.names if name not in heard and name not in self._gone]
+        if missing and time.monotonic() - self._began_s >= self._complain_after_s:
+            log.warning(complaint, missing=missing, waited_s=self._complain_after_s)
+            self._complain_after_s *= 2
+        return missing
 
     def _watch_for_stall(self, round_trip_s: float) -> None:
         if len(self._round_trips_s) == STALL_SAMPLE:

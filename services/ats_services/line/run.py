@@ -4,17 +4,18 @@ Every clock drives this same object, which is why they agree.
 """
 
 import uuid
-from collections import OrderedDict
-from collections.abc import Sequence, Set
+from collections import OrderedDict, deque
+from collections.abc import Callable, Sequence, Set
 
 import structlog
 
 from ats_protocol.commands import (
+    ClockCommand,
     KnownCommand,
+    LineCommand,
     Reply,
     ReplyStatus,
     RequestPlan,
-    RequestSnapshot,
     decode_command,
     salvage_id,
 )
@@ -29,6 +30,7 @@ from ats_simulator.line_model import LineModel
 from ats_simulator.simulation import Simulation
 
 REMEMBERED_COMMANDS = 10_000
+MAX_CAUSED = 100_000
 STRIDE_MS = 60_000  # the furthest that one call advances, so that its caller stays responsive
 
 Outgoing = Event | Reply | Snapshot | Plan
@@ -37,10 +39,14 @@ log = structlog.get_logger("line")
 
 
 class LineRun:
-    def __init__(self, model: LineModel, detail: Detail = "stops") -> None:
-        self.simulation = Simulation(model, uuid.uuid4().hex[:12], detail)
+    def __init__(
+        self, model: LineModel, detail: Detail = "stops", telemetry_ms: int = 1000
+    ) -> None:
+        self.simulation = Simulation(model, uuid.uuid4().hex[:12], detail, telemetry_ms)
         self.plan = self.simulation.plan
         self.recorders: list[Recorder] = []
+        self.caused: deque[Event] = deque(maxlen=MAX_CAUSED)  # by commands, for the next step
+        self.clock: Callable[[ClockCommand], list[Reply]] | None = None
         self.bad_messages = BadMessages(log)
         self._first_replies: OrderedDict[str, tuple[KnownCommand, Reply]] = OrderedDict()
 
@@ -50,7 +56,7 @@ class LineRun:
 
     @property
     def finished(self) -> bool:
-        return self.simulation.finished
+        return self.simulation.finished or self.simulation.stuck
 
     def advance(self, until_ms: int, stop_on: Set[str] = frozenset()) -> list[Event | Reply]:
         outputs = self.simulation.advance(min(until_ms, self.now_ms + STRIDE_MS), stop_on)
@@ -74,22 +80,33 @@ class LineRun:
                 return [reply]
             return self._refuse(command.id, "this id was used for a different command", source)
 
-        extra: list[Outgoing] = []
-        if not isinstance(command, RequestSnapshot | RequestPlan):
-            replies = self.simulation.submit(command)
-        elif refusal := self.simulation.refusal_of(command):
-            replies = [self._reply(command.id, "rejected", refusal)]
-        else:
-            replies = [self._reply(command.id, "accepted"), self._reply(command.id, "applied")]
-            extra = [self.plan if isinstance(command, RequestPlan) else self.simulation.snapshot()]
-        assert isinstance(replies[0], Reply)
-        if replies[0].status == "rejected" and not getattr(command, "automatic", False):
-            self.bad_messages.note(source, f"{command.id}: {replies[0].reason}")
-        self._first_replies[command.id] = command, replies[0]
+        outputs, extra = self._carry_out(command)
+        first_reply = next(each for each in outputs if isinstance(each, Reply))
+        if first_reply.status == "rejected" and not getattr(command, "automatic", False):
+            self.bad_messages.note(source, f"{command.id}: {first_reply.reason}")
+        self.remember(command, first_reply)
+        if not isinstance(command, ClockCommand):
+            self._record([LoggedCommand(command, self.now_ms, source), *outputs])
+        self.caused.extend(each for each in outputs if isinstance(each, Event))
+        return [*outputs, *extra]
+
+    def remember(self, command: KnownCommand, first_reply: Reply) -> None:
+        self._first_replies[command.id] = command, first_reply
         if len(self._first_replies) > REMEMBERED_COMMANDS:
             self._first_replies.popitem(last=False)
-        self._record([LoggedCommand(command, self.now_ms, source), *replies])
-        return [*replies, *extra]
+
+    def _carry_out(self, command: KnownCommand) -> tuple[Sequence[Event | Reply], list[Outgoing]]:
+        if isinstance(command, LineCommand):
+            return self.simulation.submit(command), []
+        if refusal := self.simulation.refusal_of(command):
+            return [self.reply(command.id, "rejected", refusal)], []
+        if isinstance(command, ClockCommand):
+            no_clock = [self.reply(command.id, "rejected", "a direct run has no clock to set")]
+            return self.clock(command) if self.clock else no_clock, []
+        replies = [self.reply(command.id, "accepted"), self.reply(command.id, "applied")]
+        return replies, [
+            self.plan if isinstance(command, RequestPlan) else self.simulation.snapshot()
+        ]
 
     def close(self) -> list[Event | Reply]:
         outputs = self.simulation.close()
@@ -98,11 +115,11 @@ class LineRun:
 
     def _refuse(self, command_id: str | None, reason: str, source: str) -> list[Reply]:
         self.bad_messages.note(source, reason)
-        replies = [] if command_id is None else [self._reply(command_id, "rejected", reason)]
+        replies = [] if command_id is None else [self.reply(command_id, "rejected", reason)]
         self._record(replies)
         return replies
 
-    def _reply(self, command_id: str, status: ReplyStatus, reason: str = "") -> Reply:
+    def reply(self, command_id: str, status: ReplyStatus, reason: str = "") -> Reply:
         run_id = self.plan.run_id
         return Reply(
             id=command_id, status=status, reason=reason, run_id=run_id, time_ms=self.now_ms

@@ -1,31 +1,46 @@
-"""The line's side of the protocol, which both clocks over MQTT share."""
+"""The line service: one run on the broker, in lockstep or paced."""
 
 import asyncio
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Literal
 
-import structlog
+from pydantic_core import to_json
 
-from ats_protocol.client import Link
+from ats_protocol.client import Link, Received
 from ats_protocol.commands import Reply
 from ats_protocol.events import Event
-from ats_protocol.lockstep import Ack
-from ats_protocol.message import MalformedMessage, decode
-from ats_protocol.plan import Plan
-from ats_protocol.presence import LINE, Clock, Status
+from ats_protocol.message import MalformedMessage
+from ats_protocol.presence import Clock
 from ats_protocol.topics import Topics
-from ats_services.line.run import LineRun, Outgoing
+from ats_services.line.lockstep import Participants
+from ats_services.line.pace import Pace
+from ats_services.line.publisher import Publisher
+from ats_services.line.run import LineRun
+from ats_services.line.stepping import Stepper
+from ats_services.line.timing import Timing
 from ats_services.stopping import POLL_S, Stop
 
-NAME_THE_MISSING_S = 5.0
-CLOCK_NEWS_S = 1.0
+NEWS_S = 1.0  # between statuses and predictions, while the clock runs
+QUIET_S = 0.03  # a pause between ticks that is long enough to send them in
+SHORTEST_WAIT_S = 0.001
+MESSAGES_PER_TURN = 200  # so that a flood of commands cannot stop the clock
+MAX_BACKLOG = 200  # messages not yet with the broker; past this, an unpaced clock waits for it
 
-log = structlog.get_logger("line")
+State = Literal["waiting", "running", "paused", "finished"]
 
 
 def subscriptions(topics: Topics) -> list[str]:
     return [topics.command, topics.status(), topics.ack()]
+
+
+@dataclass(frozen=True)
+class ClockSettings:
+    speed: float | None  # None is lockstep
+    participants: Sequence[str] = ()  # must join first, and in lockstep answer each step
+    paused: bool = False
+    stay: bool = False  # on the broker after the run, so that it can be reset
 
 
 class LineService:
@@ -34,98 +49,127 @@ class LineService:
         run: LineRun,
         link: Link,
         stop: Stop,
-        speed: float | None,
-        on_progress: Callable[[], None],
+        settings: ClockSettings,
+        on_progress: Callable[[], None] = lambda: None,
     ) -> None:
-        """With no speed, the clock is lockstep."""
-        self.run, self.link, self.stop, self.speed = run, link, stop, speed
-        self.statuses: dict[str, Status] = {}  # of the participants that it waits for
-        self._participants: Sequence[str] = ()
+        self._run, self._link, self._stop, self._settings = run, link, stop, settings
         self._on_progress = on_progress
-        self._clock_news_at_s = 0.0
+        self._lockstep = settings.speed is None
+        self.pace = Pace(run, settings.speed, paused=settings.paused)
+        self.timing = Timing()
+        self.on_command: Callable[[Received], None] = lambda _: None
+        self.publisher = Publisher(run, link)
+        self._participants = Participants(link, run.plan.run_id, settings.participants)
+        self._news: tuple[State, int, float | None] | None = None
+        self._news_at_s = 0.0
+        run.recorders.append(self.timing)
 
-    async def open(self, participants: Sequence[str]) -> None:
-        """Publish the plan, and wait until these participants say that they have it."""
-        self._participants = participants
-        self.publish([self.run.plan])
-        self._announce("waiting")
-        patience = Patience("waiting for participants to join")
-        while not self.stop.requested:
-            missing = [name for name in participants if name not in self.statuses]
-            if not missing:
-                break
-            patience.check(missing)
-            await self.listen(POLL_S)
-        self._announce("running")
-
-    async def close(self) -> None:
-        self.publish(self.run.close())
-        self._announce("finished")
-        while self.link.backlog and self.link.connected and not self.stop.requested:  # noqa: ASYNC110
+    async def serve(self) -> None:
+        """Until the run is over, is reset, or is asked to stop."""
+        self.publisher.publish([self._run.plan])
+        self._tell_news("waiting")
+        while self._going and not self._participants.all_joined():
+            await self._listen(POLL_S)
+        self.pace.restart()
+        await self._run_clock()
+        self.publisher.publish(self._run.close())
+        self.publisher.publish(self.pace.close(), faithfully=True)
+        self.publisher.close()
+        self._tell_news("finished")
+        while self._link.backlog and self._link.connected and not self._stop.requested:  # noqa: ASYNC110
             await asyncio.sleep(0.01)
 
-    def publish(self, messages: Iterable[Outgoing]) -> None:
-        link, topics = self.link, self.link.topics
-        for message in messages:
-            if isinstance(message, Event):
-                link.publish(topics.event(message.type, message.subject), message)
-            elif isinstance(message, Reply):
-                link.publish(topics.reply, message)
-            elif isinstance(message, Plan):
-                link.publish(topics.plan, message, retain=True)
-            else:
-                link.publish(topics.snapshot, message)
+    @property
+    def _going(self) -> bool:
+        return not (self._stop.requested or self.pace.reset)
 
-    def report_progress(self) -> None:
-        self._on_progress()
-        if time.monotonic() >= self._clock_news_at_s:
-            self._announce("running")
+    async def _run_clock(self) -> None:
+        run, pace = self._run, self.pace
+        stepper = Stepper(run, self._participants.event_types if self._lockstep else set())
+        step: list[Event] | None = []
+        while self._going:
+            if step is not None and self._lockstep and self._participants.names:
+                await self._exchange(stepper, step)
+            self._on_progress()
+            if run.finished and not self._settings.stay:
+                self.publisher.publish(pace.end_step_if_due(), faithfully=True)
+                return
+            if replies := pace.end_step_if_due():
+                self._tell_news(self._state)  # first, so that whoever has the reply has this too
+                self.publisher.publish(replies, faithfully=True)
+            await self._wait_for_work()
+            if not self._going:
+                return
+            before_ms = run.now_ms
+            outputs, step = stepper.advance(pace.limit_ms(), pace.stop_on)
+            self.publisher.publish(outputs)
+            pace.watch(outputs)
+            if pace.on_the_wall_clock and outputs and run.now_ms > before_ms:
+                await self._link.hand_over()
+                self.timing.pacing.add(time.monotonic() - pace.due_s(outputs[0].time_ms))
 
-    async def listen(
-        self, wait_s: float, before_command: Callable[[], None] = lambda: None
-    ) -> tuple[str, Ack] | None:
-        """Deal with one message, if one comes in time. An ack is returned, with its sender."""
-        received = await self.link.receive(wait_s)
-        if received is None or not received.payload:  # an empty one clears a retained message
-            return None
-        sender, run_id = received.subtopic, self.run.plan.run_id
-        try:
+    async def _wait_for_work(self) -> None:
+        """Take commands until the clock has somewhere to go, or one has caused an event."""
+        await asyncio.sleep(0)  # lets the link send, even while commands pour in
+        await self._listen(0)
+        while self._going:
+            idle_s = self.pace.idle_s()
+            backed_up = self._link.backlog > MAX_BACKLOG and not self.pace.on_the_wall_clock
+            since_s = time.monotonic() - self._news_at_s
+            changed = self._news is None or self._news[::2] != (self._state, self.pace.speed)
+            if changed or since_s > (NEWS_S if idle_s > QUIET_S else 2 * NEWS_S):
+                self._tell_news(self._state)
+            if not backed_up and (idle_s == 0 or self._run.caused):
+                return
+            await self._listen(min(max(idle_s, SHORTEST_WAIT_S), POLL_S))
+            self._on_progress()
+
+    async def _exchange(self, stepper: Stepper, events: list[Event]) -> None:
+        self._participants.send_step(self._run.now_ms, events)
+        while (acks := self._participants.answers()) is None:
+            if not self._going:
+                return
+            await self._listen(POLL_S)
+        for name, ack in acks.items():
+            for command in ack.commands:
+                self._take_command(to_json(command), name)
+        stepper.wake_at(ack.wake_ms for ack in acks.values())
+
+    async def _listen(self, wait_s: float) -> None:
+        for turn in range(MESSAGES_PER_TURN):
+            received = await self._link.receive(0 if turn else wait_s)
+            if received is None:
+                return
             if received.channel == "command":
-                before_command()
-                self.publish(
-                    self.run.receive(received.payload, "command", retained=received.retained)
-                )
-            elif received.channel == "status" and sender != LINE and sender in self._participants:
-                status = decode(Status, received.payload)
-                if status.state == "online" and status.run_id == run_id:
-                    self.statuses.setdefault(sender, status)
-            elif received.channel == "ack":
-                ack = decode(Ack, received.payload)
-                if received.retained or ack.run_id != run_id:
-                    raise MalformedMessage("the ack is retained, or from another run")
-                if sender not in self._participants:
-                    raise MalformedMessage(f"{sender[:64]!r} is not named in --wait-for")
-                return sender, ack
-        except MalformedMessage as error:
-            self.run.bad_messages.note(received.channel, str(error))
-        return None
+                self.on_command(received)
+            if not received.payload:  # someone has cleared a retained message
+                continue
+            if received.channel == "command":
+                self._take_command(received.payload, "command", retained=received.retained)
+                if self.pace.reset:
+                    return
+                continue
+            try:
+                self._participants.hear(received)
+            except MalformedMessage as error:
+                self._run.bad_messages.note(received.channel, str(error))
 
-    def _announce(self, state: Literal["waiting", "running", "finished"]) -> None:
-        self._clock_news_at_s = time.monotonic() + CLOCK_NEWS_S
-        mode: Literal["paced", "lockstep"] = "paced" if self.speed else "lockstep"
-        clock = Clock(mode=mode, state=state, time_ms=self.run.now_ms, speed=self.speed)
-        self.link.announce(run_id=self.run.plan.run_id, clock=clock)
+    def _take_command(self, payload: bytes, source: str, *, retained: bool = False) -> None:
+        commands_before = self.pace.commands_taken
+        outputs = self._run.receive(payload, source, retained=retained)
+        self.publisher.publish(outputs, faithfully=self.pace.commands_taken > commands_before)
+        self.pace.watch(each for each in outputs if isinstance(each, Event | Reply))
 
+    @property
+    def _state(self) -> State:
+        return "finished" if self._run.finished else "paused" if self.pace.paused else "running"
 
-class Patience:
-    """Names who is being waited for, at ever longer intervals."""
-
-    def __init__(self, complaint: str) -> None:
-        self._complaint = complaint
-        self._began_s = time.monotonic()
-        self._limit_s = NAME_THE_MISSING_S
-
-    def check(self, missing: Sequence[str]) -> None:
-        if time.monotonic() - self._began_s >= self._limit_s:
-            log.warning(self._complaint, missing=list(missing), waited_s=self._limit_s)
-            self._limit_s *= 2
+    def _tell_news(self, state: State) -> None:
+        news, self._news_at_s = (state, self._run.now_ms, self.pace.speed), time.monotonic()
+        if news != self._news:
+            self._news = news
+            mode: Literal["paced", "lockstep"] = "lockstep" if self._lockstep else "paced"
+            clock = Clock(mode=mode, state=state, time_ms=self._run.now_ms, speed=self.pace.speed)
+            self._link.announce(run_id=self._run.plan.run_id, clock=clock)
+        if state != "finished":
+            self.publisher.predict()

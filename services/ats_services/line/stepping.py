@@ -10,8 +10,8 @@ from ats_simulator.units import STEP_MS
 
 
 class Stepper:
-    def __init__(self, run: LineRun, event_types: Set[str], end_ms: int = NEVER_MS) -> None:
-        self._run, self._event_types, self._end_ms = run, event_types, end_ms
+    def __init__(self, run: LineRun, event_types: Set[str]) -> None:
+        self._run, self._event_types = run, event_types
         self._wake_ms = NEVER_MS
 
     def wake_at(self, times_ms: Iterable[int | None]) -> None:
@@ -19,8 +19,16 @@ class Stepper:
         asked_ms = min((each for each in times_ms if each is not None), default=NEVER_MS)
         self._wake_ms = max(asked_ms + -asked_ms % STEP_MS, self._run.now_ms + STEP_MS)
 
-    def advance(self) -> tuple[list[Event | Reply], list[Event] | None]:
+    def advance(
+        self, until_ms: int = NEVER_MS, stop_on: Set[str] = frozenset()
+    ) -> tuple[list[Event | Reply], list[Event] | None]:
         """Return all that happened, and the events of the step that is now due, if one is."""
-        outputs = self._run.advance(min(self._wake_ms, self._end_ms), self._event_types)
-        told = [e for e in outputs if e.type in self._event_types and isinstance(e, Event)]
-        return outputs, told if told or self._run.now_ms >= self._wake_ms else None
+        run, wanted = self._run, self._event_types
+        if run.caused:  # events that commands caused are told before the clock moves
+            caused = [event for event in run.caused if event.type in wanted]
+            run.caused.clear()
+            if caused:
+                return [], caused
+        outputs = run.advance(min(self._wake_ms, until_ms), wanted | stop_on if stop_on else wanted)
+        told = [each for each in outputs if each.type in wanted and isinstance(each, Event)]
+        return outputs, told if told or run.now_ms >= self._wake_ms else None

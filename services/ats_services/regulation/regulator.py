@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from pydantic import JsonValue
 
 from ats_protocol.commands import AdjustDwell, KnownCommand, SetRunning, VisitCommand
-from ats_protocol.events import Event, TripCancelled, VisitEvent
+from ats_protocol.events import Event, RegulationSwitched, TripCancelled, VisitEvent
 from ats_protocol.message import MalformedMessage
 from ats_protocol.plan import Plan, Regulation
 from ats_protocol.snapshot import Adjustment, Snapshot, TrainState
@@ -27,6 +27,7 @@ class Regulator:
         self._policy = policy_class(regulation.policy)(self._traffic, regulation)
         self.event_types = self._policy.event_types
         self._seq = self._sent_since = 0
+        self._enabled = True
 
     @property
     def wake_ms(self) -> int | None:
@@ -36,6 +37,7 @@ class Regulator:
         """Take the events of one instant, and return the commands that follow from them."""
         wanted = [event for event in events if event.type in self.event_types]
         for event in wanted:
+            self._traffic.schedule.amend(event)
             if isinstance(event, VisitEvent | TripCancelled):
                 self._require_visit(event.trip, getattr(event, "stop_sequence", 1))
         try:
@@ -60,6 +62,16 @@ class Regulator:
             if event.seq > self._seq:
                 self._seq, self._sent_since = event.seq, 0
                 news += [event] if traffic.observe(event) else []
+        for switch in [event for event in news if isinstance(event, RegulationSwitched)]:
+            self._enabled = switch.enabled
+            for train in traffic.in_service():  # the line has dropped what had not reached a train
+                train.adjustments = {
+                    n: a for n, a in train.adjustments.items() if train.berthed and n == train.index
+                }
+            policy.on_restored()
+        if not self._enabled:
+            policy.wake_ms = None
+            return []
         for event in news:
             commands += self._send(policy.on_event(event))
         if policy.wake_ms is not None and policy.wake_ms <= traffic.now_ms:
@@ -68,10 +80,15 @@ class Regulator:
         return commands
 
     def restore(self, snapshot: Snapshot) -> None:
+        for added in snapshot.added_trips:
+            self._traffic.schedule.add(added)
+        for trip in snapshot.replanned_trips:
+            self._traffic.schedule.remove(trip)
+        self._enabled = snapshot.regulation_enabled
         visits: list[TrainState | Adjustment] = [*snapshot.trains, *snapshot.adjustments]
         for visit in visits:
             self._require_visit(visit.trip, visit.stop_sequence)
-        for trip in snapshot.waiting_trips:
+        for trip in (*snapshot.waiting_trips, *snapshot.cancelled_trips):
             self._require_visit(trip, 1)
         self._traffic.restore(snapshot)
         self._seq = min(self._seq, snapshot.seq)

@@ -102,7 +102,7 @@ class RegulationService:
         self._seq, self._ack, self._step_in_hand, self._wanted = 0, None, None, None
         if not self._lockstep:
             await self._link.subscribe(self._link.topics.event())
-            if line.clock.state == "running":
+            if line.clock.state != "waiting":
                 self._want_snapshot()
         self._link.announce(run_id=plan.run_id, event_types=sorted(self._regulator.event_types))
         log.info(

@@ -4,13 +4,23 @@ from dataclasses import dataclass
 from typing import Any
 
 from ats_protocol.commands import AdjustDwell, SetRunning
-from ats_protocol.events import Arrival, Departure, Event, OperatorHold, TripCancelled
+from ats_protocol.events import Arrival, Departure, Event, OperatorHold, StopSkipped, TripCancelled
 from ats_protocol.plan import Plan, Trip
 from ats_protocol.schedule import Schedule, Slot, Stream
 from ats_protocol.snapshot import Snapshot
 from ats_services.regulation.progress import Leg, Progress
 
-TRACKED_EVENTS = frozenset({"arrival", "departure", "operator_hold", "trip_cancelled"})
+TRACKED_EVENTS = frozenset(
+    {
+        "arrival",
+        "departure",
+        "operator_hold",
+        "stop_skipped",
+        "trip_added",
+        "trip_cancelled",
+        "regulation",
+    }
+)
 FORGET_AFTER_MS = 6 * 3_600_000  # how long a finished trip stays known
 COMMAND_LIFE_MS = 3_600_000  # beyond the departure that a command concerns
 
@@ -120,6 +130,9 @@ class Traffic:
         if isinstance(event, TripCancelled):
             progress = self.progress(event.trip)
             progress.move_to(len(progress.pattern.calls))
+        elif isinstance(event, StopSkipped):
+            progress = self.progress(event.trip)
+            progress.move_to(max(progress.index, event.stop_sequence))
         elif isinstance(event, Arrival | Departure | OperatorHold):
             progress, index = self.progress(event.trip), event.stop_sequence - 1
             if index < progress.index:
@@ -180,6 +193,8 @@ class Traffic:
             departures += [(time_ms, state.trip, n) for n, time_ms in enumerate(made_ms)]
         for time_ms, trip_id, index in sorted(departures):
             self._record_departure(self.progress(trip_id), index, time_ms)
+        for trip_id in snapshot.cancelled_trips:
+            self.progress(trip_id).move_to(len(self.schedule.pattern(trip_id).calls))
         for trip_id in snapshot.waiting_trips:
             self.progress(trip_id)
         for each in snapshot.adjustments:

@@ -72,7 +72,8 @@ def _signal(
         train.news |= ROUTE_WANTED
     if train.phase == READY:
         train.constraint = STOP_CODE_AHEAD
-        if train.halt_m > route[train.head].end_m:  # it starts only if it may enter the next block
+        able = not (train.restrained or train.no_traction or (train.by_hand and train.demand <= 0))
+        if able and train.halt_m > route[train.head].end_m:  # and it may enter the next block
             train.phase = RUNNING
             train.news |= STARTED
 
@@ -93,7 +94,7 @@ def _wanted_acceleration_mps2(train: Train, stock: Stock, profile: Sequence[floa
 
 @compiled
 def _has_berthed(train: Train) -> bool:
-    return train.speed_mps == 0 and abs(train.position_m - train.stop_m) <= ato.STOP_TOLERANCE_M
+    return train.speed_mps == 0 and train.position_m >= train.stop_m - ato.STOP_TOLERANCE_M
 
 
 @entry_point

@@ -14,6 +14,7 @@ from ats_simulator.units import KMH
 TRIP_MARGIN_MPS = 2 * KMH
 BRAKE_LEAD_S = 0.5  # it trips this long before the last moment
 HALT_MARGIN_M = 1.0
+OVERRUN_M = 9.0  # how far a device may let a train run past its stopping mark
 RESET_MS = 10_000
 
 
@@ -44,14 +45,17 @@ def _must_brake(train: Train, stock: Stock, at_m: float, speed_mps: float) -> bo
 
 @compiled
 def supervise(train: Train, stock: Stock, codes: Sequence[Code], now_ms: int) -> None:
-    if train.emergency:
+    halt_m = min(train.halt_m, train.stop_m + OVERRUN_M) if train.by_hand else train.halt_m
+    if train.restrained:
+        train.emergency, train.release_ms = True, now_ms
+    elif train.emergency:
         if train.speed_mps > 0:
             train.release_ms = now_ms + RESET_MS
         train.emergency = now_ms < train.release_ms
     elif not train.atc_isolated and (
         train.speed_mps > codes[train.code].limit_mps + TRIP_MARGIN_MPS
         or _must_brake(train, stock, train.supervised_m, train.supervised_mps)
-        or _must_brake(train, stock, train.halt_m - HALT_MARGIN_M, 0.0)
+        or _must_brake(train, stock, halt_m - HALT_MARGIN_M, 0.0)
     ):
         train.emergency = True
         train.release_ms = now_ms + RESET_MS

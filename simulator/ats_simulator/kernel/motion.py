@@ -27,7 +27,8 @@ def move(train: Train, stock: Stock, spans: Sequence[Span], wanted_mps2: float) 
         change_mps2 = stock.jerk_mps3 * STEP_S
         wanted_mps2 = min(wanted_mps2, train.acceleration_mps2 + change_mps2)
         wanted_mps2 = max(wanted_mps2, train.acceleration_mps2 - change_mps2)
-        effort_n = min(inertia_kg * wanted_mps2 + drag_n, traction_limit_n(stock, train.speed_mps))
+        most_n = 0.0 if train.no_traction else traction_limit_n(stock, train.speed_mps)
+        effort_n = min(inertia_kg * wanted_mps2 + drag_n, most_n)
         effort_n = max(effort_n, -braking_limit_n(stock, inertia_kg, train.speed_mps))
 
     acceleration_mps2 = (effort_n - drag_n) / inertia_kg

@@ -39,6 +39,8 @@ def _limit_m(
     for ahead in range(train.head + 1, here.horizon + 1):
         there = route[ahead]
         block = blocks[there.block]
+        if block.closed:
+            return there.start_m - margin_m
         if is_locked_against(block, number):
             train.gate = ahead
             return route[ahead - 1].start_m

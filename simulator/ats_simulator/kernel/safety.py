@@ -51,7 +51,7 @@ def _passed_stop_code(
             break
         train.witnessed_head += 1
         entered = blocks[route[train.witnessed_head].block]
-        passed |= train.witnessed_head == train.route_end
+        passed |= train.witnessed_head == train.route_end or entered.closed
         passed |= entered.interlocked and entered.locked_for != number
         if moving_block:
             continue

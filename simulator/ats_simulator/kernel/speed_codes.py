@@ -60,10 +60,10 @@ def find_stop_code(
     """Return the first route block with the stop code, or the overrun if none is in sight."""
     for ahead in range(train.head + 1, route[train.head].horizon + 1):
         block = blocks[route[ahead].block]
-        if is_locked_against(block, number):
+        if is_locked_against(block, number) and not block.closed:
             train.gate = ahead
             return ahead - 1
-        if block.occupant != NOBODY and block.occupant != number:
+        if block.closed or (block.occupant != NOBODY and block.occupant != number):
             return ahead - 1
         if block.barred_until_ms > now_ms:
             return ahead

@@ -99,6 +99,7 @@ class Block:
     interlocked: bool
     locked_for: int
     barred_until_ms: int
+    closed: bool  # by an operator, or by a failed track circuit: it shows occupied
     # The safety monitor's own record, which owes nothing to the track circuit.
     witnessed: int
     witnessed_ms: int
@@ -124,6 +125,7 @@ class Train:
     speed_mps: float
     acceleration_mps2: float
     mass_kg: float
+    no_traction: bool
     head_span: int
     tail_span: int
     traction_j: float
@@ -145,6 +147,7 @@ class Train:
     supervised_mps: float
     emergency: bool
     release_ms: int
+    restrained: bool  # by an emergency stop from the centre, or by a watchdog
     atc_isolated: bool
 
     # ATO

@@ -1,5 +1,6 @@
 """All the passengers of one run: joins the generator, the stations and the trains."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -33,7 +34,7 @@ class Crowd:
         assert model.scenario.passengers and model.timetable.demand and model.generator  # noqa: PT018
         self._scenario, self._settings = model.scenario, model.scenario.passengers
         self._numbers, self._generator = model.timetable.demand.numbers, model.generator
-        self._queues: dict[str, PlatformQueue] = {}
+        self._queues: dict[str, PlatformQueue] = defaultdict(PlatformQueue)
         self._next_day_ms: dict[str, float] = {}
         self._loads: dict[int, Load] = {}  # by the train's number in the kernel
         self._alighted = 0
@@ -58,6 +59,24 @@ class Crowd:
     def doors_closing(self, journey: Journey, now_ms: int) -> PassengerCount:
         return self._loads[journey.number].close(self._queue(journey.call.berth, now_ms), now_ms)
 
+    def carry_past(self, journey: Journey) -> None:
+        """Those who wanted this stop get off at the next."""
+        if load := self._loads.get(journey.number):
+            load.carry_past(self._numbers[journey.call.berth.station.id])
+
+    def put_off(self, journey: Journey) -> None:
+        """Nobody rides into a siding or the depot."""
+        if load := self._loads.pop(journey.number, None):
+            self._alighted += load.on_board
+
+    def gather(self, platforms: list[str], people: int, now_ms: int) -> None:
+        """A crowd comes at once, bound evenly for the stations that trains serve from there."""
+        goals = [(each, goal) for each in platforms for goal in self._generator.served_from(each)]
+        chosen = [goals[n % len(goals)] for n in range(people if goals else 0)]
+        for platform in platforms:
+            own = np.array([goal for each, goal in chosen if each == platform], np.int16)
+            self._queues[platform].add(np.full(len(own), now_ms), own)
+
     def census(self, now_ms: int) -> Census:
         """Of the platforms that a train has reached."""
         queues = self._queues.values()
@@ -70,14 +89,10 @@ class Crowd:
         )
 
     def _queue(self, berth: Berth, now_ms: int) -> PlatformQueue:
-        if berth.platform not in self._queues:
-            self._queues[berth.platform] = PlatformQueue()
-            self._next_day_ms[berth.platform] = float("-inf")
         queue = self._queues[berth.platform]
-        while now_ms >= self._next_day_ms[berth.platform]:
-            queue.add_day(
-                *self._generator.arrivals(berth, self._scenario.seed, queue.days_generated)
-            )
+        while now_ms >= self._next_day_ms.get(berth.platform, now_ms):
+            queue.add(*self._generator.arrivals(berth, self._scenario.seed, queue.days_generated))
+            queue.days_generated += 1
             opens_ms = self._generator.opens_ms(berth, queue.days_generated)
             more = queue.days_generated < self._scenario.days
             self._next_day_ms[berth.platform] = opens_ms - LOOK_AHEAD_MS if more else float("inf")

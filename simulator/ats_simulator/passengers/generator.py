@@ -49,6 +49,9 @@ class Generator:
             headway_ms = later_ms[0] - first_ms if later_ms else LONGEST_LEAD_MS
             self._open_ms[platform] -= min(headway_ms, LONGEST_LEAD_MS)
 
+    def served_from(self, platform: str) -> Stations:
+        return np.flatnonzero(self._shut_ms[platform] > self._open_ms[platform]).astype(np.int16)
+
     def opens_ms(self, berth: Berth, day: int) -> int:
         return int(self._open_ms[berth.platform].min()) + day * DAY_MS
 

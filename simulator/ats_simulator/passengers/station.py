@@ -19,8 +19,7 @@ class PlatformQueue:
         self._times_ms: Times = np.empty(0, np.int64)
         self._goals: Stations = np.empty(0, np.int16)
 
-    def add_day(self, times_ms: Times, goals: Stations) -> None:
-        self.days_generated += 1
+    def add(self, times_ms: Times, goals: Stations) -> None:
         self.generated += len(goals)
         times_ms = np.concatenate([self._times_ms, times_ms])
         order = np.argsort(times_ms, kind="stable")

@@ -30,23 +30,29 @@ class Load:
     ) -> None:
         self._capacity, self._alighting_ms, self._boarding_ms = capacity, alighting_ms, boarding_ms
         self.on_board = 0
-        self._bound_for = np.zeros(stations, np.int64)
-        self._boarded_at_ms = np.zeros(stations, np.int64)  # summed
+        self._bound_for = np.zeros(stations + 1, np.int64)  # the last: wherever doors next open
+        self._boarded_at_ms = np.zeros(stations + 1, np.int64)  # summed
         self._stop: _Stop | None = None
 
     def open(
         self, station: int, served: Served, queue: PlatformQueue, now_ms: int
     ) -> tuple[int, float]:
         """Return how many alight, and when alighting and boarding will be over."""
-        alighted = int(self._bound_for[station])
-        ride_ms = alighted * now_ms - int(self._boarded_at_ms[station])
-        self._bound_for[station] = self._boarded_at_ms[station] = 0
+        self.carry_past(station)
+        alighted = int(self._bound_for[-1])
+        ride_ms = alighted * now_ms - int(self._boarded_at_ms[-1])
+        self._bound_for[-1] = self._boarded_at_ms[-1] = 0
         self.on_board -= alighted
         from_ms = now_ms + alighted * self._alighting_ms
         room = self._capacity - self.on_board
         until_ms = from_ms + queue.boarding_ms(served, from_ms, self._boarding_ms, room)
         self._stop = _Stop(served, alighted, ride_ms, from_ms, until_ms)
         return alighted, until_ms
+
+    def carry_past(self, station: int) -> None:
+        for counts in (self._bound_for, self._boarded_at_ms):
+            counts[-1] += counts[station]
+            counts[station] = 0
 
     def close(self, queue: PlatformQueue, now_ms: int) -> PassengerCount:
         stop, room = self._stop, self._capacity - self.on_board

@@ -1,10 +1,10 @@
 """The scenario file, table by table. docs/scenarios.md describes each field."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_args
 
-from pydantic import Field
+from pydantic import ConfigDict, Field
 
-from ats_protocol.events import DoorSide
+from ats_protocol.events import DoorSide, FaultKind, RailwayFault
 from ats_protocol.plan import MAX_K_S, MIN_K_S
 from ats_simulator.scenario.fields import Chainage, Name, Seconds, Section, Speed, Text, TimeOfDay
 
@@ -227,6 +227,21 @@ class RandomDelays(Section):
     max_s: Seconds = 600
 
 
+class RandomFaults(Section):
+    per_hour: float = Field(default=0, ge=0, le=3600)
+    kinds: list[FaultKind] = Field(default=list(get_args(RailwayFault)), min_length=1)
+    mean_s: Seconds = 60
+    max_s: Seconds = 600
+
+
+class ScriptEntry(Section):
+    """A time, and the fields of any command for the railway."""
+
+    model_config = ConfigDict(extra="allow")
+
+    at: TimeOfDay
+
+
 class Delay(Section):
     train: Name
     station: Name
@@ -254,3 +269,5 @@ class Scenario(Section):
     regulation: Regulation = Field(default_factory=Regulation)
     delays: list[Delay] = []
     random_delays: RandomDelays = Field(default_factory=RandomDelays)
+    random_faults: RandomFaults = Field(default_factory=RandomFaults)
+    script: list[ScriptEntry] = Field(default=[], max_length=10_000)

@@ -7,7 +7,7 @@ from ats_simulator.timetable.trips import Call, Pattern, Trip
 from ats_simulator.units import to_ms
 
 
-def plan_of(model: LineModel, run_id: str, detail: Detail) -> plan.Plan:
+def plan_of(model: LineModel, run_id: str, detail: Detail, telemetry_ms: int) -> plan.Plan:
     scenario, line = model.scenario, model.scenario.line
     separation_ms = to_ms(scenario.signalling.min_separation_s)
     return plan.Plan(
@@ -15,6 +15,8 @@ def plan_of(model: LineModel, run_id: str, detail: Detail) -> plan.Plan:
         line=line.id,
         name=line.name or line.id,
         detail=detail,
+        telemetry_ms=telemetry_ms,
+        moving_block=scenario.signalling.mode == "moving_block",
         days=scenario.days,
         circumference_m=line.circumference_m,
         stations=[

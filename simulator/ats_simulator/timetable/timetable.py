@@ -12,7 +12,7 @@ from ats_simulator.timetable.drafts import Draft, Drafter, departures_ms
 from ats_simulator.timetable.overtaking import thread_stopping_trains
 from ats_simulator.timetable.paths import Path, path_of_service, path_of_trip
 from ats_simulator.timetable.roster import Roster
-from ats_simulator.timetable.trips import Call, Pattern, Trip
+from ats_simulator.timetable.trips import EXTRA, Call, Pattern, Trip
 from ats_simulator.track.routes import Berth, Network, Route
 from ats_simulator.units import STEP_MS, to_ms
 
@@ -71,6 +71,8 @@ class Timetable:
 
     def after(self, trip: Trip) -> Trip | None:
         """The next trip that its train works."""
+        if trip.number == EXTRA:
+            return None
         duty = self._duties[trip.train]
         day, number = divmod(trip.day * len(duty) + trip.number + 1, len(duty))
         return self.on_day(duty[number], day) if day < self.days else None

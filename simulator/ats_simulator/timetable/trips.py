@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 from ats_simulator.track.routes import Berth, Route
 
+EXTRA = -1  # the number of a trip that an operator has added
+
 
 @dataclass(frozen=True, slots=True)
 class Call:

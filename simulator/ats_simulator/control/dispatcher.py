@@ -3,19 +3,22 @@
 from collections.abc import Iterator, Mapping
 from itertools import islice
 
-from ats_protocol.commands import AdjustDwell
+from ats_protocol.commands import (
+    AdjustDwell,
+    InhibitDoors,
+    Order,
+    SetRunning,
+    SkipStop,
+    WithdrawTrain,
+)
+from ats_simulator.control.refusal import Refusal, known
+from ats_simulator.door_cycle import State
 from ats_simulator.event_log import EventLog
 from ats_simulator.journey import Journey, leg_after
 from ats_simulator.line_model import LineModel
 from ats_simulator.operation import Operation
-from ats_simulator.orders import Order
-from ats_simulator.scenario.errors import unknown
 from ats_simulator.timetable.trips import Trip
 from ats_simulator.units import to_ms
-
-
-class Refusal(Exception):
-    """Why a command is rejected."""
 
 
 class Dispatcher:
@@ -23,53 +26,52 @@ class Dispatcher:
         self._model, self._operation, self._log = model, operation, log
 
     def submit(self, order: Order) -> None:
-        journey = self._operation.journey_of(order.train)
-        try:
-            trip, index = self._find_visit(order, journey)
+        operation = self._operation
+        journey = operation.journey_of(known("train", order.train, operation.depot.trains))
+        trip, index = self._find_visit(order, journey)
+        present = journey if journey and journey.trip is trip else None
+        here = present if present and present.berthed and present.index == index else None
+        if isinstance(order, AdjustDwell | SetRunning):
             self._check_limits(order, trip, index)
-            here = journey and journey.berthed and (journey.trip, journey.index) == (trip, index)
-            visit, orders = (trip.id, index), self._operation.orders
-            _check_authority(
-                order, journey.orders if journey and here else orders.waiting_for(visit)
-            )
-        except Refusal as refusal:
-            self._log.reply(order.id, "rejected", str(refusal))
-            return
+        elif not isinstance(order, WithdrawTrain):
+            _check_timing(order, trip, index, present)
+        _check_authority(order, operation.orders.waiting_for((trip.id, index)))
+        _check_authority(order, here.orders if here else {})
         self._log.reply(order.id, "accepted")
-        if journey and here:
-            self._operation.deliver(journey, order)
-        else:
-            orders.keep(visit, order)
+        operation.orders.keep((trip.id, index), order)
+        if here:
+            operation.platforms.pass_on_orders(here)
 
     def _find_visit(self, order: Order, journey: Journey | None) -> tuple[Trip, int]:
-        if not self._model.timetable.trips_of(order.train):
-            raise Refusal(unknown("train", order.train, self._model.timetable.trains))
         for trip, index in self._visits_to_come(order.train, journey):
             if (
-                trip.pattern.calls[index].berth.station.id == order.station
+                order.station in (None, trip.pattern.calls[index].berth.station.id)
                 and order.trip in (None, trip.id)
                 and order.stop_sequence in (None, index + 1)
             ):
                 return trip, index
-        stations = [station.id for station in self._model.scenario.line.stations]
-        if order.station not in stations:
-            raise Refusal(unknown("station", order.station, stations))
+        if order.station:
+            known(
+                "station", order.station, [each.id for each in self._model.scenario.line.stations]
+            )
         pins = {"trip": order.trip, "stop_sequence": order.stop_sequence}
         pinned = "".join(f", {name} {value}" for name, value in pins.items() if value)
-        raise Refusal(f"{order.train} has no present or later stop at {order.station}{pinned}")
+        raise Refusal(
+            f"{order.train} has no present or later stop at {order.station or 'all'}{pinned}"
+        )
 
     def _visits_to_come(self, train: str, journey: Journey | None) -> Iterator[tuple[Trip, int]]:
         """The rest of its present trip, and a day's worth more."""
-        timetable = self._model.timetable
+        timetable, depot = self._model.timetable, self._operation.depot
         if journey:
             for index in range(journey.index, len(journey.trip.pattern.calls)):
                 yield journey.trip, index
-        coming = timetable.onwards(self._operation.depot.next_trips.get(train))
-        for trip in islice(coming, len(timetable.trips_of(train))):
+        coming = filter(depot.is_to_come, timetable.onwards(depot.next_trips.get(train)))
+        for trip in islice(coming, len(timetable.trips_of(train)) or 1):
             for index in range(len(trip.pattern.calls)):
                 yield trip, index
 
-    def _check_limits(self, order: Order, trip: Trip, index: int) -> None:
+    def _check_limits(self, order: AdjustDwell | SetRunning, trip: Trip, index: int) -> None:
         calls = trip.pattern.calls
         if isinstance(order, AdjustDwell):
             dwell, planned_ms = self._model.scenario.dwell, calls[index].dwell_ms
@@ -94,3 +96,17 @@ def _check_authority(order: Order, in_force: Mapping[str, Order]) -> None:
     withdrawn = isinstance(earlier, AdjustDwell) and earlier.extra_ms == 0
     if order.automatic and earlier and not earlier.automatic and not withdrawn:
         raise Refusal(f"an operator's command, {earlier.id}, is in force for that stop")
+
+
+def _check_timing(
+    order: SkipStop | InhibitDoors, trip: Trip, index: int, journey: Journey | None
+) -> None:
+    if index == len(trip.pattern.calls) - 1 or (index == 0 and isinstance(order, SkipStop)):
+        raise Refusal(f"{order.station} is at an end of trip {trip.id}")
+    if journey is None:
+        return
+    if isinstance(order, InhibitDoors):
+        if journey.index == index and journey.door not in (State.RUNNING, State.BERTHED):
+            raise Refusal("its doors have opened already")
+    elif index <= journey.index + (journey.door is State.READY) * (1 + journey.skips):
+        raise Refusal("it is too late: a train hears only while berthed at the stop before")

@@ -1,0 +1,64 @@
+"""Puts what the line has to say on its topics."""
+
+from collections.abc import Callable, Iterable
+
+from ats_protocol.client import Link
+from ats_protocol.events import Event
+from ats_protocol.plan import Plan
+from ats_protocol.predictions import NextTrain, Prediction
+from ats_protocol.snapshot import Snapshot
+from ats_services.line.run import LineRun, Outgoing
+from ats_services.line.wire_faults import WireFaults
+
+
+class Publisher:
+    def __init__(self, run: LineRun, link: Link) -> None:
+        self._run, self._link = run, link
+        self._wire = WireFaults(run.simulation.model.scenario.seed)
+        self.on_publish: Callable[[Outgoing], None] = lambda _: None
+        self._predicted: dict[str, list[NextTrain]] = {}
+
+    def publish(self, messages: Iterable[Outgoing], *, faithfully: bool = False) -> None:
+        link, topics = self._link, self._link.topics
+        for message in messages:
+            self.on_publish(message)
+            if isinstance(message, Plan):
+                link.publish(topics.plan, message, retain=True)
+            elif isinstance(message, Snapshot):
+                link.publish(topics.snapshot, message)
+            else:
+                topic = (
+                    topics.event(message.type, message.subject)
+                    if isinstance(message, Event)
+                    else topics.reply
+                )
+                for packet in (
+                    [(topic, message.encode())] if faithfully else self._wire.carry(topic, message)
+                ):
+                    link.publish(*packet)
+        for packet in self._wire.due(self._run.now_ms):
+            link.publish(*packet)
+
+    def predict(self, *, over: bool = False) -> None:
+        """Publish each platform's next trains, where they have changed."""
+        run = self._run
+        coming = {} if over else run.simulation.next_trains()
+        for platform in run.plan.platforms:
+            trains = coming.get(platform.id, [])
+            if trains != self._predicted.get(platform.id, []):
+                self._predicted[platform.id] = trains
+                prediction = Prediction(
+                    run_id=run.plan.run_id,
+                    time_ms=run.now_ms,
+                    station=platform.station,
+                    direction=platform.direction,
+                    trains=trains,
+                )
+                self._link.publish(
+                    self._link.topics.prediction(platform.id), prediction, retain=True
+                )
+
+    def close(self) -> None:
+        for packet in self._wire.due():
+            self._link.publish(*packet)
+        self.predict(over=True)

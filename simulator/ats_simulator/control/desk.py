@@ -1,0 +1,142 @@
+"""Takes each command to the part of the railway that obeys it."""
+
+from ats_protocol import commands
+from ats_protocol.commands import LineCommand
+from ats_protocol.events import AlarmAcknowledged, RegulationSwitched
+from ats_simulator.control.devices import Devices
+from ats_simulator.control.dispatcher import Dispatcher
+from ats_simulator.control.faults import Faults
+from ats_simulator.control.refusal import Refusal, known, targets_of
+from ats_simulator.control.script import Script
+from ats_simulator.control.service_changes import ServiceChanges
+from ats_simulator.control.track_works import TrackWorks
+from ats_simulator.event_log import EventLog
+from ats_simulator.line_model import LineModel
+from ats_simulator.operation import Operation
+from ats_simulator.railway import Railway
+from ats_simulator.restraints import EVERY_TRAIN, Restraint
+from ats_simulator.trackside import Trackside
+
+RELEASED = (Restraint.HOLD, Restraint.EMERGENCY_STOP)
+
+
+class Desk:
+    def __init__(
+        self,
+        model: LineModel,
+        operation: Operation,
+        railway: Railway,
+        trackside: Trackside,
+        log: EventLog,
+    ) -> None:
+        self._line, self._operation, self._log = model.scenario.line, operation, log
+        self._dispatcher = Dispatcher(model, operation, log)
+        self._script = Script(model, operation, log.now_ms)
+        self.works = TrackWorks(self._line, railway, log)
+        self.faults = Faults(model, operation, self.works, log)
+        self.devices = Devices(self._line, operation, railway, trackside, log)
+        self.changes = ServiceChanges(model, operation, log)
+        self.regulation_enabled = True
+
+    @property
+    def next_due_ms(self) -> int:
+        return min(self._script.next_due_ms, self.works.next_due_ms, self.faults.endings.next_ms)
+
+    def do_what_is_due(self) -> None:
+        for command in self._script.due(self._log.now_ms):
+            self.submit(command)
+        self.faults.do_what_is_due()
+        if self.works.next_due_ms <= self._log.now_ms:
+            self.works.do_what_is_due()
+
+    def submit(self, command: LineCommand) -> None:
+        try:
+            self._obey(command)
+        except Refusal as refusal:
+            self._log.reply(command.id, "rejected", str(refusal))
+
+    def _obey(self, command: LineCommand) -> None:
+        match command:
+            case commands.VisitCommand():
+                if command.automatic and not self.regulation_enabled:
+                    raise Refusal("regulation is off")
+                self._dispatcher.submit(command)
+            case commands.Hold():
+                self._restrain(command, Restraint.HOLD, self._targets(command))
+            case commands.EmergencyStop():
+                target = command.train and known(
+                    "train", command.train, self._operation.depot.trains
+                )
+                self._restrain(command, Restraint.EMERGENCY_STOP, [target or EVERY_TRAIN])
+                self._log.alarm(
+                    "emergency_stop",
+                    command.train,
+                    "an operator has stopped " + (command.train or "all trains"),
+                )
+            case commands.Release():
+                self._release(command)
+            case commands.RestrictSpeed() | commands.BlockSection():
+                self.works.begin(command)
+            case commands.Lift():
+                self.works.lift(command)
+            case commands.AddTrain():
+                self.changes.add_train(command)
+            case commands.SetHeadway():
+                self.changes.set_headway(command)
+            case commands.SetRegulation():
+                self._switch_regulation(command)
+            case commands.AcknowledgeAlarm():
+                self._acknowledge(command)
+            case commands.InjectFault():
+                self.faults.inject(command)
+            case commands.ClearFault():
+                self.faults.clear(command)
+            case commands.TakeOver():
+                self.devices.take_over(command)
+            case commands.HandBack():
+                self.devices.hand_back(command)
+            case commands.Drive():
+                self.devices.drive(command)
+            case commands.SendTelegram():
+                self.devices.send_telegram(command)
+
+    def _targets(self, command: commands.Hold | commands.Release) -> list[str]:
+        return targets_of(command, self._line, self._operation.depot.trains)
+
+    def _restrain(self, command: LineCommand, restraint: Restraint, targets: list[str]) -> None:
+        self._log.done(command.id)
+        for target in targets:
+            self._operation.restraints.add(restraint, target)
+        self._operation.restraints_changed()
+
+    def _release(self, command: commands.Release) -> None:
+        restraints = self._operation.restraints
+        held = [(each, target) for each in RELEASED for target in restraints.targets(each)]
+        if command.train or command.station:
+            named = self._targets(command)
+            if not (held := [(each, target) for each, target in held if target in named]):
+                raise Refusal(
+                    "that has no hold or emergency stop of its own; give no target to end all"
+                )
+        self._log.done(command.id)
+        for restraint, target in held:
+            restraints.remove(restraint, target)
+        self._operation.restraints_changed()
+
+    def _switch_regulation(self, command: commands.SetRegulation) -> None:
+        self._log.done(command.id)
+        self.regulation_enabled = command.enabled
+        self._log.emit(RegulationSwitched, enabled=command.enabled)
+        if not command.enabled:
+            self._operation.orders.cancel(
+                lambda _, order: bool(order.automatic), "regulation is off"
+            )
+
+    def _acknowledge(self, command: commands.AcknowledgeAlarm) -> None:
+        alarms = self._log.unacknowledged
+        if command.alarm is not None and command.alarm not in alarms:
+            raise Refusal(f"no alarm with seq {command.alarm} is waiting to be acknowledged")
+        self._log.done(command.id)
+        for seq in list(alarms) if command.alarm is None else [command.alarm]:
+            del alarms[seq]
+            self._log.emit(AlarmAcknowledged, alarm=seq)

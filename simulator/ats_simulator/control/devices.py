@@ -1,0 +1,182 @@
+"""Outside devices that stand in for a train's ATO, or for a station's door and TWC unit.
+
+The physics, the ATC and the door interlock stay with the line, so no device can break a safety rule.
+"""
+
+from dataclasses import dataclass
+
+from ats_protocol.commands import Drive, HandBack, SendTelegram, TakeOver
+from ats_protocol.events import Cab
+from ats_simulator.agenda import NEVER_MS
+from ats_simulator.control.refusal import Refusal, targets_of
+from ats_simulator.door_cycle import State, Trigger
+from ats_simulator.event_log import EventLog
+from ats_simulator.journey import Journey
+from ats_simulator.kernel import state
+from ats_simulator.operation import Operation
+from ats_simulator.railway import Railway
+from ats_simulator.restraints import STOPS_TRIGGER, Restraint
+from ats_simulator.scenario.model import Line
+from ats_simulator.trackside import Trackside
+from ats_simulator.units import KMH, STEP_MS
+
+ATO_WATCHDOG_MS, STATION_WATCHDOG_MS = 1000, 120_000
+STATION_CHECK_MS = 1000
+IN_SIGHT_M = 5000.0
+
+# What a station's telegram does, and the only state in which a train takes it.
+TELEGRAMS = {
+    "open_doors": (State.BERTHED, Trigger.RELAY_PICKS),
+    "dwell_over": (State.OPEN, Trigger.DWELL_OVER),
+    "proceed": (State.CLOSED, Trigger.RELAY_DROPS),
+}
+
+
+@dataclass
+class _Device:
+    watchdog_ms: int
+    heard_ms: int
+
+
+class Devices:
+    def __init__(
+        self,
+        line: Line,
+        operation: Operation,
+        railway: Railway,
+        trackside: Trackside,
+        log: EventLog,
+    ) -> None:
+        self._line, self._operation, self._railway = line, operation, railway
+        self._trackside, self._log = trackside, log
+        self._atos: dict[str, _Device] = {}  # by train
+        self._units: dict[str, _Device] = {}  # by platform, marked as a target
+        self._next_report_ms = self._next_check_ms = NEVER_MS
+        operation.on_entry = self._connect
+
+    @property
+    def next_due_ms(self) -> int:
+        return min(self._next_report_ms, self._next_check_ms)
+
+    def take_over(self, command: TakeOver) -> None:
+        """A device that has restarted may take over again what it had."""
+        now_ms = self._log.now_ms
+        targets = targets_of(command, self._line, self._operation.depot.trains)
+        self._log.done(command.id)
+        for target in targets:
+            if command.train:
+                self._atos[target] = _Device(command.watchdog_ms or ATO_WATCHDOG_MS, now_ms)
+                if journey := self._operation.journey_of(target):
+                    self._connect(journey)
+            else:
+                self._units[target] = _Device(command.watchdog_ms or STATION_WATCHDOG_MS, now_ms)
+                self._operation.restraints.add(Restraint.DEVICE, target)
+                self._next_check_ms = now_ms + STATION_CHECK_MS
+
+    def hand_back(self, command: HandBack) -> None:
+        targets = taken = [*self._atos, *self._units]
+        if command.train or command.station:
+            named = targets_of(command, self._line, self._operation.depot.trains)
+            if not (targets := [target for target in named if target in taken]):
+                raise Refusal("no device has that")
+        self._log.done(command.id)
+        for target in targets:
+            self._disconnect(target)
+
+    def drive(self, command: Drive) -> None:
+        journey = self._operation.journey_of(command.train)
+        if command.train not in self._atos or journey is None:
+            raise Refusal(f"no device has train {command.train} in service; send take_over first")
+        self._log.done(command.id)
+        self._atos[command.train].heard_ms = self._log.now_ms
+        self._railway.trains[journey.number].demand = command.demand
+        if self._operation.restraints.on(journey, Restraint.WATCHDOG):
+            self._operation.restraints.remove(Restraint.WATCHDOG, command.train)
+            self._operation.apply_restraints(journey)
+
+    def send_telegram(self, command: SendTelegram) -> None:
+        journey, restraints = self._operation.journey_of(command.train), self._operation.restraints
+        if journey is None or not restraints.on(journey, Restraint.DEVICE):
+            raise Refusal(f"{command.train} is not berthed at a platform that a device has")
+        self._units[f"@{journey.call.berth.platform}"].heard_ms = self._log.now_ms
+        door, trigger = TELEGRAMS[command.telegram]
+        if journey.door is not door:
+            raise Refusal(f"{command.telegram} is taken only when {door}, not when {journey.door}")
+        for restraint in STOPS_TRIGGER[trigger]:
+            if restraint not in (Restraint.DEVICE, Restraint.CROWD) and restraints.on(
+                journey, restraint
+            ):
+                raise Refusal(f"the train is under a {restraint.replace('_', ' ')}")
+        self._log.done(command.id)
+        self._operation.platforms.telegram_from_device(journey, trigger)
+
+    def do_what_is_due(self) -> None:
+        """Called once all else at an instant has settled."""
+        now_ms = self._log.now_ms
+        if self._next_check_ms <= now_ms:
+            self._watch_stations(now_ms)
+            self._next_check_ms = now_ms + STATION_CHECK_MS if self._units else NEVER_MS
+        if self._next_report_ms <= now_ms:
+            driven = [
+                each for each in self._operation.journeys.values() if each.trip.train in self._atos
+            ]
+            for journey in driven:
+                self._watch_ato(journey, now_ms)
+                self._report(journey)
+            self._next_report_ms = now_ms + STEP_MS if driven else NEVER_MS
+
+    def _connect(self, journey: Journey) -> None:
+        if device := self._atos.get(journey.trip.train):
+            train = self._railway.trains[journey.number]
+            train.by_hand, train.demand, device.heard_ms = True, 0.0, self._log.now_ms
+            self._next_report_ms = min(self._next_report_ms, self._log.now_ms + STEP_MS)
+
+    def _disconnect(self, target: str) -> None:
+        self._units.pop(target, None)
+        if self._atos.pop(target, None) and (journey := self._operation.journey_of(target)):
+            self._railway.trains[journey.number].by_hand = False
+        for restraint in (Restraint.DEVICE, Restraint.WATCHDOG):
+            self._operation.restraints.remove(restraint, target)
+        self._operation.restraints_changed()
+
+    def _watch_ato(self, journey: Journey, now_ms: int) -> None:
+        name, restraints = journey.trip.train, self._operation.restraints
+        device = self._atos[name]
+        if now_ms - device.heard_ms > device.watchdog_ms and not restraints.on(
+            journey, Restraint.WATCHDOG
+        ):
+            text = f"its device has been silent for {device.watchdog_ms} ms, so it is braked to a stand"
+            self._log.alarm("watchdog", name, text)
+            self._railway.trains[journey.number].demand = 0.0
+            restraints.add(Restraint.WATCHDOG, name)
+            self._operation.apply_restraints(journey)
+
+    def _watch_stations(self, now_ms: int) -> None:
+        for journey in list(self._operation.journeys.values()):
+            target = f"@{journey.call.berth.platform}"
+            unit = (
+                self._units.get(target)
+                if journey.berthed and journey.door is not State.READY
+                else None
+            )
+            if unit and now_ms - max(unit.heard_ms, journey.door_since_ms) > unit.watchdog_ms:
+                text = f"the device at {target[1:]} is silent, so the station's own unit takes over"
+                self._log.alarm("watchdog", journey.trip.train, text)
+                self._disconnect(target)
+
+    def _report(self, journey: Journey) -> None:
+        train = self._railway.trains[journey.number]
+        released = train.phase in (state.READY, state.RUNNING)
+        lower_ahead = released and train.target_m < train.stop_m
+        self._log.emit(
+            Cab,
+            train=journey.trip.train,
+            **self._trackside.readings(journey),
+            released=released,
+            stop_m=round(train.stop_m - train.position_m, 3),
+            authority_m=round(
+                min(max(train.halt_m - train.position_m, 0), IN_SIGHT_M) * released, 2
+            ),
+            target_m=round(max(train.target_m - train.position_m, 0.0), 2) if lower_ahead else None,
+            target_kmh=round(train.target_mps / KMH, 1) if lower_ahead else None,
+        )

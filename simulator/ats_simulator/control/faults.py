@@ -1,0 +1,140 @@
+"""Faults on the railway. Those on the wire are only announced here; the line service applies them."""
+
+from typing import get_args
+
+from ats_protocol.commands import ClearFault, InjectFault
+from ats_protocol.events import Fault, WireFault
+from ats_simulator.agenda import Agenda
+from ats_simulator.control.refusal import Refusal, known, targets_of
+from ats_simulator.control.track_works import TrackWorks
+from ats_simulator.door_cycle import Trigger
+from ats_simulator.event_log import EventLog
+from ats_simulator.journey import Journey
+from ats_simulator.line_model import LineModel
+from ats_simulator.operation import MISSED_BY_M, Operation
+from ats_simulator.restraints import Restraint
+from ats_simulator.units import on_step, to_ms
+
+MAX_FAULTS = 1000
+TRAIN_ONLY = ("traction_loss", "missed_stop")
+CROWD_MS_EACH = 55  # where passengers are not modelled: 0.88 s each, through 16 doors
+
+
+class Faults:
+    def __init__(
+        self, model: LineModel, operation: Operation, works: TrackWorks, log: EventLog
+    ) -> None:
+        self._model, self._operation, self._works, self._log = model, operation, works, log
+        self._active: dict[str, tuple[InjectFault, list[str], Fault]] = {}
+        self._struck: set[str] = set()  # those that happen once, and have
+        self.endings: Agenda[InjectFault] = Agenda()
+        operation.platforms.on_restrained = self._strike
+        operation.on_stopped_short = self._stopped_short
+
+    @property
+    def active(self) -> list[Fault]:
+        return [event for _, _, event in self._active.values()]
+
+    def inject(self, fault: InjectFault) -> None:
+        on_the_wire, targets = fault.kind in get_args(WireFault), self._targets(fault)
+        if len(self._active) >= MAX_FAULTS or fault.id in self._active:
+            raise Refusal(f"{MAX_FAULTS} faults are active, or one with this id")
+        self._log.done(fault.id)
+        where = fault.train or fault.station or fault.block
+        event = self._log.emit(
+            Fault,
+            fault=fault.id,
+            kind=fault.kind,
+            active=True,
+            where=None if on_the_wire else where,
+            share=fault.share if on_the_wire else None,
+            delay_ms=fault.delay_ms if fault.kind == "message_delay" else None,
+        )
+        self._active[fault.id] = fault, targets, event
+        if fault.duration_ms:
+            self.endings.add(self._log.now_ms + on_step(fault.duration_ms), fault)
+        if on_the_wire:
+            return
+        if fault.kind not in ("missed_stop", "door_obstruction"):  # these show when they strike
+            self._log.alarm(fault.kind, fault.train, f"{fault.kind.replace('_', ' ')} at {where}")
+        crowd = self._operation.platforms.crowd
+        if fault.block:
+            block = self._model.network.block_ids.index(fault.block)
+            self._works.fail_track_circuit(f"fault:{fault.id}", block)
+        elif fault.kind == "crowd" and crowd:
+            crowd.gather(
+                [target.removeprefix("@") for target in targets], fault.people, self._log.now_ms
+            )
+            self._clear(fault.id)
+        else:
+            for target in targets:
+                self._operation.restraints.add(Restraint(fault.kind), target, fault.id)
+            self._operation.restraints_changed()
+
+    def clear(self, command: ClearFault) -> None:
+        chosen = (
+            [known("active fault", command.target, self._active)]
+            if command.target
+            else list(self._active)
+        )
+        self._log.done(command.id)
+        for name in chosen:
+            self._clear(name)
+
+    def do_what_is_due(self) -> None:
+        while self.endings.next_ms <= self._log.now_ms:
+            _, fault = self.endings.pop()
+            if fault.id in self._active and self._active[fault.id][0] is fault:
+                self._clear(fault.id)
+
+    def _targets(self, fault: InjectFault) -> list[str]:
+        named = {name for name in ("train", "station", "block") if getattr(fault, name)}
+        if fault.kind in get_args(WireFault):
+            allowed = set()
+        elif fault.kind == "track_circuit":
+            allowed = {"block"}
+        elif fault.kind == "crowd":
+            allowed = {"station"}
+        else:
+            allowed = {"train"} if fault.kind in TRAIN_ONLY else {"train", "station"}
+        if not named <= allowed or len(named) != bool(allowed):
+            raise Refusal(f"{fault.kind} takes {' or '.join(sorted(allowed)) or 'no place'}")
+        if fault.block:
+            known("block", fault.block, self._model.network.block_ids)
+        if fault.train or fault.station:
+            return targets_of(fault, self._model.scenario.line, self._operation.depot.trains)
+        return []
+
+    def _clear(self, name: str) -> None:
+        fault, targets, event = self._active.pop(name)
+        self._struck.discard(name)
+        self._log.emit(Fault, fault=name, kind=fault.kind, active=False, where=event.where)
+        if fault.block:
+            self._works.end(f"fault:{name}")
+        for target in targets:
+            self._operation.restraints.remove(Restraint(fault.kind), target, name)
+        self._operation.restraints_changed()
+
+    def _strike(self, journey: Journey, trigger: Trigger) -> None:
+        """An obstruction costs one more opening and closing, and a crowd its boarding time."""
+        kind = Restraint.DOOR_OBSTRUCTION if trigger is Trigger.DOORS_LOCKED else Restraint.CROWD
+        doors = self._model.scenario.doors
+        for name in self._operation.restraints.owners(kind, journey):
+            if name in self._struck or trigger not in (Trigger.DOORS_LOCKED, Trigger.DWELL_OVER):
+                continue
+            self._struck.add(name)
+            fault, lasts_ms = self._active[name][0], to_ms(doors.opening_s + doors.closing_s)
+            if kind is Restraint.CROWD:
+                lasts_ms = on_step(fault.people * CROWD_MS_EACH)
+            else:
+                text = f"its doors are obstructed at {journey.call.berth.station.id}"
+                self._log.alarm("door_obstruction", journey.trip.train, text)
+            self.endings.add(self._log.now_ms + lasts_ms, fault)
+
+    def _stopped_short(self, journey: Journey) -> None:
+        text = (
+            f"{MISSED_BY_M:g} m short of the mark at {journey.call.berth.station.id}; it creeps up"
+        )
+        self._log.alarm("missed_stop", journey.trip.train, text)
+        for name in self._operation.restraints.owners(Restraint.MISSED_STOP, journey):
+            self._clear(name)

@@ -1,0 +1,31 @@
+"""Checking the names in a command."""
+
+from collections.abc import Collection
+
+from ats_protocol.commands.operator import Targeted
+from ats_simulator.scenario.errors import unknown
+from ats_simulator.scenario.model import Line
+
+
+class Refusal(Exception):
+    """Why a command is rejected."""
+
+
+def known(what: str, name: str, choices: Collection[str]) -> str:
+    if name not in choices:
+        raise Refusal(unknown(what, name, choices))
+    return name
+
+
+def directions_of(line: Line, direction: str | None) -> list[str]:
+    return [known("direction", direction, line.directions)] if direction else line.directions
+
+
+def targets_of(command: Targeted, line: Line, trains: Collection[str]) -> list[str]:
+    """A train's name, or a station's platforms. Platforms have a mark that no name can have."""
+    if command.train:
+        return [known("train", command.train, trains)]
+    if not command.station:
+        raise Refusal("give a train or a station")
+    station = known("station", command.station, [each.id for each in line.stations])
+    return [f"@{station}-{direction}" for direction in directions_of(line, command.direction)]

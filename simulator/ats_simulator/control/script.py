@@ -1,0 +1,70 @@
+"""Commands that a scenario gives by itself: those of its script, and faults drawn from the seed."""
+
+from collections import deque
+from collections.abc import Iterator
+
+import numpy as np
+
+from ats_protocol.commands import InjectFault, LineCommand
+from ats_simulator.agenda import NEVER_MS
+from ats_simulator.event_log import OWN_COMMAND
+from ats_simulator.line_model import LineModel
+from ats_simulator.operation import Operation
+from ats_simulator.units import STEP_MS, on_step
+
+FAULT_STREAMS = 3  # sets this stream apart from those of other random sources
+HOUR_MS = 3_600_000
+WIRE_SHARE = 0.3
+
+
+class Script:
+    def __init__(self, model: LineModel, operation: Operation, now_ms: int) -> None:
+        self._model, self._operation = model, operation
+        self._commands = deque(model.script)
+        self._rule, self._drawn = model.scenario.random_faults, 0
+        source = np.random.SeedSequence(model.scenario.seed, spawn_key=(FAULT_STREAMS,))
+        self._chance = np.random.default_rng(source)
+        self._next_fault_ms = now_ms + self._pause_ms() if self._rule.per_hour else NEVER_MS
+
+    @property
+    def next_due_ms(self) -> int:
+        return min(self._commands[0][0] if self._commands else NEVER_MS, self._next_fault_ms)
+
+    def due(self, now_ms: int) -> Iterator[LineCommand]:
+        while self._commands and self._commands[0][0] <= now_ms:
+            yield self._commands.popleft()[1]
+        while self._next_fault_ms <= now_ms:
+            self._next_fault_ms += self._pause_ms()
+            if fault := self._draw_fault():
+                yield fault
+
+    def _pause_ms(self) -> int:
+        return STEP_MS + on_step(self._chance.exponential(HOUR_MS / self._rule.per_hour))
+
+    def _draw_fault(self) -> InjectFault | None:
+        """It draws the same numbers whatever the trains are doing, so every policy meets it."""
+        kind_at, place_at, length = (
+            self._chance.random(),
+            self._chance.random(),
+            self._chance.exponential(),
+        )
+        kind, network = self._rule.kinds[int(kind_at * len(self._rule.kinds))], self._model.network
+        field, places = (
+            "train",
+            sorted(each.trip.train for each in self._operation.journeys.values()),
+        )
+        if kind == "track_circuit":
+            field, places = "block", network.block_ids
+        elif kind == "crowd":
+            field, places = (
+                "station",
+                [station.id for station in self._model.scenario.line.stations],
+            )
+        if not places:
+            return None
+        self._drawn += 1
+        where = {} if kind.startswith("message_") else {field: places[int(place_at * len(places))]}
+        lasts_ms = STEP_MS + on_step(1000 * min(length * self._rule.mean_s, self._rule.max_s))
+        fields = {"id": "x", "kind": kind, "duration_ms": lasts_ms, "share": WIRE_SHARE, **where}
+        fault = InjectFault.model_validate(fields)
+        return fault.model_copy(update={"id": f"{OWN_COMMAND}random-{self._drawn}"})

@@ -1,0 +1,107 @@
+"""Trips that an operator adds, or puts in place of others."""
+
+from collections import Counter
+from itertools import count, islice, takewhile
+
+from ats_protocol import plan
+from ats_protocol.commands import AddTrain, SetHeadway
+from ats_protocol.commands.operator import ServiceCommand
+from ats_protocol.events import TripAdded
+from ats_simulator.control.refusal import Refusal, known
+from ats_simulator.event_log import EventLog
+from ats_simulator.line_model import LineModel
+from ats_simulator.operation import Operation
+from ats_simulator.timetable.trips import EXTRA, Pattern, Trip
+from ats_simulator.units import on_step
+
+MAX_ADDED_TRIPS = 20_000
+
+
+class ServiceChanges:
+    def __init__(self, model: LineModel, operation: Operation, log: EventLog) -> None:
+        self._timetable, self._operation, self._log = model.timetable, operation, log
+        self._depot = operation.depot
+        self.added: list[plan.Trip] = []
+        self.replanned: list[str] = []
+
+    def add_train(self, command: AddTrain) -> None:
+        pattern, now_ms = self._pattern(command), self._log.now_ms
+        soonest_ms = now_ms - pattern.calls[0].arrival_ms
+        start_ms = soonest_ms if command.start_ms is None else on_step(command.start_ms)
+        if not soonest_ms <= start_ms <= now_ms + plan.DAY_MS:
+            raise Refusal(f"start_ms must be from {soonest_ms} to {now_ms + plan.DAY_MS}")
+        name = command.train
+        if name and (name in self._depot.trains or len(name) > 24 or name.startswith("-")):
+            raise Refusal("train must be unused, of at most 24 characters, and not start with '-'")
+        self._check_room(1)
+        self._log.done(command.id)
+        self._add(pattern, start_ms, name)
+
+    def set_headway(self, command: SetHeadway) -> None:
+        pattern, now_ms = self._pattern(command), self._log.now_ms
+        kind = (pattern.direction, pattern.service_class)
+        committed = {
+            each.trip.train for each in self._operation.journeys.values() if each.at_last_call
+        }
+        coming = [
+            trip
+            for train, first in self._depot.next_trips.items()
+            for trip in islice(
+                takewhile(
+                    lambda each: each.start_ms < now_ms + plan.DAY_MS,
+                    self._timetable.onwards(first),
+                ),
+                train in committed,
+                None,
+            )
+            if (trip.pattern.direction, trip.pattern.service_class) == kind
+            and self._depot.is_to_come(trip)
+        ]
+        if not coming:
+            raise Refusal("no trip of that direction and class is still to begin")
+        today = min(coming, key=lambda trip: trip.start_ms).day
+        replaced = sorted(
+            (t for t in coming if t.day == today or t.number == EXTRA), key=lambda t: t.start_ms
+        )
+        headway_ms = on_step(command.headway_ms)
+        first_ms = max(
+            self._depot.last_start_ms.get(kind, -plan.DAY_MS) + headway_ms,
+            now_ms - pattern.calls[0].arrival_ms,
+        )
+        starts_ms = range(first_ms, replaced[-1].start_ms + 1, headway_ms)
+        self._check_room(len(starts_ms))
+        self._log.done(command.id)
+        for trip in replaced:
+            self.replanned.append(trip.id)
+            self._depot.cancel(trip, "the headway was changed", replanned=True)
+        for start_ms in starts_ms:
+            self._add(pattern, start_ms, None)
+
+    def _pattern(self, command: ServiceCommand) -> Pattern:
+        """The longest of that direction and class, and of those the commonest."""
+        trips = self._timetable.trips
+        direction = command.direction or trips[0].pattern.direction
+        known("direction with trips", direction, {trip.pattern.direction for trip in trips})
+        uses = Counter(trip.pattern for trip in trips if trip.pattern.direction == direction)
+        classes = Counter(pattern.service_class for pattern in uses.elements())
+        chosen = known(
+            "service class", command.service_class or classes.most_common(1)[0][0], classes
+        )
+        return max(
+            (pattern for pattern in uses if pattern.service_class == chosen),
+            key=lambda pattern: (pattern.onward is None, len(pattern.calls), uses[pattern]),
+        )
+
+    def _check_room(self, more: int) -> None:
+        if len(self.added) + more > MAX_ADDED_TRIPS:
+            raise Refusal(f"a run may have at most {MAX_ADDED_TRIPS} added trips")
+
+    def _add(self, pattern: Pattern, start_ms: int, train: str | None) -> None:
+        names = (f"E{n}" for n in count(len(self.added) + 1))
+        train = train or next(name for name in names if name not in self._depot.trains)
+        trip = Trip(
+            f"{train}-added", train, pattern, start_ms, day=start_ms // plan.DAY_MS, number=EXTRA
+        )
+        self.added.append(plan.Trip(id=trip.id, train=train, pattern=pattern.id, start_ms=start_ms))
+        self._log.emit(TripAdded, train=train, trip=trip.id, pattern=pattern.id, start_ms=start_ms)
+        self._depot.add(trip)

@@ -1,0 +1,126 @@
+"""Speed restrictions and closed blocks.
+
+Each block is taken in running order, and only once it is empty and no train is too near to obey in
+comfort. So trains already in a section run out of it, and a command never trips one.
+"""
+
+from bisect import bisect_right
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from ats_protocol.commands import BlockSection, Lift, RestrictSpeed
+from ats_simulator.agenda import NEVER_MS
+from ats_simulator.control.refusal import Refusal, directions_of, known
+from ats_simulator.event_log import EventLog
+from ats_simulator.railway import Railway
+from ats_simulator.scenario.model import Line
+from ats_simulator.units import KMH, on_step
+
+RETRY_MS = 500
+MAX_WORKS = 1000
+CLOSED = 0  # as a speed code
+
+
+@dataclass
+class _Work:
+    code: int
+    to_take: list[list[int]]  # blocks, for each track
+    ends_ms: int
+    report: Callable[[bool], None] | None  # told whether it came wholly into force
+    taken: list[int] = field(default_factory=list)
+    liftable: bool = True
+
+
+class TrackWorks:
+    def __init__(self, line: Line, railway: Railway, log: EventLog) -> None:
+        self._line, self._railway, self._log = line, railway, log
+        self._works: dict[str, _Work] = {}
+        self.next_due_ms = NEVER_MS
+
+    def begin(self, command: RestrictSpeed | BlockSection) -> None:
+        code, limits = CLOSED, [each.limit_mps for each in self._railway.network.codes]
+        if isinstance(command, RestrictSpeed):
+            code = bisect_right(limits, command.limit_kmh * KMH + 1e-9) - 1
+            if code == CLOSED:
+                raise Refusal(f"the lowest speed code is {limits[1] / KMH:.0f} km/h")
+        tracks = [
+            self._blocks_between(way, command)
+            for way in directions_of(self._line, command.direction)
+        ]
+        if not any(tracks):
+            raise Refusal(f"no track lies from {command.from_m:g} to {command.to_m:g} m")
+        if len(self._works) >= MAX_WORKS or command.id in self._works:
+            raise Refusal(f"{MAX_WORKS} restrictions are in force, or one with this id")
+
+        def report(in_force: bool) -> None:
+            why = "" if in_force else "it ended before trains let it all come into force"
+            self._log.reply(command.id, "applied" if in_force else "expired", why)
+
+        self._log.reply(command.id, "accepted")
+        lasts_ms = on_step(command.duration_ms) if command.duration_ms else NEVER_MS
+        self._add(command.id, _Work(code, tracks, self._log.now_ms + lasts_ms, report))
+
+    def fail_track_circuit(self, name: str, block: int) -> None:
+        self._add(name, _Work(CLOSED, [[block]], NEVER_MS, None, liftable=False))
+
+    def lift(self, command: Lift) -> None:
+        names = [name for name, work in self._works.items() if work.liftable]
+        chosen = [known("restriction", command.target, names)] if command.target else names
+        self._log.done(command.id)
+        for name in chosen:
+            self.end(name)
+
+    def end(self, name: str) -> None:
+        work = self._works.pop(name)
+        if work.report:
+            work.report(False)
+        for block in work.taken:
+            self._signal(block)
+
+    def close(self) -> None:
+        for name in list(self._works):
+            self.end(name)
+
+    def do_what_is_due(self) -> None:
+        now_ms = self._log.now_ms
+        for name, work in list(self._works.items()):
+            if work.ends_ms <= now_ms:
+                self.end(name)
+                continue
+            for blocks in work.to_take:
+                while blocks and self._railway.may_close(blocks[0]):
+                    work.taken.append(blocks.pop(0))
+                    self._signal(work.taken[-1])
+            if work.report and not any(work.to_take):
+                work.report(True)
+                work.report = None
+        due_ms = (now_ms + RETRY_MS if any(w.to_take) else w.ends_ms for w in self._works.values())
+        self.next_due_ms = min(due_ms, default=NEVER_MS)
+
+    def _add(self, name: str, work: _Work) -> None:
+        self._works[name] = work
+        self.do_what_is_due()
+
+    def _signal(self, block: int) -> None:
+        codes = [work.code for work in self._works.values() if block in work.taken]
+        lowest = min((code for code in codes if code != CLOSED), default=None)
+        self._railway.set_works(block, closed=CLOSED in codes, code=lowest)
+
+    def _blocks_between(self, direction: str, command: RestrictSpeed | BlockSection) -> list[int]:
+        """In running order, with a loop's blocks beside the main line's."""
+        network = self._railway.network
+        track, lap_m = network.layout.tracks[direction], network.circumference_m or 0
+        low_m, high_m = sorted((track.sign * command.from_m, track.sign * command.to_m))
+        beside = {
+            index: block
+            for place, station in enumerate(track.stations)
+            for index, block in enumerate(track.loops.get(station.id, ()), track.platforms[place])
+        }
+        blocks: list[int] = []
+        for index, section in enumerate(track.sections):
+            if any(
+                section.start_m < high_m + shift and section.end_m > low_m + shift
+                for shift in (0, lap_m)
+            ):
+                blocks += [section.block, *([beside[index]] if index in beside else [])]
+        return list(dict.fromkeys(blocks))

@@ -1,0 +1,63 @@
+"""What is keeping trains from going on as they would: holds, faults and outside devices."""
+
+from collections import defaultdict
+from enum import StrEnum, auto
+
+from ats_simulator.door_cycle import Trigger
+from ats_simulator.journey import Journey
+
+
+class Restraint(StrEnum):
+    HOLD = auto()
+    EMERGENCY_STOP = auto()
+    WATCHDOG = auto()
+    DEVICE = auto()  # has a station's unit, so the line's own sends nothing
+    DOOR_OBSTRUCTION = auto()
+    DOOR_FAILURE = auto()
+    TRACTION_LOSS = auto()
+    TWC_LOSS = auto()
+    MISSED_STOP = auto()
+    CROWD = auto()
+
+
+R, EVERY_TRAIN = Restraint, "@all"
+
+STOPS_TRIGGER: dict[Trigger, tuple[Restraint, ...]] = {
+    Trigger.RELAY_PICKS: (R.TWC_LOSS, R.DEVICE),
+    Trigger.DWELL_OVER: (R.TWC_LOSS, R.DEVICE, R.HOLD, R.EMERGENCY_STOP, R.CROWD),
+    Trigger.DOORS_LOCKED: (R.DOOR_OBSTRUCTION, R.DOOR_FAILURE),
+    Trigger.RELAY_DROPS: (R.TWC_LOSS, R.DEVICE, R.HOLD, R.EMERGENCY_STOP),
+}
+
+
+class Restraints:
+    """Each lies on a target, which is a train, ``@`` and a platform, or every train."""
+
+    def __init__(self) -> None:
+        self._owners: dict[tuple[Restraint, str], set[str]] = defaultdict(set)
+
+    def __bool__(self) -> bool:
+        return bool(self._owners)
+
+    def add(self, restraint: Restraint, target: str, owner: str = "") -> None:
+        """Two faults may impose the same thing, which then lasts until both have cleared."""
+        self._owners[restraint, target].add(owner)
+
+    def remove(self, restraint: Restraint, target: str, owner: str = "") -> None:
+        self._owners[restraint, target].discard(owner)
+        if not self._owners[restraint, target]:
+            del self._owners[restraint, target]
+
+    def targets(self, restraint: Restraint) -> list[str]:
+        return [target for each, target in self._owners if each is restraint]
+
+    def owners(self, restraint: Restraint, journey: Journey) -> list[str]:
+        targets = [journey.trip.train, EVERY_TRAIN]
+        if journey.berthed:
+            targets.append(f"@{journey.call.berth.platform}")
+        return sorted(
+            owner for each in targets for owner in self._owners.get((restraint, each), ())
+        )
+
+    def on(self, journey: Journey, *restraints: Restraint) -> bool:
+        return bool(self._owners) and any(self.owners(each, journey) for each in restraints)

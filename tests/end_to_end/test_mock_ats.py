@@ -1,0 +1,237 @@
+"""The pytest fixture, the clock's commands, wire faults and devices, over real brokers."""
+
+import asyncio
+import json
+import subprocess
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import aiomqtt
+import pytest
+
+from ats_services.testing.mock import WaitFailed
+from tests.support.processes import PATIENCE_S, Background, wait_until
+
+DEVICE = Path(__file__).parents[2] / "examples/ato_device.py"
+
+
+def test_a_hold_lengthens_the_dwell(mock_ats):
+    line = mock_ats.start("line9-case1")
+    reply = line.send(
+        {"type": "adjust_dwell", "id": "t1", "train": "9001", "station": "903", "extra_ms": 45_000}
+    )
+    assert reply.status == "accepted"
+    arrival = line.run_until("arrival", train="9001", station="903")
+    departure = line.run_until("departure", train="9001", station="903")
+    assert abs(departure.time_ms - arrival.time_ms - 75_000) <= 1_000
+
+
+def test_the_plugin_imports_nothing_heavy_until_it_is_used():
+    probe = "import sys, ats_services.testing.plugin; print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", probe], capture_output=True, text=True, check=True
+    )
+    assert not {"pydantic", "numpy", "numba", "aiomqtt"} & set(loaded.stdout.split())
+
+
+def test_a_line_stays_paused_advances_by_what_is_asked_and_resets(mock_ats):
+    line = mock_ats.start("line9-case1", journal_size=20)
+    began_ms, first_run = line.time_ms, line.plan.run_id
+    assert line.events() == []
+    line.advance(1_234_500)
+    assert (line.time_ms - began_ms, len(line.events())) == (1_234_500, 20)
+    line.reset()
+    assert (line.time_ms, line.events(), line.plan.run_id != first_run) == (began_ms, [], True)
+    assert line.run_until("arrival").seq == 1
+    line.resume(speed=5000)
+    wait_until(lambda: line.events("departure", train="9002"), "the clock to run")
+    line.pause()
+    paused_ms = line.time_ms
+    assert (line.client_messages(), line.time_ms) == ([], paused_ms)
+
+
+def test_a_failed_wait_shows_the_latest_events(mock_ats, scenario_file):
+    line = mock_ats.start(scenario_file())
+    with pytest.raises(WaitFailed, match=r"(?s)no such event came.*06:00:00 departure T1 A"):
+        line.run_until("arrival", train="T3", within_ms=60_000)
+    for _ in range(2):
+        with pytest.raises(WaitFailed, match="the run is over"):
+            line.run_until("arrival", train="T9")
+    with pytest.raises(ValueError, match="no field trian"):
+        line.run_until("arrival", trian="T1")
+    with pytest.raises(ValueError, match="need the detail signalling"):
+        line.run_until("speed_code")
+
+
+def test_the_journal_shows_what_the_users_client_sent(mock_ats, observe):
+    line = mock_ats.start("line9-case1")
+    client = observe(line, "line9")
+    line.send({"type": "request_plan"})
+    client.send("command", {"type": "hold", "id": "mine", "train": "9001"})
+    client.send("command", b"not json")
+    assert [each.payload for each in line.client_messages()][1:] == [b"not json"]
+    assert line.wait_for_client(type="hold").fields["train"] == "9001"
+    assert [reply.status for reply in line.replies(id="mine")] == ["accepted", "applied"]
+
+
+async def test_an_asyncio_client_hears_events_and_predictions(mock_ats):
+    line = mock_ats.start("line9-case1")
+    async with aiomqtt.Client(line.host, line.port) as client, asyncio.timeout(PATIENCE_S):
+        await client.subscribe(line.topics.event("departure"), qos=1)
+        departure = await line.aio.run_until("departure")
+        assert json.loads((await anext(client.messages)).payload)["seq"] == departure.seq
+        await client.subscribe(line.topics.prediction("902-eastbound"), qos=1)
+        coming = json.loads((await anext(client.messages)).payload)["trains"]
+        assert [each["train"] for each in coming] == ["9001", "9002", "9003"]
+
+
+def test_a_line_can_be_started_with_its_regulator(mock_ats):
+    line = mock_ats.start(
+        "line9-case1",
+        regulator="interval",
+        delays=[{"train": "9002", "station": "902", "delay_s": 200}],
+    )
+    assert line.run_until("departure", train="9003", station="902").extra_ms > 0
+
+
+@pytest.mark.parametrize("kind", ["delay", "drop", "repeat", "reorder", "garble"])
+def test_a_wire_fault_changes_what_is_heard_and_not_the_journal(
+    mock_ats, observe, scenario_file, kind
+):
+    line = mock_ats.start(scenario_file())
+    client = observe(line, "small", "event/#", "snapshot")
+    fault = {"kind": f"message_{kind}", "share": 0.5, "delay_ms": 60_000, "duration_ms": 400_000}
+    line.send({"type": "inject_fault"} | fault)
+    line.advance(3_000_000)
+    line.send({"type": "request_snapshot"})
+    client.wait_for("snapshot")
+    truth, heard = (
+        [event.seq for event in line.events()],
+        [each["seq"] for each in client.heard[:-1]],
+    )
+    assert truth == list(range(1, 51))
+    assert heard != truth
+    if kind in ("delay", "reorder"):
+        assert sorted(heard) == truth
+    elif kind == "repeat":
+        assert list(dict.fromkeys(heard)) == truth
+    else:
+        assert set(heard) < set(truth)
+
+
+def test_another_language_pauses_steps_speeds_and_resets_the_line(
+    broker, start, observe, scenario_file, tmp_path
+):
+    client = observe(broker, "small")
+    line = start(
+        "simulate",
+        scenario_file(),
+        "--broker",
+        broker.url,
+        "--paused",
+        "--out",
+        tmp_path / "out",
+        "--no-report",
+    )
+    first_run = client.wait_for("plan")["run_id"]
+    client.send(
+        "command", {"type": "step", "id": "s", "until": {"type": "arrival", "station": "C"}}
+    )
+    assert (
+        client.wait_for("reply", id="s", status="applied")["time_ms"]
+        == client.wait_for("arrival", station="C")["time_ms"]
+    )
+    for _ in range(2):  # a repeat must not reset it twice
+        client.send("command", {"type": "reset", "id": "r"})
+    second_run = wait_until(lambda: client.all("plan")[1:], "a new run")[0]["run_id"]
+    client.send("command", {"type": "set_speed", "id": "v", "speed": 5000})
+    client.send("command", {"type": "resume", "id": "go"})
+    client.wait_for("departure", train="T3", station="D", run_id=second_run)
+    assert line.stop() == 0
+    assert [plan["run_id"] for plan in client.all("plan")] == [first_run, second_run]
+    assert (tmp_path / "out/stops.csv").exists()
+    summary = json.loads((tmp_path / "out/reset-1/summary.json").read_text())
+    assert (summary["outcome"], summary["pacing_lateness_ms"]["count"] > 0) == ("completed", True)
+
+
+@pytest.fixture
+def rig(start, observe, scenario_file, tmp_path, mosquitto):
+    devices = []
+
+    def begin(*line_flags, device_flags=(), **tables):
+        client = observe(
+            mosquitto,
+            "small",
+            *[f"event/{kind}/#" for kind in ("alarm", "arrival", "departure")],
+            "snapshot",
+        )
+        path = scenario_file(stations=3, spacing_m=400, **tables)
+        line = start(
+            "simulate",
+            path,
+            "--broker",
+            mosquitto.url,
+            "--wait-for",
+            "ato",
+            "--json",
+            "--no-report",
+            *line_flags,
+        )
+        where = ("--port", mosquitto.port, "--line", "small", "--train", f"T{tables['trips']}")
+        devices.append(
+            Background(tmp_path / "device", [sys.executable, DEVICE, *where, *device_flags])
+        )
+        return SimpleNamespace(line=line, client=client, device=devices[-1])
+
+    yield begin
+    for device in devices:
+        device.kill()
+
+
+def test_the_paho_device_drives_a_train_along_the_line_in_lockstep(rig):
+    bench = rig("--lockstep", trips=1)
+    assert bench.line.wait() == 0
+    summary = json.loads(bench.line.stdout)
+    assert (summary["stops"], summary["alarms"], summary["max_stop_error_m"] <= 0.35) == (
+        3,
+        {},
+        True,
+    )
+    assert summary["device_response_ms"]["count"] > 1000
+
+
+@pytest.mark.parametrize("clock", [("--lockstep",), ("--speed", 20)])
+def test_killing_the_device_stops_its_train(rig, clock):
+    bench = rig(*clock, device_flags=("--watchdog", 10_000), trips=1)
+    bench.client.wait_for("departure")
+    bench.device.kill()
+    bench.client.wait_for("alarm", kind="watchdog")
+
+    def standing():
+        bench.client.send(
+            "command", {"type": "request_snapshot", "id": f"s{len(bench.client.heard)}"}
+        )
+        return [s for s in bench.client.all("snapshot") if s["trains"][0]["speed_mps"] == 0]
+
+    assert wait_until(standing, "the train to stand")
+    bench.client.send("command", {"type": "hand_back", "id": "back"})
+    bench.client.send("command", {"type": "set_speed", "id": "fast", "speed": 10_000})
+    assert bench.line.wait() == 0
+
+
+def test_full_power_from_the_device_never_passes_a_stop_code(rig):
+    delays = [{"train": "T1", "station": "B", "delay_s": 200}]
+    bench = rig(
+        "--lockstep",
+        device_flags=("--full-power",),
+        trips=2,
+        headway_s=120,
+        delays=delays,
+        signalling={"block_length_m": 100},
+    )
+    ahead = bench.client.wait_for("departure", train="T1", station="B")
+    assert bench.client.wait_for("alarm", kind="emergency_brake")["time_ms"] < ahead["time_ms"]
+    assert bench.client.all("arrival", train="T2", station="B") == []
+    assert bench.line.stop() == 0
+    assert json.loads(bench.line.stdout)["safety_violations"] == 0
