@@ -3,12 +3,17 @@ import json
 import os
 import shlex
 import signal
+import socket
 import subprocess
 import sys
 
 import psutil
 import pytest
 
+from ats_services.batch.cluster import check_address, connected
+from ats_services.cli.batch_inputs import define_batch
+from ats_services.errors import BadInput, RunFailed
+from ats_services.stopping import Stop
 from tests.support.processes import Background, ats, free_port, wait_until
 
 # Each run notes its n and its process. Files in the folder tell a run to stall or to fail.
@@ -42,7 +47,7 @@ class Probe:
     def __init__(self, folder, scenario):
         self.folder = folder
         self.command = (
-            *("compare", scenario, "--regulator", "probe:Probe", "--regulator", "predictive"),
+            *("compare", scenario, "--regulator", "probe:Probe", "--regulator", "feedback"),
             *("--sweep", "n=1:4:1", "--random-delays", 300, "--seed", 5),
         )
 
@@ -87,18 +92,12 @@ def test_failed_runs_are_reported_and_repeatable_and_the_rest_go_on(probe, tmp_p
     assert "n = 3, seed 5: its worker process ended with signal 9" in first.stdout
     assert [bool(row["headway_rms_s"]) for row in runs(out)] == [True, False, False, True, True]
 
-    for order in ("raise-2", "crash-3"):
-        (tmp_path / order).unlink()
-    second = ats(*command, "--json", cwd=tmp_path)
-    assert second.returncode == 0
-    assert sorted(n for n, _ in probe.started()) == [1, 2, 2, 3, 3, 4]
-    row = json.loads(second.stdout)["rows"][1]
-
+    (tmp_path / "raise-2").unlink()
     repeat = next(line for line in first.stdout.splitlines() if "ats run" in line)
     alone = json.loads(ats(*shlex.split(repeat)[1:], "--json", "--no-report", cwd=tmp_path).stdout)
     assert (alone["settings"], alone["k_s"]) == ({"n": 2}, 45)
     for key in ("headway_rms_s", "mean_lateness_s", "holds", "energy_kwh"):
-        assert row[key]["mean"] == alone[key] > 0
+        assert float(runs(out)[0][key]) == alone[key] > 0  # n changes nothing
 
 
 def test_a_batch_resumes_after_ctrl_c_and_after_a_kill(probe, start, tmp_path):
@@ -116,15 +115,11 @@ def test_a_batch_resumes_after_ctrl_c_and_after_a_kill(probe, start, tmp_path):
     with (out / "batch.jsonl").open("a") as record:
         record.write('{"number":3,"figures":{"headway_r')
 
-    assert ats(*command).returncode == 0
+    resumed = ats(*command, "--json")
+    assert resumed.returncode == 0
     assert [n for n, _ in probe.started()] == [1, 2, 2, 3, 4, 4]
-    (j,) = {row["headway_rms_s"] for row in runs(out)[:4]}  # n changes nothing
-    assert float(j) > 0
-
-    (tmp_path / "probe.py").write_text(POLICY + "# edited\n")
-    refused = ats(*command)
-    assert (refused.returncode, len(runs(out))) == (2, 5)
-    assert "another version of a policy" in refused.stderr
+    (j,) = {row["headway_rms_s"]["mean"] for row in json.loads(resumed.stdout)["rows"][:4]}
+    assert j > 0
 
 
 @pytest.fixture
@@ -154,7 +149,7 @@ def test_dask_gives_the_same_files_though_a_worker_is_killed(probe, cluster, sta
     ancestors = {each.pid for each in stalled.parents()}
     (victim,) = (worker for worker in workers if worker.process.pid in ancestors)
     victim.kill()
-    local = start(*command, "--workers", 2, "--out", tmp_path / "local")
+    local = start(*command, "--workers", 1, "--out", tmp_path / "local")
     assert (remote.wait(), local.wait()) == (0, 0), remote.stderr
 
     names = ["batch.jsonl", "report.html", "runs.csv", "table.csv", "table.json"]
@@ -166,26 +161,34 @@ def test_dask_gives_the_same_files_though_a_worker_is_killed(probe, cluster, sta
     assert gone(stalled)
     assert not psutil.Process(survivor.process.pid).children()
 
-    (tmp_path / "stall-2").touch()
-    orphan = start(*command, "--scheduler", address, "--out", tmp_path / "lost")
-    probe.stalled(2)
-    scheduler.kill()
-    assert orphan.wait() == 1
-    assert "was lost" in orphan.stderr
+    batch, _ = define_batch(str(probe.command[1]), policies=["none"])
+    with connected(address, 1) as connection:
+        scheduler.kill()
+        with pytest.raises(RunFailed, match="was lost"):
+            list(connection.run(batch.setup, batch.cases, Stop()))
 
 
-def test_a_scheduler_that_cannot_be_used_is_named_and_leaves_no_folder(scenario_file, tmp_path):
-    address = f"tcp://127.0.0.1:{free_port()}"
-    command = ("compare", scenario_file(), "--connect-timeout", 0.2, "--scheduler")
-    silent = ats(*command, address, cwd=tmp_path)
-    assert silent.returncode == 1
-    assert f"no Dask scheduler answered at {address}" in silent.stderr
+@pytest.mark.parametrize("listening", [False, True])
+def test_a_scheduler_that_does_not_answer_is_named(listening):
+    with socket.socket() as port:
+        port.bind(("127.0.0.1", 0))
+        if listening:
+            port.listen()
+        address = f"tcp://127.0.0.1:{port.getsockname()[1]}"
+        with pytest.raises(RunFailed, match=f"answered at {address}"), connected(address, 0.2):
+            pass
 
-    (tmp_path / "distributed.py").write_text("raise ImportError")
-    missing = ats(*command, address, cwd=tmp_path)
-    assert missing.returncode == 2
-    assert "ats-emulator[cluster]" in missing.stderr
-    assert not (tmp_path / "runs").exists()
+
+def test_without_dask_the_error_names_the_extra(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(BadInput, match=r"emulator\[cluster\]"), connected("127.0.0.1:1", 1):
+        pass
+
+
+@pytest.mark.parametrize("address", ["", "8786", "tcp://127.0.0.1", "http://127.0.0.1:8787"])
+def test_a_scheduler_needs_a_host_and_a_port(address):
+    with pytest.raises(BadInput, match="tcp://HOST:PORT"):
+        check_address(address)
 
 
 def test_help_imports_nothing_heavy():

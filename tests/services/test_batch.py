@@ -3,6 +3,7 @@ import json
 
 import pytest
 
+from ats_services.batch import cluster_tasks
 from ats_services.batch.case_runner import CaseRunner
 from ats_services.batch.definition import Outcome
 from ats_services.batch.files import OUTPUTS, write_outputs
@@ -113,6 +114,12 @@ def test_a_worker_with_other_code_gives_no_figures(define):
     assert "copy of ats-emulator differs" in runner.run(batch.cases[0]).error
 
 
+def test_a_task_that_starts_after_its_batch_has_stopped_runs_nothing(define):
+    (case,) = define(policies=["none"])[0].cases
+    cluster_tasks.release("stopped")
+    assert "batch was stopped" in cluster_tasks.run_case("stopped", b"", case.model_dump_json())
+
+
 def outcome(number, j=1.0, violations=0):
     figures = {"headway_rms_s": j, "mean_lateness_s": -j, "safety_violations": violations}
     return Outcome(number=number, figures=figures)
@@ -210,3 +217,22 @@ def test_a_folder_in_use_or_with_a_runs_report_is_refused(define, tmp_path):
     (tmp_path / "report.html").write_text("a run's")
     with pytest.raises(BadInput, match="not this batch's"), open_record(tmp_path, batch, OUTPUTS):
         pass
+
+
+def test_a_run_that_raised_is_tried_again_and_one_with_a_violation_is_not(define, tmp_path):
+    batch, _ = define(policies=["none"], seeds=2)
+    with open_record(tmp_path, batch, OUTPUTS) as record:
+        record.add(outcome(0, violations=1))
+        record.add(Outcome(number=1, error="out of memory"))
+    with open_record(tmp_path, batch, OUTPUTS) as record:
+        assert [case.seed for case in record.to_run()] == [1]
+
+
+def test_editing_a_policy_makes_another_batch(define, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    source = "from ats_services.regulation.policies import Policy\nclass Mine(Policy): gain = {}\n"
+    ids = []
+    for gain in (1, 1, 2):
+        (tmp_path / "edited_policy.py").write_text(source.format(gain))
+        ids.append(define(policies=["edited_policy:Mine"])[0].short_id)
+    assert ids[0] == ids[1] != ids[2]

@@ -1,5 +1,6 @@
 """Runs a batch on an existing Dask cluster. Everything goes through the scheduler that is named."""
 
+import asyncio
 import contextlib
 import logging
 import re
@@ -46,17 +47,27 @@ def connected(address: str, timeout_s: float) -> Iterator["Cluster"]:
         ) from None
     logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its faults are told below
     try:
+        asyncio.run(asyncio.wait_for(_greet(address, timeout_s), timeout_s))
         client = Client(address, timeout=timeout_s, set_as_default=False, direct_to_workers=False)
     except Exception as error:
+        why = str(error.__cause__ or error) or "check the address, and that it is running"
         raise RunFailed(
-            f"no Dask scheduler answered at {address} within {timeout_s:g} s: "
-            f"{error.__cause__ or error}"
+            f"no Dask scheduler answered at {address} within {timeout_s:g} s: {why}"
         ) from None
     try:
         yield Cluster(client, address, timeout_s)
     finally:
         with contextlib.suppress(OSError):
             client.close(timeout=timeout_s)
+
+
+async def _greet(address: str, timeout_s: float) -> None:
+    """Dask's client would wait for ever on a port that accepts a connection and says nothing."""
+    from distributed import Security
+    from distributed.comm import connect
+
+    link = await connect(address, 2 * timeout_s, **Security().get_connection_args("client"))
+    await link.close()
 
 
 class Cluster:

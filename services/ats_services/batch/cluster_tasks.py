@@ -35,16 +35,26 @@ def run_case(token: str, packed_setup: bytes, case_json: str) -> str:
             _running[token] -= 1
             if not _running[token]:
                 del _running[token]
-                timer = _timers[token] = threading.Timer(IDLE_S, release, (token, True))
-                timer.daemon = True
-                timer.start()
+                _forget_later(token)
 
 
-def release(token: str, only_if_idle: bool = False) -> None:
+def release(token: str) -> None:
+    """End a batch's processes. Its tasks that are still queued here then start no more."""
     with _lock:
-        if only_if_idle and _running[token]:
-            return
-        if token in _timers:
-            _timers.pop(token).cancel()
-        if token in _crews:
+        _crews.setdefault(token, Crew(b"")).dismiss()
+        _forget_later(token)
+
+
+def _forget_later(token: str) -> None:
+    if token in _timers:
+        _timers[token].cancel()
+    timer = _timers[token] = threading.Timer(IDLE_S, _forget, (token,))
+    timer.daemon = True
+    timer.start()
+
+
+def _forget(token: str) -> None:
+    with _lock:
+        if _timers.get(token) is threading.current_thread() and not _running[token]:
+            del _timers[token]
             _crews.pop(token).dismiss()

@@ -12,7 +12,7 @@ import structlog
 from ats_services.batch.definition import Batch, Outcome
 from ats_services.batch.files import REPORT, TABLE_JSON
 from ats_services.batch.table import Table
-from ats_services.cli.display import FIRST_LOG_S, SLOWEST_LOG_S, _now_and_then, print_table
+from ats_services.cli.display import FIRST_LOG_S, SLOWEST_LOG_S, now_and_then, print_table
 
 MAX_FAILURES_SHOWN = 20
 GUTTER = 3  # between the columns of print_table
@@ -32,7 +32,7 @@ def showing_progress(
         redraw = (
             stack.enter_context(_bar(done, total))
             if sys.stderr.isatty()
-            else _now_and_then(
+            else now_and_then(
                 lambda: log.info("progress", done=done, of=total), FIRST_LOG_S, SLOWEST_LOG_S
             )
         )

@@ -30,7 +30,7 @@ def showing_progress(run: LineRun) -> Iterator[Callable[[], None]]:
                 "progress", clock=clock_time(run.now_ms), stops=simulation.stops_made, of=total
             )
 
-        yield _now_and_then(log_progress, FIRST_LOG_S, SLOWEST_LOG_S)
+        yield now_and_then(log_progress, FIRST_LOG_S, SLOWEST_LOG_S)
         return
 
     from rich.console import Console
@@ -43,10 +43,10 @@ def showing_progress(run: LineRun) -> Iterator[Callable[[], None]]:
         def redraw() -> None:
             bar.update(task, description=clock_time(run.now_ms), completed=simulation.stops_made)
 
-        yield _now_and_then(redraw, REDRAW_S, REDRAW_S)
+        yield now_and_then(redraw, REDRAW_S, REDRAW_S)
 
 
-def _now_and_then(show: Callable[[], None], first_s: float, slowest_s: float) -> Callable[[], None]:
+def now_and_then(show: Callable[[], None], first_s: float, slowest_s: float) -> Callable[[], None]:
     due_s, pause_s = 0.0, first_s
 
     def show_if_due() -> None:
