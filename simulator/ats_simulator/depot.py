@@ -78,7 +78,7 @@ class Depot:
         self._send_for(trip)
 
     def returns(self, train: str) -> None:
-        """If a train is in the depot, a trip that it should have turned onto now starts from there."""
+        """If a train is in the depot, a trip that it should have turned onto starts from there."""
         trip = self.next_trips.get(train)
         if trip and trip.turn and train not in self._in_service:
             self._send_for(trip)
@@ -101,7 +101,7 @@ class Depot:
             self.returns(trip.train)
 
     def cancel_turns_from(self, trip: Trip | None, reason: str) -> None:
-        """Cancel a trip that its train would have turned onto, and each that would have followed."""
+        """Cancel a trip that its train would have turned onto, and each such trip after it."""
         for each in takewhile(lambda each: each.turn, self._timetable.onwards(trip)):
             if self.is_to_come(each):
                 self.cancel(each, reason)

@@ -1,4 +1,4 @@
-"""A train at a platform, from wheels stopped until it is ready to start: doors, people and orders."""
+"""A train at a platform, from wheels stopped until ready to start: doors, people and orders."""
 
 from collections.abc import Callable
 from math import ceil

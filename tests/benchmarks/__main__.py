@@ -3,7 +3,7 @@
 import sys
 
 from ats_services.logs import configure_logs
-from tests.benchmarks import driving, line9, policies, whole_days
+from tests.benchmarks import driving, line9, policies, rigs, whole_days
 
 BENCHMARKS = {
     "line9-cases": line9.cases,
@@ -15,6 +15,8 @@ BENCHMARKS = {
     "policies": policies.studies,
     "decision-times": policies.decision_times,
     "driving": driving.references,
+    "fixture": rigs.fixture_set_up,
+    "pacing": rigs.pacing,
     "energy-saving": whole_days.energy_saving,
     "driving-sweep": driving.sweep,
 }

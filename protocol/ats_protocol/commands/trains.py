@@ -55,7 +55,7 @@ class InhibitDoors(VisitCommand):
 
 
 class WithdrawTrain(VisitCommand):
-    """Put everyone off and go to the depot. The trips that it would have turned onto are cancelled."""
+    """Put everyone off and go to the depot. Trips that it would have turned onto are cancelled."""
 
     type: Literal["withdraw_train"] = "withdraw_train"
     station: Identifier | None = Field(default=None, description="Absent: its present or next.")  # type: ignore[assignment]

@@ -1,6 +1,6 @@
 """Outside devices that stand in for a train's ATO, or for a station's door and TWC unit.
 
-The physics, the ATC and the door interlock stay with the line, so no device can break a safety rule.
+The physics, the ATC and the door interlock stay with the line, so no device breaks a safety rule.
 """
 
 from dataclasses import dataclass
@@ -145,7 +145,7 @@ class Devices:
         if now_ms - device.heard_ms > device.watchdog_ms and not restraints.on(
             journey, Restraint.WATCHDOG
         ):
-            text = f"its device has been silent for {device.watchdog_ms} ms, so it is braked to a stand"
+            text = f"its device was silent for {device.watchdog_ms} ms, so it brakes to a stand"
             self._log.alarm("watchdog", name, text)
             self._railway.trains[journey.number].demand = 0.0
             restraints.add(Restraint.WATCHDOG, name)

@@ -1,4 +1,4 @@
-"""Faults on the railway. Those on the wire are only announced here; the line service applies them."""
+"""Faults on the railway. Those on the wire are announced here, and applied by the line service."""
 
 from typing import get_args
 
