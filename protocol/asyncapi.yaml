@@ -105,6 +105,8 @@ channels:
         $ref: '#/components/messages/hold'
       lift:
         $ref: '#/components/messages/lift'
+      raise_alarm:
+        $ref: '#/components/messages/raise_alarm'
       release:
         $ref: '#/components/messages/release'
       restrict_speed:
@@ -193,6 +195,18 @@ channels:
     messages:
       ack:
         $ref: '#/components/messages/ack'
+  history:
+    address: '{prefix}/v1/{line}/history/{participant}'
+    parameters:
+      prefix:
+        description: ats, unless the services are given another.
+      line:
+        description: The line's id.
+      participant:
+        description: The sender's name. The line service is 'line'.
+    messages:
+      history:
+        $ref: '#/components/messages/history'
   advice:
     address: '{prefix}/v1/{line}/advice/{participant}'
     parameters:
@@ -282,6 +296,14 @@ operations:
     action: receive
     channel:
       $ref: '#/channels/ack'
+    bindings:
+      mqtt:
+        qos: 1
+        retain: false
+  send_history:
+    action: send
+    channel:
+      $ref: '#/channels/history'
     bindings:
       mqtt:
         qos: 1
@@ -696,7 +718,7 @@ components:
           station: '911'
     withdraw_train:
       name: withdraw_train
-      summary: Put everyone off and go to the depot. The trips that it would have turned onto are cancelled.
+      summary: Put everyone off and go to the depot. Trips that it would have turned onto are cancelled.
       payload:
         $ref: '#/components/schemas/WithdrawTrain'
       examples:
@@ -767,6 +789,17 @@ components:
           type: lift
           id: c2
           target: c1
+    raise_alarm:
+      name: raise_alarm
+      summary: Put an alarm of your own on the line. The line does this for a missing regulator.
+      payload:
+        $ref: '#/components/schemas/RaiseAlarm'
+      examples:
+      - payload:
+          type: raise_alarm
+          id: c1
+          kind: drill
+          text: fire drill at 909
     release:
       name: release
       summary: End a hold or an emergency stop. With no target, end them all.
@@ -1044,6 +1077,21 @@ components:
             train: '9008'
             station: '912'
             extra_ms: 180000
+    history:
+      name: history
+      summary: 'What a participant needs to carry on exactly: its last memory, and every step since.'
+      payload:
+        $ref: '#/components/schemas/History'
+      examples:
+      - payload:
+          type: history
+          run_id: 5f2c9a7be410
+          steps:
+          - type: step
+            run_id: 5f2c9a7be410
+            step: 0
+            time_ms: 0
+            events: []
     advice:
       name: advice
       summary: Commands that were not sent. Each may be published on the command topic as it stands.
@@ -1089,6 +1137,7 @@ components:
             - $ref: '#/components/schemas/EmergencyStop'
             - $ref: '#/components/schemas/Hold'
             - $ref: '#/components/schemas/Lift'
+            - $ref: '#/components/schemas/RaiseAlarm'
             - $ref: '#/components/schemas/Release'
             - $ref: '#/components/schemas/RestrictSpeed'
             - $ref: '#/components/schemas/SetHeadway'
@@ -1116,6 +1165,18 @@ components:
           - type: 'null'
           default: null
           description: Send a step at this time even if nothing happens.
+        memory:
+          anyOf:
+          - type: string
+          - type: 'null'
+          default: null
+          description: Its own state after this step, in any form, for the line to keep.
+        lost:
+          anyOf:
+          - type: boolean
+          - type: 'null'
+          default: null
+          description: It cannot answer, and asks for its history.
       required:
       - type
       - run_id
@@ -1355,6 +1416,7 @@ components:
             - $ref: '#/components/schemas/EmergencyStop'
             - $ref: '#/components/schemas/Hold'
             - $ref: '#/components/schemas/Lift'
+            - $ref: '#/components/schemas/RaiseAlarm'
             - $ref: '#/components/schemas/Release'
             - $ref: '#/components/schemas/RestrictSpeed'
             - $ref: '#/components/schemas/SetHeadway'
@@ -2299,6 +2361,34 @@ components:
       - id
       title: HandBack
       type: object
+    History:
+      description: 'What a participant needs to carry on exactly: its last memory, and every step since.'
+      properties:
+        type:
+          const: history
+          default: history
+          type: string
+        run_id:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        memory:
+          anyOf:
+          - type: string
+          - type: 'null'
+          default: null
+          description: Absent if it has left none that is usable.
+        steps:
+          description: The last one awaits its ack.
+          items:
+            $ref: '#/components/schemas/Step'
+          minItems: 1
+          type: array
+      required:
+      - type
+      - run_id
+      - steps
+      title: History
+      type: object
     Hold:
       description: Keep a train at its present or next platform, or any train at a platform, until released.
       properties:
@@ -2963,6 +3053,52 @@ components:
       - direction
       - trains
       title: Prediction
+      type: object
+    RaiseAlarm:
+      description: Put an alarm of your own on the line. The line does this for a missing regulator.
+      properties:
+        type:
+          const: raise_alarm
+          default: raise_alarm
+          type: string
+        id:
+          description: The sender's name for it. A repeat has no second effect.
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        run_id:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: Reject it in any other run.
+        expires_ms:
+          anyOf:
+          - maximum: 9007199254740991
+            minimum: -9007199254740991
+            type: integer
+          - type: 'null'
+          default: null
+          description: The line's time after which it must not take effect.
+        reason:
+          anyOf:
+          - maxLength: 500
+            type: string
+          - type: 'null'
+          default: null
+          description: Kept in the journal.
+        kind:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        text:
+          maxLength: 500
+          type: string
+      required:
+      - type
+      - id
+      - kind
+      - text
+      title: RaiseAlarm
       type: object
     Regulation:
       description: How the line's owner would have it regulated. A regulator's own settings come first.
@@ -3838,6 +3974,34 @@ components:
           - type: 'null'
           default: null
           description: The events that it wants in lockstep steps.
+        role:
+          anyOf:
+          - const: regulator
+            type: string
+          - type: 'null'
+          default: null
+          description: It regulates only while the line has it in charge.
+        in_charge:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: 'From the line: the boot id of the regulator in charge.'
+        started_ms:
+          anyOf:
+          - maximum: 9007199254740991
+            minimum: -9007199254740991
+            type: integer
+          - type: 'null'
+          default: null
+          description: 'From the line: Unix time. Of two with one id, the later stops.'
+        queued:
+          anyOf:
+          - type: integer
+          - type: 'null'
+          default: null
+          description: Messages that it has yet to send.
         dispensable:
           anyOf:
           - type: boolean
@@ -4344,8 +4508,7 @@ components:
       title: Twc
       type: object
     WithdrawTrain:
-      description: Put everyone off and go to the depot. The trips that it would have turned onto are
-        cancelled.
+      description: Put everyone off and go to the depot. Trips that it would have turned onto are cancelled.
       properties:
         type:
           const: withdraw_train

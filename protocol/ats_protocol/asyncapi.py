@@ -11,7 +11,7 @@ from ats_protocol.advice import Advice
 from ats_protocol.commands import KnownCommand, Reply, StepClock
 from ats_protocol.events import EVENT_TYPES
 from ats_protocol.examples import EXAMPLES
-from ats_protocol.lockstep import Ack, Step
+from ats_protocol.lockstep import Ack, History, Step
 from ats_protocol.message import Message
 from ats_protocol.plan import Plan
 from ats_protocol.predictions import Prediction
@@ -47,6 +47,7 @@ CHANNELS = {
     "snapshot": Channel("snapshot", (Snapshot,)),
     "step": Channel("step", (Step,)),
     "ack": Channel("ack/{participant}", (Ack,), ("receive",)),
+    "history": Channel("history/{participant}", (History,)),
     "advice": Channel("advice/{participant}", (Advice,), ()),
 }
 MODELS: dict[str, type[Message]] = {

@@ -144,6 +144,12 @@ _ALL: list[dict[str, Any]] = [
     {"type": "hand_back", "id": "c1", "train": "9009"},
     {"type": "drive", "id": "c1", "train": "9009", "demand": 0.8, "answers": 812},
     {"type": "send_telegram", "id": "c1", "train": "9009", "telegram": "open_doors"},
+    {"type": "raise_alarm", "id": "c1", "kind": "drill", "text": "fire drill at 909"},
+    {
+        "type": "history",
+        **_RUN,
+        "steps": [{"type": "step", **_RUN, "step": 0, "time_ms": 0, "events": []}],
+    },
     {"type": "pause", "id": "c1"},
     {"type": "resume", "id": "c1"},
     {"type": "set_speed", "id": "c1", "speed": 10.0},

@@ -42,3 +42,21 @@ class Ack(Message):
     wake_ms: Milliseconds | None = Field(
         default=None, description="Send a step at this time even if nothing happens."
     )
+    memory: str | None = Field(
+        default=None,
+        description="Its own state after this step, in any form, for the line to keep.",
+    )
+    lost: bool | None = Field(
+        default=None, description="It cannot answer, and asks for its history."
+    )
+
+
+class History(Message):
+    """What a participant needs to carry on exactly: its last memory, and every step since."""
+
+    type: Literal["history"] = "history"
+    run_id: Identifier
+    memory: str | None = Field(
+        default=None, description="Absent if it has left none that is usable."
+    )
+    steps: list[Step] = Field(min_length=1, description="The last one awaits its ack.")

@@ -28,6 +28,16 @@ class Status(Message):
     event_types: list[str] | None = Field(
         default=None, description="The events that it wants in lockstep steps."
     )
+    role: Literal["regulator"] | None = Field(
+        default=None, description="It regulates only while the line has it in charge."
+    )
+    in_charge: Identifier | None = Field(
+        default=None, description="From the line: the boot id of the regulator in charge."
+    )
+    started_ms: Milliseconds | None = Field(
+        default=None, description="From the line: Unix time. Of two with one id, the later stops."
+    )
+    queued: int | None = Field(default=None, description="Messages that it has yet to send.")
     dispensable: bool | None = Field(
         default=None, description="Lockstep goes on without it if it dies or freezes, as a device."
     )

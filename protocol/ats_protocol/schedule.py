@@ -26,6 +26,8 @@ class Slot(NamedTuple):
 
 
 class Schedule:
+    SAVED = ("_amendments",)
+
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
         self._trips = {trip.id: trip for trip in plan.trips}
@@ -76,6 +78,17 @@ class Schedule:
     def slot(self, trip_id: str, index: int) -> Slot:
         departure_ms = self.trip(trip_id).start_ms + self.call(trip_id, index).departure_ms
         return Slot(departure_ms, trip_id, index)
+
+    @property
+    def _amendments(self) -> tuple[list[Trip], list[str]]:
+        return self._added, sorted(self._removed)
+
+    @_amendments.setter
+    def _amendments(self, saved: tuple[list[Trip], list[str]]) -> None:
+        for trip in saved[0]:
+            self.add(trip)
+        for trip_id in saved[1]:
+            self.remove(trip_id)
 
     def amend(self, event: Event) -> None:
         """Take in an event that changes the plan, if it does."""

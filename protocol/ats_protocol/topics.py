@@ -58,6 +58,9 @@ class Topics:
     def prediction(self, platform: str = "+") -> str:
         return f"{self.root}prediction/{platform}"
 
+    def history(self, participant: str) -> str:
+        return f"{self.root}history/{participant}"
+
     def advice(self, participant: str = "+") -> str:
         return f"{self.root}advice/{participant}"
 

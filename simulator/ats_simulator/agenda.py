@@ -9,6 +9,8 @@ Item = TypeVar("Item")
 
 
 class Agenda(Generic[Item]):
+    SAVED = ("_heap", "_added")
+
     def __init__(self) -> None:
         self._heap: list[tuple[int, int, Item]] = []
         self._added = 0

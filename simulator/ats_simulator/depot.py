@@ -20,6 +20,19 @@ BACKLOG_ALARM_MS = 60_000
 
 
 class Depot:
+    SAVED = (
+        "_coming",
+        "_sent_for",
+        "_queues",
+        "trains",
+        "cancelled",
+        "last_start_ms",
+        "_reported",
+        "_retry_ms",
+        "vacated_ms",
+        "next_trips",
+    )
+
     def __init__(
         self,
         model: LineModel,

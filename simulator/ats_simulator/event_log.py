@@ -24,6 +24,8 @@ PRIORITIES: dict[str, Priority] = {
 
 
 class EventLog:
+    SAVED = ("now_ms", "seq", "unacknowledged", "_last_seq")
+
     def __init__(self, run_id: str, detail: Detail, now_ms: int) -> None:
         self.run_id = run_id
         self.now_ms = now_ms

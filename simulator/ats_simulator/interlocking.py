@@ -21,6 +21,8 @@ APPROACH_SHARE = 0.6  # of its top speed: about what an express averages, for ju
 
 
 class Interlocking:
+    SAVED = ("_asked_ms", "next_due_ms")
+
     def __init__(
         self, railway: Railway, journeys: Mapping[int, Journey], rules: Signalling
     ) -> None:

@@ -28,6 +28,19 @@ MISSED_BY_M = 3.0
 
 
 class Operation:
+    SAVED = (
+        "journeys",
+        "_in_service",
+        "_siding_waits",
+        "orders",
+        "platforms",
+        "depot",
+        "interlocking",
+        "_turnback",
+        "stops_made",
+        "last_departure_ms",
+    )
+
     def __init__(
         self, model: LineModel, railway: Railway, log: EventLog, trackside: Trackside
     ) -> None:

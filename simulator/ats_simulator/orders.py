@@ -13,6 +13,8 @@ from ats_simulator.units import STEP_MS
 class Orders:
     """At most one order of each type waits for a visit, so their number is bounded."""
 
+    SAVED = ("_waiting", "next_expiry_ms")
+
     def __init__(self, log: EventLog) -> None:
         self._log = log
         self._waiting: dict[Visit, dict[str, Order]] = {}

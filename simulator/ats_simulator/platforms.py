@@ -19,6 +19,8 @@ from ats_simulator.units import KWH, STEP_MS, on_step, to_ms
 
 
 class Platforms:
+    SAVED = ("timers", "_last_lateness_ms", "restraints", "crowd")
+
     def __init__(
         self,
         model: LineModel,

@@ -36,6 +36,8 @@ class Driving:
 
 
 class Railway:
+    SAVED = ("_tables", "_free_numbers")
+
     def __init__(self, network: Network, newsworthy: int = ALWAYS_NEWSWORTHY) -> None:
         self.network = network
         self.blocks = Table(Block, len(network.block_ids))
@@ -47,6 +49,30 @@ class Railway:
         self._newsworthy = newsworthy
         self._free_numbers: list[int] = []
         self._used = self.trains.array[:1]
+
+    @property
+    def _tables(self) -> dict[str, Any]:
+        """By the names of the fields, so that a saved state outlives a change in their order."""
+        tables = {"block": self.blocks.array, "train": self._used}
+        columns = {
+            f"{row}.{name}": table[name]
+            for row, table in tables.items()
+            for name in table.dtype.names
+        }
+        codes = None if self._restricted is None else self._restricted["civil_code"]
+        return columns | {"profiles": self._profiles[: len(self._used)], "restricted_codes": codes}
+
+    @_tables.setter
+    def _tables(self, columns: dict[str, Any]) -> None:
+        self._profiles = columns.pop("profiles")
+        self.trains = Table(Train, len(self._profiles))
+        self._used = self.trains.array[:]
+        if (codes := columns.pop("restricted_codes")) is not None:
+            self._restricted = self.network.route_blocks.array.copy()
+            self._restricted["civil_code"] = codes
+        for key, column in columns.items():
+            row, name = key.split(".")
+            (self.blocks if row == "block" else self.trains).array[name] = column
 
     def advance(self, now_ms: int, until_ms: int) -> tuple[int, list[int]]:
         """Run until that time or the first news. Return the time, and the trains with news."""

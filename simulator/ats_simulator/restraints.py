@@ -33,6 +33,8 @@ STOPS_TRIGGER: dict[Trigger, tuple[Restraint, ...]] = {
 class Restraints:
     """Each lies on a target, which is a train, ``@`` and a platform, or every train."""
 
+    SAVED = ("_owners",)
+
     def __init__(self) -> None:
         self._owners: dict[tuple[Restraint, str], set[str]] = defaultdict(set)
 

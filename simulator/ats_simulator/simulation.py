@@ -31,6 +31,8 @@ STUCK_AFTER_MS = 25 * 3_600_000  # longer than any one delay or dwell
 
 
 class Simulation:
+    SAVED = ("_log", "railway", "_trackside", "_operation", "_desk", "_next_telemetry_ms")
+
     def __init__(
         self,
         model: LineModel,
@@ -67,6 +69,14 @@ class Simulation:
     def census(self) -> Census | None:
         crowd = self._operation.platforms.crowd
         return crowd.census(self.now_ms) if crowd else None
+
+    @property
+    def seq(self) -> int:
+        return self._log.seq
+
+    @property
+    def trains_in_service(self) -> int:
+        return len(self._operation.journeys)
 
     @property
     def stuck(self) -> bool:

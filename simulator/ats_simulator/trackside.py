@@ -9,6 +9,8 @@ from ats_simulator.units import KMH
 
 
 class Trackside:
+    SAVED = ("_reported", "safety_violations")
+
     def __init__(self, railway: Railway, log: EventLog) -> None:
         self._railway, self._log = railway, log
         self._reported: dict[int, list[str]] = {}  # the blocks that each train was last in

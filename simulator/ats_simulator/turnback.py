@@ -12,6 +12,8 @@ from ats_simulator.units import to_ms
 class Turnback:
     """Takes a journey when its train's last trip ends, and hands it back at its first platform."""
 
+    SAVED = ("_layovers",)
+
     def __init__(
         self, model: LineModel, railway: Railway, at_platform: Callable[[Journey], None]
     ) -> None:

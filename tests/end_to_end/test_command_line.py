@@ -96,7 +96,10 @@ def test_ctrl_c_leaves_readable_outputs_and_no_child(running, tmp_path):
     os.killpg(run.process.pid, signal.SIGINT)
     assert run.wait() == 130
     assert all(map(ended, children))
-    assert sorted(path.name for path in (tmp_path / "out").iterdir()) == OUTPUTS
+    assert sorted(path.name for path in (tmp_path / "out").iterdir()) == [
+        "checkpoint.json.gz",
+        *OUTPUTS,
+    ]
     summary = json.loads((tmp_path / "out/summary.json").read_text())
     assert summary["outcome"] == "interrupted"
     assert json.loads(ats("report", tmp_path / "out", "--json").stdout) == summary

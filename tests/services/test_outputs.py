@@ -20,6 +20,7 @@ HOSTILE = "</title><script>alert(1)</script> $\\frac{$ {{ 7*7 }}"
 def write_run(model, folder, *commands):
     run, regulation = LineRun(model), Regulation(k_s=60)
     output = OutputFolder(folder, run, "test", "direct", regulation)
+    output.open()
     for command in commands:
         run.obey(command, "command")
     run_direct(run, regulation)

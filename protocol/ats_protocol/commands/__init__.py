@@ -15,6 +15,7 @@ from ats_protocol.commands.operator import (
     EmergencyStop,
     Hold,
     Lift,
+    RaiseAlarm,
     Release,
     RestrictSpeed,
     SetHeadway,
@@ -59,6 +60,7 @@ __all__ = [
     "LineCommand",
     "Order",
     "Pause",
+    "RaiseAlarm",
     "Release",
     "Reply",
     "ReplyStatus",
@@ -93,6 +95,7 @@ LineCommand = (
     | EmergencyStop
     | Hold
     | Lift
+    | RaiseAlarm
     | Release
     | RestrictSpeed
     | SetHeadway

@@ -103,6 +103,14 @@ class SetRegulation(Command):
     enabled: bool
 
 
+class RaiseAlarm(Command):
+    """Put an alarm of your own on the line. The line does this for a missing regulator."""
+
+    type: Literal["raise_alarm"] = "raise_alarm"
+    kind: Identifier
+    text: str = Field(max_length=500)
+
+
 class AcknowledgeAlarm(Command):
     """Take an alarm off the list of those that need attention."""
 

@@ -1,8 +1,12 @@
 """The journal, ``events.jsonl``: a header, events, commands and replies in order, and an end."""
 
+import gzip
 import json
-from collections.abc import Iterator, Sequence
+import re
+import zlib
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Literal
 
@@ -25,6 +29,7 @@ class Header(Message):
 
     type: Literal["journal"] = "journal"
     format_version: Literal[1] = 1
+    part: int = 1
     scenario_name: str
     clock: Literal["direct", "lockstep", "paced"]
     regulation: Regulation | None = None  # absent where the line did not start the regulator
@@ -62,36 +67,58 @@ class LoggedCommand:
 Entry = Event | Reply | LoggedCommand
 
 
-class JournalWriter:
-    def __init__(self, path: Path, header: Header) -> None:
-        self._file = path.open("wb")
-        self._file.write(header.encode() + b"\n")
+def part_path(path: Path, number: int) -> Path:
+    """Where a finished part lies until it is compressed, which adds ``.gz``."""
+    return path.with_name(f"{path.stem}.{number:06}{path.suffix}")
 
-    def record(self, entries: Sequence[Entry]) -> None:
-        self._file.write(b"\n".join([entry.encode() for entry in entries]) + b"\n")
 
-    def flush(self) -> None:
-        self._file.flush()
-
-    def close(self, end: End) -> None:
-        with self._file:
-            self._file.write(end.encode() + b"\n")
+def earlier_parts(path: Path) -> list[Path]:
+    """Oldest first. A part that is both plain and compressed is listed once."""
+    name = re.compile(rf"{re.escape(path.stem)}\.(\d{{6,}}){re.escape(path.suffix)}(\.gz)?")
+    files = sorted(path.parent.iterdir(), reverse=True) if path.parent.is_dir() else []
+    found = {int(match[1]): each for each in files if (match := name.fullmatch(each.name))}
+    return [found[number] for number in sorted(found)]
 
 
 def read_journal(path: Path) -> tuple[Header, Iterator[Entry | End]]:
-    """A torn last line, as a killed run leaves, is ignored. Damage anywhere else is an error."""
+    """With its earlier parts. The header is that of the first that is left.
+
+    A torn last line, as a killed run leaves, is ignored. Damage anywhere else is an error.
+    """
+    parts = [*earlier_parts(path), path]
+
+    header, first = read_part(parts[0])
+    return header, chain(first, chain.from_iterable(read_part(each)[1] for each in parts[1:]))
+
+
+def read_part(path: Path) -> tuple[Header, Iterator[Entry | End]]:
     lines = _numbered_lines(path)
-    _, first = next(lines, (1, b""))
-    return _read_header(path, first), _read_entries(path, lines)
+    return _read_header(path, next(lines, (1, b""))[1]), _read_entries(path, lines)
+
+
+def read_tail(path: Path, part: int, from_byte: int | None) -> list[Entry] | None:
+    """What follows a point, or None if this file is not that part or is too short to have it."""
+    try:
+        with path.open("rb") as file:
+            first = file.readline(MAX_LINE_BYTES)
+            if _fields(first).get("part") != part or path.stat().st_size < (from_byte or 0):
+                return None
+            file.seek(max(from_byte or 0, len(first)))
+            lines = enumerate(() if from_byte is None else file, 1)
+            return [each for each in _read_entries(path, lines) if not isinstance(each, End)]
+    except (FileNotFoundError, MalformedMessage):
+        return None
 
 
 def _numbered_lines(path: Path) -> Iterator[tuple[int, bytes]]:
     try:
-        with path.open("rb") as file:
+        with gzip.open(path) if path.suffix == ".gz" else path.open("rb") as file:
             for number, line in enumerate(iter(lambda: file.readline(MAX_LINE_BYTES), b""), 1):
                 if len(line) == MAX_LINE_BYTES:
                     raise BadInput(f"{path}: line {number} is over {MAX_LINE_BYTES >> 20} MiB long")
                 yield number, line
+    except (gzip.BadGzipFile, EOFError, zlib.error):
+        raise BadInput(f"{path}: this compressed part is damaged") from None
     except OSError as error:
         raise BadInput(f"{path}: {error.strerror}. Give the --out folder of a run") from None
 

@@ -13,6 +13,22 @@ Figures = dict[str, float | None]
 
 
 class Metrics:
+    SAVED = (
+        "_gaps",
+        "_lateness",
+        "_deviation",
+        "_holds",
+        "_headway",
+        "_planned_headway",
+        "_dwell",
+        "_riders",
+        "_regular",
+        "_max_lateness_s",
+        "_max_stop_error_m",
+        "_traction_kwh",
+        "_regenerated_kwh",
+    )
+
     def __init__(self, delayed_visits: Iterable[tuple[str, int]]) -> None:
         """The visits that are given a delay, each as a trip and the index of its call."""
         self._first_delayed = dict(sorted(delayed_visits, reverse=True))

@@ -1,22 +1,28 @@
-"""The four files that a run leaves in its folder."""
+"""The files that a run leaves in its folder."""
 
 import json
 import platform
 import time
+from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
 from typing import Literal
 
 from ats_protocol.plan import Regulation
-from ats_services.analysis.journal import End, Header, JournalWriter, Outcome
-from ats_services.analysis.record import RunRecord
+from ats_services.analysis.journal import End, Entry, Header, Outcome, part_path, read_tail
+from ats_services.analysis.journal_files import DEFAULT_CAP_MB, JournalWriter
+from ats_services.analysis.record import MAX_VISITS_SHOWN, RunRecord
 from ats_services.analysis.results import Results
-from ats_services.analysis.stops import StopsWriter
+from ats_services.analysis.stops import StopsWriter, read_stops
 from ats_services.errors import BadInput
+from ats_services.line.checkpoint import CHECKPOINT
 from ats_services.line.run import LineRun
 
 STOPS, JOURNAL, SUMMARY, REPORT = "stops.csv", "events.jsonl", "summary.json", "report.html"
 FLUSH_S = 0.5
+
+Timings = dict[str, dict[str, float]]
+Lengths = dict[str, int]  # how much has been written
 
 
 class OutputFolder:
@@ -29,8 +35,11 @@ class OutputFolder:
         scenario_name: str,
         clock: Literal["direct", "lockstep", "paced"],
         regulation: Regulation | None,
+        *,
+        journal_mb: float = DEFAULT_CAP_MB,
+        brief: bool = False,
     ) -> None:
-        self.path, self._run = path, run
+        self.path, self._run, self._journal_mb, self._brief = path, run, journal_mb, brief
         model = run.simulation.model
         self._header = Header(
             scenario_name=scenario_name,
@@ -41,20 +50,56 @@ class OutputFolder:
             scenario=model.scenario.model_dump(mode="json", exclude_none=True),
             plan=run.plan,
         )
+        self.record = RunRecord(run.plan, model.delays_ms, brief=brief)
+        self._flush_at_s = 0.0
+
+    def tail_after(self, lengths: Lengths) -> list[Entry]:
+        """What the journal has beyond a checkpoint. Read it before ``open`` cuts it off."""
+        journal, part = self.path / JOURNAL, lengths["journal_part"]
+        if not lengths["journal_bytes"]:  # the checkpoint was taken for a rotation
+            tail = read_tail(journal, part, 0)
+            if tail is None and journal.exists() and read_tail(journal, part - 1, None) is not None:
+                journal.rename(part_path(journal, part - 1))
+            return tail or []
+        tail, stops = read_tail(journal, part, lengths["journal_bytes"]), self.path / STOPS
+        if tail is None or not stops.exists() or stops.stat().st_size < lengths["stops_bytes"]:
+            raise BadInput(
+                f"{self.path}: {JOURNAL} or {STOPS} is shorter than its checkpoint needs"
+            )
+        return tail
+
+    def open(self, lengths: Lengths | None = None) -> None:
+        """Afresh, or cut back to what a checkpoint covers."""
+        resume_at = (lengths["journal_part"], lengths["journal_bytes"]) if lengths else None
         try:
-            path.mkdir(parents=True, exist_ok=True)
-            for stale in (SUMMARY, REPORT):
-                (path / stale).unlink(missing_ok=True)
-            self._journal = JournalWriter(path / JOURNAL, self._header)
-            self._stops = StopsWriter(path / STOPS)
-        except OSError as error:
+            self.path.mkdir(parents=True, exist_ok=True)
+            for stale in (SUMMARY, REPORT) if lengths else (SUMMARY, REPORT, CHECKPOINT):
+                (self.path / stale).unlink(missing_ok=True)
+            self._journal = JournalWriter(
+                self.path / JOURNAL, self._header, self._journal_mb, resume_at
+            )
+            self._stops = StopsWriter(self.path / STOPS, lengths["stops_bytes"] if lengths else 0)
+        except (
+            PermissionError,
+            FileExistsError,
+            FileNotFoundError,
+            NotADirectoryError,
+            IsADirectoryError,
+        ) as error:
             raise BadInput(
                 f"--out: cannot write to {error.filename}: {error.strerror}. Choose another folder"
             ) from None
-        self._record = RunRecord(run.plan, model.delays_ms)
-        self._record.on_visit = self._stops.write
-        run.recorders += [self._journal, self._record]
-        self._flush_at_s = 0.0
+        if lengths and not self._brief:
+            self.record.visits = read_stops(self.path / STOPS, MAX_VISITS_SHOWN)
+        self.record.on_visit = self._stops.write
+        self._run.recorders += [self._journal, self.record]
+
+    @property
+    def journal_is_full(self) -> bool:
+        return self._journal.is_full
+
+    def flush_journal(self) -> None:
+        self._journal.flush()
 
     def flush_now_and_then(self) -> None:
         if time.monotonic() >= self._flush_at_s:
@@ -62,13 +107,26 @@ class OutputFolder:
             self._journal.flush()
             self._stops.flush()
 
-    def close(self, outcome: Outcome, timing: dict[str, dict[str, float]] | None = None) -> Results:
-        end = self.close_files(outcome, timing)
-        return Results.of(self._header, end, self._run.simulation.model, self._record)
+    def mark(self, save: Callable[[Lengths], None] = lambda _: None) -> None:
+        """Have a checkpoint saved of the files as they stand, then rotate a full journal.
 
-    def close_files(
-        self, outcome: Outcome, timing: dict[str, dict[str, float]] | None = None
-    ) -> End:
+        In that order, all that follows a checkpoint is always in the journal's present part.
+        """
+        journal, full = self._journal, self._journal.is_full
+        journal.flush()
+        self._stops.flush()
+        part, length = (journal.part + 1, 0) if full else (journal.part, journal.length)
+        save({"journal_part": part, "journal_bytes": length, "stops_bytes": self._stops.length})
+        if full:
+            journal.rotate()
+
+    def close(
+        self, outcome: Outcome, timing: Timings | None = None, *, twin: bool = True
+    ) -> Results:
+        end, model = self.close_files(outcome, timing), self._run.simulation.model
+        return Results.of(self._header, end, model, self.record, twin=twin)
+
+    def close_files(self, outcome: Outcome, timing: Timings | None = None) -> End:
         run = self._run
         end = End(
             outcome=outcome,
@@ -77,7 +135,9 @@ class OutputFolder:
             timing=timing or {},
         )
         self._journal.close(end)
-        self._stops.close(self._record.berthed.values())
+        self._stops.close(self.record.berthed.values())
+        if outcome == "completed":
+            (self.path / CHECKPOINT).unlink(missing_ok=True)
         return end
 
 

@@ -29,6 +29,19 @@ class CommandRow:
 
 
 class RunRecord:
+    SAVED = (
+        "berthed",
+        "commands",
+        "alarms",
+        "replies",
+        "alarm_counts",
+        "_cancelled",
+        "analyser",
+        "_schedule",
+        "_metrics",
+        "_last_departure_ms",
+    )
+
     def __init__(
         self, plan: Plan, delayed_visits: Iterable[tuple[str, int]], *, brief: bool = False
     ) -> None:

@@ -61,10 +61,11 @@ class Results:
         record: RunRecord,
         *,
         replicate: bool = True,
+        twin: bool = True,
     ) -> "Results":
         """Run the line again with no commands, and stop it where this run was cut short."""
         completed, unregulated, further = end.outcome == "completed", record, []
-        if record.replies["applied"]:
+        if twin and record.replies["applied"]:
             end_ms = NEVER_MS if completed else end.time_ms
             unregulated = recorded_run(model, Regulation(policy="none"), end_ms=end_ms)
         if completed and header.regulation and replicate:
@@ -78,6 +79,11 @@ class Results:
     @classmethod
     def from_journal(cls, path: Path) -> "Results":
         header, entries = read_journal(path)
+        if header.part > 1:
+            raise BadInput(
+                f"{path}: its first {header.part - 1} parts went to keep it under its size cap, "
+                "and a report needs them all"
+            )
         with blaming(f"{path}: the scenario in line 1"):
             model = LineModel(parse_scenario(header.scenario))
         record = RunRecord(header.plan, model.delays_ms)

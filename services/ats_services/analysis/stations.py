@@ -42,7 +42,7 @@ class Ridership:
 
 
 @dataclass(slots=True)
-class _Platform:
+class PlatformFigures:
     headway: Moments = field(default_factory=Moments)
     dwell: Moments = field(default_factory=Moments)
     riders: Ridership = field(default_factory=Ridership)
@@ -58,8 +58,10 @@ class _Platform:
 
 
 class Analyser:
+    SAVED = ("platforms",)
+
     def __init__(self) -> None:
-        self.platforms: dict[tuple[str, str], _Platform] = defaultdict(_Platform)
+        self.platforms: dict[tuple[str, str], PlatformFigures] = defaultdict(PlatformFigures)
 
     def add(self, visit: StopVisit) -> None:
         assert visit.departure_ms is not None

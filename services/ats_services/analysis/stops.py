@@ -1,8 +1,12 @@
 """Stop visits, and ``stops.csv``, which has a row for each in order of departure."""
 
+import csv
+import os
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
+from typing import Any
 
 from ats_protocol.events import Arrival, PassengerCount
 
@@ -38,9 +42,16 @@ class StopVisit:
 class StopsWriter:
     """Every text in a row is an identifier, so nothing needs quoting."""
 
-    def __init__(self, path: Path) -> None:
-        self._file = path.open("w", encoding="ascii", newline="")
-        self._file.write(f"{COLUMNS}\n")
+    def __init__(self, path: Path, keep_bytes: int = 0) -> None:
+        if keep_bytes:
+            os.truncate(path, keep_bytes)
+        self._file = path.open("a" if keep_bytes else "w", encoding="ascii", newline="")
+        if not keep_bytes:
+            self._file.write(f"{COLUMNS}\n")
+
+    @property
+    def length(self) -> int:
+        return self._file.tell()
 
     def write(self, visit: StopVisit) -> None:
         at = visit.arrival
@@ -69,3 +80,27 @@ class StopsWriter:
         with self._file:
             for visit in unfinished:
                 self.write(visit)
+
+
+def read_stops(path: Path, most: int) -> list[StopVisit]:
+    """As much of each row as a report draws."""
+    visits = []
+    with path.open(encoding="ascii", newline="") as file:
+        for row in islice(csv.DictReader(file), most):
+            ms = {
+                name: round(1000 * float(text))
+                for name, text in row.items()
+                if text and name.endswith("_s")
+            }
+            place: dict[str, Any] = {
+                name: row[name] for name in ("train", "trip", "direction", "station")
+            }
+            arrival = Arrival.model_construct(time_ms=ms["arrival_s"], **place)
+            visit = StopVisit(
+                arrival, ms["planned_arrival_s"], ms["planned_departure_s"], ms["departure_s"]
+            )
+            visit.extra_ms, visit.headway_ms = ms["extra_dwell_s"], ms.get("headway_s")
+            if visit.headway_ms is not None:
+                visit.planned_headway_ms = visit.headway_ms - ms["headway_deviation_s"]
+            visits.append(visit)
+    return visits

@@ -6,7 +6,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from ats_services.cli import compare, drive, importing, running, scenarios, serving
+from ats_services.cli import compare, drive, importing, running, scenarios, serving, soak
 from ats_services.errors import BadInput, RunFailed
 
 INTERRUPTED = 130
@@ -28,6 +28,7 @@ for command in (
     scenarios.check,
     importing.import_gtfs,
     compare.compare,
+    soak.soak,
     running.report,
     drive.drive,
 ):

@@ -1,12 +1,14 @@
 """Takes a run from start to finish: its processes, its clock, its progress and its outputs."""
 
 import asyncio
-from collections.abc import Callable, Iterator
+import errno
+import time
+from collections.abc import Iterator
 from contextlib import AsyncExitStack, contextmanager
 from dataclasses import dataclass, replace
 from itertools import count
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import structlog
 
@@ -19,17 +21,25 @@ from ats_protocol.presence import LINE
 from ats_protocol.topics import Topics
 from ats_services.analysis.journal import Outcome
 from ats_services.analysis.output_folder import OutputFolder, write_conclusions
+from ats_services.analysis.record import RunRecord
 from ats_services.children import child, embedded_broker
 from ats_services.cli.display import print_results, showing_progress
 from ats_services.cli.inputs import in_range
 from ats_services.errors import RunFailed
+from ats_services.line.checkpoint import CHECKPOINT, Checkpoint, codec_for
+from ats_services.line.claim import refuse_if_taken
 from ats_services.line.direct import run_direct
 from ats_services.line.run import LineRun
 from ats_services.line.service import ClockSettings, LineService, subscriptions
+from ats_services.monitoring import Vitals, monitored
 from ats_services.regulation.regulator import PARTICIPANT
 from ats_services.stopping import Stop, stop_on_signals
 from ats_simulator.line_model import LineModel
 from ats_simulator.units import STEP_MS, on_step
+
+LOCKSTEP_CHECKPOINT_S, PACED_CHECKPOINT_S = 10.0, 60.0
+
+ClockName = Literal["direct", "lockstep", "paced"]
 
 log = structlog.get_logger("line")
 
@@ -40,9 +50,13 @@ class Wire:
     topics: Topics
     connect_timeout_s: float
     clock: ClockSettings
+    checkpoint_every_s: float | None
+    metrics: tuple[str, int | None]  # a host and a port
 
     def __post_init__(self) -> None:
         in_range("--connect-timeout", self.connect_timeout_s, 0.1, 1_000_000)
+        if self.checkpoint_every_s is not None:
+            in_range("--checkpoint-every", self.checkpoint_every_s, 0.01, 86_400)
         if self.clock.speed is not None:
             in_range("--speed", self.clock.speed, MIN_SPEED, MAX_SPEED)
 
@@ -55,40 +69,49 @@ class Job:
     detail: Detail
     telemetry_hz: float
     path: Path
+    journal_mb: float
     report: bool
     as_json: bool
+    twin: bool = True  # run it again unregulated, for the summary
 
     def __post_init__(self) -> None:
         in_range("--telemetry-hz", self.telemetry_hz, 0.001, 1000 / STEP_MS)
+        in_range("--journal-mb", self.journal_mb, 0.1, 10**9)
 
-    def new_run(self) -> LineRun:
-        return LineRun(self.model, self.detail, on_step(1000 / self.telemetry_hz))
+    @property
+    def telemetry_ms(self) -> int:
+        return on_step(1000 / self.telemetry_hz)
 
 
 @dataclass
-class _Recording:
+class _Session:
+    """A run, its files, and on a broker its service. Together they are what a checkpoint holds."""
+
+    SAVED = ("service", "record")
+
     run: LineRun
     folder: OutputFolder
-    timing: dict[str, dict[str, float]] | None = None
+    service: LineService | None = None
+
+    @property
+    def record(self) -> RunRecord:
+        return self.folder.record
 
 
-def conduct(job: Job, wire: Wire | None) -> Outcome:
+def conduct(job: Job, wire: Wire | None, *, with_parent: bool = False) -> Outcome:
     """With no wire, the clock is direct."""
-    with stop_on_signals() as stop:
-        if wire:
-            recording = asyncio.run(_over_mqtt(job, wire, stop))
-        else:
-            assert job.regulation
-            with _recorded(job, "direct", job.path) as (recording, on_progress):
-                run_direct(recording.run, job.regulation, stop=stop, on_progress=on_progress)
-        simulation = recording.run.simulation
+    with stop_on_signals(with_parent=with_parent) as stop, _naming_a_full_disk(job.path):
+        session = asyncio.run(_over_mqtt(job, wire, stop)) if wire else _direct(job, stop)
+        simulation, folder = session.run.simulation, session.folder
         failure = "no train has left a platform for a day" if simulation.stuck else stop.failure
         outcome: Outcome = (
             "completed" if simulation.finished else "failed" if failure else "interrupted"
         )
-        results = recording.folder.close(outcome, recording.timing)
-        write_conclusions(results, recording.folder.path, report=job.report)
-    print_results(results, recording.folder.path, as_json=job.as_json)
+        results = folder.close(
+            outcome, session.service.timing.figures() if session.service else None, twin=job.twin
+        )
+        write_conclusions(results, folder.path, report=job.report)
+    print_results(results, folder.path, as_json=job.as_json)
     if outcome == "failed":
         raise RunFailed(failure)
     if simulation.safety_violations:
@@ -97,26 +120,57 @@ def conduct(job: Job, wire: Wire | None) -> Outcome:
 
 
 @contextmanager
-def _recorded(
-    job: Job, clock: Literal["direct", "lockstep", "paced"], path: Path
-) -> Iterator[tuple[_Recording, Callable[[], None]]]:
-    run = job.new_run()
-    folder = OutputFolder(path, run, Path(job.scenario_name).name, clock, job.regulation)
-    with showing_progress(run) as show:
+def _naming_a_full_disk(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        raise RunFailed(
+            f"there is no room left to write in {path}: {error.strerror}. Free some, or lower "
+            "--journal-mb; a run on a broker can then go on with --resume"
+        ) from None
+
+
+def _session(job: Job, clock: ClockName, path: Path, run_id: str | None = None) -> _Session:
+    run = LineRun(job.model, job.detail, job.telemetry_ms, run_id)
+    name, cap_mb = Path(job.scenario_name).name, job.journal_mb
+    folder = OutputFolder(
+        path, run, name, clock, job.regulation, journal_mb=cap_mb, brief=not job.report
+    )
+    return _Session(run, folder)
+
+
+def _direct(job: Job, stop: Stop) -> _Session:
+    assert job.regulation
+    session = _session(job, "direct", job.path)
+    folder = session.folder
+    folder.open()
+    with showing_progress(session.run) as show:
 
         def on_progress() -> None:
             folder.flush_now_and_then()
+            if folder.journal_is_full:
+                folder.mark()
             show()
 
-        yield _Recording(run, folder), on_progress
+        run_direct(session.run, job.regulation, stop=stop, on_progress=on_progress)
+    return session
 
 
-async def _over_mqtt(job: Job, wire: Wire, stop: Stop) -> _Recording:
+async def _over_mqtt(job: Job, wire: Wire, stop: Stop) -> _Session:
     """Nothing is written until the broker answers. After a reset, outputs go to a subfolder."""
+    topics, timeout_s, clock, vitals = wire.topics, wire.connect_timeout_s, wire.clock, Vitals()
+    checkpoint = Checkpoint.read(job.path, _setting(job, clock)) if clock.resumable else None
     async with AsyncExitStack() as stack:
-        broker = wire.broker or await stack.enter_async_context(embedded_broker(stop))
-        topics, timeout_s, clock = wire.topics, wire.connect_timeout_s, wire.clock
-        link = Link(broker, topics, LINE, subscriptions(topics), connect_timeout_s=timeout_s)
+        stack.enter_context(monitored(vitals, *wire.metrics, topics.line))
+        if broker := wire.broker:
+            await refuse_if_taken(broker, topics, timeout_s)
+        else:
+            broker = await stack.enter_async_context(embedded_broker(stop))
+        vitals.link = link = Link(
+            broker, topics, LINE, subscriptions(topics), connect_timeout_s=timeout_s
+        )
         await stack.enter_async_context(link)
         log.info("on the broker", broker=str(broker), topics=f"{topics.root}#")
         if job.regulation and job.regulation.policy != "none":
@@ -127,19 +181,71 @@ async def _over_mqtt(job: Job, wire: Wire, stop: Stop) -> _Recording:
         reset = None
         for resets in count():
             path = job.path / f"reset-{resets}" if resets else job.path
-            with _recorded(job, "paced" if clock.speed else "lockstep", path) as (
-                recording,
-                on_progress,
-            ):
-                if reset:
-                    recording.run.remember(*reset)  # so that a repeat of it does not reset again
-                service = LineService(recording.run, link, stop, clock, on_progress)
-                await service.serve()
-            recording.timing, reset = service.timing.figures(), service.pace.reset
+            run_id = checkpoint.run_id if checkpoint else None
+            session = _session(job, "paced" if clock.speed else "lockstep", path, run_id)
+            if reset:
+                session.run.remember(*reset)  # so that a repeat of it does not reset again
+            session.service = service = LineService(session.run, link, stop, clock)
+            await _serve(job, wire, session, checkpoint, vitals)
+            checkpoint, reset = None, service.pace.reset
             if not reset:
                 break
-            recording.folder.close_files("completed" if recording.run.finished else "interrupted")
-    return recording
+            session.folder.close_files("completed" if session.run.finished else "interrupted")
+            (path / CHECKPOINT).unlink(missing_ok=True)
+    return session
+
+
+def _setting(job: Job, clock: ClockSettings) -> dict[str, Any]:
+    return {
+        "scenario": job.model.scenario.model_dump(mode="json", exclude_defaults=True),
+        "detail": [job.detail, job.telemetry_ms],
+        "clock": "paced" if clock.speed else "lockstep",
+    }
+
+
+async def _serve(
+    job: Job, wire: Wire, session: _Session, checkpoint: Checkpoint | None, vitals: Vitals
+) -> None:
+    run, folder, service = session.run, session.folder, session.service
+    assert service
+    codec, setting = codec_for(job.model), _setting(job, wire.clock)
+
+    def save(lengths: dict[str, int]) -> None:
+        Checkpoint(run.plan.run_id, setting, lengths, codec.save(session)).write(folder.path)
+
+    if checkpoint:
+        checkpoint.restore(job.model, session)
+        service.catch_up.learn(folder.tail_after(checkpoint.files), run.simulation.seq)
+        save(checkpoint.files)  # with the journal's tail in it, before that is cut off
+        log.info("resuming", run_id=checkpoint.run_id, time_ms=run.now_ms)
+    folder.open(checkpoint.files if checkpoint else None)
+    if not checkpoint:
+        folder.mark(save)
+    pause_s = wire.checkpoint_every_s or (
+        PACED_CHECKPOINT_S if wire.clock.speed else LOCKSTEP_CHECKPOINT_S
+    )
+    saved_at_s = time.monotonic()
+
+    def save_now_and_then() -> None:
+        nonlocal saved_at_s
+        if folder.journal_is_full or time.monotonic() - saved_at_s >= pause_s:
+            folder.mark(save)
+            saved_at_s = time.monotonic()
+
+    with showing_progress(run) as show:
+
+        def on_progress() -> None:
+            folder.flush_journal()  # before the link can send what is in it
+            folder.flush_now_and_then()
+            vitals.beat()
+            show()
+
+        service.on_progress, service.on_rest, vitals.read = (
+            on_progress,
+            save_now_and_then,
+            service.figures,
+        )
+        await service.serve()
 
 
 def _regulator_flags(broker: BrokerAddress, topics: Topics, regulation: Regulation) -> list[str]:

@@ -58,6 +58,7 @@ Delays = Annotated[
 Seed = Annotated[int | None, option("seed", "N", "Replaces the scenario's seed.")]
 Days = Annotated[int | None, option("days", "N", "Repeat the timetable for this many days.")]
 Speed = Annotated[float | None, option("speed", "X", "Pace the line at X times real time.")]
+Direct = Annotated[bool, option("direct", None, "Run in one process, with no broker.")]
 Detail = Annotated[DetailLevel, option("detail", None, "Which events the line publishes.")]
 TelemetryHz = Annotated[float, option("telemetry-hz", "N", "Position events a second, up to 10.")]
 WaitFor = Annotated[
@@ -66,6 +67,19 @@ WaitFor = Annotated[
 Paused = Annotated[
     bool, option("paused", None, "Start paused, and stay after the run, for commands to drive it.")
 ]
+RandomFaults = Annotated[
+    float | None, option("random-faults", "N", "Inject about N faults an hour, by the seed.")
+]
+Resume = Annotated[bool, option("resume", None, "Continue from the checkpoint in --out, if any.")]
+CheckpointEvery = Annotated[
+    float | None,
+    option("checkpoint-every", "SECONDS", "Real time. Default: 10 in lockstep, or 60."),
+]
+JournalMb = Annotated[float, option("journal-mb", "N", "The most room that the journal may take.")]
+MetricsPort = Annotated[int | None, option("metrics-port", "N", "Serve /metrics and /healthz.")]
+MetricsHost = Annotated[str, option("metrics-host", "ADDRESS", "Where to serve them.")]
+ConsolePort = Annotated[int | None, option("console-port", "N", "Also serve the live console.")]
+NoTwin = Annotated[bool, typer.Option("--no-twin", hidden=True)]
 Out = Annotated[
     Path | None, option("out", "DIR", "Where the outputs go. Default: a new folder in runs/.")
 ]

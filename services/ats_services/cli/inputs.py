@@ -77,10 +77,12 @@ def _setting(text: str) -> tuple[str, float]:
     return name, float(value)
 
 
-def output_path(given: Path | None, scenario: str) -> Path:
+def output_path(given: Path | None, scenario: str, *, resume: bool = False) -> Path:
     """With no --out, a folder that no earlier run has used."""
     if given:
         return given
+    if resume:
+        raise BadInput("--resume needs --out, the folder of the run to continue")
     stem = f"{Path(scenario).stem}-{time.strftime('%Y%m%d-%H%M%S')}"
     paths = (Path("runs", f"{stem}-{n}" if n > 1 else stem) for n in count(1))
     return next(path for path in paths if not path.exists())

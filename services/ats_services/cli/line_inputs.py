@@ -29,6 +29,7 @@ def build_line(
     days: int | None = None,
     random_delays: float | None = None,
     energy_saving: bool = False,
+    random_faults: float | None = None,
 ) -> LineModel:
     flagged = [_delay(text) for text in delays or ()]
     try:
@@ -46,6 +47,10 @@ def build_line(
             in_range("--random-delays", random_delays, 0, 1000)
             rule = scenario.random_delays.model_copy(update={"per_1000_stops": random_delays})
             scenario = scenario.model_copy(update={"random_delays": rule})
+        if random_faults is not None:
+            in_range("--random-faults", random_faults, 0, 3600)
+            faults = scenario.random_faults.model_copy(update={"per_hour": random_faults})
+            scenario = scenario.model_copy(update={"random_faults": faults})
         if energy_saving:
             running = scenario.running.model_copy(update={"energy_saving": True})
             scenario = scenario.model_copy(update={"running": running})

@@ -20,6 +20,7 @@ def run(
     advisory: flags.Advisory = False,
     delay: flags.Delays = None,
     random_delays: flags.RandomDelays = None,
+    random_faults: flags.RandomFaults = None,
     seed: flags.Seed = None,
     replications: Annotated[
         int | None,
@@ -28,9 +29,7 @@ def run(
     days: flags.Days = None,
     energy_saving: flags.EnergySaving = False,
     speed: flags.Speed = None,
-    direct: Annotated[
-        bool, flags.option("direct", None, "Run in one process, with no broker.")
-    ] = False,
+    direct: flags.Direct = False,
     broker: flags.Broker = None,
     wait_for: flags.WaitFor = None,
     prefix: flags.Prefix = "ats",
@@ -39,9 +38,16 @@ def run(
     telemetry_hz: flags.TelemetryHz = 1.0,
     paused: flags.Paused = False,
     out: flags.Out = None,
+    resume: flags.Resume = False,
+    checkpoint_every: flags.CheckpointEvery = None,
+    journal_mb: flags.JournalMb = 1024,
+    metrics_port: flags.MetricsPort = None,
+    metrics_host: flags.MetricsHost = "127.0.0.1",
     no_report: flags.NoReport = False,
     json: flags.Json = False,
     log_level: flags.Log = flags.LogLevel.info,
+    with_parent: flags.WithParent = False,
+    no_twin: flags.NoTwin = False,
 ) -> None:
     """Run a line with its regulator, and report the effect.
 
@@ -60,19 +66,41 @@ def run(
         raise BadInput("--direct and --speed are different clocks; give one of them")
     if direct and broker is not None:
         raise BadInput("--direct uses no broker; drop it, or drop --broker and ATS_BROKER")
-    if direct and (paused or wait_for):
-        raise BadInput("--paused and --wait-for need a broker; drop --direct")
+    over_mqtt = {
+        "--paused": paused,
+        "--wait-for": wait_for,
+        "--resume": resume,
+        "--metrics-port": metrics_port is not None,
+    }
+    if direct and (given := [flag for flag, value in over_mqtt.items() if value]):
+        raise BadInput(f"{given[0]} needs a broker; drop --direct")
     awaited = inputs.participants("--wait-for", wait_for or [])
     overrides = inputs.overrides(regulator, k, settings, advisory)
     address = None if broker is None else inputs.broker_address(broker)
-    model = build_line(scenario, delay, seed, replications, days, random_delays, energy_saving)
+    model = build_line(
+        scenario, delay, seed, replications, days, random_delays, energy_saving, random_faults
+    )
     topics = inputs.topics(model.scenario.line.id, prefix)
-    clock = ClockSettings(speed, awaited, paused=paused, stay=paused)
-    wire = None if direct else Wire(address, topics, connect_timeout, clock)
     regulation = overrides.over(Regulation(**model.scenario.regulation.model_dump()))
-    path, level = inputs.output_path(out, scenario), cast("Detail", detail.value)
-    job = Job(model, scenario, regulation, level, telemetry_hz, path, not no_report, json)
-    if conduct(job, wire) == "interrupted":
+    clock = ClockSettings(speed, awaited, paused, paused, regulation.policy != "none", resume)
+    metrics = (metrics_host, metrics_port)
+    wire = (
+        None if direct else Wire(address, topics, connect_timeout, clock, checkpoint_every, metrics)
+    )
+    path, level = inputs.output_path(out, scenario, resume=resume), cast("Detail", detail.value)
+    job = Job(
+        model,
+        scenario,
+        regulation,
+        level,
+        telemetry_hz,
+        path,
+        journal_mb,
+        not no_report,
+        json,
+        not no_twin,
+    )
+    if conduct(job, wire, with_parent=with_parent) == "interrupted":
         raise KeyboardInterrupt
 
 
@@ -81,6 +109,7 @@ def simulate(
     broker: flags.Broker = None,
     delay: flags.Delays = None,
     random_delays: flags.RandomDelays = None,
+    random_faults: flags.RandomFaults = None,
     seed: flags.Seed = None,
     days: flags.Days = None,
     energy_saving: flags.EnergySaving = False,
@@ -95,9 +124,16 @@ def simulate(
     telemetry_hz: flags.TelemetryHz = 1.0,
     paused: flags.Paused = False,
     out: flags.Out = None,
+    resume: flags.Resume = False,
+    checkpoint_every: flags.CheckpointEvery = None,
+    journal_mb: flags.JournalMb = 1024,
+    metrics_port: flags.MetricsPort = None,
+    metrics_host: flags.MetricsHost = "127.0.0.1",
     no_report: flags.NoReport = False,
     json: flags.Json = False,
     log_level: flags.Log = flags.LogLevel.info,
+    with_parent: flags.WithParent = False,
+    no_twin: flags.NoTwin = False,
 ) -> None:
     """Run the line service alone, in real time unless told otherwise.
 
@@ -114,18 +150,36 @@ def simulate(
         raise BadInput("--lockstep and --speed are different clocks; give one of them")
     awaited = inputs.participants("--wait-for", wait_for or (["regulator"] if lockstep else []))
     model = build_line(
-        scenario, delay, seed, days=days, random_delays=random_delays, energy_saving=energy_saving
+        scenario, delay, seed, None, days, random_delays, energy_saving, random_faults
     )
+    speed = None if lockstep else 1.0 if speed is None else speed
     wire = Wire(
         inputs.broker_address(broker),
         inputs.topics(model.scenario.line.id, prefix),
         connect_timeout,
         ClockSettings(
-            None if lockstep else 1.0 if speed is None else speed, awaited, paused, paused
+            speed, awaited, paused, paused, model.scenario.regulation.policy != "none", resume
         ),
+        checkpoint_every,
+        (metrics_host, metrics_port),
     )
-    path, level = inputs.output_path(out, scenario), cast("Detail", detail.value)
-    conduct(Job(model, scenario, None, level, telemetry_hz, path, not no_report, json), wire)
+    path, level = inputs.output_path(out, scenario, resume=resume), cast("Detail", detail.value)
+    conduct(
+        Job(
+            model,
+            scenario,
+            None,
+            level,
+            telemetry_hz,
+            path,
+            journal_mb,
+            not no_report,
+            json,
+            not no_twin,
+        ),
+        wire,
+        with_parent=with_parent,
+    )
 
 
 def report(

@@ -15,6 +15,8 @@ def regulate(
     name: Annotated[str, flags.option("name", "NAME", "Its name as a participant.")] = "regulator",
     prefix: flags.Prefix = "ats",
     connect_timeout: flags.ConnectTimeout = 5.0,
+    metrics_port: flags.MetricsPort = None,
+    metrics_host: flags.MetricsHost = "127.0.0.1",
     log_level: flags.Log = flags.LogLevel.info,
     with_parent: flags.WithParent = False,
 ) -> None:
@@ -24,6 +26,7 @@ def regulate(
     from ats_protocol.client import Link
     from ats_services.cli import inputs
     from ats_services.logs import configure_logs
+    from ats_services.monitoring import Vitals, monitored
     from ats_services.regulation.service import RegulationService, subscriptions
     from ats_services.stopping import stop_on_signals
 
@@ -36,12 +39,19 @@ def regulate(
     inputs.in_range("--connect-timeout", connect_timeout, 0.1, 1_000_000)
     address = inputs.broker_address(broker)
 
-    async def serve() -> None:
-        link = Link(address, topics, name, subscriptions(topics), connect_timeout_s=connect_timeout)
-        async with link:
-            await RegulationService(link, overrides).serve(stop)
+    vitals = Vitals()
 
-    with stop_on_signals(with_parent=with_parent) as stop:
+    async def serve() -> None:
+        link = Link(
+            address, topics, name, subscriptions(topics, name), connect_timeout_s=connect_timeout
+        )
+        async with link:
+            await RegulationService(link, overrides, vitals).serve(stop)
+
+    with (
+        stop_on_signals(with_parent=with_parent) as stop,
+        monitored(vitals, metrics_host, metrics_port, line),
+    ):
         asyncio.run(serve())
 
 

@@ -2,17 +2,19 @@
 
 import statistics
 import time
+from collections import deque
 from collections.abc import Sequence
 
 import structlog
 
 from ats_protocol.client import Link, Received
 from ats_protocol.events import Event
-from ats_protocol.lockstep import Ack, Step
+from ats_protocol.lockstep import Ack, History, Step
 from ats_protocol.message import MalformedMessage, decode
 from ats_protocol.presence import Status
 
 RESEND_S = 0.5
+STEPS_KEPT = 600
 NAME_THE_MISSING_S = 5.0
 GIVE_UP_ON_DEVICE_S = 5.0
 DEFAULT_EVENT_TYPES = ("arrival", "departure")
@@ -22,12 +24,16 @@ log = structlog.get_logger("line")
 
 
 class Participants:
+    SAVED = ("_steps", "_memories")
+
     def __init__(self, link: Link, run_id: str, names: Sequence[str]) -> None:
         self._link, self._run_id = link, run_id
         self.names = sorted(set(names))
         self._joined: dict[str, Status] = {}
         self._gone: set[str] = set()  # dispensable ones, until they come back
-        self._step: Step | None = None
+        self._steps: deque[Step] = deque(maxlen=STEPS_KEPT)
+        self._memories: dict[str, tuple[int, str]] = {}  # each with the step that it follows
+        self._awaiting = False
         self._acks: dict[str, Ack] = {}
         self._round_trips_s: list[float] = []
         self._began_s = time.monotonic()
@@ -40,38 +46,58 @@ class Participants:
             each for types in asked for each in (DEFAULT_EVENT_TYPES if types is None else types)
         }
 
-    def hear(self, received: Received) -> None:
-        sender = received.subtopic
-        if received.channel == "ack":
-            ack = decode(Ack, received.payload)
-            if received.retained or ack.run_id != self._run_id:
-                raise MalformedMessage("the ack is retained, or from another run")
-            if sender not in self.names:
-                raise MalformedMessage(f"{sender[:64]!r} is not named in --wait-for")
-            if self._step and ack.step == self._step.step:
-                self._acks.setdefault(sender, ack)
-        elif sender in self.names:
-            status, before = decode(Status, received.payload), self._joined.get(sender)
-            if status.state == "online" and status.run_id == self._run_id:
-                if before is None or before.boot_id != status.boot_id:
-                    self._joined[sender] = status
-                    self._gone.discard(sender)
-            elif status.state == "offline" and before and before.boot_id == status.boot_id:
-                self._give_up_on(sender)
+    @property
+    def begun(self) -> bool:
+        return bool(self._steps)
+
+    def hear_ack(self, name: str, received: Received) -> None:
+        ack = decode(Ack, received.payload)
+        if received.retained or ack.run_id != self._run_id:
+            raise MalformedMessage("the ack is retained, or from another run")
+        if name not in self.names:
+            raise MalformedMessage(f"{name[:64]!r} is not named in --wait-for")
+        if not self._awaiting or ack.step != self._steps[-1].step:
+            return
+        if ack.lost:
+            self._link.publish(self._link.topics.history(received.subtopic), self._history(name))
+        else:
+            self._acks.setdefault(name, ack)
+
+    def hear_status(self, name: str, status: Status) -> None:
+        before = self._joined.get(name)
+        if name not in self.names:
+            return
+        if status.state == "online" and status.run_id == self._run_id:
+            if before is None or before.boot_id != status.boot_id:
+                self._joined[name] = status
+                self._gone.discard(name)
+        elif status.state == "offline" and before and before.boot_id == status.boot_id:
+            self._give_up_on(name)
+
+    def _history(self, name: str) -> History:
+        remembered, memory = self._memories.get(name, (-1, None))
+        if remembered + 1 < self._steps[0].step:
+            return History(run_id=self._run_id, steps=[self._steps[-1]])
+        return History(
+            run_id=self._run_id,
+            memory=memory,
+            steps=[s for s in self._steps if s.step > remembered],
+        )
 
     def all_joined(self) -> bool:
         return not self._complain("waiting for participants to join", self._joined)
 
     def send_step(self, time_ms: int, events: list[Event]) -> None:
-        number = self._step.step + 1 if self._step else 0
-        self._step = Step.model_construct(
+        number = self._steps[-1].step + 1 if self._steps else 0
+        step = Step.model_construct(
             run_id=self._run_id,
             step=number,
             time_ms=time_ms,
             events=events,  # type: ignore[arg-type]
         )
-        self._acks = {}
-        self._link.publish(self._link.topics.step, self._step)
+        self._steps.append(step)
+        self._acks, self._awaiting = {}, True
+        self._link.publish(self._link.topics.step, step)
         self._begin_waiting()
 
     def answers(self) -> dict[str, Ack] | None:
@@ -80,10 +106,14 @@ class Participants:
         missing = self._complain("waiting for an ack", self._acks)
         if not missing:
             self._watch_for_stall(waited_s)
+            self._awaiting = False
+            self._memories |= {
+                name: (a.step, a.memory) for name, a in self._acks.items() if a.memory
+            }
             return dict(sorted(self._acks.items()))
         link = self._link
-        if self._step and waited_s >= self._resend_after_s and link.connected and not link.backlog:
-            link.publish(link.topics.step, self._step)
+        if waited_s >= self._resend_after_s and link.connected and not link.backlog:
+            link.publish(link.topics.step, self._steps[-1])
             self._resend_after_s = waited_s + RESEND_S
         for name in missing if waited_s >= GIVE_UP_ON_DEVICE_S and link.connected else ():
             self._give_up_on(name)

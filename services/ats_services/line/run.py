@@ -3,6 +3,7 @@
 Every clock drives this same object, which is why they agree.
 """
 
+import hashlib
 import uuid
 from collections import OrderedDict, deque
 from collections.abc import Callable, Sequence, Set
@@ -39,16 +40,22 @@ log = structlog.get_logger("line")
 
 
 class LineRun:
+    SAVED = ("simulation", "caused", "bad_messages", "_first_replies")
+
     def __init__(
-        self, model: LineModel, detail: Detail = "stops", telemetry_ms: int = 1000
+        self,
+        model: LineModel,
+        detail: Detail = "stops",
+        telemetry_ms: int = 1000,
+        run_id: str | None = None,
     ) -> None:
-        self.simulation = Simulation(model, uuid.uuid4().hex[:12], detail, telemetry_ms)
+        self.simulation = Simulation(model, run_id or uuid.uuid4().hex[:12], detail, telemetry_ms)
         self.plan = self.simulation.plan
         self.recorders: list[Recorder] = []
         self.caused: deque[Event] = deque(maxlen=MAX_CAUSED)  # by commands, for the next step
         self.clock: Callable[[ClockCommand], list[Reply]] | None = None
         self.bad_messages = BadMessages(log)
-        self._first_replies: OrderedDict[str, tuple[KnownCommand, Reply]] = OrderedDict()
+        self._first_replies: OrderedDict[str, tuple[str, ReplyStatus, str, int]] = OrderedDict()
 
     @property
     def now_ms(self) -> int:
@@ -75,9 +82,11 @@ class LineRun:
 
     def obey(self, command: KnownCommand, source: str) -> Sequence[Outgoing]:
         if command.id in self._first_replies:
-            first, reply = self._first_replies[command.id]
-            if first == command:
-                return [reply]
+            digest, status, reason, time_ms = self._first_replies[command.id]
+            if digest == _digest(command):
+                return [
+                    self.reply(command.id, status, reason).model_copy(update={"time_ms": time_ms})
+                ]
             return self._refuse(command.id, "this id was used for a different command", source)
 
         outputs, extra = self._carry_out(command)
@@ -91,7 +100,8 @@ class LineRun:
         return [*outputs, *extra]
 
     def remember(self, command: KnownCommand, first_reply: Reply) -> None:
-        self._first_replies[command.id] = command, first_reply
+        answer = first_reply.status, first_reply.reason, first_reply.time_ms
+        self._first_replies[command.id] = _digest(command), *answer
         if len(self._first_replies) > REMEMBERED_COMMANDS:
             self._first_replies.popitem(last=False)
 
@@ -129,3 +139,7 @@ class LineRun:
         if entries:
             for recorder in self.recorders:
                 recorder.record(entries)
+
+
+def _digest(command: KnownCommand) -> str:
+    return hashlib.blake2b(command.encode(), digest_size=8).hexdigest()

@@ -2,24 +2,31 @@
 
 import asyncio
 import time
+import uuid
+from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+import structlog
 from pydantic_core import to_json
 
 from ats_protocol.client import Link, Received
-from ats_protocol.commands import Reply
+from ats_protocol.commands import RaiseAlarm, Reply
 from ats_protocol.events import Event
-from ats_protocol.message import MalformedMessage
-from ats_protocol.presence import Clock
+from ats_protocol.message import MalformedMessage, decode
+from ats_protocol.presence import HEARTBEAT_S, LINE, Clock, Status
 from ats_protocol.topics import Topics
+from ats_services.line.attendance import SILENT_S, Attendance
+from ats_services.line.checkpoint import CatchUp
+from ats_services.line.claim import already_running
 from ats_services.line.lockstep import Participants
 from ats_services.line.pace import Pace
 from ats_services.line.publisher import Publisher
 from ats_services.line.run import LineRun
 from ats_services.line.stepping import Stepper
 from ats_services.line.timing import Timing
+from ats_services.regulation.regulator import PARTICIPANT as REGULATOR
 from ats_services.stopping import POLL_S, Stop
 
 NEWS_S = 1.0  # between statuses and predictions, while the clock runs
@@ -27,6 +34,9 @@ QUIET_S = 0.03  # a pause between ticks that is long enough to send them in
 SHORTEST_WAIT_S = 0.001
 MESSAGES_PER_TURN = 200  # so that a flood of commands cannot stop the clock
 MAX_BACKLOG = 200  # messages not yet with the broker; past this, an unpaced clock waits for it
+MAX_DEFERRED = 10_000
+
+log = structlog.get_logger("line")
 
 State = Literal["waiting", "running", "paused", "finished"]
 
@@ -41,9 +51,13 @@ class ClockSettings:
     participants: Sequence[str] = ()  # must join first, and in lockstep answer each step
     paused: bool = False
     stay: bool = False  # on the broker after the run, so that it can be reset
+    wants_regulator: bool = False  # a paced line raises an alarm when it has none
+    resumable: bool = False  # so commands that still wait when it is stopped do not expire
 
 
 class LineService:
+    SAVED = ("_run", "_stepper", "_participants", "catch_up")
+
     def __init__(
         self,
         run: LineRun,
@@ -53,7 +67,7 @@ class LineService:
         on_progress: Callable[[], None] = lambda: None,
     ) -> None:
         self._run, self._link, self._stop, self._settings = run, link, stop, settings
-        self._on_progress = on_progress
+        self.on_progress = on_progress
         self._lockstep = settings.speed is None
         self.pace = Pace(run, settings.speed, paused=settings.paused)
         self.timing = Timing()
@@ -62,6 +76,13 @@ class LineService:
         self._participants = Participants(link, run.plan.run_id, settings.participants)
         self._news: tuple[State, int, float | None] | None = None
         self._news_at_s = 0.0
+        self.on_rest: Callable[[], None] = lambda: None  # between steps, when state can be saved
+        self.catch_up = CatchUp()
+        self._deferred: deque[Received] = deque(maxlen=MAX_DEFERRED)
+        self._stepper = Stepper(run, set())
+        link.announce(started_ms=link.status.started_ms or time.time_ns() // 10**6, in_charge=None)
+        self._attendance = Attendance(run.plan.run_id, link.status)
+        self._attended_s, self._vacancy_reported, self._lateness_s = time.monotonic(), False, 0.0
         run.recorders.append(self.timing)
 
     async def serve(self) -> None:
@@ -72,49 +93,105 @@ class LineService:
             await self._listen(POLL_S)
         self.pace.restart()
         await self._run_clock()
-        self.publisher.publish(self._run.close())
+        if self._attendance.elder:
+            raise already_running(self._link.topics)
+        if self._run.finished or self.pace.reset or not self._settings.resumable:
+            self.publisher.publish(self._run.close())
         self.publisher.publish(self.pace.close(), faithfully=True)
         self.publisher.close()
         self._tell_news("finished")
         while self._link.backlog and self._link.connected and not self._stop.requested:  # noqa: ASYNC110
             await asyncio.sleep(0.01)
 
+    def figures(self) -> dict[str, float]:
+        simulation = self._run.simulation
+        return {
+            "line_time_seconds": simulation.now_ms / 1000,
+            "trains_in_service": simulation.trains_in_service,
+            "regulator_in_charge": self._attendance.in_charge is not None,
+            "pacing_lateness_seconds": self._lateness_s,
+            "events_total": simulation.seq,
+            "stops_total": simulation.stops_made,
+            "safety_violations_total": simulation.safety_violations,
+            "bad_messages_total": self._run.bad_messages.count,
+        }
+
     @property
     def _going(self) -> bool:
-        return not (self._stop.requested or self.pace.reset)
+        return not (self._stop.requested or self.pace.reset or self._attendance.elder)
 
     async def _run_clock(self) -> None:
         run, pace = self._run, self.pace
-        stepper = Stepper(run, self._participants.event_types if self._lockstep else set())
-        step: list[Event] | None = []
+        self._stepper.event_types = self._participants.event_types if self._lockstep else set()
+        step: list[Event] | None = None if self._participants.begun else []
+        settled = False
         while self._going:
             if step is not None and self._lockstep and self._participants.names:
-                await self._exchange(stepper, step)
-            self._on_progress()
-            if run.finished and not self._settings.stay:
-                self.publisher.publish(pace.end_step_if_due(), faithfully=True)
+                await self._exchange(step)
+            if not self._going:
                 return
+            self._redo(settled=settled)
+            self.on_rest()
             if replies := pace.end_step_if_due():
                 self._tell_news(self._state)  # first, so that whoever has the reply has this too
                 self.publisher.publish(replies, faithfully=True)
+            if run.finished and not self._settings.stay:
+                return
             await self._wait_for_work()
             if not self._going:
                 return
             before_ms = run.now_ms
-            outputs, step = stepper.advance(pace.limit_ms(), pace.stop_on)
+            outputs, step = self._stepper.advance(self._limit_ms(), pace.stop_on)
+            settled = not outputs and step is None
             self.publisher.publish(outputs)
+            self.on_progress()
             pace.watch(outputs)
-            if pace.on_the_wall_clock and outputs and run.now_ms > before_ms:
+            if (
+                pace.on_the_wall_clock
+                and outputs
+                and run.now_ms > before_ms
+                and not self._catching_up
+            ):
                 await self._link.hand_over()
-                self.timing.pacing.add(time.monotonic() - pace.due_s(outputs[0].time_ms))
+                self._lateness_s = time.monotonic() - pace.due_s(outputs[0].time_ms)
+                self.timing.pacing.add(self._lateness_s)
+
+    @property
+    def _catching_up(self) -> bool:
+        return self.catch_up.until_ms is not None
+
+    def _limit_ms(self) -> int:
+        redo, until_ms = self.catch_up.commands, self.catch_up.until_ms
+        return self.pace.limit_ms() if until_ms is None else redo[0].time_ms if redo else until_ms
+
+    def _redo(self, *, settled: bool) -> None:
+        """Give a resumed run each command at the point where it came before."""
+        run, redo, until_ms = self._run, self.catch_up.commands, self.catch_up.until_ms
+        while (
+            redo
+            and redo[0].time_ms <= run.now_ms
+            and (settled or run.simulation.seq >= redo[0].after_seq)
+        ):
+            self.publisher.publish(run.obey(*redo.popleft()[2:]))
+            settled = False
+        if until_ms is not None and (
+            (not redo and run.now_ms >= until_ms and settled) or run.finished
+        ):
+            self.catch_up.until_ms = None
+            self.pace.restart()
+            while self._deferred:
+                received = self._deferred.popleft()
+                self._take_command(received.payload, "command", retained=received.retained)
 
     async def _wait_for_work(self) -> None:
         """Take commands until the clock has somewhere to go, or one has caused an event."""
         await asyncio.sleep(0)  # lets the link send, even while commands pour in
         await self._listen(0)
         while self._going:
-            idle_s = self.pace.idle_s()
-            backed_up = self._link.backlog > MAX_BACKLOG and not self.pace.on_the_wall_clock
+            idle_s = 0.0 if self._catching_up else self.pace.idle_s()
+            backed_up = self._link.backlog > MAX_BACKLOG and (
+                self._catching_up or not self.pace.on_the_wall_clock
+            )
             since_s = time.monotonic() - self._news_at_s
             changed = self._news is None or self._news[::2] != (self._state, self.pace.speed)
             if changed or since_s > (NEWS_S if idle_s > QUIET_S else 2 * NEWS_S):
@@ -122,9 +199,8 @@ class LineService:
             if not backed_up and (idle_s == 0 or self._run.caused):
                 return
             await self._listen(min(max(idle_s, SHORTEST_WAIT_S), POLL_S))
-            self._on_progress()
 
-    async def _exchange(self, stepper: Stepper, events: list[Event]) -> None:
+    async def _exchange(self, events: list[Event]) -> None:
         self._participants.send_step(self._run.now_ms, events)
         while (acks := self._participants.answers()) is None:
             if not self._going:
@@ -133,31 +209,67 @@ class LineService:
         for name, ack in acks.items():
             for command in ack.commands:
                 self._take_command(to_json(command), name)
-        stepper.wake_at(ack.wake_ms for ack in acks.values())
+        self._stepper.wake_at(ack.wake_ms for ack in acks.values())
 
     async def _listen(self, wait_s: float) -> None:
         for turn in range(MESSAGES_PER_TURN):
             received = await self._link.receive(0 if turn else wait_s)
-            if received is None:
-                return
-            if received.channel == "command":
-                self.on_command(received)
+            if received is None or self._hear(received):
+                break
+        self._take_attendance()
+        self.on_progress()
+
+    def _hear(self, received: Received) -> bool:
+        """Return whether the run has been reset, after which it must take nothing more."""
+        if received.channel == "command":
+            self.on_command(received)
+        try:
             if not received.payload:  # someone has cleared a retained message
-                continue
-            if received.channel == "command":
+                return False
+            if received.channel == "ack":
+                self._participants.hear_ack(self._post_of(received.subtopic), received)
+            elif received.channel == "status":
+                status = decode(Status, received.payload)
+                self._attendance.hear(received.subtopic, status, retained=received.retained)
+                self._take_attendance()
+                self._participants.hear_status(self._post_of(received.subtopic), status)
+            elif self._catching_up:
+                self._deferred.append(received)
+            else:
                 self._take_command(received.payload, "command", retained=received.retained)
-                if self.pace.reset:
-                    return
-                continue
-            try:
-                self._participants.hear(received)
-            except MalformedMessage as error:
-                self._run.bad_messages.note(received.channel, str(error))
+        except MalformedMessage as error:
+            self._run.bad_messages.note(received.channel, str(error))
+        return self.pace.reset is not None
+
+    def _post_of(self, name: str) -> str:
+        """Whichever regulator is in charge answers for "regulator"."""
+        holder, names = self._attendance.in_charge, self._participants.names
+        return REGULATOR if holder and holder.name == name and name not in names else name
+
+    def _take_attendance(self) -> None:
+        attendance, now_s = self._attendance, time.monotonic()
+        if not self._link.connected or now_s - self._attended_s > HEARTBEAT_S:
+            attendance.excuse_all()
+        self._attended_s = now_s
+        attendance.drop_the_silent()
+        holder = attendance.in_charge
+        if (boot_id := holder and holder.status.boot_id) != self._link.status.in_charge:
+            log.info("regulator in charge", name=holder and holder.name, boot_id=boot_id)
+            self._link.announce(in_charge=boot_id)
+            self._vacancy_reported = False
+        vacant_s = now_s - (attendance.vacant_since_s or now_s)
+        wanted = self._settings.wants_regulator and not (self._lockstep or self._catching_up)
+        if wanted and vacant_s > SILENT_S and not self._vacancy_reported:
+            self._vacancy_reported = True
+            text = "no regulator is in charge, so trains keep to the timetable"
+            alarm = RaiseAlarm(id=f"line-{uuid.uuid4().hex[:12]}", kind="no_regulator", text=text)
+            self.publisher.publish(self._run.obey(alarm, LINE))
 
     def _take_command(self, payload: bytes, source: str, *, retained: bool = False) -> None:
         commands_before = self.pace.commands_taken
         outputs = self._run.receive(payload, source, retained=retained)
         self.publisher.publish(outputs, faithfully=self.pace.commands_taken > commands_before)
+        self.on_progress()
         self.pace.watch(each for each in outputs if isinstance(each, Event | Reply))
 
     @property
@@ -170,6 +282,8 @@ class LineService:
             self._news = news
             mode: Literal["paced", "lockstep"] = "lockstep" if self._lockstep else "paced"
             clock = Clock(mode=mode, state=state, time_ms=self._run.now_ms, speed=self.pace.speed)
-            self._link.announce(run_id=self._run.plan.run_id, clock=clock)
+            self._link.announce(
+                run_id=self._run.plan.run_id, clock=clock, queued=self._link.backlog
+            )
         if state != "finished":
             self.publisher.predict()

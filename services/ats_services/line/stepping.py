@@ -10,8 +10,10 @@ from ats_simulator.units import STEP_MS
 
 
 class Stepper:
+    SAVED = ("_wake_ms",)
+
     def __init__(self, run: LineRun, event_types: Set[str]) -> None:
-        self._run, self._event_types = run, event_types
+        self._run, self.event_types = run, event_types
         self._wake_ms = NEVER_MS
 
     def wake_at(self, times_ms: Iterable[int | None]) -> None:
@@ -23,7 +25,7 @@ class Stepper:
         self, until_ms: int = NEVER_MS, stop_on: Set[str] = frozenset()
     ) -> tuple[list[Event | Reply], list[Event] | None]:
         """Return all that happened, and the events of the step that is now due, if one is."""
-        run, wanted = self._run, self._event_types
+        run, wanted = self._run, self.event_types
         if run.caused:  # events that commands caused are told before the clock moves
             caused = [event for event in run.caused if event.type in wanted]
             run.caused.clear()

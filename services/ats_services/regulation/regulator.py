@@ -1,5 +1,6 @@
 """A policy at work on one run. The same object serves every clock."""
 
+import json
 import traceback
 from collections.abc import Iterable, Iterator
 
@@ -9,17 +10,23 @@ from ats_protocol.commands import AdjustDwell, KnownCommand, SetRunning, VisitCo
 from ats_protocol.events import Event, RegulationSwitched, TripCancelled, VisitEvent
 from ats_protocol.message import MalformedMessage
 from ats_protocol.plan import Plan, Regulation
+from ats_protocol.saved_state import StateCodec, UnusableState
+from ats_protocol.schedule import Slot
 from ats_protocol.snapshot import Adjustment, Snapshot, TrainState
 from ats_services.errors import RunFailed
 from ats_services.regulation.policies.policy import Commands, Decision
+from ats_services.regulation.policies.predictive import Fallback
 from ats_services.regulation.progress import Progress
 from ats_services.regulation.settings import policy_class
-from ats_services.regulation.traffic import Traffic
+from ats_services.regulation.traffic import Departed, Traffic
 
 PARTICIPANT = "regulator"
+MEMORY_VERSION = 1
 
 
 class Regulator:
+    SAVED = ("_traffic", "_policy", "_seq", "_sent_since", "_enabled")
+
     def __init__(self, plan: Plan, regulation: Regulation, name: str = PARTICIPANT) -> None:
         self.plan, self.advisory = plan, regulation.advisory
         self._name, self._policy_name = name, regulation.policy
@@ -93,6 +100,28 @@ class Regulator:
         self._traffic.restore(snapshot)
         self._seq = min(self._seq, snapshot.seq)
         self._policy.on_restored()
+
+    def memory(self) -> str | None:
+        """Its whole state as text, unless its policy holds something that cannot be saved."""
+        try:
+            return json.dumps([MEMORY_VERSION, self._policy_name, self._codec().save(self)])
+        except UnusableState:
+            return None
+
+    def recall(self, memory: str) -> None:
+        try:
+            version, policy, state = json.loads(memory)
+        except (ValueError, TypeError, RecursionError):
+            raise UnusableState("it is not this regulator's") from None
+        if (version, policy) != (MEMORY_VERSION, self._policy_name):
+            raise UnusableState("it is of another policy or release")
+        self._codec().restore(self, state)
+
+    def _codec(self) -> StateCodec:
+        patterns = {f"pattern {pattern.id}": pattern for pattern in self.plan.patterns}
+        return StateCodec(
+            [Departed, Fallback, Progress, Slot], {"traffic": self._traffic, **patterns}
+        )
 
     def take_decisions(self) -> list[Decision]:
         decisions, self._policy.decisions = self._policy.decisions, []

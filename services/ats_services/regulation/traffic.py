@@ -32,6 +32,8 @@ class Departed:
 
 
 class Traffic:
+    SAVED = ("schedule", "now_ms", "_progress", "_over_if_due_by_ms", "_latest")
+
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
         self.schedule = Schedule(plan)

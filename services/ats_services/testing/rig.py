@@ -59,7 +59,7 @@ class Rig:
 
         self._link = await connect(LINE, subscriptions(topics))
         if policy:
-            link = await connect(PARTICIPANT, regulation.subscriptions(topics))
+            link = await connect(PARTICIPANT, regulation.subscriptions(topics, PARTICIPANT))
             regulator = regulation.RegulationService(link, Overrides(policy))
             self._tasks.append(asyncio.create_task(regulator.serve(self._stop)))
             clock = replace(clock, participants=[*clock.participants, PARTICIPANT])

@@ -21,6 +21,8 @@ RELEASED = (Restraint.HOLD, Restraint.EMERGENCY_STOP)
 
 
 class Desk:
+    SAVED = ("_script", "works", "faults", "devices", "changes", "regulation_enabled")
+
     def __init__(
         self,
         model: LineModel,
@@ -85,6 +87,11 @@ class Desk:
                 self.changes.set_headway(command)
             case commands.SetRegulation():
                 self._switch_regulation(command)
+            case commands.RaiseAlarm():
+                if command.kind == "safety_violation":
+                    raise Refusal("only the safety monitor raises that kind")
+                self._log.done(command.id)
+                self._log.alarm(command.kind, None, command.text)
             case commands.AcknowledgeAlarm():
                 self._acknowledge(command)
             case commands.InjectFault():

@@ -33,12 +33,14 @@ TELEGRAMS = {
 
 
 @dataclass
-class _Device:
+class Device:
     watchdog_ms: int
     heard_ms: int
 
 
 class Devices:
+    SAVED = ("_atos", "_units", "_next_report_ms", "_next_check_ms")
+
     def __init__(
         self,
         line: Line,
@@ -49,8 +51,8 @@ class Devices:
     ) -> None:
         self._line, self._operation, self._railway = line, operation, railway
         self._trackside, self._log = trackside, log
-        self._atos: dict[str, _Device] = {}  # by train
-        self._units: dict[str, _Device] = {}  # by platform, marked as a target
+        self._atos: dict[str, Device] = {}  # by train
+        self._units: dict[str, Device] = {}  # by platform, marked as a target
         self._next_report_ms = self._next_check_ms = NEVER_MS
         operation.on_entry = self._connect
 
@@ -65,11 +67,11 @@ class Devices:
         self._log.done(command.id)
         for target in targets:
             if command.train:
-                self._atos[target] = _Device(command.watchdog_ms or ATO_WATCHDOG_MS, now_ms)
+                self._atos[target] = Device(command.watchdog_ms or ATO_WATCHDOG_MS, now_ms)
                 if journey := self._operation.journey_of(target):
                     self._connect(journey)
             else:
-                self._units[target] = _Device(command.watchdog_ms or STATION_WATCHDOG_MS, now_ms)
+                self._units[target] = Device(command.watchdog_ms or STATION_WATCHDOG_MS, now_ms)
                 self._operation.restraints.add(Restraint.DEVICE, target)
                 self._next_check_ms = now_ms + STATION_CHECK_MS
 

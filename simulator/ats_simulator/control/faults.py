@@ -21,6 +21,8 @@ CROWD_MS_EACH = 55  # where passengers are not modelled: 0.88 s each, through 16
 
 
 class Faults:
+    SAVED = ("_active", "_struck", "endings")
+
     def __init__(
         self, model: LineModel, operation: Operation, works: TrackWorks, log: EventLog
     ) -> None:
@@ -84,7 +86,7 @@ class Faults:
     def do_what_is_due(self) -> None:
         while self.endings.next_ms <= self._log.now_ms:
             _, fault = self.endings.pop()
-            if fault.id in self._active and self._active[fault.id][0] is fault:
+            if fault.id in self._active and self._active[fault.id][0] == fault:
                 self._clear(fault.id)
 
     def _targets(self, fault: InjectFault) -> list[str]:

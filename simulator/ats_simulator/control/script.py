@@ -1,7 +1,8 @@
 """Commands that a scenario gives by itself: those of its script, and faults drawn from the seed."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,8 @@ WIRE_SHARE = 0.3
 
 
 class Script:
+    SAVED = ("_commands", "_drawn", "_next_fault_ms", "_stream")
+
     def __init__(self, model: LineModel, operation: Operation, now_ms: int) -> None:
         self._model, self._operation = model, operation
         self._commands = deque(model.script)
@@ -29,6 +32,14 @@ class Script:
     @property
     def next_due_ms(self) -> int:
         return min(self._commands[0][0] if self._commands else NEVER_MS, self._next_fault_ms)
+
+    @property
+    def _stream(self) -> Mapping[str, Any]:
+        return self._chance.bit_generator.state
+
+    @_stream.setter
+    def _stream(self, state: Mapping[str, Any]) -> None:
+        self._chance.bit_generator.state = state
 
     def due(self, now_ms: int) -> Iterator[LineCommand]:
         while self._commands and self._commands[0][0] <= now_ms:

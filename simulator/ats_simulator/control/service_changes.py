@@ -18,6 +18,8 @@ MAX_ADDED_TRIPS = 20_000
 
 
 class ServiceChanges:
+    SAVED = ("added", "replanned")
+
     def __init__(self, model: LineModel, operation: Operation, log: EventLog) -> None:
         self._timetable, self._operation, self._log = model.timetable, operation, log
         self._depot = operation.depot

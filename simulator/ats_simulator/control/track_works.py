@@ -5,7 +5,6 @@ comfort. So trains already in a section run out of it, and a command never trips
 """
 
 from bisect import bisect_right
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from ats_protocol.commands import BlockSection, Lift, RestrictSpeed
@@ -22,19 +21,21 @@ CLOSED = 0  # as a speed code
 
 
 @dataclass
-class _Work:
+class Work:
     code: int
     to_take: list[list[int]]  # blocks, for each track
     ends_ms: int
-    report: Callable[[bool], None] | None  # told whether it came wholly into force
+    awaited: bool  # its command has had no outcome yet
     taken: list[int] = field(default_factory=list)
     liftable: bool = True
 
 
 class TrackWorks:
+    SAVED = ("_works", "next_due_ms")
+
     def __init__(self, line: Line, railway: Railway, log: EventLog) -> None:
         self._line, self._railway, self._log = line, railway, log
-        self._works: dict[str, _Work] = {}
+        self._works: dict[str, Work] = {}
         self.next_due_ms = NEVER_MS
 
     def begin(self, command: RestrictSpeed | BlockSection) -> None:
@@ -51,17 +52,12 @@ class TrackWorks:
             raise Refusal(f"no track lies from {command.from_m:g} to {command.to_m:g} m")
         if len(self._works) >= MAX_WORKS or command.id in self._works:
             raise Refusal(f"{MAX_WORKS} restrictions are in force, or one with this id")
-
-        def report(in_force: bool) -> None:
-            why = "" if in_force else "it ended before trains let it all come into force"
-            self._log.reply(command.id, "applied" if in_force else "expired", why)
-
         self._log.reply(command.id, "accepted")
         lasts_ms = on_step(command.duration_ms) if command.duration_ms else NEVER_MS
-        self._add(command.id, _Work(code, tracks, self._log.now_ms + lasts_ms, report))
+        self._add(command.id, Work(code, tracks, self._log.now_ms + lasts_ms, awaited=True))
 
     def fail_track_circuit(self, name: str, block: int) -> None:
-        self._add(name, _Work(CLOSED, [[block]], NEVER_MS, None, liftable=False))
+        self._add(name, Work(CLOSED, [[block]], NEVER_MS, awaited=False, liftable=False))
 
     def lift(self, command: Lift) -> None:
         names = [name for name, work in self._works.items() if work.liftable]
@@ -72,8 +68,8 @@ class TrackWorks:
 
     def end(self, name: str) -> None:
         work = self._works.pop(name)
-        if work.report:
-            work.report(False)
+        if work.awaited:
+            self._log.reply(name, "expired", "it ended before trains let it all come into force")
         for block in work.taken:
             self._signal(block)
 
@@ -91,13 +87,13 @@ class TrackWorks:
                 while blocks and self._railway.may_close(blocks[0]):
                     work.taken.append(blocks.pop(0))
                     self._signal(work.taken[-1])
-            if work.report and not any(work.to_take):
-                work.report(True)
-                work.report = None
+            if work.awaited and not any(work.to_take):
+                self._log.reply(name, "applied")
+                work.awaited = False
         due_ms = (now_ms + RETRY_MS if any(w.to_take) else w.ends_ms for w in self._works.values())
         self.next_due_ms = min(due_ms, default=NEVER_MS)
 
-    def _add(self, name: str, work: _Work) -> None:
+    def _add(self, name: str, work: Work) -> None:
         self._works[name] = work
         self.do_what_is_due()
 

@@ -30,6 +30,8 @@ class Census:
 
 
 class Crowd:
+    SAVED = ("_queues", "_next_day_ms", "_loads", "_alighted")
+
     def __init__(self, model: LineModel) -> None:
         assert model.scenario.passengers and model.timetable.demand and model.generator  # noqa: PT018
         self._scenario, self._settings = model.scenario, model.scenario.passengers

@@ -14,7 +14,7 @@ from ats_simulator.passengers.station import PlatformQueue, Served
 
 
 @dataclass(slots=True)
-class _Stop:
+class Stop:
     served: Served
     alighted: int
     ride_ms: int
@@ -32,7 +32,7 @@ class Load:
         self.on_board = 0
         self._bound_for = np.zeros(stations + 1, np.int64)  # the last: wherever doors next open
         self._boarded_at_ms = np.zeros(stations + 1, np.int64)  # summed
-        self._stop: _Stop | None = None
+        self._stop: Stop | None = None
 
     def open(
         self, station: int, served: Served, queue: PlatformQueue, now_ms: int
@@ -46,7 +46,7 @@ class Load:
         from_ms = now_ms + alighted * self._alighting_ms
         room = self._capacity - self.on_board
         until_ms = from_ms + queue.boarding_ms(served, from_ms, self._boarding_ms, room)
-        self._stop = _Stop(served, alighted, ride_ms, from_ms, until_ms)
+        self._stop = Stop(served, alighted, ride_ms, from_ms, until_ms)
         return alighted, until_ms
 
     def carry_past(self, station: int) -> None:

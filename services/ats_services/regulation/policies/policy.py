@@ -32,6 +32,11 @@ class Policy:
         self.wake_ms: int | None = None  # when it next wants on_time called
         self.decisions: list[Decision] = []  # its reasons, until they are taken for the log
 
+    @property
+    def SAVED(self) -> list[str]:
+        """Its own attributes. If they are plain data, it survives a restart in lockstep exactly."""
+        return [name for name in vars(self) if name not in ("traffic", "regulation", "settings")]
+
     def on_event(self, event: Event) -> Commands:
         if isinstance(event, Arrival):
             return self.on_arrival(self.traffic.progress(event.trip))

@@ -24,6 +24,10 @@ REFRESH_SHARE = 0.25  # of the horizon: how long a plan with lateness in it is f
 SETTLED_MS = 1000
 
 
+class Fallback(IntervalPolicy):
+    """The interval rule, while the solver gives no answer."""
+
+
 class PredictivePolicy(Policy):
     defaults = {
         "lateness_weight": 0.05,
@@ -38,7 +42,7 @@ class PredictivePolicy(Policy):
         self._planned_at_ms: float = float("-inf")
         self._plan_at_ms: float = float("inf")
         self._berthed: dict[str, Progress] = {}
-        self._fallback: IntervalPolicy | None = None
+        self._fallback: Fallback | None = None
 
     def on_event(self, event: Event) -> Iterator[KnownCommand]:
         if not isinstance(event, Arrival | Departure | OperatorHold):
@@ -98,7 +102,7 @@ class PredictivePolicy(Policy):
             lateness_s = solve(nodes, self.settings) if nodes else []
         except Unsolved as why:
             if self._fallback is None:
-                self._fallback = IntervalPolicy(self.traffic, Regulation(k_s=self.regulation.k_s))
+                self._fallback = Fallback(self.traffic, Regulation(k_s=self.regulation.k_s))
                 self._fallback.on_restored()
                 self.decisions.append({"fallback": "interval", "solver": str(why)})
             self._wanted_ms = {}

@@ -1,0 +1,119 @@
+"""Checkpoints: the whole state of a run, from which it continues exactly.
+
+What happened after the last one is in the journal. Only its outside commands are needed from there,
+since the rest follows from them.
+"""
+
+import gzip
+import json
+import os
+import zlib
+from collections import deque
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ats_protocol.commands import KnownCommand
+from ats_protocol.events import Event
+from ats_protocol.message import abridged
+from ats_protocol.saved_state import StateCodec, UnusableState
+from ats_services.analysis import moments, record, stations, stops
+from ats_services.analysis.journal import Entry, LoggedCommand
+from ats_services.errors import BadInput
+from ats_simulator.line_model import LineModel
+from ats_simulator.saving import SAVED_CLASSES, fixed_parts
+
+FORMAT_VERSION = 1
+CHECKPOINT = "checkpoint.json.gz"
+MAX_BYTES = 2**30
+OUTSIDE = ("command", "line")  # sources other than lockstep participants, who will say theirs again
+
+
+class Redo(NamedTuple):
+    time_ms: int
+    after_seq: int
+    command: KnownCommand
+    source: str
+
+
+class CatchUp:
+    """What a resumed run must do again before it takes anything new."""
+
+    SAVED = ("commands", "until_ms")
+
+    def __init__(self) -> None:
+        self.commands: deque[Redo] = deque()
+        self.until_ms: int | None = None
+
+    def learn(self, tail: list[Entry], seq: int) -> None:
+        """A checkpoint taken while catching up has commands that the journal has repeated since."""
+        known = {redo.command.id for redo in self.commands}
+        for entry in tail:
+            self.until_ms = max(entry.time_ms, self.until_ms or entry.time_ms)
+            if isinstance(entry, Event):
+                seq = entry.seq
+            elif (
+                isinstance(entry, LoggedCommand)
+                and entry.source in OUTSIDE
+                and entry.command.id not in known
+            ):
+                self.commands.append(Redo(entry.time_ms, seq, entry.command, entry.source))
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    run_id: str
+    setting: dict[str, Any]  # what the command that resumes it must have too
+    files: dict[str, int]  # how much of each output it covers
+    state: Any
+
+    def write(self, folder: Path) -> None:
+        """A reader finds the old checkpoint or the new, never part of one."""
+        text = json.dumps({"format_version": FORMAT_VERSION, **vars(self)}, separators=(",", ":"))
+        partial = folder / f"{CHECKPOINT}.part"
+        with partial.open("wb") as file:
+            file.write(gzip.compress(text.encode(), 1))
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(folder / CHECKPOINT)
+
+    @classmethod
+    def read(cls, folder: Path, setting: dict[str, Any]) -> "Checkpoint | None":
+        path = folder / CHECKPOINT
+        if not path.exists():
+            return None
+        try:
+            with gzip.open(path) as file:
+                fields = json.loads(file.read(MAX_BYTES))
+            version = fields.pop("format_version")
+            checkpoint = cls(**fields) if version == FORMAT_VERSION else None
+        except (OSError, EOFError, ValueError, LookupError, TypeError, AttributeError, zlib.error):
+            raise BadInput(f"{path} is damaged; drop --resume to start again") from None
+        if checkpoint is None:
+            raise BadInput(
+                f"{path}: format_version is {abridged(version)}, and this release reads "
+                f"version {FORMAT_VERSION}; a later version needs a later ats-emulator"
+            )
+        if differing := [name for name in setting if setting[name] != checkpoint.setting.get(name)]:
+            raise BadInput(
+                f"{path} is of a run with another {differing[0]}; resume it with the scenario and "
+                "flags that it was started with, or choose another --out"
+            )
+        return checkpoint
+
+    def restore(self, model: LineModel, component: Any) -> None:
+        try:
+            codec_for(model).restore(component, self.state)
+        except UnusableState as error:
+            raise BadInput(f"{CHECKPOINT} does not fit this scenario: {error}") from None
+
+
+def codec_for(model: LineModel) -> StateCodec:
+    analysis = (
+        moments.Moments,
+        record.CommandRow,
+        stations.PlatformFigures,
+        stations.Ridership,
+        stops.StopVisit,
+    )
+    return StateCodec([*SAVED_CLASSES, *analysis, LoggedCommand, Redo], fixed_parts(model))

@@ -1,0 +1,110 @@
+"""The processes that a soak starts. These are the only ones that it ever measures or kills."""
+
+import asyncio
+import contextlib
+import os
+import shutil
+import socket
+import sys
+import time
+from asyncio.subprocess import DEVNULL, PIPE, Process
+from collections.abc import Sequence
+from pathlib import Path
+
+import psutil
+
+from ats_protocol.broker_address import BrokerAddress
+from ats_services.errors import BadInput
+
+GRACE_S = 60.0
+MAX_LOG_BYTES = 16 * 2**20
+
+
+class Member:
+    def __init__(self, name: str, command: Sequence[str], logs: Path) -> None:
+        self.name, self.log, self._command = name, logs / f"{name}.log", command
+        self.kills = 0
+        self._process: Process | None = None
+
+    @property
+    def exit_code(self) -> int | None:
+        """Of a process that has ended by itself."""
+        return self._process.returncode if self._process else None
+
+    @property
+    def age_s(self) -> float:
+        return time.monotonic() - self._started_s if self._process else 0.0
+
+    async def start(self) -> None:
+        with self.log.open("ab") as log:
+            self._process = await asyncio.create_subprocess_exec(
+                *self._command,
+                stdin=PIPE,
+                stdout=DEVNULL,
+                stderr=log,
+                env={key: value for key, value in os.environ.items() if not key.startswith("ATS_")},
+                start_new_session=True,
+            )
+        self._started_s = time.monotonic()
+
+    async def kill(self) -> None:
+        process, self._process = self._process, None
+        assert process
+        with contextlib.suppress(ProcessLookupError):
+            process.kill()
+        await process.wait()
+        self.kills += 1
+
+    async def stop(self) -> bool:
+        """Return whether it stopped when asked."""
+        if self._process is None or self._process.returncode is not None:
+            return True
+        with contextlib.suppress(ProcessLookupError):
+            self._process.terminate()
+        try:
+            await asyncio.wait_for(self._process.wait(), GRACE_S)
+        except TimeoutError:
+            await self.kill()
+            return False
+        return True
+
+    def measure(self) -> dict[str, float]:
+        with contextlib.suppress(psutil.Error):
+            if self._process and self._process.returncode is None:
+                process = psutil.Process(self._process.pid)
+                if resident := process.memory_info().rss:
+                    return {"memory_mb": resident / 2**20, "open_files": process.num_fds()}
+        return {}
+
+    def trim_log(self) -> None:
+        if self.log.stat().st_size > MAX_LOG_BYTES:
+            shutil.copyfile(self.log, self.log.with_suffix(".earlier.log"))
+            os.truncate(self.log, 0)
+
+    def last_words(self) -> str:
+        return self.log.read_text(errors="replace").rstrip().rpartition("\n")[2][:500]
+
+
+def ats_command(name: str, *arguments: str) -> list[str]:
+    common = ("--log-level=warning", "--stop-with-parent")
+    return [sys.executable, "-P", "-m", "ats_services", name, *common, *arguments]
+
+
+def own_broker(logs: Path, *, mosquitto: bool) -> tuple[Member, BrokerAddress]:
+    """On a free loopback port, which it takes again after each restart."""
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    command = ats_command("broker", f"--port={port}")
+    if mosquitto:
+        search_path = os.pathsep.join([*os.get_exec_path(), "/usr/sbin", "/usr/local/sbin"])
+        if not (program := shutil.which("mosquitto", path=search_path)):
+            raise BadInput(
+                "--mosquitto: it is not installed; drop the flag for the embedded broker"
+            )
+        settings = logs / "mosquitto.conf"
+        settings.write_text(
+            f"listener {port} 127.0.0.1\nallow_anonymous true\nset_tcp_nodelay true\n"
+        )
+        command = [program, "-c", str(settings)]
+    return Member("broker", command, logs), BrokerAddress("127.0.0.1", port)

@@ -1,0 +1,67 @@
+"""A soak's own client. It sends commands that change no train, and times their replies."""
+
+import contextlib
+import time
+from collections.abc import Callable
+from itertools import count
+
+from ats_protocol.client import Link, Received
+from ats_protocol.commands import Command, RaiseAlarm, Reply
+from ats_protocol.commands.operator import AcknowledgeAlarm
+from ats_protocol.events import Alarm
+from ats_protocol.message import MalformedMessage, decode
+from ats_protocol.presence import LINE, Status
+from ats_protocol.topics import Topics
+
+NAME, ALARM_KIND = "soak", "soak_probe"
+EVERY_S = 1.0
+
+
+def subscriptions(topics: Topics) -> list[str]:
+    return [topics.reply, topics.status(LINE), topics.event("alarm", "line")]
+
+
+class Probe:
+    """It raises an alarm and acknowledges it. As any client should, it repeats until answered."""
+
+    def __init__(self, link: Link, on_answer: Callable[[str, float], None]) -> None:
+        self.line: Status | None = None
+        self._link, self._on_answer = link, on_answer
+        self._ids = (f"soak-{link.status.boot_id}-{n}" for n in count(1))
+        self._asked: Command | None = None
+        self._first_sent_s = self._sent_s = 0.0
+        self._own_alarms: set[int] = set()
+
+    @property
+    def unanswered_s(self) -> float:
+        return time.monotonic() - self._first_sent_s if self._asked else 0.0
+
+    async def serve(self) -> None:
+        while True:
+            if received := await self._link.receive(EVERY_S / 10):
+                with contextlib.suppress(MalformedMessage):
+                    self._hear(received)
+            running = self.line and self.line.clock and self.line.clock.state == "running"
+            if running and self._link.connected and time.monotonic() - self._sent_s >= EVERY_S:
+                self._send()
+
+    def _send(self) -> None:
+        self._sent_s = time.monotonic()
+        if self._asked is None:
+            self._first_sent_s, command_id = self._sent_s, next(self._ids)
+            self._asked = (
+                AcknowledgeAlarm(id=command_id, alarm=self._own_alarms.pop())
+                if self._own_alarms
+                else RaiseAlarm(id=command_id, kind=ALARM_KIND, text="a test by ats soak")
+            )
+        self._link.publish(self._link.topics.command, self._asked)
+
+    def _hear(self, received: Received) -> None:
+        if received.channel == "status":
+            self.line = decode(Status, received.payload)
+        elif received.channel == "event":
+            if (alarm := decode(Alarm, received.payload)).kind == ALARM_KIND:
+                self._own_alarms.add(alarm.seq)
+        elif self._asked and decode(Reply, received.payload).id == self._asked.id:
+            self._on_answer(self._asked.id, self.unanswered_s)
+            self._asked = None

@@ -1,0 +1,136 @@
+"""A run that is saved and restored part-way goes on exactly as it would have."""
+
+import gzip
+import json
+import random
+
+import pytest
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+
+from ats_protocol.plan import Regulation
+from ats_protocol.saved_state import UnusableState
+from ats_services.analysis.journal import earlier_parts, read_journal
+from ats_services.analysis.output_folder import OutputFolder
+from ats_services.analysis.record import RunRecord
+from ats_services.analysis.results import Results
+from ats_services.errors import BadInput
+from ats_services.line.checkpoint import CHECKPOINT, Checkpoint, codec_for
+from ats_services.line.direct import run_direct
+from ats_services.line.run import LineRun
+from ats_services.line.stepping import Stepper
+from ats_services.regulation.policies import POLICIES
+from ats_services.regulation.regulator import Regulator
+from ats_simulator.scenario.errors import ScenarioError
+from tests.support.commands import PEOPLE, any_command, command
+from tests.support.layouts import busy_railways
+from tests.support.lines import bundled, model_of
+
+
+class Bench:
+    SAVED = ("run", "record", "stepper")
+
+    def __init__(self, model, regulation):
+        self.run = LineRun(model, "signalling", run_id="r")
+        self.record = RunRecord(self.run.plan, ())
+        self.run.recorders.append(self.record)
+        self.regulator = Regulator(self.run.plan, regulation)
+        self.stepper = Stepper(self.run, self.regulator.event_types)
+
+    def run_for(self, duration_ms):
+        heard, until_ms = [], self.run.now_ms + duration_ms
+        while self.run.now_ms < until_ms and not self.run.finished:
+            outputs, step = self.stepper.advance(until_ms)
+            heard += outputs
+            if step is not None:
+                for order in self.regulator.hear(self.run.now_ms, step):
+                    heard += self.run.obey(order, "regulator")
+                self.regulator.take_decisions()
+                self.stepper.wake_at([self.regulator.wake_ms])
+        return heard
+
+
+@settings(max_examples=12)
+@given(busy_railways(), st.integers(0, 999))
+def test_all_later_events_are_identical_whatever_was_going_on(tables, seed):
+    chance = random.Random(seed)
+    extras = {"passengers": PEOPLE} if seed % 2 else {"running": {"energy_saving": seed % 6 == 0}}
+    chaos = {"random_faults": {"per_hour": 20}, "random_delays": {"per_1000_stops": 50}}
+    try:
+        model = model_of(**tables, **extras, **chaos)
+    except ScenarioError as error:
+        assume("finds no path" not in error.problem and "too short" not in error.problem)
+        raise
+    regulation = Regulation(policy=chance.choice(list(POLICIES)))
+    untouched, broken = Bench(model, regulation), Bench(model, regulation)
+    for _ in range(25):
+        state, memory = json.dumps(codec_for(model).save(broken)), broken.regulator.memory()
+        broken = Bench(model, regulation)
+        codec_for(model).restore(broken, json.loads(state))
+        broken.regulator.recall(memory)
+        trains = [
+            t.train for t in untouched.run.simulation.snapshot().trains
+        ] or model.timetable.trains
+        kind, fields = any_command(chance, model, trains)
+        order, duration_ms = command(kind, **fields), chance.choice([100, 20_000, 120_000])
+        assert broken.run.obey(order, "command") == untouched.run.obey(order, "command")
+        assert broken.run_for(duration_ms) == untouched.run_for(duration_ms)
+    assert broken.record.figures() == untouched.record.figures()
+
+
+def test_saved_state_can_build_only_the_classes_that_are_named():
+    bench = Bench(model_of(), Regulation())
+    with pytest.raises(UnusableState, match="Popen"):
+        codec_for(model_of()).restore(
+            bench, {"run": {"caused": [{"value": "Popen", "of": ["true"]}]}}
+        )
+
+
+@pytest.mark.parametrize(
+    ("content", "problem"),
+    [
+        (b"not gzip", "damaged"),
+        (gzip.compress(b'{"format_version": 1, "run'), "damaged"),
+        (gzip.compress(b'{"format_version": 2}'), "format_version is 2"),
+    ],
+)
+def test_a_checkpoint_that_cannot_be_used_says_why(tmp_path, content, problem):
+    (tmp_path / CHECKPOINT).write_bytes(content)
+    with pytest.raises(BadInput, match=problem):
+        Checkpoint.read(tmp_path, {})
+
+
+def test_a_checkpoint_of_another_scenario_is_refused(tmp_path):
+    Checkpoint("r", {"scenario": 1}, {}, {}).write(tmp_path)
+    with pytest.raises(BadInput, match="another scenario"):
+        Checkpoint.read(tmp_path, {"scenario": 2})
+
+
+def rotated(folder, cap_mb):
+    run, sizes = LineRun(bundled("line9-case1")), []
+    output = OutputFolder(folder, run, "test", "direct", Regulation(), journal_mb=cap_mb)
+    output.open()
+
+    def on_progress():
+        if output.journal_is_full:
+            sizes.append(sum(each.stat().st_size for each in folder.glob("events*.jsonl*")))
+            output.mark()
+
+    run_direct(run, Regulation(), on_progress=on_progress, quiet=True)
+    return output.close("completed"), max(sizes)
+
+
+def test_a_rotated_journal_reads_as_one(tmp_path):
+    results, _ = rotated(tmp_path, 0.5)
+    assert {part.suffix for part in earlier_parts(tmp_path / "events.jsonl")} == {".gz"}
+    assert Results.from_journal(tmp_path / "events.jsonl").summary() == results.summary()
+
+
+def test_a_journal_keeps_under_its_cap_by_losing_its_oldest_parts(tmp_path):
+    _, largest = rotated(tmp_path, 0.1)
+    header, entries = read_journal(tmp_path / "events.jsonl")
+    seqs = [entry.seq for entry in entries if hasattr(entry, "seq")]
+    assert (largest <= 0.1 * 2**20, header.part > 1) == (True, True)
+    assert seqs == list(range(seqs[0], 2001))
+    with pytest.raises(BadInput, match="size cap"):
+        Results.from_journal(tmp_path / "events.jsonl")
