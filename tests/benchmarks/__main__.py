@@ -3,9 +3,11 @@
 import sys
 
 from ats_services.logs import configure_logs
-from tests.benchmarks import driving, line9, policies, rigs, whole_days
+from tests.benchmarks import bench_line, driving, line9, policies, recovery, rigs, whole_days
 
 BENCHMARKS = {
+    "bench-line": bench_line.speed,
+    "scaling": bench_line.scaling,
     "line9-cases": line9.cases,
     "line9-random": line9.random_delays,
     "line9-clocks": line9.clocks,
@@ -17,6 +19,7 @@ BENCHMARKS = {
     "driving": driving.references,
     "fixture": rigs.fixture_set_up,
     "pacing": rigs.pacing,
+    "random-kills": recovery.random_kills,
     "energy-saving": whole_days.energy_saving,
     "driving-sweep": driving.sweep,
 }

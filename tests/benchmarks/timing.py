@@ -9,10 +9,10 @@ import time
 from tests.support.processes import ATS
 
 
-def measure(*arguments, repeats=3):
+def measure(*arguments, repeats=3, warm=True):
     """The median wall time in seconds and the peak memory in MB, after one run to warm up."""
     samples = []
-    for _ in range(repeats + 1):
+    for _ in range(repeats + warm):
         with tempfile.TemporaryDirectory() as folder:
             began = time.perf_counter()
             command = [*ATS, *map(str, arguments), "--log-level", "error"]
@@ -20,5 +20,5 @@ def measure(*arguments, repeats=3):
             _, status, usage = os.wait4(process.pid, 0)
             assert status == 0, command
             samples.append((time.perf_counter() - began, usage.ru_maxrss / 1024))
-    seconds, megabytes = zip(*samples[1:], strict=True)
+    seconds, megabytes = zip(*samples[warm:], strict=True)
     return statistics.median(seconds), max(megabytes)

@@ -53,6 +53,7 @@ class RegulationService:
         self._vitals.link, self._vitals.read = link, self._figures
         self._bad_messages = BadMessages(log)
         self._plan: Plan | None = None
+        self._plan_sent = b""
         self._line: Status | None = None
         self._run: tuple[Plan, Regulation] | None = None
         self._regulator: Regulator | None = None  # while it is in charge
@@ -105,7 +106,8 @@ class RegulationService:
         if not received.payload:  # someone has cleared a retained message
             return
         if received.channel == "plan":
-            self._plan = decode(Plan, received.payload)
+            if received.payload != self._plan_sent:  # it comes again with each reconnection
+                self._plan, self._plan_sent = decode(Plan, received.payload), received.payload
             await self._follow_line()
         elif received.channel == "status":
             self._line = decode(Status, received.payload)

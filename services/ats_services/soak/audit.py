@@ -106,8 +106,8 @@ class Audit:
         ):
             for name, time_ms in list(since.items()):
                 if completed or self.time_ms - time_ms > limit_ms:
-                    self._fail(check, complaint.format(name, clock_time(time_ms // 1000)))
+                    self._fail(check, complaint.format(name, clock_time(time_ms)))
                     del since[name]
 
     def _fail(self, check: str, text: str) -> None:
-        self._findings.add(check, f"{clock_time(self.time_ms // 1000)}: {text}")
+        self._findings.add(check, f"{clock_time(self.time_ms)}: {text}")

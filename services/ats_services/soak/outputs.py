@@ -97,7 +97,8 @@ def _trends_svg(trial: Trial) -> str | None:
                 axes.yaxis.set_major_formatter("{x:g}")
                 axes.tick_params(which="minor", labelleft=False)
             else:
-                axes.set_ylim(0, max(axes.get_ylim()[1] * 1.08, 1))
+                top = max(axes.get_ylim()[1] * 1.08, 1)
+                axes.set_ylim(-top / 25, top)
         figure.legend(
             *panels[0].get_legend_handles_labels(),
             loc="outside upper right",

@@ -8,7 +8,7 @@ from ats_services.soak.verdict import Findings
 MAX_POINTS = 2000
 WARM_UP = 0.25  # of the soak's length
 WINDOW = 0.2  # compared: this much after warm-up, and this much at the end
-FEWEST_POINTS = 5  # in each window
+FEWEST_POINTS = 20  # in each window
 SPARE_FILES = 4  # a checkpoint, a part being compressed, a connection being made
 
 Point = tuple[float, float]

@@ -28,7 +28,7 @@ from ats_services.soak.verdict import Findings
 from ats_services.stopping import Stop
 
 SAMPLE_S = 0.5
-SETTLING_S = 5.0  # a process younger than this is still loading, and is not measured
+SETTLING_S = 10.0  # a process younger than this is still loading, and is not measured
 PATIENCE_S = 180.0  # for the clock to move, or a command to be answered
 LONGEST_OUTAGE_S = 2.0
 ENTRIES_PER_TURN = 100
