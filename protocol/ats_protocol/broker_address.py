@@ -1,35 +1,82 @@
-"""Where a broker is: ``mqtt://HOST:PORT``."""
+"""Where a broker is: ``mqtt://HOST:PORT``, ``mqtts://`` for TLS, or several for a cluster."""
 
-from dataclasses import dataclass
+import ipaddress
+from dataclasses import dataclass, field, replace
 from typing import Self
 from urllib.parse import urlsplit
 
+from ats_protocol.credentials import CA_FILE, CERT_FILE, Credentials
 from ats_protocol.message import abridged
 
 DEFAULT_PORT = 1883
+DEFAULT_TLS_PORT = 8883
 
 
 @dataclass(frozen=True)
 class BrokerAddress:
     host: str
     port: int = DEFAULT_PORT
+    tls: bool = False
+    others: tuple[tuple[str, int], ...] = ()  # the hosts and ports of a cluster's further nodes
+    credentials: Credentials = field(default=Credentials(), repr=False, compare=False)
 
     @classmethod
-    def parse(cls, url: str) -> Self:
-        if "@" in url:  # not quoted back, since it may hold a password
-            raise ValueError("a broker address takes no user or password; write mqtt://HOST:PORT")
-        problem = f"{abridged(url)} is not a broker address; write it as mqtt://HOST:PORT"
+    def parse(cls, urls: str) -> Self:
+        if "@" in urls or "?" in urls:  # not quoted back, since it may hold a password
+            raise ValueError(
+                "a broker address takes no user, password or query; write mqtt://HOST:PORT, "
+                "and set ATS_BROKER_USERNAME and ATS_BROKER_PASSWORD_FILE"
+            )
+        first, *others = (cls._parse_one(url.strip()) for url in urls.split(","))
+        if any(other.tls != first.tls for other in others):
+            raise ValueError("a cluster's addresses must be all mqtt:// or all mqtts://")
+        return replace(first, others=tuple((other.host, other.port) for other in others))
+
+    @classmethod
+    def _parse_one(cls, url: str) -> Self:
+        problem = (
+            f"{abridged(url)} is not a broker address; "
+            "write it as mqtt://HOST:PORT, or mqtts://HOST:PORT for TLS"
+        )
         try:
             parts = urlsplit(url)
-            port = DEFAULT_PORT if parts.port is None else parts.port
+            tls = parts.scheme == "mqtts"
+            usual_port = DEFAULT_TLS_PORT if tls else DEFAULT_PORT
+            port = usual_port if parts.port is None else parts.port
             (parts.hostname or "").encode("idna")
         except ValueError:
             raise ValueError(problem) from None
-        surplus = parts.path.strip("/") or parts.query or parts.fragment
-        if parts.scheme != "mqtt" or not parts.hostname or not port or surplus:
+        surplus = parts.path.strip("/") or parts.fragment
+        if parts.scheme not in ("mqtt", "mqtts") or not parts.hostname or not port or surplus:
             raise ValueError(problem)
-        return cls(parts.hostname, port)
+        return cls(parts.hostname, port, tls)
+
+    def with_credentials(self, credentials: Credentials) -> Self:
+        if self.tls:
+            credentials.tls_context()  # so that a bad file is found now
+        elif credentials.ca_file or credentials.cert_file:
+            variable = CA_FILE if credentials.ca_file else CERT_FILE
+            raise ValueError(f"{variable} is set, but mqtt:// has no TLS; write mqtts://")
+        return replace(self, credentials=credentials)
+
+    @property
+    def nodes(self) -> list[Self]:
+        places = [(self.host, self.port), *self.others]
+        return [replace(self, host=host, port=port, others=()) for host, port in places]
+
+    @property
+    def on_loopback(self) -> bool:
+        return all(_is_loopback(node.host) for node in self.nodes)
 
     def __str__(self) -> str:
+        if self.others:
+            return ",".join(map(str, self.nodes))
         host = f"[{self.host}]" if ":" in self.host else self.host
-        return f"mqtt://{host}:{self.port}"
+        return f"{'mqtts' if self.tls else 'mqtt'}://{host}:{self.port}"
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"

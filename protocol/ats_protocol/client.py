@@ -10,6 +10,7 @@ reader that is never timed out, because a timeout around its iterator loses mess
 
 import asyncio
 import contextlib
+import itertools
 import logging
 import math
 import socket
@@ -17,13 +18,17 @@ import uuid
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import aiomqtt
+from aiomqtt.exceptions import MqttConnectError
 
+from ats_protocol import refusals
 from ats_protocol.broker_address import BrokerAddress
 from ats_protocol.message import Message
 from ats_protocol.presence import HEARTBEAT_S, Status
+from ats_protocol.refusals import BrokerRefused as BrokerRefused
+from ats_protocol.refusals import BrokerUnreachable as BrokerUnreachable
 from ats_protocol.topics import Topics
 
 QOS = 1
@@ -34,14 +39,27 @@ MAX_PAYLOAD_BYTES = 16 * 2**20
 MAX_INBOX_BYTES = 64 * 2**20
 FIRST_RETRY_S, LAST_RETRY_S = 0.1, 2.0
 HANDSHAKE_S = 5.0
+SUBSCRIBE_S = 30.0  # a cluster's nodes must agree on each subscription
 HAND_OVER_TURNS = 5  # of the event loop: wake the writer, publish, watch the socket, write, return
 FAREWELL_S = 3.0
+STALLED_BEATS = 5  # with no acknowledgement, before the connection is given up
+LOGIN_REFUSALS = ("Bad user name or password", "Not authorized")
+FIRST_FAILURE_CODE = 0x80
 
 log = logging.getLogger(__name__)
 
 
-class BrokerUnreachable(ConnectionError):
-    """The first connection failed. Later losses are retried without end."""
+class _HungUp(aiomqtt.MqttError):
+    """The broker closed the connection without answering the login."""
+
+
+class _Client(aiomqtt.Client):
+    def _on_disconnect(self, *arguments: Any, **named: Any) -> None:
+        """aiomqtt goes on waiting for the answer to its login after the broker has hung up."""
+        if not self._connected.done():
+            self._connected.set_exception(_HungUp("it hung up; if it expects TLS, write mqtts://"))
+        elif not self._connected.cancelled():
+            super()._on_disconnect(*arguments, **named)
 
 
 @dataclass(frozen=True, slots=True)
@@ -90,12 +108,23 @@ class Link:
         self._client: aiomqtt.Client | None = None
         self._traceless = False
         self._failure = "no answer"
+        self._node = broker.nodes[0]
+        self._hang_ups = 0
+        self._tls = broker.credentials.tls_context() if broker.tls else None
+        self._own_status = topics.status(participant)
+        holder = broker.credentials.holder
+        self._drops = (
+            refusals.SilentDrops(holder, self._own_status, topics.command) if holder else None
+        )
 
     async def __aenter__(self) -> Self:
+        if self.broker.credentials.password and not (self.broker.tls or self.broker.on_loopback):
+            log.warning("the password goes to %s unencrypted; use mqtts://", self.broker)
+        self._first_connection: asyncio.Future[None] = asyncio.Future()
         self._task = asyncio.create_task(self._stay_connected())
         try:
             async with asyncio.timeout(self._connect_timeout_s):
-                await self._connected.wait()
+                await self._first_connection
         except BaseException as error:
             await self._disconnect()
             if isinstance(error, TimeoutError):
@@ -130,6 +159,8 @@ class Link:
         )
         if retain:
             self._retained[topic] = outgoing
+        elif self._drops and topic == self.topics.command and self._follows(self.topics.reply):
+            self._drops.command_sent(outgoing.payload)
         if len(self._outbox) >= MAX_QUEUED_MESSAGES:
             self._outbox.popleft()
             self._count_drop("the broker is not taking messages fast enough")
@@ -148,8 +179,8 @@ class Link:
             self._subscriptions.append((topic, QOS))
             if self._client:
                 with contextlib.suppress(aiomqtt.MqttError, TimeoutError):
-                    async with asyncio.timeout(HANDSHAKE_S):
-                        await self._client.subscribe(topic, QOS)
+                    async with asyncio.timeout(SUBSCRIBE_S):
+                        await self._subscribe(self._client, [(topic, QOS)])
 
     def leave_no_trace(self) -> None:
         """On leaving, clear all that this link has retained, its status too."""
@@ -174,6 +205,9 @@ class Link:
                     await self._readable.wait()
         return self._pop_inbox() if self._inbox else None
 
+    def _follows(self, topic: str) -> bool:
+        return any(aiomqtt.Topic(topic).matches(wanted) for wanted, _ in self._subscriptions)
+
     def _pop_inbox(self) -> Received:
         received = self._inbox.popleft()
         self._inbox_bytes -= len(received.payload)
@@ -190,27 +224,59 @@ class Link:
             self._task.cancel()  # aiomqtt is waiting to say goodbye to a frozen broker
 
     async def _stay_connected(self) -> None:
-        pause_s, was_lost = FIRST_RETRY_S, False
-        while True:
+        """Try the nodes in turn. A refusal ends only a link that has never been up."""
+        nodes, pause_s, reported = self.broker.nodes, FIRST_RETRY_S, ""
+        for attempt, node in enumerate(itertools.cycle(nodes), 1):
+            self._node, refusal = node, None
             try:
-                await self._connect_and_serve(was_lost)
+                await self._connect_and_serve()
             except* (aiomqtt.MqttError, OSError) as failures:
                 self._failure = str(failures.exceptions[0]) or "no answer"
+                refusal = self._refusal_in(failures.exceptions[0])
             self._client = None
             if self._connected.is_set():
-                log.warning("lost the broker at %s; reconnecting", self.broker)
+                log.warning("lost the broker at %s; reconnecting", node)
                 self._connected.clear()
-                pause_s, was_lost = FIRST_RETRY_S, True
-            await asyncio.sleep(pause_s)
-            pause_s = min(2 * pause_s, LAST_RETRY_S)
+                pause_s, reported = FIRST_RETRY_S, ""
+            if refusal and not self._first_connection.done():
+                self._first_connection.set_exception(refusal)
+                return
+            if refusal and not reported:
+                log.error("%s; trying again", reported := str(refusal))
+            await asyncio.sleep(pause_s / len(nodes))
+            if attempt % len(nodes) == 0:
+                pause_s = min(2 * pause_s, LAST_RETRY_S)
 
-    async def _connect_and_serve(self, was_lost: bool) -> None:
+    def _refusal_in(self, failure: Exception) -> BrokerRefused | None:
+        self._hang_ups = self._hang_ups + 1 if isinstance(failure, _HungUp) else 0
+        if isinstance(failure, BrokerRefused):
+            return failure
+        if isinstance(failure, MqttConnectError) and str(failure.rc) in LOGIN_REFUSALS:
+            return refusals.login_refused(self._node)
+        # TLS 1.3 judges a client's certificate after the handshake. One hang-up may be a restart.
+        if self._tls and self._hang_ups > 1:
+            return refusals.certificate_refused(self._node)
+        return refusals.tls_refusal(self._node, failure.__context__)
+
+    async def _subscribe(self, client: aiomqtt.Client, wanted: list[tuple[str, int]]) -> None:
+        answers = zip(wanted, await client.subscribe(wanted), strict=False)
+        if refused := [
+            topic
+            for (topic, _), code in answers
+            if (code if isinstance(code, int) else code.value) >= FIRST_FAILURE_CODE
+        ]:
+            raise refusals.subscription_refused(self._node, refused)
+
+    async def _connect_and_serve(self) -> None:
         will = Status(state="offline", boot_id=self.status.boot_id)
-        client = aiomqtt.Client(
-            self.broker.host,
-            self.broker.port,
+        client = _Client(
+            self._node.host,
+            self._node.port,
+            username=self.broker.credentials.username,
+            password=self.broker.credentials.password,
+            tls_context=self._tls,
             identifier=f"ats-{uuid.uuid4().hex[:16]}",
-            will=aiomqtt.Will(self.topics.status(self.participant), will.encode(), QOS, True),
+            will=aiomqtt.Will(self._own_status, will.encode(), QOS, True),
             max_inflight_messages=BATCH_SIZE,
             keepalive=KEEPALIVE_S,
             timeout=math.inf,
@@ -218,13 +284,21 @@ class Link:
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         )
         client.pending_calls_threshold = 2 * BATCH_SIZE
-        async with asyncio.timeout(HANDSHAKE_S) as handshake, client:
+        handshake_s = HANDSHAKE_S
+        if self.broker.others and not self._first_connection.done():  # leave each node a turn
+            handshake_s = min(handshake_s, self._connect_timeout_s / len(self.broker.nodes))
+        async with asyncio.timeout(handshake_s) as handshake, client:
             self._client = client
+            handshake.reschedule(asyncio.get_running_loop().time() + SUBSCRIBE_S)
             if self._subscriptions:
-                await client.subscribe(self._subscriptions)
+                await self._subscribe(client, list(self._subscriptions))
+            if self._drops and not self._follows(self._own_status):
+                await client.subscribe(self._own_status, QOS)
             handshake.reschedule(None)
-            if was_lost:
-                log.warning("reconnected to the broker at %s", self.broker)
+            if self._first_connection.done():
+                log.warning("reconnected to the broker at %s", self._node)
+            else:
+                self._first_connection.set_result(None)
             # What was retained goes first, and in its latest form: the broker may have lost it.
             unsent = [each for each in (*self._in_flight, *self._outbox) if not each.retain]
             self._outbox = deque([*self._retained.values(), *unsent])
@@ -240,6 +314,13 @@ class Link:
             # Cut short, an oversized message fails to parse and is reported like any bad one.
             payload = message.payload[:MAX_PAYLOAD_BYTES]
             channel, subtopic = self.topics.split(message.topic.value)
+            if self._drops and channel == "reply":
+                self._drops.reply_heard(payload)
+            elif self._drops and message.topic.value == self._own_status:
+                if not message.retain:
+                    self._drops.status_echoed()
+                if not self._follows(self._own_status):
+                    continue
             self._inbox.append(Received(channel, subtopic, payload, message.retain))
             self._inbox_bytes += len(payload)
             while len(self._inbox) > MAX_QUEUED_MESSAGES or self._inbox_bytes > MAX_INBOX_BYTES:
@@ -261,7 +342,16 @@ class Link:
             await self._writable.wait()
 
     async def _beat(self) -> None:
-        """Repeat the status: not every broker notices a frozen client, so others must."""
-        while True:
+        """Repeat the status: not every broker notices a frozen client, so others must.
+
+        A cluster's node may stay connected and take nothing more, which shows here too.
+        """
+        stalled_beats = 0
+        while stalled_beats < STALLED_BEATS:
             self.announce()
+            if self._drops:
+                self._drops.beat()
+            batch = self._in_flight
             await asyncio.sleep(HEARTBEAT_S)
+            stalled_beats = stalled_beats + 1 if batch and batch is self._in_flight else 0
+        raise TimeoutError("it has stopped acknowledging messages")

@@ -11,17 +11,21 @@ import logging
 import os
 import sys
 from asyncio.subprocess import PIPE, Process
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Sequence
 
 import structlog
 
+from ats_protocol import credentials
 from ats_protocol.broker_address import BrokerAddress
 from ats_services.errors import RunFailed
 from ats_services.stopping import Stop
 
 START_S = 30.0
+CONNECT_S = 600  # the parent has reached the broker, so a child has only to wait its turn
 GRACE_S = 5.0
 LONGEST_LOG_LINE = 2**24
+
+_embedded_urls: set[str] = set()  # of the brokers that this process is running
 
 
 @contextlib.asynccontextmanager
@@ -35,7 +39,7 @@ async def child(stop: Stop, command: str, *flags: str) -> AsyncIterator[Process]
         stdout=PIPE,
         stderr=PIPE,
         limit=LONGEST_LOG_LINE,
-        env={name: value for name, value in os.environ.items() if not name.startswith("ATS_")},
+        env=_environment(command, flags),
         start_new_session=True,
     )
     watcher = asyncio.create_task(_relay_logs(process, command, stop))
@@ -60,7 +64,24 @@ async def embedded_broker(stop: Stop) -> AsyncIterator[BrokerAddress]:
             raise RunFailed(
                 "the embedded broker did not start; name another with --broker"
             ) from None
-        yield address
+        _embedded_urls.add(str(address))
+        try:
+            yield address
+        finally:
+            _embedded_urls.discard(str(address))
+
+
+def _environment(command: str, flags: Sequence[str]) -> dict[str, str]:
+    """A child's settings are its flags. It gets our credentials only for the user's own broker."""
+    embedded = command == "broker" or any(
+        flag.removeprefix("--broker=") in _embedded_urls for flag in flags
+    )
+    kept = () if embedded else credentials.VARIABLES
+    return {"ATS_CONNECT_TIMEOUT": str(CONNECT_S)} | {
+        name: value
+        for name, value in os.environ.items()
+        if name in kept or not name.startswith("ATS_")
+    }
 
 
 async def _relay_logs(process: Process, command: str, stop: Stop) -> None:

@@ -1,5 +1,6 @@
 """From the text of flags to checked values. An error names the flag and a likely fix."""
 
+import os
 import re
 import time
 from collections.abc import Iterator, Sequence
@@ -8,6 +9,7 @@ from itertools import count
 from pathlib import Path
 
 from ats_protocol.broker_address import BrokerAddress
+from ats_protocol.credentials import Credentials
 from ats_protocol.message import abridged
 from ats_protocol.plan import MAX_K_S, MIN_K_S
 from ats_protocol.presence import LINE
@@ -35,7 +37,9 @@ def broker_address(url: str | None) -> BrokerAddress:
     if url is None:
         raise BadInput("--broker is needed, as mqtt://HOST:PORT. 'ats broker' starts one")
     with bad_input("--broker"):
-        return BrokerAddress.parse(url)
+        address = BrokerAddress.parse(url)
+    with bad_input():
+        return address.with_credentials(Credentials.from_environment(os.environ))
 
 
 def topics(line: str, prefix: str) -> Topics:

@@ -61,13 +61,18 @@ def broker(
     log_level: flags.Log = flags.LogLevel.info,
     with_parent: flags.WithParent = False,
 ) -> None:
-    """Run the embedded MQTT broker alone, and print its address."""
+    """Run the embedded MQTT broker alone, and print its address.
+
+    With ATS_BROKER_USERNAME and a password set, it admits that login alone. It needs one to listen
+    beyond loopback.
+    """
     import asyncio
     import os
 
     from ats_protocol.broker_address import BrokerAddress
+    from ats_protocol.credentials import Credentials
     from ats_services.broker import serve_broker
-    from ats_services.cli.inputs import in_range
+    from ats_services.cli.inputs import bad_input, in_range
     from ats_services.errors import BadInput
     from ats_services.logs import configure_logs
     from ats_services.stopping import stop_on_signals
@@ -76,9 +81,11 @@ def broker(
     in_range("--port", port, 0, 65_535)
     if not host.strip() or host.isdigit():  # amqtt would take either for "every interface"
         raise BadInput(f"--host: found {host!r}; give an address, such as 127.0.0.1")
+    with bad_input():
+        address = BrokerAddress(host, port, credentials=Credentials.from_environment(os.environ))
 
     async def serve() -> None:
-        await serve_broker(BrokerAddress(host, port), lambda at: print(at, flush=True), stop)
+        await serve_broker(address, lambda at: print(at, flush=True), stop)
         os._exit(0)
 
     with stop_on_signals(with_parent=with_parent) as stop:
