@@ -39,10 +39,10 @@ MAX_PAYLOAD_BYTES = 16 * 2**20
 MAX_INBOX_BYTES = 64 * 2**20
 FIRST_RETRY_S, LAST_RETRY_S = 0.1, 2.0
 HANDSHAKE_S = 5.0
-SUBSCRIBE_S = 30.0  # a cluster's nodes must agree on each subscription
+SUBSCRIBE_S = 60.0  # a cluster's nodes must agree on each subscription
 HAND_OVER_TURNS = 5  # of the event loop: wake the writer, publish, watch the socket, write, return
 FAREWELL_S = 3.0
-STALLED_BEATS = 5  # with no acknowledgement, before the connection is given up
+STALLED_BEATS = 10  # with no acknowledgement, before the connection is given up
 LOGIN_REFUSALS = ("Bad user name or password", "Not authorized")
 FIRST_FAILURE_CODE = 0x80
 
@@ -106,6 +106,7 @@ class Link:
         self._writable = asyncio.Event()
         self._flushed = asyncio.Event()
         self._client: aiomqtt.Client | None = None
+        self._spent: aiomqtt.Client | None = None
         self._traceless = False
         self._failure = "no answer"
         self._node = broker.nodes[0]
@@ -177,10 +178,12 @@ class Link:
         """Add a subscription, which holds through reconnections too."""
         if (topic, QOS) not in self._subscriptions:
             self._subscriptions.append((topic, QOS))
-            if self._client:
-                with contextlib.suppress(aiomqtt.MqttError, TimeoutError):
+            if client := self._client:
+                try:
                     async with asyncio.timeout(SUBSCRIBE_S):
-                        await self._subscribe(self._client, [(topic, QOS)])
+                        await self._subscribe(client, [(topic, QOS)])
+                except (aiomqtt.MqttError, TimeoutError):
+                    self._spent = client  # the next connection asks for it again
 
     def leave_no_trace(self) -> None:
         """On leaving, clear all that this link has retained, its status too."""
@@ -259,13 +262,18 @@ class Link:
         return refusals.tls_refusal(self._node, failure.__context__)
 
     async def _subscribe(self, client: aiomqtt.Client, wanted: list[tuple[str, int]]) -> None:
-        answers = zip(wanted, await client.subscribe(wanted), strict=False)
-        if refused := [
-            topic
-            for (topic, _), code in answers
+        """A cluster also refuses while it elects a leader, so there a refusal is asked again."""
+        while wanted := [
+            each
+            for each, code in zip(wanted, await client.subscribe(wanted), strict=False)
             if (code if isinstance(code, int) else code.value) >= FIRST_FAILURE_CODE
         ]:
-            raise refusals.subscription_refused(self._node, refused)
+            refusal = refusals.subscription_refused(self._node, [topic for topic, _ in wanted])
+            if not self.broker.others:
+                raise refusal
+            self._failure = str(refusal)
+            log.warning("%s, unless the cluster is recovering; asking again", refusal)
+            await asyncio.sleep(LAST_RETRY_S)
 
     async def _connect_and_serve(self) -> None:
         will = Status(state="offline", boot_id=self.status.boot_id)
@@ -347,11 +355,11 @@ class Link:
         A cluster's node may stay connected and take nothing more, which shows here too.
         """
         stalled_beats = 0
-        while stalled_beats < STALLED_BEATS:
+        while stalled_beats < STALLED_BEATS and self._client is not self._spent:
             self.announce()
             if self._drops:
                 self._drops.beat()
             batch = self._in_flight
             await asyncio.sleep(HEARTBEAT_S)
             stalled_beats = stalled_beats + 1 if batch and batch is self._in_flight else 0
-        raise TimeoutError("it has stopped acknowledging messages")
+        raise TimeoutError("it has stopped answering")

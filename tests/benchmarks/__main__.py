@@ -3,7 +3,16 @@
 import sys
 
 from ats_services.logs import configure_logs
-from tests.benchmarks import bench_line, driving, line9, policies, recovery, rigs, whole_days
+from tests.benchmarks import (
+    bench_line,
+    cluster,
+    driving,
+    line9,
+    policies,
+    recovery,
+    rigs,
+    whole_days,
+)
 
 BENCHMARKS = {
     "bench-line": bench_line.speed,
@@ -18,6 +27,7 @@ BENCHMARKS = {
     "decision-times": policies.decision_times,
     "driving": driving.references,
     "fixture": rigs.fixture_set_up,
+    "cluster": cluster.ten_lines,
     "pacing": rigs.pacing,
     "random-kills": recovery.random_kills,
     "energy-saving": whole_days.energy_saving,
