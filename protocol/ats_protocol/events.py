@@ -8,7 +8,7 @@ from typing import Annotated, ClassVar, Literal, get_args
 
 from pydantic import Field
 
-from ats_protocol.message import Identifier, Message, Milliseconds, decode
+from ats_protocol.message import ClockMilliseconds, Identifier, Message, Milliseconds, decode
 
 Detail = Literal["stops", "signalling", "telemetry"]
 DETAILS: tuple[Detail, ...] = get_args(Detail)
@@ -57,7 +57,7 @@ class Event(Message):
     run_id: Identifier
     seq: int = Field(ge=1, description="Counts all events of the run, from 1.")
     prev_seq: int = Field(default=0, description="The seq of the last event at this detail.")
-    time_ms: Milliseconds = Field(description="From midnight of the first service day.")
+    time_ms: ClockMilliseconds = Field(description="From midnight of the first service day.")
 
     @property
     def subject(self) -> str:

@@ -9,7 +9,7 @@ from typing import Any, Literal
 from pydantic import Field, JsonValue, field_validator
 
 from ats_protocol.events import EVENT_TYPES, AnyEvent
-from ats_protocol.message import Identifier, Message, Milliseconds
+from ats_protocol.message import ClockMilliseconds, Identifier, Message, Milliseconds
 
 MAX_COMMANDS_PER_ACK = 1000
 
@@ -20,7 +20,7 @@ class Step(Message):
     type: Literal["step"] = "step"
     run_id: Identifier
     step: int = Field(ge=0, description="Counts from 0. Step 0 has no events.")
-    time_ms: Milliseconds
+    time_ms: ClockMilliseconds
     events: list[AnyEvent]
 
     @field_validator("events", mode="before")

@@ -11,9 +11,11 @@ from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 IDENTIFIER_PATTERN = r"^[A-Za-z0-9_-]{1,64}$"
 IDENTIFIER_RULE = "1 to 64 letters, digits, '_' or '-'"
 LARGEST_EXACT_INTEGER = 2**53 - 1  # JavaScript reads nothing larger exactly
+LATEST_CLOCK_MS = 10**13  # 317 years, so that a reader can add to a time and still send it
 
 Identifier = Annotated[str, Field(pattern=IDENTIFIER_PATTERN)]
 Milliseconds = Annotated[int, Field(ge=-LARGEST_EXACT_INTEGER, le=LARGEST_EXACT_INTEGER)]
+ClockMilliseconds = Annotated[int, Field(ge=-LATEST_CLOCK_MS, le=LATEST_CLOCK_MS)]
 
 
 class Message(BaseModel):

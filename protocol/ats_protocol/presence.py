@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from ats_protocol.message import Identifier, Message, Milliseconds
+from ats_protocol.message import ClockMilliseconds, Identifier, Message
 
 LINE = "line"  # the participant name of the line service
 HEARTBEAT_S = 2.0
@@ -13,7 +13,7 @@ HEARTBEAT_S = 2.0
 class Clock(Message):
     mode: Literal["lockstep", "paced"]
     state: Literal["waiting", "running", "paused", "finished"]
-    time_ms: Milliseconds
+    time_ms: ClockMilliseconds
     speed: float | None = Field(default=None, description="Times real time, when paced.")
 
 

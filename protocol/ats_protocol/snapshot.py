@@ -5,7 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from ats_protocol.events import Alarm, Fault, SpeedConstraint
-from ats_protocol.message import Identifier, Message, Milliseconds
+from ats_protocol.message import ClockMilliseconds, Identifier, Message, Milliseconds
 from ats_protocol.plan import Trip
 
 
@@ -43,7 +43,7 @@ class Snapshot(Message):
     type: Literal["snapshot"] = "snapshot"
     run_id: Identifier
     seq: int = Field(ge=0)
-    time_ms: Milliseconds
+    time_ms: ClockMilliseconds
     trains: list[TrainState]
     waiting_trips: list[Identifier] = Field(
         description="Trips that are due but have not begun. Other trips due by now are over."

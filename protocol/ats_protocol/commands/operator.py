@@ -5,7 +5,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from ats_protocol.commands.base import Command
-from ats_protocol.message import Identifier, Milliseconds
+from ats_protocol.message import LARGEST_EXACT_INTEGER, Identifier, Milliseconds
 
 
 class Targeted(Command):
@@ -93,7 +93,7 @@ class SetHeadway(ServiceCommand):
     """Replace the rest of the day's trips in one direction with trains at this interval."""
 
     type: Literal["set_headway"] = "set_headway"
-    headway_ms: Milliseconds = Field(ge=30_000)
+    headway_ms: int = Field(ge=30_000, le=LARGEST_EXACT_INTEGER)
 
 
 class SetRegulation(Command):

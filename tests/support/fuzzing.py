@@ -1,0 +1,262 @@
+"""Seeded mutation of good input, fed to each of our readers.
+
+A reader may take its input or raise its own clear error. Anything else is a fault, and so is a hang.
+For more cases than the tests run: ``python -m tests.support.fuzzing CASES [FIRST_SEED [READER]]``.
+"""
+
+import contextlib
+import copy
+import json
+import random
+import signal
+import sys
+import tempfile
+import traceback
+from functools import cache
+from pathlib import Path
+
+from ats_protocol.events import Event, decode_event
+from ats_protocol.examples import EXAMPLES
+from ats_protocol.lockstep import Step
+from ats_protocol.message import LARGEST_EXACT_INTEGER, MalformedMessage, decode
+from ats_protocol.plan import Plan, Regulation
+from ats_protocol.snapshot import Snapshot
+from ats_services.analysis.output_folder import JOURNAL, OutputFolder
+from ats_services.analysis.results import Results
+from ats_services.errors import BadInput
+from ats_services.line.direct import run_direct
+from ats_services.line.run import LineRun
+from ats_services.logs import configure_logs
+from ats_services.regulation.policies import POLICIES
+from ats_services.regulation.regulator import Regulator
+from ats_simulator.line_model import LineModel
+from ats_simulator.scenario.errors import ScenarioError
+from ats_simulator.scenario.loading import load_scenario
+from tests.support.lines import FOREVER_MS, as_toml, model_of, small_line
+
+HANG_CPU_S = 3
+BIG = LARGEST_EXACT_INTEGER
+INTEGERS = [0, 1, -1, 2, 3, 99, 100, 1000, 86_400, 86_400_000, 2**31, BIG, -BIG, 2**63, 10**30]
+FLOATS = [0.0, 1e-300, 0.01, 0.5, 1.0, -1.0, 5.0, 20.0, 100.0, 400.0, 5000.0, 86_400.0, 2e6, 1e308]
+JUNK = [None, True, "", "x" * 70, "é\0", "00:00", "99:59", "T1_d2", "T1-1_d99", [], {}, [[]], 1.5]
+DELAY = {"train": "T2", "station": "B", "delay_s": 200}
+OUR_NAMES = {"9008": "T3", "9009": "T2", "909": "B", "911": "C", "912": "C", "eastbound": "down"}
+
+
+class Hang(BaseException):
+    pass
+
+
+def _places(tree):
+    for key, value in list(tree.items() if isinstance(tree, dict) else enumerate(tree)):
+        yield tree, key
+        if isinstance(value, dict | list):
+            yield from _places(value)
+
+
+def mutated(fields, dice):
+    """Mostly well-typed but extreme, since junk seldom gets past the first check."""
+    fields = copy.deepcopy(fields)
+    for _ in range(dice.choice([1, 1, 2, 3])):
+        if not (places := list(_places(fields))):
+            break
+        holder, key = dice.choice(places)
+        value, roll = holder[key], dice.random()
+        if roll < 0.1:
+            del holder[key]
+        elif roll < 0.17:
+            holder[key] = copy.deepcopy(dice.choice(JUNK))
+        elif isinstance(value, bool):
+            holder[key] = not value
+        elif isinstance(value, int):
+            holder[key] = dice.choice([*INTEGERS, value + 1, value - 1, -value])
+        elif isinstance(value, float):
+            holder[key] = dice.choice([*FLOATS, value / 10, value * 10, -value])
+        elif isinstance(value, list) and value:
+            holder[key] = copy.deepcopy(dice.choice([[], value[::-1], value * 2, value[:1]]))
+        elif isinstance(value, str):
+            holder[key] = dice.choice([h[k] for h, k in places if isinstance(h[k], str)])
+    return fields
+
+
+def torn(data, dice):
+    """Now and then, damage the bytes as well."""
+    if dice.random() > 0.08:
+        return data
+    at = dice.randrange(len(data) + 1)
+    filler = dice.choice([b"", dice.randbytes(3), b"[" * 5000, b"9" * 5000, b"\\ud800"])
+    return data[:at] + filler + dice.choice([b"", data[at:], data[at + 1 :]])
+
+
+def _damaged(fields, dice):
+    return torn(json.dumps(mutated(fields, dice)).encode(), dice)
+
+
+@cache
+def _model():
+    return model_of(delays=[DELAY])
+
+
+@cache
+def _commands():
+    own = {"id": "c", "expires_ms": 10**9}
+    wide = {"from_m": 1200.0, "to_m": 1800.0, "start_ms": 21_900_000, "duration_ms": 60_000}
+    return [
+        wide | {k: OUR_NAMES.get(str(v), v) for k, v in example.items() if k not in wide} | own
+        for example in EXAMPLES.values()
+        if "id" in example and example["type"] != "reply"
+    ]
+
+
+def commands(dice, _folder, fed):
+    run = LineRun(_model())
+    for n in range(8):
+        for _ in range(dice.randrange(3)):
+            run.advance(run.now_ms + dice.randrange(1, 600) * 100)
+        command = dice.choice(_commands()) | {"id": f"c{n}"}
+        fed.append(_damaged(command, dice) if dice.random() < 0.7 else json.dumps(command).encode())
+        for output in run.receive(fed[-1], "command"):
+            decode(type(output), output.encode())
+    for _ in range(10):
+        run.advance(FOREVER_MS)
+    snapshot = run.simulation.snapshot()
+    decode(Snapshot, snapshot.encode())
+    run.simulation.next_trains()
+    run.close()
+    assert not run.simulation.safety_violations
+
+
+@cache
+def _wire():
+    run, messages = LineRun(_model()), []
+    while not run.finished:
+        outputs = run.advance(FOREVER_MS, {"arrival", "departure"})
+        events = [each for each in outputs if isinstance(each, Event)]
+        step = Step(run_id=run.plan.run_id, step=len(messages), time_ms=run.now_ms, events=events)
+        messages.append([json.loads(m.encode()) for m in (step, run.simulation.snapshot())])
+    return json.loads(run.plan.encode()), messages
+
+
+def regulator_messages(dice, _folder, fed):
+    plan, messages = _wire()
+    target, policy = dice.choice(["plan", "step", "event", "snapshot"]), dice.choice(list(POLICIES))
+    fed += [policy, _damaged(plan, dice) if target == "plan" else b""]
+    try:
+        regulator = Regulator(decode(Plan, fed[-1] or json.dumps(plan)), Regulation(policy=policy))
+    except MalformedMessage:
+        return
+    bad_turn = dice.randrange(len(messages))
+    for turn, (step, snapshot) in enumerate(messages):
+        sent = []
+        with contextlib.suppress(MalformedMessage):  # the service logs it and goes on
+            if turn == bad_turn and target == "snapshot":
+                fed.append(_damaged(snapshot, dice))
+                regulator.restore(decode(Snapshot, fed[-1]))
+            elif turn == bad_turn and target == "event" and step["events"]:
+                fed.append(_damaged(dice.choice(step["events"]), dice))
+                event = decode_event(fed[-1])
+                sent = regulator.hear(event.time_ms, [event])
+            else:
+                if damage := turn == bad_turn and target == "step":
+                    fed.append(_damaged(step, dice))
+                heard = decode(Step, fed[-1] if damage else json.dumps(step))
+                sent = regulator.hear(heard.time_ms, heard.events)
+        for command in sent:
+            command.encode()
+
+
+@cache
+def _scenario():
+    period = {"station": "B", "from_time": "06:00", "to_time": "07:00"}
+    stretch = {"from_m": 1200.0, "to_m": 1700.0}
+    line = {
+        "speed_limits": [stretch | {"limit_kmh": 50.0}],
+        "gradients": [stretch | {"permille": 10.0}],
+        "curves": [stretch | {"radius_m": 300.0}],
+    }
+    fields = small_line(
+        line=line,
+        delays=[DELAY],
+        passengers={"demand": [period | {"boardings_per_h": 600.0}]},
+        script=[{"at": "06:02", "type": "hold", "train": "T1"}],
+    )
+    full = model_of(fields).scenario.model_dump(mode="json", exclude_none=True)
+    del full["signalling"]["codes"][2:-1]
+    return full
+
+
+def scenarios(dice, folder, fed):
+    text = as_toml(mutated(_scenario(), dice)).replace("null", "nan")
+    fed.append(torn(text.encode(), dice))
+    (folder / "scenario.toml").write_bytes(fed[-1])
+    with contextlib.suppress(ScenarioError):
+        run = LineRun(LineModel(load_scenario(folder)))
+        for _ in range(5):
+            run.advance(FOREVER_MS)
+        Plan.model_validate_json(run.plan.encode())
+
+
+@cache
+def _journal():
+    with tempfile.TemporaryDirectory() as name:
+        run, regulation = LineRun(_model()), Regulation(k_s=60.0)
+        folder = OutputFolder(Path(name), run, "small", "direct", regulation)
+        run_direct(run, regulation, quiet=True)
+        folder.close_files("completed")
+        return (Path(name) / JOURNAL).read_bytes().splitlines()
+
+
+def journals(dice, folder, fed):
+    lines = list(_journal())
+    n, roll = dice.choice([0, len(lines) - 1, *dice.sample(range(len(lines)), 3)]), dice.random()
+    if roll < 0.1:
+        fed.append(f"line {n + 1} removed: {lines.pop(n)[:200]}")
+    elif roll < 0.2:
+        fed.append(f"line {n + 1} repeated: {lines[n][:200]}")
+        lines.insert(dice.randrange(len(lines)), lines[n])
+    else:
+        lines[n] = _damaged(json.loads(lines[n]), dice)
+        fed.append(lines[n])
+    (folder / JOURNAL).write_bytes(b"\n".join(lines) + b"\n")
+    with contextlib.suppress(BadInput, ScenarioError):
+        json.dumps(Results.from_journal(folder / JOURNAL).summary(), allow_nan=False)
+
+
+READERS = {each.__name__: each for each in (commands, regulator_messages, scenarios, journals)}
+
+
+def faults(reader, seeds):
+    """The first seed and input of each kind of fault, by its error and where that was raised."""
+
+    def hang(*_):
+        raise Hang
+
+    _journal()  # compiles the kernel, which is no hang
+    found, before = {}, signal.signal(signal.SIGVTALRM, hang)
+    with tempfile.TemporaryDirectory() as name:
+        for seed in seeds:
+            fed = []
+            signal.setitimer(signal.ITIMER_VIRTUAL, HANG_CPU_S)
+            try:
+                READERS[reader](random.Random(seed), Path(name), fed)
+            except (Exception, Hang) as error:
+                cause = error.__cause__ or error
+                frames = traceback.extract_tb(cause.__traceback__)
+                ours = [f for f in frames if "/ats_" in f.filename] or frames
+                kind = f"{type(cause).__name__} at {Path(ours[-1].filename).name}:{ours[-1].lineno}"
+                found.setdefault(kind, (seed, str(cause)[:200], fed))
+            finally:
+                signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+    signal.signal(signal.SIGVTALRM, before)
+    return found
+
+
+if __name__ == "__main__":
+    configure_logs("error")
+    cases, first = int(sys.argv[1]), int(sys.argv[2]) if sys.argv[2:] else 0
+    failed = False
+    for reader in sys.argv[3:] or READERS:
+        for kind, (seed, error, fed) in faults(reader, range(first, first + cases)).items():
+            print(f"{reader}, seed {seed}: {kind}: {error}\n    {fed}", flush=True)
+            failed = True
+    sys.exit(failed)
