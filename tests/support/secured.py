@@ -1,7 +1,6 @@
 """Mosquitto as deploy/ sets it up, moved to free loopback ports."""
 
 import getpass
-import os
 import re
 import socket
 import subprocess
@@ -16,7 +15,7 @@ DEPLOY = Path(__file__).parents[2] / "deploy"
 
 def make_secrets(folder, *hosts):
     require("openssl"), require("mosquitto_passwd")
-    subprocess.run([DEPLOY / "make-secrets.sh", folder, *hosts], check=True, env=os.environ)
+    subprocess.run([DEPLOY / "make-secrets.sh", folder, *hosts], check=True)
     return folder
 
 
