@@ -1462,8 +1462,8 @@ components:
           type: integer
         time_ms:
           description: From midnight of the first service day.
-          maximum: 9007199254740991
-          minimum: -9007199254740991
+          maximum: 10000000000000
+          minimum: -10000000000000
           type: integer
         kind:
           description: Such as emergency_brake or safety_violation.
@@ -1525,8 +1525,8 @@ components:
           type: integer
         time_ms:
           description: From midnight of the first service day.
-          maximum: 9007199254740991
-          minimum: -9007199254740991
+          maximum: 10000000000000
+          minimum: -10000000000000
           type: integer
         alarm:
           description: The alarm's seq.
@@ -1559,8 +1559,8 @@ components:
           type: integer
         time_ms:
           description: From midnight of the first service day.
-          maximum: 9007199254740991
-          minimum: -9007199254740991
+          maximum: 10000000000000
+          minimum: -10000000000000
           type: integer
         train:
           pattern: ^[A-Za-z0-9_-]{1,64}$
@@ -1628,8 +1628,8 @@ components:
           type: integer
         time_ms:
           description: From midnight of the first service day.
-          maximum: 9007199254740991
-          minimum: -9007199254740991
+          maximum: 10000000000000
+          minimum: -10000000000000
           type: integer
         block:
           pattern: ^[A-Za-z0-9_-]{1,64}$
@@ -1666,8 +1666,8 @@ components:
           type: integer
         time_ms:
           description: From midnight of the first service day.
-          maximum: 9007199254740991
-          minimum: -9007199254740991
+          maximum: 10000000000000
+          minimum: -10000000000000
           type: integer
         block:
           pattern: ^[A-Za-z0-9_-]{1,64}$
@@ -1764,8 +1764,8 @@ components:
           type: integer
         time_ms:
           description: From midnight of the first service day.
-          maximum: 9007199254740991
-          minimum: -9007199254740991
+          maximum: 10000000000000
+          minimum: -10000000000000
           type: integer
         train:
           pattern: ^[A-Za-z0-9_-]{1,64}$
@@ -1833,36 +1833,36 @@ components:
           pattern: ^[A-Za-z0-9_-]{1,64}$
           type: string
         arrival_ms:
-          maximum: 9007199254740991
-          minimum: -9007199254740991
+          maximum: 10000000000000
+          minimum: -10000000000000
           type: integer
         departure_ms:
-          maximum: 9007199254740991
-          minimum: -9007199254740991
+          maximum: 10000000000000
+          minimum: -10000000000000
           type: integer
         recovery_ms:
           default: 0
           description: The most that a late train makes up on the run to this stop.
-          maximum: 9007199254740991
-          minimum: -9007199254740991
+          maximum: 10000000000000
+          minimum: -10000000000000
           type: integer
         spare_ms:
           default: 0
           description: The most that set_running can take off that run.
-          maximum: 9007199254740991
-          minimum: -9007199254740991
+          maximum: 10000000000000
+          minimum: -10000000000000
           type: integer
         slack_ms:
           default: 0
           description: About how much of its dwell a late train gives up unasked.
-          maximum: 9007199254740991
-          minimum: -9007199254740991
+          maximum: 10000000000000
+          minimum: -10000000000000
           type: integer
         least_dwell_ms:
           default: 0
           description: About the shortest dwell that its passengers allow.
-          maximum: 9007199254740991
-          minimum: -9007199254740991
+          maximum: 10000000000000
+          minimum: -10000000000000
           type: integer
       required:
       - station
@@ -1931,8 +1931,8 @@ components:
           - finished
           type: string
         time_ms:
-          maximum: 9007199254740991
-          minimum: -9007199254740991
+          maximum: 10000000000000
+          minimum: -10000000000000
           type: integer
         speed:
           anyOf:
@@ -1966,8 +1966,8 @@ components:
           type: integer
         time_ms:
           description: From midnight of the first service day.
-          maximum: 9007199254740991
-          minimum: -9007199254740991
+          maximum: 10000000000000
+          minimum: -10000000000000
           type: integer
         train:
           pattern: ^[A-Za-z0-9_-]{1,64}$
@@ -2034,8 +2034,8 @@ components:
           type: integer
         time_ms:
           description: From midnight of the first service day.
-          maximum: 9007199254740991
-          minimum: -9007199254740991
+          maximum: 10000000000000
+          minimum: -10000000000000
           type: integer
         train:
           pattern: ^[A-Za-z0-9_-]{1,64}$
@@ -2084,8 +2084,8 @@ components:
           type: integer
         time_ms:
           description: From midnight of the first service day.
-          maximum: 9007199254740991
-          minimum: -9007199254740991
+          maximum: 10000000000000
+          minimum: -10000000000000
           type: integer
         train:
           pattern: ^[A-Za-z0-9_-]{1,64}$
@@ -2177,12 +2177,12 @@ components:
     DwellLimits:
       properties:
         min_ms:
-          maximum: 9007199254740991
-          minimum: -9007199254740991
+          maximum: 10000000000000
+          minimum: -10000000000000
           type: integer
         max_ms:
-          maximum: 9007199254740991
-          minimum: -9007199254740991
+          maximum: 10000000000000
+          minimum: -10000000000000
           type: integer
       required:
       - min_ms
@@ -2253,8 +2253,8 @@ components:
           type: integer
         time_ms:
           description: From midnight of the first service day.
-          maximum: 9007199254740991
-          minimum: -9007199254740991
+          maximum: 10000000000000
+          minimum: -10000000000000
           type: integer
         fault:
           description: Its id, for clear_fault.
@@ -2724,8 +2724,8 @@ components:
           type: integer
         time_ms:
           description: From midnight of the first service day.
-          maximum: 9007199254740991
-          minimum: -9007199254740991
+          maximum: 10000000000000
+          minimum: -10000000000000
           type: integer
         train:
           pattern: ^[A-Za-z0-9_-]{1,64}$
@@ -2941,8 +2941,8 @@ components:
           type: string
         min_separation_ms:
           description: About the least time from one train leaving to the next arriving.
-          maximum: 9007199254740991
-          minimum: -9007199254740991
+          maximum: 10000000000000
+          minimum: -10000000000000
           type: integer
         passing_loop:
           default: false
@@ -2980,8 +2980,8 @@ components:
           type: integer
         time_ms:
           description: From midnight of the first service day.
-          maximum: 9007199254740991
-          minimum: -9007199254740991
+          maximum: 10000000000000
+          minimum: -10000000000000
           type: integer
         train:
           pattern: ^[A-Za-z0-9_-]{1,64}$
@@ -3146,8 +3146,8 @@ components:
           type: integer
         time_ms:
           description: From midnight of the first service day.
-          maximum: 9007199254740991
-          minimum: -9007199254740991
+          maximum: 10000000000000
+          minimum: -10000000000000
           type: integer
         enabled:
           type: boolean
@@ -3571,7 +3571,7 @@ components:
           description: 'Absent: the commonest.'
         headway_ms:
           maximum: 9007199254740991
-          minimum: -9007199254740991
+          minimum: 30000
           type: integer
       required:
       - type
@@ -3822,8 +3822,8 @@ components:
           minimum: 0
           type: integer
         time_ms:
-          maximum: 9007199254740991
-          minimum: -9007199254740991
+          maximum: 10000000000000
+          minimum: -10000000000000
           type: integer
         trains:
           items:
@@ -3901,8 +3901,8 @@ components:
           type: integer
         time_ms:
           description: From midnight of the first service day.
-          maximum: 9007199254740991
-          minimum: -9007199254740991
+          maximum: 10000000000000
+          minimum: -10000000000000
           type: integer
         train:
           pattern: ^[A-Za-z0-9_-]{1,64}$
@@ -3990,8 +3990,8 @@ components:
           description: 'From the line: the boot id of the regulator in charge.'
         started_ms:
           anyOf:
-          - maximum: 9007199254740991
-            minimum: -9007199254740991
+          - maximum: 10000000000000
+            minimum: -10000000000000
             type: integer
           - type: 'null'
           default: null
@@ -4029,8 +4029,8 @@ components:
           minimum: 0
           type: integer
         time_ms:
-          maximum: 9007199254740991
-          minimum: -9007199254740991
+          maximum: 10000000000000
+          minimum: -10000000000000
           type: integer
         events:
           items:
@@ -4140,8 +4140,8 @@ components:
           type: integer
         time_ms:
           description: From midnight of the first service day.
-          maximum: 9007199254740991
-          minimum: -9007199254740991
+          maximum: 10000000000000
+          minimum: -10000000000000
           type: integer
         train:
           pattern: ^[A-Za-z0-9_-]{1,64}$
@@ -4324,8 +4324,8 @@ components:
           type: string
         start_ms:
           description: The planned departure from the first stop.
-          maximum: 9007199254740991
-          minimum: -9007199254740991
+          maximum: 10000000000000
+          minimum: -10000000000000
           type: integer
         follows:
           anyOf:
@@ -4336,8 +4336,8 @@ components:
           description: The trip that its train comes from, if not from the depot.
         slack_ms:
           anyOf:
-          - maximum: 9007199254740991
-            minimum: -9007199254740991
+          - maximum: 10000000000000
+            minimum: -10000000000000
             type: integer
           - type: 'null'
           default: null
@@ -4369,8 +4369,8 @@ components:
           type: integer
         time_ms:
           description: From midnight of the first service day.
-          maximum: 9007199254740991
-          minimum: -9007199254740991
+          maximum: 10000000000000
+          minimum: -10000000000000
           type: integer
         train:
           pattern: ^[A-Za-z0-9_-]{1,64}$
@@ -4416,8 +4416,8 @@ components:
           type: integer
         time_ms:
           description: From midnight of the first service day.
-          maximum: 9007199254740991
-          minimum: -9007199254740991
+          maximum: 10000000000000
+          minimum: -10000000000000
           type: integer
         train:
           pattern: ^[A-Za-z0-9_-]{1,64}$
@@ -4461,8 +4461,8 @@ components:
           type: integer
         time_ms:
           description: From midnight of the first service day.
-          maximum: 9007199254740991
-          minimum: -9007199254740991
+          maximum: 10000000000000
+          minimum: -10000000000000
           type: integer
         train:
           pattern: ^[A-Za-z0-9_-]{1,64}$

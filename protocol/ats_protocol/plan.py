@@ -9,7 +9,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from ats_protocol.events import Detail
-from ats_protocol.message import Identifier, Message, Milliseconds
+from ats_protocol.message import ClockMilliseconds, Identifier, Message
 
 MIN_K_S = 30  # the interval study's floor: a smaller K makes too many trains late
 MAX_K_S = 3600
@@ -36,7 +36,7 @@ class Platform(Message):
     id: Identifier
     station: Identifier
     direction: Identifier
-    min_separation_ms: Milliseconds = Field(
+    min_separation_ms: ClockMilliseconds = Field(
         description="About the least time from one train leaving to the next arriving."
     )
     passing_loop: bool = False
@@ -50,18 +50,18 @@ class Call(Message):
 
     station: Identifier
     platform: Identifier
-    arrival_ms: Milliseconds
-    departure_ms: Milliseconds
-    recovery_ms: Milliseconds = Field(
+    arrival_ms: ClockMilliseconds
+    departure_ms: ClockMilliseconds
+    recovery_ms: ClockMilliseconds = Field(
         default=0, description="The most that a late train makes up on the run to this stop."
     )
-    spare_ms: Milliseconds = Field(
+    spare_ms: ClockMilliseconds = Field(
         default=0, description="The most that set_running can take off that run."
     )
-    slack_ms: Milliseconds = Field(
+    slack_ms: ClockMilliseconds = Field(
         default=0, description="About how much of its dwell a late train gives up unasked."
     )
-    least_dwell_ms: Milliseconds = Field(
+    least_dwell_ms: ClockMilliseconds = Field(
         default=0, description="About the shortest dwell that its passengers allow."
     )
 
@@ -76,23 +76,30 @@ class Pattern(Message):
     service_class: Identifier = Field(description="Headways are compared within a class.")
     calls: list[Call] = Field(min_length=1, description="stop_sequence counts these from 1.")
 
+    @model_validator(mode="after")
+    def _time_runs_forwards(self) -> Self:
+        times_ms = [ms for call in self.calls for ms in (call.arrival_ms, call.departure_ms)]
+        if times_ms != sorted(times_ms):
+            raise ValueError(f"the times of pattern {self.id} go backwards")
+        return self
+
 
 class Trip(Message):
     id: Identifier
     train: Identifier
     pattern: Identifier
-    start_ms: Milliseconds = Field(description="The planned departure from the first stop.")
+    start_ms: ClockMilliseconds = Field(description="The planned departure from the first stop.")
     follows: Identifier | None = Field(
         default=None, description="The trip that its train comes from, if not from the depot."
     )
-    slack_ms: Milliseconds | None = Field(
+    slack_ms: ClockMilliseconds | None = Field(
         default=None, description="How much of that trip's lateness the layover takes back."
     )
 
 
 class DwellLimits(Message):
-    min_ms: Milliseconds
-    max_ms: Milliseconds
+    min_ms: ClockMilliseconds
+    max_ms: ClockMilliseconds
 
 
 class Regulation(Message):

@@ -34,7 +34,7 @@ class Status(Message):
     in_charge: Identifier | None = Field(
         default=None, description="From the line: the boot id of the regulator in charge."
     )
-    started_ms: Milliseconds | None = Field(
+    started_ms: ClockMilliseconds | None = Field(
         default=None, description="From the line: Unix time. Of two with one id, the later stops."
     )
     queued: int | None = Field(default=None, description="Messages that it has yet to send.")

@@ -201,6 +201,7 @@ def _journal():
     with tempfile.TemporaryDirectory() as name:
         run, regulation = LineRun(_model()), Regulation(k_s=60.0)
         folder = OutputFolder(Path(name), run, "small", "direct", regulation)
+        folder.open()
         run_direct(run, regulation, quiet=True)
         folder.close_files("completed")
         return (Path(name) / JOURNAL).read_bytes().splitlines()
