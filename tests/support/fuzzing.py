@@ -1,6 +1,6 @@
 """Seeded mutation of good input, fed to each of our readers.
 
-A reader may take its input or raise its own clear error. Anything else is a fault, and so is a hang.
+A reader may take its input or raise its own clear error. Any other error is a fault, as is a hang.
 For more cases than the tests run: ``python -m tests.support.fuzzing CASES [FIRST_SEED [READER]]``.
 """
 

@@ -18,7 +18,8 @@ class NatsNodes:
             path.write_text(
                 f'server_name: node{n}\nlisten: "127.0.0.1:{free_port()}"\nmax_payload: 8MB\n'
                 f'jetstream {{ store_dir: "{folder}/store-{n}" }}\n'
-                f'mqtt {{ listen: "127.0.0.1:{port}", consumer_memory_storage: true, ack_wait: "5s" }}\n'
+                f'mqtt {{ listen: "127.0.0.1:{port}", ack_wait: "5s", '
+                "consumer_memory_storage: true }\n"
                 f"{cluster if count > 1 else ''}\n{settings}\n"
             )
             self.nodes.append(
