@@ -44,7 +44,6 @@ HAND_OVER_TURNS = 5  # of the event loop: wake the writer, publish, watch the so
 FAREWELL_S = 3.0
 STALLED_BEATS = 10  # with no acknowledgement, before the connection is given up
 LOGIN_REFUSALS = ("Bad user name or password", "Not authorized")
-FIRST_FAILURE_CODE = 0x80
 
 log = logging.getLogger(__name__)
 
@@ -266,7 +265,7 @@ class Link:
         while wanted := [
             each
             for each, code in zip(wanted, await client.subscribe(wanted), strict=False)
-            if (code if isinstance(code, int) else code.value) >= FIRST_FAILURE_CODE
+            if getattr(code, "is_failure", False)
         ]:
             refusal = refusals.subscription_refused(self._node, [topic for topic, _ in wanted])
             if not self.broker.others:
