@@ -7,7 +7,7 @@ run: .venv/.run
 	$(BIN)/ats run line9-case1
 
 test: .venv/.dev
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --maxprocesses 8 --dist loadfile
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -76,7 +76,11 @@ def _environment(command: str, flags: Sequence[str]) -> dict[str, str]:
     embedded = command == "broker" or any(
         flag.removeprefix("--broker=") in _embedded_urls for flag in flags
     )
-    kept = () if embedded else credentials.VARIABLES
+    return child_environment(with_login=not embedded)
+
+
+def child_environment(*, with_login: bool) -> dict[str, str]:
+    kept = credentials.VARIABLES if with_login else ()
     return {"ATS_CONNECT_TIMEOUT": str(CONNECT_S)} | {
         name: value
         for name, value in os.environ.items()

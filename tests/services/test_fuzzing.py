@@ -67,3 +67,7 @@ def test_a_plan_with_impossible_times_is_malformed(change, problem):
     plan["patterns"][0]["calls"][1] |= change
     with pytest.raises(MalformedMessage, match=problem):
         decode(Plan, json.dumps(plan))
+
+
+def test_an_event_from_far_in_the_future_does_not_stop_the_regulator():
+    assert fuzzing.faults("regulator_messages", [104, 105]) == {}

@@ -93,6 +93,7 @@ def test_a_journal_torn_by_a_kill_is_compared_with_an_unregulated_run_of_the_sam
         (b'"format_version":1', b'"format_version":2', "format_version is 2"),
         (b'"seq":3,', b'"seq":3', "line 4: not valid JSON"),
         (b'"trip":"9001-1"', b'"trip":"ghost"', "edited or damaged"),
+        (b'"days":1', b'"days":1000', "differ in their days"),
         (b'{"type":"journal"', b"[", "not a journal's header"),
     ],
 )

@@ -247,3 +247,11 @@ def test_a_policy_that_cannot_be_loaded_says_why(name, problem):
 def test_a_plan_cannot_make_a_regulator_import_code():
     with pytest.raises(BadInput, match="name your own with --regulator"):
         Overrides().over(Regulation(policy="examples.half_the_gap:HalfTheGap"))
+
+
+@pytest.mark.parametrize("policy", ACTIVE)
+def test_every_policy_takes_a_whole_run_in_one_step(policy):
+    run, events = LineRun(model_of()), []
+    while not run.finished:
+        events += run.advance(run.now_ms + 60_000)
+    assert Regulator(run.plan, Regulation(policy=policy)).hear(run.now_ms, events) == []

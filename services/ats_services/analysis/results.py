@@ -86,6 +86,8 @@ class Results:
             )
         with blaming(f"{path}: the scenario in line 1"):
             model = LineModel(parse_scenario(header.scenario))
+        if model.scenario.days != header.plan.days:
+            raise BadInput(f"{path}: the scenario and the plan in line 1 differ in their days")
         record = RunRecord(header.plan, model.delays_ms)
         end, time_ms = None, model.timetable.trips[0].entry_ms
         for entry in entries:

@@ -28,7 +28,9 @@ def option(name: str, metavar: str | None, help_text: str) -> Any:
 
 
 Scenario = Annotated[str, typer.Argument(metavar="SCENARIO", help="A bundled name or a TOML file.")]
-Broker = Annotated[str | None, option("broker", "URL", "The broker, as mqtt://HOST:PORT.")]
+Broker = Annotated[
+    str | None, option("broker", "URL", "The broker, as mqtt://HOST:PORT, or mqtts:// for TLS.")
+]
 Prefix = Annotated[str, option("prefix", "TOPIC", "What topics start with.")]
 ConnectTimeout = Annotated[
     float, option("connect-timeout", "SECONDS", "How long to try for the first connection.")

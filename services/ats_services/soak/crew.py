@@ -14,6 +14,7 @@ from pathlib import Path
 import psutil
 
 from ats_protocol.broker_address import BrokerAddress
+from ats_services.children import child_environment
 from ats_services.errors import BadInput
 
 GRACE_S = 60.0
@@ -21,9 +22,11 @@ MAX_LOG_BYTES = 16 * 2**20
 
 
 class Member:
-    def __init__(self, name: str, command: Sequence[str], logs: Path) -> None:
+    def __init__(
+        self, name: str, command: Sequence[str], logs: Path, *, with_login: bool = False
+    ) -> None:
         self.name, self.log, self._command = name, logs / f"{name}.log", command
-        self.kills = 0
+        self.kills, self._environment = 0, child_environment(with_login=with_login)
         self._process: Process | None = None
 
     @property
@@ -42,7 +45,7 @@ class Member:
                 stdin=PIPE,
                 stdout=DEVNULL,
                 stderr=log,
-                env={key: value for key, value in os.environ.items() if not key.startswith("ATS_")},
+                env=self._environment,
                 start_new_session=True,
             )
         self._started_s = time.monotonic()

@@ -104,10 +104,13 @@ class Trial:
         self.members.append(member)
         stack.push_async_callback(dismiss)
 
+    def _service(self, name: str, command: Sequence[str]) -> Member:
+        return Member(name, command, self._logs, with_login=self.setup.broker is not None)
+
     async def _start_line(self, stack: AsyncExitStack, name: str, *flags: str) -> None:
         common = (f"--out={self._journal.parent}", "--no-report", "--no-twin")
         command = ats_command(name, *flags, *common, *self.setup.line_arguments)
-        await self._enlist(stack, Member("line", command, self._logs))
+        await self._enlist(stack, self._service("line", command))
 
     async def _start_direct(self, stack: AsyncExitStack) -> None:
         await self._start_line(stack, "run", "--direct", *self.setup.regulator_arguments)
@@ -122,11 +125,11 @@ class Trial:
         link = Link(broker, topics, probe.NAME, probe.subscriptions(topics), connect_timeout_s=60)
         self._probe = probe.Probe(await stack.enter_async_context(link), self._note_answer)
         _in_background(stack, self._probe.serve())
-        wire = (f"--broker={broker}", f"--prefix={topics.prefix}", "--connect-timeout=60")
+        wire = (f"--broker={broker}", f"--prefix={topics.prefix}")
         regulate = ats_command(
             "regulate", *wire, f"--line={topics.line}", *setup.regulator_arguments
         )
-        await self._enlist(stack, Member("regulator", regulate, self._logs))
+        await self._enlist(stack, self._service("regulator", regulate))
         await self._start_line(stack, "simulate", *wire, "--resume", "--wait-for=regulator")
 
     def _note_answer(self, command_id: str, after_s: float) -> None:

@@ -39,7 +39,8 @@ class Policy:
 
     def on_event(self, event: Event) -> Commands:
         if isinstance(event, Arrival):
-            return self.on_arrival(self.traffic.progress(event.trip))
+            train = self.traffic.progress(event.trip)  # its departure may be in the same step
+            return self.on_arrival(train) if train.berthed else ()
         if isinstance(event, Departure):
             return self.on_departure(self.traffic.progress(event.trip), event)
         return ()

@@ -51,7 +51,9 @@ class PredictivePolicy(Policy):
         wanted_ms = self._wanted_ms.get((event.trip, event.stop_sequence - 1), 0)
         if isinstance(event, Departure):
             self._berthed.pop(event.trip, None)
-            stray_ms = abs(train.lateness_ms[event.stop_sequence - 1] - wanted_ms)
+            stray_ms = abs(train.lateness_ms.get(event.stop_sequence - 1, 0) - wanted_ms)
+        elif not train.berthed:  # its departure came in the same step
+            return
         else:
             self._berthed[event.trip] = train
             stray_ms = least_lateness_ms(self.traffic, train) - wanted_ms
