@@ -30,6 +30,21 @@ class Station(Message):
     id: Identifier
     name: str
     position_m: float
+    turnback: Literal["siding", "platform"] | None = None
+
+
+class Block(Message):
+    """A track circuit. A train of its direction meets from_m first."""
+
+    id: Identifier
+    direction: Identifier
+    kind: Literal["main", "loop", "siding", "single"] = Field(
+        description="Both directions share a single block: a turnback platform, or its throat."
+    )
+    from_m: float
+    to_m: float
+    code_kmh: float = Field(description="Its speed code when the line ahead is clear.")
+    station: Identifier | None = Field(default=None, description="Unless its kind is main.")
 
 
 class Platform(Message):
@@ -133,6 +148,10 @@ class Plan(Message):
     trips: list[Trip]
     dwell: DwellLimits
     regulation: Regulation = Regulation()
+    capacity: int | None = Field(default=None, description="People in a full train.")
+    blocks: list[Block] | None = Field(
+        default=None, description="At the details that report blocks: signalling and telemetry."
+    )
 
     @model_validator(mode="after")
     def _references_hold(self) -> Self:

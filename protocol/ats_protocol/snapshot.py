@@ -26,6 +26,24 @@ class TrainState(Message):
     arrival_ms: Milliseconds | None = Field(default=None, description="At this stop, if berthed.")
     departures_ms: list[Milliseconds] = Field(description="From each stop of the trip so far.")
     shift_ms: Milliseconds = Field(description="Lateness from holds, which it will not make up.")
+    blocks: list[Identifier] = Field(default=[], description="Under it, from tail to head.")
+
+
+class Restraint(Message):
+    """Something that keeps trains back. With no train and no platform, it lies on every train."""
+
+    kind: Identifier = Field(description="Such as hold, emergency_stop or door_failure.")
+    train: Identifier | None = None
+    platform: str | None = None
+
+
+class Restriction(Message):
+    """A speed restriction, a blocked section or a failed track circuit."""
+
+    id: str
+    blocks: list[Identifier] = Field(description="Those that it has taken so far.")
+    code_kmh: float = Field(description="0 if they are closed.")
+    ends_ms: Milliseconds | None = None
 
 
 class Adjustment(Message):
@@ -55,3 +73,5 @@ class Snapshot(Message):
     regulation_enabled: bool = True
     alarms: list[Alarm] = Field(default=[], description="Those not yet acknowledged.")
     faults: list[Fault] = []
+    restraints: list[Restraint] = []
+    restrictions: list[Restriction] = []

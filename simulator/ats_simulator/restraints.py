@@ -3,6 +3,7 @@
 from collections import defaultdict
 from enum import StrEnum, auto
 
+from ats_protocol import snapshot
 from ats_simulator.door_cycle import Trigger
 from ats_simulator.journey import Journey
 
@@ -52,6 +53,16 @@ class Restraints:
 
     def targets(self, restraint: Restraint) -> list[str]:
         return [target for each, target in self._owners if each is restraint]
+
+    def in_force(self) -> list[snapshot.Restraint]:
+        return [
+            snapshot.Restraint(
+                kind=restraint.value,
+                train=None if target.startswith("@") else target,
+                platform=target[1:] if target.startswith("@") and target != EVERY_TRAIN else None,
+            )
+            for restraint, target in self._owners
+        ]
 
     def owners(self, restraint: Restraint, journey: Journey) -> list[str]:
         targets = [journey.trip.train, EVERY_TRAIN]

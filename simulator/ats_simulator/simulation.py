@@ -179,6 +179,8 @@ class Simulation:
             regulation_enabled=self._desk.regulation_enabled,
             alarms=list(self._log.unacknowledged.values()),
             faults=self._desk.faults.active,
+            restraints=operation.restraints.in_force(),
+            restrictions=self._desk.works.in_force(),
         )
 
     def _hear(self, journey: Journey) -> None:
@@ -211,6 +213,7 @@ class Simulation:
                 "arrival_ms": journey.arrival_ms if journey.berthed else None,
                 "departures_ms": list(journey.departures_ms),
                 "shift_ms": journey.shift_ms,
+                "blocks": self._trackside.blocks_under(journey),
             }
             | self._trackside.readings(journey)
         )

@@ -55,11 +55,14 @@ class Trackside:
             "constraint": state.CONSTRAINTS[train.constraint],
         }
 
+    def blocks_under(self, journey: Journey) -> list[str]:
+        train = self._railway.trains[journey.number]
+        return [self._railway.block_id(under) for under in range(train.tail, train.head + 1)]
+
     def report_blocks(self, journey: Journey) -> None:
         if not self._log.signalling:
             return
-        train, name = self._railway.trains[journey.number], journey.trip.train
-        now = [self._railway.block_id(under) for under in range(train.tail, train.head + 1)]
+        now, name = self.blocks_under(journey), journey.trip.train
         before, self._reported[journey.number] = self._reported.get(journey.number, []), now
         for model, gained, lost in ((BlockOccupied, now, before), (BlockCleared, before, now)):
             for block in gained:

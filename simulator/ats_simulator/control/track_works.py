@@ -8,6 +8,7 @@ from bisect import bisect_right
 from dataclasses import dataclass, field
 
 from ats_protocol.commands import BlockSection, Lift, RestrictSpeed
+from ats_protocol.snapshot import Restriction
 from ats_simulator.agenda import NEVER_MS
 from ats_simulator.control.refusal import Refusal, directions_of, known
 from ats_simulator.event_log import EventLog
@@ -72,6 +73,18 @@ class TrackWorks:
             self._log.reply(name, "expired", "it ended before trains let it all come into force")
         for block in work.taken:
             self._signal(block)
+
+    def in_force(self) -> list[Restriction]:
+        network = self._railway.network
+        return [
+            Restriction(
+                id=name,
+                blocks=[network.block_ids[block] for block in work.taken],
+                code_kmh=round(network.codes[work.code].limit_mps / KMH, 1),
+                ends_ms=work.ends_ms if work.ends_ms < NEVER_MS else None,
+            )
+            for name, work in self._works.items()
+        ]
 
     def close(self) -> None:
         for name in list(self._works):

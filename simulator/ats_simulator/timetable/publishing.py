@@ -4,6 +4,7 @@ from ats_protocol import plan
 from ats_protocol.events import Detail
 from ats_simulator.line_model import LineModel
 from ats_simulator.timetable.trips import Call, Pattern, Trip
+from ats_simulator.track.publishing import blocks_of
 from ats_simulator.units import to_ms
 
 
@@ -20,7 +21,12 @@ def plan_of(model: LineModel, run_id: str, detail: Detail, telemetry_ms: int) ->
         days=scenario.days,
         circumference_m=line.circumference_m,
         stations=[
-            plan.Station(id=each.id, name=each.name or each.id, position_m=each.position_m)
+            plan.Station(
+                id=each.id,
+                name=each.name or each.id,
+                position_m=each.position_m,
+                turnback=each.turnback,
+            )
             for each in line.stations
         ],
         platforms=[
@@ -41,6 +47,8 @@ def plan_of(model: LineModel, run_id: str, detail: Detail, telemetry_ms: int) ->
             min_ms=to_ms(scenario.dwell.min_s), max_ms=to_ms(scenario.dwell.max_s)
         ),
         regulation=plan.Regulation(**scenario.regulation.model_dump()),
+        capacity=scenario.passengers.capacity if scenario.passengers else None,
+        blocks=None if detail == "stops" else blocks_of(model.network, len(line.stations)),
     )
 
 

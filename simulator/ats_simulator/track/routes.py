@@ -79,6 +79,13 @@ class Network:
         """The pull of the steepest fall under a train whose head runs from one point to another."""
         return GRAVITY_MPS2 * track.profile.steepest_fall(start_m - self.stock.length_m, end_m)
 
+    def limit_mps(self, track: Track, section: Section) -> float:
+        return min(
+            track.profile.lowest_limit_mps(section.start_m, section.end_m),
+            self._turnout_mps if section.over_points else self.stock.top_speed_mps,
+            self.stock.top_speed_mps,
+        )
+
     def _main_route(self, direction: str, loops: frozenset[int]) -> Route:
         """One direction, through the loops at the given places, with a berth for each place."""
         track = self.layout.tracks[direction]
@@ -152,11 +159,7 @@ class Network:
 
         rows = []
         for index, section in enumerate(sections):
-            limit_mps = min(
-                track.profile.lowest_limit_mps(section.start_m, section.end_m),
-                self._turnout_mps if section.over_points else stock.top_speed_mps,
-                stock.top_speed_mps,
-            )
+            limit_mps = self.limit_mps(track, section)
             fall_mps2 = self.fall_mps2(track, section.start_m, section.end_m + sight_m)
             # The ATO needs the code of each block within its sight, and that code depends on the
             # blocks within sight of there.
