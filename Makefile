@@ -1,10 +1,14 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint asyncapi figures bench
+.PHONY: run demo test lint asyncapi figures bench
 
 run: .venv/.run
 	$(BIN)/ats run line9-case1
+
+demo: .venv/.run
+	$(BIN)/python -m ats_services.console.browser 8080 &
+	$(BIN)/ats run line9-case1 --speed 20 --console-port 8080
 
 test: .venv/.dev
 	$(BIN)/pytest --numprocesses auto --maxprocesses 8 --dist loadfile

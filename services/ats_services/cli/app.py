@@ -6,7 +6,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from ats_services.cli import compare, drive, importing, running, scenarios, serving, soak
+from ats_services.cli import compare, console, drive, importing, running, scenarios, serving, soak
 from ats_services.errors import BadInput, RunFailed
 
 INTERRUPTED = 130
@@ -23,6 +23,7 @@ for command in (
     running.simulate,
     serving.regulate,
     serving.broker,
+    console.console,
     scenarios.scenarios,
     scenarios.new,
     scenarios.check,

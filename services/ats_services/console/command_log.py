@@ -1,0 +1,69 @@
+"""Commands that were heard on the wire or sent from the page, matched with their replies."""
+
+from collections import OrderedDict, deque
+from dataclasses import dataclass, field
+from typing import Any
+
+from ats_protocol.commands import KnownCommand, Reply
+
+REMEMBERED = 5000
+SHOWN = 50
+NO_REPLY_S = 5.0
+PINS = {"type", "id", "run_id", "expires_ms", "reason"}
+
+
+@dataclass(slots=True)
+class Entry:
+    command: KnownCommand
+    by: str
+    heard_s: float
+    replies: list[Reply] = field(default_factory=list)
+
+
+class CommandLog:
+    def __init__(self) -> None:
+        self._entries: OrderedDict[str, Entry] = OrderedDict()
+        self._early: OrderedDict[str, list[Reply]] = OrderedDict()  # topics may overtake
+        self._by_hand: deque[Entry] = deque(maxlen=SHOWN)
+
+    def note(self, command: KnownCommand, by: str, now_s: float) -> list[Reply]:
+        """Return the replies that came before it, to be heard again."""
+        if command.id in self._entries:
+            return []
+        self._entries[command.id] = entry = Entry(command, by, now_s)
+        if len(self._entries) > REMEMBERED:
+            self._entries.popitem(last=False)
+        if not getattr(command, "automatic", False) and command.type != "drive":
+            self._by_hand.append(entry)
+        return self._early.pop(command.id, [])
+
+    def answer(self, reply: Reply) -> Entry | None:
+        """Return the command that it answers, unless the reply is a repeat."""
+        entry = self._entries.get(reply.id)
+        if entry is None:
+            self._early[reply.id] = [*self._early.get(reply.id, [])[:1], reply]
+            if len(self._early) > REMEMBERED:
+                self._early.popitem(last=False)
+            return None
+        if any(each.status != "accepted" or reply.status == "accepted" for each in entry.replies):
+            return None
+        entry.replies.append(reply)
+        return entry
+
+    def shown(self, now_s: float) -> list[dict[str, Any]]:
+        """People's commands, newest first."""
+        return [self._row(entry, now_s) for entry in reversed(self._by_hand)]
+
+    @staticmethod
+    def _row(entry: Entry, now_s: float) -> dict[str, Any]:
+        reply = entry.replies[-1] if entry.replies else None
+        waiting = "no reply" if now_s - entry.heard_s > NO_REPLY_S else "sent"
+        return {
+            "id": entry.command.id,
+            "type": entry.command.type,
+            "fields": entry.command.model_dump(exclude=PINS, exclude_defaults=True),
+            "by": entry.by,
+            "status": reply.status if reply else waiting,
+            "reason": reply.reason[:500] if reply else "",
+            "time_ms": reply.time_ms if reply else None,
+        }

@@ -1,0 +1,160 @@
+"""The trains in service, as the events tell of them.
+
+With telemetry a train is where it says it is. Without, it is placed between its stops by the plan's
+run time, and marked as estimated.
+"""
+
+from dataclasses import dataclass, field
+
+from ats_protocol import events
+from ats_protocol.plan import Call
+from ats_protocol.schedule import Schedule
+from ats_protocol.snapshot import Snapshot, TrainState
+
+NEARLY_THERE = 0.97  # of a run: an estimate waits here for the arrival
+DOORS_AFTER = {
+    "berthed": "berthed",
+    "open_doors": "opening",
+    "doors_open": "open",
+    "dwell_over": "closing",
+    "doors_closed": "closed",
+    "proceed": "ready",
+}
+
+
+@dataclass(slots=True)
+class Train:
+    id: str
+    trip: str
+    index: int = 0  # of its present or next call
+    berthed: bool = False
+    doors: str = "running"
+    door_cycle: list[tuple[str, int]] = field(default_factory=list)  # at its latest stop
+    known_m: float = 0.0  # its last known chainage
+    known_ms: int = 0
+    late_ms: int = 0  # at its last arrival or departure
+    speed_mps: float | None = None
+    code_kmh: float | None = None
+    constraint: str | None = None
+    on_board: int | None = None
+    blocks: list[str] = field(default_factory=list)
+
+
+class Fleet:
+    def __init__(self, schedule: Schedule) -> None:
+        self._schedule, self._plan = schedule, schedule.plan
+        self.measured = self._plan.detail == "telemetry"
+        self.stations_m = {station.id: station.position_m for station in self._plan.stations}
+        self.trains: dict[str, Train] = {}
+        self._entering: dict[str, list[str]] = {}  # blocks are reported before the first arrival
+
+    def call(self, train: Train) -> Call:
+        return self._schedule.call(train.trip, train.index)
+
+    def direction(self, train: Train) -> str:
+        return self._schedule.pattern(train.trip).direction
+
+    def late_ms(self, train: Train, now_ms: int) -> int:
+        """It grows while a train is overdue, without waiting for its next event."""
+        call, start_ms = self.call(train), self._schedule.trip(train.trip).start_ms
+        due_ms = start_ms + (call.departure_ms if train.berthed else call.arrival_ms)
+        return max(train.late_ms, now_ms - due_ms)
+
+    def position_m(self, train: Train, now_ms: int) -> float:
+        if self.measured or train.berthed:
+            return train.known_m
+        call, lap_m = self.call(train), self._plan.circumference_m
+        ahead_m = self.stations_m[call.station] - train.known_m
+        if lap_m:
+            ahead_m = (ahead_m + lap_m / 2) % lap_m - lap_m / 2
+        due_ms = self._schedule.trip(train.trip).start_ms + call.arrival_ms + train.late_ms
+        share = (now_ms - train.known_ms) / max(due_ms - train.known_ms, 1)
+        position_m = train.known_m + ahead_m * min(max(share, 0), NEARLY_THERE)
+        return position_m % lap_m if lap_m else position_m
+
+    def hear(self, event: events.Event) -> None:
+        train = self.trains.get(getattr(event, "train", None) or "")
+        if isinstance(event, events.Arrival):
+            self._arrive(event)
+        elif train is None:
+            if isinstance(event, events.BlockOccupied):
+                self._entering = {event.train: [event.block]}
+        elif isinstance(event, events.Position):
+            train.known_m, train.known_ms = event.position_m, event.time_ms
+            train.speed_mps, train.code_kmh = event.speed_mps, event.code_kmh
+            train.constraint = event.constraint
+        elif isinstance(event, events.BlockEvent):
+            train.blocks = [block for block in train.blocks if block != event.block]
+            if isinstance(event, events.BlockOccupied):
+                train.blocks.append(event.block)
+        elif isinstance(event, events.SpeedCode):
+            train.code_kmh = event.code_kmh
+        elif isinstance(event, events.VisitEvent):
+            self._hear_of_visit(train, event)
+        elif isinstance(event, events.TripCancelled) and event.trip == train.trip:
+            del self.trains[train.id]
+
+    def restore(self, snapshot: Snapshot) -> None:
+        self.trains = {each.train: self._restored(each, snapshot) for each in snapshot.trains}
+
+    def _restored(self, state: TrainState, snapshot: Snapshot) -> Train:
+        train = self.trains.get(state.train) or Train(state.train, state.trip)
+        train.trip, train.index = state.trip, state.stop_sequence - 1
+        train.berthed, train.doors = state.berthed, state.door_state
+        train.known_m, train.known_ms = state.position_m, snapshot.time_ms
+        start_ms, train.late_ms = self._schedule.trip(train.trip).start_ms, 0
+        if state.arrival_ms is not None:
+            train.late_ms = state.arrival_ms - start_ms - self.call(train).arrival_ms
+        elif state.departures_ms and train.index:
+            left = self._schedule.slot(train.trip, train.index - 1)
+            train.late_ms = state.departures_ms[-1] - left.departure_ms
+        if self._plan.detail != "stops":  # what no event will keep fresh is better not shown
+            train.blocks, train.code_kmh = list(state.blocks), state.code_kmh
+        if self.measured:
+            train.speed_mps, train.constraint = state.speed_mps, state.constraint
+        return train
+
+    def _arrive(self, event: events.Arrival) -> None:
+        train = self.trains.get(event.train)
+        if train is None:
+            train = self.trains[event.train] = Train(event.train, event.trip)
+            train.blocks = self._entering.pop(event.train, [])
+            train.known_m = self.stations_m[event.station]
+        train.berthed, train.door_cycle = True, []
+        self._note_visit(train, event, event.planned_ms)
+        self._note_doors(train, "berthed", event.time_ms)
+
+    def _hear_of_visit(self, train: Train, event: events.VisitEvent) -> None:
+        if isinstance(event, events.Departure):
+            self._depart(train, event)
+        elif isinstance(event, events.StopSkipped):
+            if self._schedule.has_visit(event.trip, event.stop_sequence + 1):
+                train.trip, train.index = event.trip, event.stop_sequence
+        elif isinstance(event, events.Twc):
+            self._note_doors(train, DOORS_AFTER[event.telegram], event.time_ms)
+        elif doors := DOORS_AFTER.get(event.type):
+            self._note_doors(train, doors, event.time_ms)
+
+    def _depart(self, train: Train, event: events.Departure) -> None:
+        train.berthed = False
+        self._note_visit(train, event, event.planned_ms)
+        self._note_doors(train, "running", event.time_ms)
+        if event.passengers:
+            train.on_board = event.passengers.on_board
+        if self._schedule.has_visit(event.trip, event.stop_sequence + 1):
+            train.index += 1
+        elif following := self._schedule.following(event.trip):
+            train.trip, train.index = following.id, 0
+            train.late_ms = max(train.late_ms - (following.slack_ms or 0), 0)
+        else:
+            del self.trains[train.id]
+
+    def _note_visit(self, train: Train, event: events.VisitEvent, planned_ms: int | None) -> None:
+        train.trip, train.index = event.trip, event.stop_sequence - 1
+        train.late_ms = 0 if planned_ms is None else event.time_ms - planned_ms
+        if not self.measured:
+            train.known_m, train.known_ms = self.stations_m[event.station], event.time_ms
+
+    def _note_doors(self, train: Train, doors: str, time_ms: int) -> None:
+        if doors != train.doors:
+            train.doors, train.door_cycle = doors, [*train.door_cycle[-15:], (doors, time_ms)]

@@ -1,0 +1,55 @@
+"""Why a train is slow or standing, in a controller's words."""
+
+from collections.abc import Iterable
+
+from ats_protocol.snapshot import Restraint
+from ats_services.console.fleet import Train
+from ats_services.console.holds import Hold
+
+CONSTRAINTS = {
+    "berthed": "Standing until its next trip",
+    "speed_code": "Running to its speed code",
+    "schedule": "Running to the timetable",
+    "energy_saving": "Following its energy-saving profile",
+    "lower_code_ahead": "Slowing for a lower code ahead",
+    "stop_code_ahead": "Stop code ahead: the track is occupied, closed or not yet set",
+    "station_stop": "Braking for its stop",
+    "emergency_brake": "The emergency brake is on",
+    "driver": "Driven by hand or by a device",
+}
+DOORS = {
+    "berthed": "Berthed, waiting to open its doors",
+    "may_open": "Waiting for the driver to open the doors",
+    "opening": "Opening its doors",
+    "open": "Dwelling with its doors open",
+    "may_close": "Waiting for the driver to close the doors",
+    "closing": "Closing its doors",
+    "closed": "Doors closed, waiting for its code",
+    "ready": "Ready to leave, waiting for the track ahead",
+}
+RESTRAINTS = {
+    "hold": "An operator holds it at the platform until released",
+    "emergency_stop": "An operator's emergency stop is in force",
+    "watchdog": "The device that drives it has fallen silent",
+    "device": "A device works this station's doors",
+}
+
+
+def restraints_on(train: Train, platform: str, restraints: Iterable[Restraint]) -> list[str]:
+    here = platform if train.berthed else None
+    return [
+        each.kind
+        for each in restraints
+        if each.train in (None, train.id) and each.platform in (None, here)
+    ]
+
+
+def reasons(train: Train, restraints: Iterable[str], hold: Hold | None) -> list[str]:
+    """The most pressing first."""
+    found = [RESTRAINTS.get(kind) or f"Fault: {kind.replace('_', ' ')}" for kind in restraints]
+    if hold:
+        because = f": {hold.reason}" if hold.reason else ""
+        found.append(f"Held {hold.extra_ms / 1000:.0f} s by {hold.by}{because}")
+    if train.berthed:
+        return [*found, DOORS.get(train.doors, "At the platform")]
+    return [*found, CONSTRAINTS.get(train.constraint or "", "Between stops")]

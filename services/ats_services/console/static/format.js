@@ -1,0 +1,31 @@
+// Times, names and thresholds as the page shows them.
+
+export const LATE_MS = 60_000;
+
+const two = (number) => String(Math.floor(number)).padStart(2, "0");
+
+/** Hours run past 24, as the line's do. */
+export const clock = (ms) => `${two(ms / 3_600_000)}:${two((ms / 60_000) % 60)}:${two((ms / 1000) % 60)}`;
+
+export const seconds = (ms) => `${Math.round(ms / 1000)}\u00a0s`;
+
+export function signed(ms) {
+  const whole = Math.round(ms / 1000);
+  return whole === 0 ? "0" : `${whole > 0 ? "+" : "−"}${Math.abs(whole)}`;
+}
+
+export const words = (name) => name.replaceAll("_", " ");
+
+/** "개화 Gaehwa" is two lines. A name in one script goes over the station's id. */
+export function nameLines({ id, name }) {
+  const match = /^(.*[\p{sc=Hangul}\p{sc=Han}\p{sc=Katakana}\p{sc=Hiragana}]\S*)\s+(\S.*)$/u.exec(name);
+  return match ? [match[1], match[2]] : [name, name === id ? "" : id];
+}
+
+export function stationName(plan, id) {
+  const station = plan.stations.find((each) => each.id === id);
+  return station && station.name !== id ? `${id} ${station.name}` : id;
+}
+
+/** The first runs with the chainage, and the second against it. */
+export const directionsOf = (plan) => [...new Set(plan.platforms.map((each) => each.direction))];

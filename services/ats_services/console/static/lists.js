@@ -1,0 +1,104 @@
+// The panels that list things: metrics, headways, holds, alarms and replies.
+
+import { byId, element, set, showList, showTerms } from "./dom.js";
+import { LATE_MS, clock, seconds, signed, stationName, words } from "./format.js";
+
+const UNEVEN_SHARE = 0.25;
+const HOLDS_LISTED = 60;
+const PRIORITIES = ["critical", "major", "minor"];
+
+export function showMetrics({ trains, metrics }) {
+  const worst = trains.reduce((a, b) => (b.late_ms > a.late_ms ? b : a), { late_ms: 999 });
+  showTerms(byId("metrics"), [
+    ["Trains in service", trains.length],
+    ["Over 60 s late", trains.filter((train) => train.late_ms > LATE_MS).length],
+    ["Most late", worst.id ? `${worst.id}, ${seconds(worst.late_ms)}` : "none"],
+    ["Headway error", metrics.headway_rms_ms === null ? "–" : `${seconds(metrics.headway_rms_ms)} rms`],
+    ["Holds served", metrics.holds_served],
+    ["Regulation", metrics.regulating ? "allowed" : "OFF"],
+  ]);
+}
+
+export function showHeadways({ trains }) {
+  const rows = trains.filter((train) => train.headway).map(({ id, headway }) => (
+    { id, ...headway, off_ms: Math.round((headway.actual_ms - headway.planned_ms) / 1000) * 1000 }));
+  rows.sort((a, b) => Math.abs(b.off_ms) - Math.abs(a.off_ms) || a.id.localeCompare(b.id));
+  showList(byId("headways"), rows, (row) => row.id,
+    (row) => element("li", {}, element("span", {}, row.id),
+      element("span", { className: "gauge" }, element("i")), element("span"), element("span")),
+    (item, row) => {
+      const share = Math.max(Math.min(row.off_ms / Math.max(row.planned_ms, 1), 1), -1);
+      const [, gauge, actual, off] = item.children;
+      set(item, { className: Math.abs(share) > UNEVEN_SHARE ? "caution" : "" });
+      set(gauge.firstChild.style, { transform: `scaleX(${Number(share.toFixed(2))})` });
+      set(actual, { textContent: seconds(row.actual_ms) });
+      set(off, { textContent: `(${signed(row.off_ms)})` });
+    });
+}
+
+export function showHolds({ plan, holds, selected }, select) {
+  const order = { holding: 0, ahead: 1, over: 2 };
+  const listed = [...holds].sort((a, b) => order[a.state] - order[b.state] || b.time_ms - a.time_ms);
+  showList(byId("holds"), listed.slice(0, HOLDS_LISTED), (hold) => hold.id,
+    (hold) => element("li", {}, element("button", { type: "button", onclick: () => select("hold", hold.id) })),
+    (item, hold) => set(item.firstChild, {
+      textContent: `${hold.state === "over" ? clock(hold.time_ms) : hold.state} · ${hold.train} `
+        + `${signed(hold.extra_ms)} s at ${stationName(plan, hold.station)}`,
+      ariaPressed: String(selected?.kind === "hold" && selected.id === hold.id),
+    }));
+}
+
+/** Alarms to acknowledge, then whatever is in force and can be ended. */
+export function showAlarms({ plan, alarms, faults, restraints, restrictions }, send) {
+  const rank = (alarm) => PRIORITIES.indexOf(alarm.priority);
+  const rows = [
+    ...[...alarms].sort((a, b) => rank(a) - rank(b) || b.seq - a.seq).map((alarm) => ({
+      text: `${clock(alarm.time_ms)} ${alarm.priority.toUpperCase()} ${alarm.text}`,
+      mood: { critical: "danger", major: "caution" }[alarm.priority],
+      action: "Acknowledge",
+      command: { type: "acknowledge_alarm", alarm: alarm.seq },
+    })),
+    ...faults.map((fault) => ({
+      text: `Fault: ${words(fault.kind)} ${fault.where ?? ""}`,
+      action: "Clear",
+      command: { type: "clear_fault", target: fault.fault },
+    })),
+    ...restraints.filter(({ kind }) => kind === "hold" || kind === "emergency_stop").map((each) => {
+      const { station, direction } = plan.platforms.find(({ id }) => id === each.platform) ?? {};
+      return {
+        text: `In force: ${words(each.kind)}, ${each.train ?? each.platform ?? "all trains"}`,
+        action: each.train || station ? "Release" : "Release all",
+        command: { type: "release", train: each.train, station, direction },
+      };
+    }),
+    ...restrictions.filter(({ id }) => !faults.some(({ fault }) => id.endsWith(fault))).map((each) => ({
+      text: `In force: ${each.blocks.length} blocks ${each.code_kmh ? `at ${each.code_kmh} km/h` : "closed"}`,
+      action: "Lift",
+      command: { type: "lift", target: each.id },
+    })),
+  ];
+  set(byId("alarms-title"), { textContent: alarms.length ? `Alarms (${alarms.length})` : "Alarms" });
+  set(byId("acknowledge-all"), { disabled: !alarms.length });
+  showList(byId("alarms"), rows, (row) => JSON.stringify(row.command),
+    (row) => element("li", { className: row.mood ?? "" }, element("span"),
+      element("button", { type: "button", onclick: () => send(row.command) }, row.action)),
+    (item, row) => set(item.firstChild, { textContent: row.text }));
+}
+
+export function showReplies({ commands }) {
+  const field = ([name, value]) => {
+    const [, quantity, unit] = /^(.*?)(?:_(ms|m|kmh))?$/.exec(name);
+    const amount = { ms: `${value / 1000} s`, m: `${value} m`, kmh: `${value} km/h` }[unit];
+    return `${words(quantity)} ${amount ?? (typeof value === "object" ? JSON.stringify(value) : value)}`;
+  };
+  showList(byId("replies"), commands, (command) => command.id,
+    () => element("li", {}, element("b"), element("span")),
+    (item, { type, fields, by, status, reason }) => {
+      const what = [words(type), ...Object.entries(fields).map(field)].join(", ");
+      set(item, { className: ["rejected", "expired", "no reply"].includes(status) ? "caution" : "" });
+      set(item.firstChild, { textContent: status });
+      set(item.lastChild, {
+        textContent: ` ${what}${by === "this console" ? "" : ` (by ${by})`}${reason && `: ${reason}`}`,
+      });
+    });
+}

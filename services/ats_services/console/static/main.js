@@ -1,0 +1,71 @@
+// Keeps the page's copy of the picture, and has each panel show its part.
+
+import { connect, post } from "./connection.js";
+import { Desk } from "./desk.js";
+import { showDetails } from "./details.js";
+import { byId, set } from "./dom.js";
+import { Graph } from "./graph.js";
+import { showHealth } from "./health.js";
+import { showAlarms, showHeadways, showHolds, showMetrics, showReplies } from "./lists.js";
+import { Schematic } from "./schematic.js";
+
+const STEP_MS = 10_000;
+
+const state = { plan: null, health: null, lost: true, selected: null };
+const schematic = new Schematic(state, select);
+const graph = new Graph(state, select);
+const desk = new Desk(state, send);
+
+function select(kind, id) {
+  if (!state.plan) return;
+  state.selected = id ? { kind, id } : null;
+  schematic.update();
+  graph.update();
+  showDetails(state);
+  showHolds(state, select);
+  desk.suggest();
+}
+
+async function send(command) {
+  const refusal = await post({ ...command, run_id: state.plan.run_id });
+  set(byId("refusal"), { hidden: !refusal, textContent: refusal ?? "" });
+}
+
+function showFrame({ marks, ...news }) {
+  // A console that has restarted and has no plan yet leaves the last picture up, marked stale.
+  if (!news.plan) delete news.plan;
+  const newRun = news.plan && news.plan.run_id !== state.plan?.run_id;
+  Object.assign(state, news, { lost: false }, newRun && { selected: null });
+  showHealth(state);
+  if (!state.plan) return;
+  if (news.plan) {
+    schematic.layOut();
+    graph.begin();
+  }
+  if (newRun) desk.layOut();
+  if (marks) graph.add(marks);
+  const changed = (...names) => names.some((name) => name in news);
+  if (changed("trains", "restrictions")) schematic.update();
+  if (changed("now_ms", "trains", "holds")) graph.update();
+  if (changed("trains", "holds", "restrictions")) showDetails(state);
+  if (changed("trains", "metrics")) showMetrics(state);
+  if (changed("trains")) {
+    showHeadways(state);
+    desk.update();
+  }
+  if (changed("holds")) showHolds(state, select);
+  if (changed("alarms", "faults", "restraints", "restrictions")) showAlarms(state, send);
+  if (changed("commands")) showReplies(state);
+}
+
+byId("pause").onclick = () => send({ type: state.health.clock?.state === "paused" ? "resume" : "pause" });
+byId("step").onclick = () => send({ type: "step", duration_ms: STEP_MS });
+byId("speed").onchange = ({ target }) => target.value && send({ type: "set_speed", speed: Number(target.value) });
+byId("acknowledge-all").onclick = () => send({ type: "acknowledge_alarm" });
+byId("train-picker").onchange = ({ target }) => select("train", target.value);
+addEventListener("keydown", ({ key }) => key === "Escape" && select());
+
+connect(showFrame, () => {
+  state.lost = true;
+  showHealth(state);
+});
