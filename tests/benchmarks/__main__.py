@@ -6,6 +6,7 @@ from ats_services.logs import configure_logs
 from tests.benchmarks import (
     bench_line,
     cluster,
+    console,
     driving,
     line9,
     policies,
@@ -30,6 +31,7 @@ BENCHMARKS = {
     "cluster": cluster.ten_lines,
     "pacing": rigs.pacing,
     "random-kills": recovery.random_kills,
+    "console": console.frame_rate,
     "energy-saving": whole_days.energy_saving,
     "driving-sweep": driving.sweep,
 }

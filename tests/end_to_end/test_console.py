@@ -1,0 +1,179 @@
+"""The console in a real browser, against real processes and a real broker."""
+
+import http.client
+import json
+import socket
+from urllib.parse import urlsplit
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.support.browser import chromium, overlapping_labels, url_of
+from tests.support.processes import PATIENCE_S, ats, wait_until
+
+expect.set_options(timeout=PATIENCE_S * 1000)
+
+HOSTILE = "개화 <img src=x onerror=alert(1)>"
+TOKEN = "a-token-of-enough-letters"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as running:
+        yield running
+
+
+@pytest.fixture
+def page(browser):
+    """It fails the test on a script error, or on a request that leaves loopback."""
+    page = browser.new_page(viewport={"width": 1366, "height": 768})
+    page.set_default_timeout(PATIENCE_S * 1000)
+    errors, hosts = [], set()
+    page.on("pageerror", lambda error: errors.append(error))
+    page.on("request", lambda request: hosts.add(urlsplit(request.url).hostname))
+    yield page
+    page.close()
+    assert errors == []
+    assert hosts == {"127.0.0.1"}
+
+
+def send(page, label, **fields):
+    page.select_option("#order", label=label)
+    for name, value in fields.items():
+        control = page.locator(f"#fields [name={name}]")
+        (control.select_option if isinstance(value, str) else control.fill)(str(value))
+    page.locator("#send").press("Enter")
+
+
+def request(url, method, path, body=None, **headers):
+    connection = http.client.HTTPConnection(urlsplit(url).netloc, timeout=PATIENCE_S)
+    headers = {"content-type": "application/json"} | {
+        name.replace("_", "-"): value for name, value in headers.items()
+    }
+    connection.request(method, path, body if isinstance(body, str) else json.dumps(body), headers)
+    with connection.getresponse() as response:
+        return response.status, response.read().decode()
+
+
+def test_an_operator_delays_a_train_sees_the_holds_and_outlasts_the_broker(
+    page, mosquitto, start, observe, scenario_file
+):
+    stations = [{"id": id, "position_m": 1000 * n} for n, id in enumerate("ABCDEFGH")]
+    stations[0]["name"] = HOSTILE
+    scenario = scenario_file(
+        trips=5,
+        line={"name": HOSTILE, "stations": stations},
+        regulation={"policy": "interval", "k_s": 30},
+    )
+    wire = ("--broker", mosquitto.url)
+    heard = observe(mosquitto, "small", "reply", "status/+")
+    start("simulate", scenario, *wire, "--paused", "--detail=telemetry", "--speed=10")
+    regulator = start("regulate", "--line=small", *wire)
+    console = start("console", "--line=small", "--port=0", *wire)
+    page.goto(url_of(console))
+    regulator.wait_for_log("regulating")
+
+    def step_until(id, **event):
+        heard.send("command", {"type": "step", "id": id, "until": event})
+        heard.wait_for("reply", id=id, status="applied")
+
+    expect(page.locator("h1")).to_have_text(HOSTILE)
+    expect(page.locator(".station").first.locator("span")).to_have_text(HOSTILE.split(" ", 1))
+    assert page.locator("img").count() == 0
+    expect(page.locator("#participants")).to_contain_text("regulator online")
+
+    step_until("s1", type="departure", train="T2", station="A")
+    tag = page.locator(".tag", has_text="T2")
+    before = tag.bounding_box()["x"]
+    page.click("#pause")
+    wait_until(lambda: tag.bounding_box()["x"] > before + 20, "T2 to move")
+    page.click("#pause:text('Pause')")
+    expect(page.locator("#clock-state")).to_have_text("paused")
+    page.select_option("#train-picker", "T2")
+    expect(page.locator("#details")).to_contain_text("km/h")
+
+    send(page, "Delay at a station", train="T2", station="D", extra_ms=150)
+    expect(page.locator("#replies")).to_contain_text("accepted adjust dwell, train T2, station D")
+    step_until("s2", type="departure", train="T2", station="D")
+    page.locator("#holds button", has_text="T1").first.click()
+    expect(page.locator("#details")).to_contain_text("the regulator")
+    expect(page.locator("#details")).to_contain_text("T2 left D with Δh")
+    expect(tag).to_contain_text("+150")
+    assert overlapping_labels(page) == []
+
+    send(page, "Add a train", direction="up")
+    expect(page.locator("#replies li").first).to_contain_text("rejected add train")
+    send(page, "Traction loss", train="T2")
+    expect(page.locator("#alarms-title")).to_have_text("Alarms (1)")
+    tag.click()
+    expect(page.locator("#details")).to_contain_text("Fault: traction loss")
+    page.get_by_role("button", name="Acknowledge", exact=True).click()
+    expect(page.locator("#alarms-title")).to_have_text("Alarms")
+    page.get_by_role("button", name="Clear").click()
+    expect(page.locator("#alarms li")).to_have_count(0)
+
+    mosquitto.kill()
+    expect(page.locator("#stale")).to_contain_text("the broker cannot be reached")
+    expect(page.locator("#send")).to_be_disabled()
+    assert request(page.url, "POST", "/command", {"type": "emergency_stop"})[0] == 503
+    mosquitto.start()
+    expect(page.locator("#stale")).to_be_hidden()
+    clock = page.inner_text("#clock")
+    page.click("#step")
+    expect(page.locator("#clock")).not_to_have_text(clock)
+
+    url = page.url
+    assert console.stop() == 0
+    expect(page.locator("#stale")).to_contain_text("the console cannot be reached")
+    start("console", f"--port={urlsplit(url).port}", "--read-only", *wire)  # it finds the line
+    expect(page.locator("#desk-title")).to_have_text("Read-only")
+    expect(page.locator("#stale")).to_be_hidden()
+    expect(page.locator("#pause")).to_be_disabled()
+    assert request(url, "POST", "/command", {"type": "pause"}) == (403, "this console is read-only")
+
+
+def test_a_full_circle_joined_late_is_legible_and_only_its_own_page_commands_it(
+    page, mosquitto, start, observe
+):
+    wire = ("--broker", mosquitto.url)
+    heard = observe(mosquitto, "line2", "reply", "command", "status/line")
+    start("simulate", "line2-loop", *wire, "--paused")
+    heard.wait_for("status", state="online")
+    heard.send("command", {"type": "step", "id": "s", "duration_ms": 4_000_000})
+    heard.wait_for("reply", id="s", status="applied")
+    url = url_of(start("console", "--line=line2", "--port=0", "--token", TOKEN, *wire))
+    address = urlsplit(url)
+
+    with socket.create_connection((address.hostname, address.port)) as never_read:
+        never_read.sendall(f"GET /feed?token={TOKEN} HTTP/1.1\r\nhost: localhost\r\n\r\n".encode())
+        page.goto(f"{url}?token={TOKEN}")
+        assert page.url == url
+        wait_until(lambda: page.locator(".tag").count() >= 50, "the trains")
+    expect(page.locator(".station")).to_have_count(43)
+    assert overlapping_labels(page) == []
+    assert page.evaluate("document.documentElement.scrollHeight") <= 768
+
+    stop, bearer = {"type": "emergency_stop"}, {"authorization": f"Bearer {TOKEN}"}
+    for status, body, headers in [
+        (401, stop, {}),
+        (401, stop, {"authorization": f"Bearer {TOKEN}x"}),
+        (403, stop, bearer | {"origin": "http://elsewhere.example"}),
+        (403, stop, bearer | {"origin": "http://127.0.0.1:1"}),
+        (403, stop, bearer | {"origin": "null"}),
+        (403, stop, bearer | {"host": "elsewhere.example", "origin": "http://elsewhere.example"}),
+        (415, stop, bearer | {"content_type": "text/plain"}),
+        (413, stop | {"reason": "x" * 20_000}, bearer),
+        (400, stop | {"trian": "2001"}, bearer),
+        (400, "[1", bearer),
+    ]:
+        assert request(url, "POST", "/command", body, **headers)[0] == status, headers
+    assert request(url, "GET", "/feed", "")[0] == 401
+    send(page, "Hold a train", train="2001")
+    heard.wait_for("hold", train="2001")
+    assert heard.all("emergency_stop") == []
+    expect(page.locator("#alarms")).to_contain_text("In force: hold, 2001")
+
+
+def test_beyond_loopback_needs_a_token():
+    result = ats("console", "--host", "0.0.0.0")
+    assert (result.returncode, "needs --token" in result.stderr) == (2, True)

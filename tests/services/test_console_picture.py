@@ -1,0 +1,126 @@
+"""What the console makes of a line's events, against the simulation's own account."""
+
+import pytest
+
+from ats_protocol.commands import Hold, Reply, RestrictSpeed
+from ats_protocol.events import Event
+from ats_protocol.message import MalformedMessage
+from ats_services.console.picture import Picture
+from ats_simulator.simulation import Simulation
+from tests.support.lines import bundled, hold, model_of, only, run_until
+
+
+def followed(model, detail="telemetry"):
+    simulation = Simulation(model, detail=detail, telemetry_ms=10_000)
+    picture = Picture(simulation.plan)
+    picture.restore(simulation.snapshot())
+    return simulation, picture
+
+
+def tell(picture, outputs):
+    for each in outputs:
+        (picture.hear if isinstance(each, Event) else picture.hear_reply)(each)
+
+
+def obey(simulation, picture, command):
+    picture.hear_command(command, "an operator", 0)
+    tell(picture, simulation.submit(command))
+
+
+def trains(picture):
+    return {row["id"]: row for row in picture.sections(0)["trains"]}
+
+
+@pytest.mark.parametrize(
+    ("scenario", "minutes"), [("incheon-maglev", 45), ("line9-day", 80), ("line2-loop", 100)]
+)
+def test_events_alone_keep_every_train_where_the_line_has_it(scenario, minutes):
+    simulation, picture = followed(bundled(scenario))
+    laid = {block.id: block for block in simulation.plan.blocks}
+    lap_m = simulation.plan.circumference_m
+    for _ in range(minutes):
+        tell(picture, simulation.advance(simulation.now_ms + 60_000))
+        shown, truth = trains(picture), simulation.snapshot().trains
+        assert shown.keys() == {each.train for each in truth}
+        for each in truth:
+            row, head = shown[each.train], laid[each.blocks[-1]]
+            assert (row["trip"], row["station"]) == (each.trip, each.station)
+            assert (row["berthed"], row["position_m"]) == (
+                each.berthed,
+                pytest.approx(each.position_m, abs=0.1),
+            )
+            assert set(row["blocks"]) == set(each.blocks)
+            off_m = each.position_m - (head.from_m + head.to_m) / 2
+            off_m = (off_m + lap_m / 2) % lap_m - lap_m / 2 if lap_m else off_m
+            assert abs(off_m) <= abs(head.to_m - head.from_m) / 2 + 1
+    assert not picture.wants_snapshot
+
+
+def test_without_telemetry_a_train_is_placed_by_the_run_time():
+    simulation, picture = followed(model_of(), "stops")
+    assert simulation.plan.blocks is None
+    tell(picture, run_until(simulation, "departure", train="T1", station="B"))
+    left, coming = simulation.plan.patterns[0].calls[1:3]
+    picture.tell_time(simulation.now_ms + (coming.arrival_ms - left.departure_ms) // 2)
+    assert trains(picture)["T1"]["position_m"] == pytest.approx(1500, abs=20)
+    assert trains(picture)["T1"]["speed_mps"] is None
+
+
+def test_a_lost_departure_is_noticed_and_is_not_taken_for_a_double_headway():
+    simulation, picture = followed(model_of(), "stops")
+    events = run_until(simulation, "departure", train="T3", station="A")
+    lost = only(events, "departure", train="T2", station="A")
+    tell(picture, [each for each in events if each is not lost])
+    assert picture.wants_snapshot
+    assert trains(picture)["T3"]["headway"] is None
+    picture.restore(simulation.snapshot())
+    assert not picture.wants_snapshot
+
+
+def test_a_hold_keeps_its_reason_through_a_snapshot_and_widens_the_headway():
+    simulation, picture = followed(model_of())
+    obey(simulation, picture, hold("T2", "B", 30, id="first"))
+    obey(simulation, picture, hold("T2", "B", 90, id="second", reason="a lost child"))
+    tell(picture, run_until(simulation, "doors_open", train="T2", station="B"))
+    picture.restore(simulation.snapshot())
+    assert trains(picture)["T2"]["why"][0] == "Held 90 s by an operator: a lost child"
+    events = run_until(simulation, "departure", train="T2", station="B")
+    tell(picture, events + events)
+    assert [(each.id, each.state) for each in picture.holds.all()] == [("second", "over")]
+    headway = trains(picture)["T2"]["headway"]
+    assert headway.actual_ms - headway.planned_ms == pytest.approx(90_000, abs=1000)
+
+
+def test_a_reply_that_overtakes_its_command_is_still_shown():
+    _, picture = followed(model_of())
+    picture.hear_reply(Reply(id="h1", status="rejected", reason="no", run_id="run", time_ms=0))
+    picture.hear_command(hold("T1", "B", 30), "an operator", 0)
+    picture.hear_command(hold("T1", "C", 30, id="h2"), "an operator", 0)
+    assert [row["status"] for row in picture.commands.shown(60)] == ["no reply", "rejected"]
+    assert picture.holds.all() == []
+
+
+def test_a_snapshot_tells_of_station_holds_and_restrictions():
+    simulation, picture = followed(model_of())
+    obey(simulation, picture, Hold(id="h", station="B"))
+    obey(simulation, picture, RestrictSpeed(id="r", from_m=2300, to_m=2600, limit_kmh=45))
+    assert picture.wants_snapshot
+    picture.restore(simulation.snapshot())
+    tell(picture, run_until(simulation, "doors_open", train="T1", station="B"))
+    assert "until released" in trains(picture)["T1"]["why"][0]
+    (restriction,) = picture.sections(0)["restrictions"]
+    assert 0 < restriction.code_kmh <= 45
+    assert set(restriction.blocks) == {
+        block.id
+        for block in simulation.plan.blocks
+        if min(block.from_m, block.to_m) < 2600 and max(block.from_m, block.to_m) > 2300
+    }
+
+
+@pytest.mark.parametrize("change", [{"trip": "X"}, {"stop_sequence": 99}, {"station": "X"}])
+def test_an_event_that_is_not_in_the_plan_is_refused_by_name(change):
+    simulation, picture = followed(model_of(), "stops")
+    arrival = run_until(simulation, "arrival")[0]
+    with pytest.raises(MalformedMessage, match="the plan has no"):
+        picture.hear(arrival.model_copy(update=change))
+    assert trains(picture) == {}
