@@ -1608,6 +1608,46 @@ components:
       - direction
       title: Arrival
       type: object
+    Block:
+      description: A track circuit. A train of its direction meets from_m first.
+      properties:
+        id:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        direction:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        kind:
+          description: 'Both directions share a single block: a turnback platform, or its throat.'
+          enum:
+          - main
+          - loop
+          - siding
+          - single
+          type: string
+        from_m:
+          type: number
+        to_m:
+          type: number
+        code_kmh:
+          description: Its speed code when the line ahead is clear.
+          type: number
+        station:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: Unless its kind is main.
+      required:
+      - id
+      - direction
+      - kind
+      - from_m
+      - to_m
+      - code_kmh
+      title: Block
+      type: object
     BlockCleared:
       description: A train's tail leaves a block.
       properties:
@@ -2916,6 +2956,20 @@ components:
             k_s: null
             settings: {}
             advisory: false
+        capacity:
+          anyOf:
+          - type: integer
+          - type: 'null'
+          default: null
+          description: People in a full train.
+        blocks:
+          anyOf:
+          - items:
+              $ref: '#/components/schemas/Block'
+            type: array
+          - type: 'null'
+          default: null
+          description: 'At the details that report blocks: signalling and telemetry.'
       required:
       - type
       - run_id
@@ -3365,6 +3419,28 @@ components:
       - id
       title: Reset
       type: object
+    Restraint:
+      description: Something that keeps trains back. With no train and no platform, it lies on every train.
+      properties:
+        kind:
+          description: Such as hold, emergency_stop or door_failure.
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        train:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+        platform:
+          anyOf:
+          - type: string
+          - type: 'null'
+          default: null
+      required:
+      - kind
+      title: Restraint
+      type: object
     RestrictSpeed:
       description: A temporary speed restriction.
       properties:
@@ -3428,6 +3504,33 @@ components:
       - to_m
       - limit_kmh
       title: RestrictSpeed
+      type: object
+    Restriction:
+      description: A speed restriction, a blocked section or a failed track circuit.
+      properties:
+        id:
+          type: string
+        blocks:
+          description: Those that it has taken so far.
+          items:
+            pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          type: array
+        code_kmh:
+          description: 0 if they are closed.
+          type: number
+        ends_ms:
+          anyOf:
+          - maximum: 9007199254740991
+            minimum: -9007199254740991
+            type: integer
+          - type: 'null'
+          default: null
+      required:
+      - id
+      - blocks
+      - code_kmh
+      title: Restriction
       type: object
     Resume:
       description: Let the clock run.
@@ -3871,6 +3974,16 @@ components:
           items:
             $ref: '#/components/schemas/Fault'
           type: array
+        restraints:
+          default: []
+          items:
+            $ref: '#/components/schemas/Restraint'
+          type: array
+        restrictions:
+          default: []
+          items:
+            $ref: '#/components/schemas/Restriction'
+          type: array
       required:
       - type
       - run_id
@@ -3931,6 +4044,14 @@ components:
           type: string
         position_m:
           type: number
+        turnback:
+          anyOf:
+          - enum:
+            - siding
+            - platform
+            type: string
+          - type: 'null'
+          default: null
       required:
       - id
       - name
@@ -4295,6 +4416,13 @@ components:
           maximum: 9007199254740991
           minimum: -9007199254740991
           type: integer
+        blocks:
+          default: []
+          description: Under it, from tail to head.
+          items:
+            pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          type: array
       required:
       - train
       - trip

@@ -56,7 +56,7 @@ def request(url, method, path, body=None, **headers):
 
 
 def test_an_operator_delays_a_train_sees_the_holds_and_outlasts_the_broker(
-    page, mosquitto, start, observe, scenario_file
+    page, mosquitto, start, observe, scenario_file, tmp_path
 ):
     stations = [{"id": id, "position_m": 1000 * n} for n, id in enumerate("ABCDEFGH")]
     stations[0]["name"] = HOSTILE
@@ -67,7 +67,9 @@ def test_an_operator_delays_a_train_sees_the_holds_and_outlasts_the_broker(
     )
     wire = ("--broker", mosquitto.url)
     heard = observe(mosquitto, "small", "reply", "status/+")
-    start("simulate", scenario, *wire, "--paused", "--detail=telemetry", "--speed=10")
+    simulate = ("simulate", scenario, *wire, "--paused", "--detail=telemetry", "--speed=10")
+    simulate += ("--resume", "--out", tmp_path / "out")
+    line = start(*simulate)
     regulator = start("regulate", "--line=small", *wire)
     console = start("console", "--line=small", "--port=0", *wire)
     page.goto(url_of(console))
@@ -121,6 +123,15 @@ def test_an_operator_delays_a_train_sees_the_holds_and_outlasts_the_broker(
     clock = page.inner_text("#clock")
     page.click("#step")
     expect(page.locator("#clock")).not_to_have_text(clock)
+
+    line.kill()
+    expect(page.locator("#stale")).to_contain_text("the line is offline")
+    start(*simulate)
+    expect(page.locator("#stale")).to_be_hidden()
+    expect(page.locator("#replies li")).to_have_count(0)
+    step_until("s3", type="departure", train="T3", station="F")
+    page.select_option("#train-picker", "T3")
+    expect(page.locator("#details")).to_contain_text("NextG")
 
     url = page.url
     assert console.stop() == 0

@@ -7,6 +7,7 @@ from ats_protocol.events import Event
 from ats_protocol.message import MalformedMessage
 from ats_services.console.picture import Picture
 from ats_simulator.simulation import Simulation
+from tests.support.layouts import CIRCLE, EXPRESS, LAP, LOOPS, service
 from tests.support.lines import bundled, hold, model_of, only, run_until
 
 
@@ -31,15 +32,22 @@ def trains(picture):
     return {row["id"]: row for row in picture.sections(0)["trains"]}
 
 
-@pytest.mark.parametrize(
-    ("scenario", "minutes"), [("incheon-maglev", 45), ("line9-day", 80), ("line2-loop", 100)]
-)
-def test_events_alone_keep_every_train_where_the_line_has_it(scenario, minutes):
-    simulation, picture = followed(bundled(scenario))
+LINES = {
+    "turnbacks": lambda: bundled("incheon-maglev"),
+    "circle": lambda: model_of(
+        line=CIRCLE, running=LAP, services=[service(headway_s=240, trips=9)]
+    ),
+    "loops": lambda: model_of(line=LOOPS, services=[service(headway_s=400), EXPRESS]),
+}
+
+
+@pytest.mark.parametrize("line", LINES)
+def test_events_alone_keep_every_train_where_the_line_has_it(line):
+    simulation, picture = followed(LINES[line]())
     laid = {block.id: block for block in simulation.plan.blocks}
     lap_m = simulation.plan.circumference_m
-    for _ in range(minutes):
-        tell(picture, simulation.advance(simulation.now_ms + 60_000))
+    for _ in range(90):
+        tell(picture, simulation.advance(simulation.now_ms + 20_000))
         shown, truth = trains(picture), simulation.snapshot().trains
         assert shown.keys() == {each.train for each in truth}
         for each in truth:

@@ -52,6 +52,7 @@ class Follower:
         self.viewers = 0
         self._bad_messages = BadMessages(log)
         self._statuses: dict[str, tuple[Status, float]] = {}
+        self._boot_ids: dict[str, str] = {}  # the line's, by run
         self._asked_s = 0.0
         self._sent_s: deque[float] = deque(maxlen=MAX_COMMANDS_PER_S)
 
@@ -188,6 +189,10 @@ class Follower:
             return
         status, picture = decode(Status, received.payload), self.picture
         if name == LINE and picture and status.run_id == picture.plan.run_id:
+            if self._boot_ids.setdefault(picture.plan.run_id, status.boot_id) != status.boot_id:
+                # It has resumed from a checkpoint, so its time and its seq may have gone back.
+                picture = self.picture = Picture(picture.plan)
+            self._boot_ids = {picture.plan.run_id: status.boot_id}
             if status.clock:
                 picture.tell_time(status.clock.time_ms)
             if received.retained or self._line is None or self._state_of(LINE) != "online":
