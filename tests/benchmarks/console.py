@@ -9,12 +9,12 @@ from pathlib import Path
 import psutil
 
 from tests.support.browser import chromium, url_of
-from tests.support.processes import ATS, Background, Broker, Observer
+from tests.support.layouts import service
+from tests.support.lines import as_toml, small_line
+from tests.support.processes import ATS, Background, Broker
 
-SPEED = 20
-WARM_UP_MS = 3_700_000  # by then the circle has 50 trains
-TELEMETRY_HZ = 1
-WINDOWS, WINDOW_S = 6, 8
+STATIONS, TRAINS_EACH_WAY, LAP_S, LAPS = 43, 25, 5400, 5
+WINDOW_S = 5
 # Counts the frames in which trains were drawn, which is stricter than the browser's own rate.
 WATCH_FRAMES = """(seconds) => new Promise((done) => {
   const context = document.getElementById("rails").getContext("2d");
@@ -28,6 +28,28 @@ WATCH_FRAMES = """(seconds) => new Promise((done) => {
 
 
 def frame_rate():
+    """The second pass runs hours of service, so that the page's history reaches its limit."""
+    with chromium() as browser:
+        for speed, detail, windows in ((20, "telemetry", 5), (400, "stops", 7)):
+            print(f"{speed}×, --detail {detail}, 1920×1080")
+            _run(browser, speed, detail, windows)
+
+
+def _full_circle():
+    """Every train enters at once, each at a station of its own."""
+    stations = [{"id": f"S{n}", "position_m": 1100 * n} for n in range(STATIONS)]
+    starts = [stations[n * STATIONS // TRAINS_EACH_WAY]["id"] for n in range(TRAINS_EACH_WAY)]
+    services = [
+        service(headway_s=LAP_S, trips=LAPS, direction=way, from_station=start)
+        | {"first_train": f"{way[0].upper()}{n + 1}01"}
+        for way in ("down", "up")
+        for n, start in enumerate(starts)
+    ]
+    line = {"stations": stations, "circumference_m": 1100 * STATIONS}
+    return as_toml(small_line(line=line, services=services, running={"end_to_end_s": LAP_S}))
+
+
+def _run(browser, speed, detail, windows):
     with tempfile.TemporaryDirectory() as name, ExitStack() as stack:
         folder = Path(name)
         broker = Broker("mosquitto", folder)
@@ -38,26 +60,21 @@ def frame_rate():
             stack.callback(started.kill)
             return started
 
-        heard = Observer(broker, "line2", "reply", "status/line")
-        stack.callback(heard.close)
-        clock = ("--paused", f"--speed={SPEED}")
-        start(
-            "simulate", "line2-loop", *clock, "--detail=telemetry", f"--telemetry-hz={TELEMETRY_HZ}"
-        )
-        heard.wait_for("status", state="online")
-        heard.send("command", {"type": "step", "id": "fill", "duration_ms": WARM_UP_MS})
-        heard.wait_for("reply", id="fill", status="applied")
-        console = start("console", "--line=line2", "--port=0")
-        page = stack.enter_context(chromium()).new_page(viewport={"width": 1920, "height": 1080})
+        scenario = folder / "circle.toml"
+        scenario.write_text(_full_circle(), encoding="utf-8")
+        start("simulate", scenario, "--paused", f"--speed={speed}", f"--detail={detail}")
+        console = start("console", "--line=small", "--port=0")
+        page = stack.enter_context(browser.new_page(viewport={"width": 1920, "height": 1080}))
         page.goto(url_of(console))
         page.click("#pause:text('Resume')")
-        _watch(page, psutil.Process(console.process.pid))
+        page.wait_for_selector(".tag")
+        _watch(page, psutil.Process(console.process.pid), windows)
 
 
-def _watch(page, console):
+def _watch(page, console, windows):
     tools = page.context.new_cdp_session(page)
     print("trains  speed  frames/s  p99 gap ms  heap MB  DOM nodes  console MB")
-    for _ in range(WINDOWS):
+    for _ in range(windows):
         began_s, line_began_s = time.monotonic(), _clock_s(page)
         times_ms = page.evaluate(WATCH_FRAMES, WINDOW_S)
         speed = (_clock_s(page) - line_began_s) / (time.monotonic() - began_s)
@@ -65,7 +82,7 @@ def _watch(page, console):
         tools.send("HeapProfiler.collectGarbage")
         print(
             f"{page.locator('.tag').count():6} {speed:5.1f}× {len(times_ms) / WINDOW_S:9.1f}"
-            f" {gaps_ms[int(0.99 * len(gaps_ms))]:11.0f}"
+            f" {gaps_ms[int(0.99 * len(gaps_ms))] if gaps_ms else 1000 * WINDOW_S:11.0f}"
             f" {tools.send('Runtime.getHeapUsage')['usedSize'] / 2**20:8.2f}"
             f" {tools.send('Memory.getDOMCounters')['nodes']:10}"
             f" {console.memory_info().rss / 2**20:11.1f}"
