@@ -73,20 +73,28 @@ def _run(browser, speed, detail, windows):
 
 def _watch(page, console, windows):
     tools = page.context.new_cdp_session(page)
-    print("trains  speed  frames/s  p99 gap ms  heap MB  DOM nodes  console MB")
+    print("trains  speed  frames/s  p99 gap ms  CPU ms/frame  heap MB  DOM nodes  console MB")
     for _ in range(windows):
         began_s, line_began_s = time.monotonic(), _clock_s(page)
+        cpu_s = _browser_cpu_s()
         times_ms = page.evaluate(WATCH_FRAMES, WINDOW_S)
+        cpu_ms = 1000 * (_browser_cpu_s() - cpu_s) / max(len(times_ms), 1)
         speed = (_clock_s(page) - line_began_s) / (time.monotonic() - began_s)
         gaps_ms = sorted(b - a for a, b in pairwise(times_ms))
         tools.send("HeapProfiler.collectGarbage")
         print(
             f"{page.locator('.tag').count():6} {speed:5.1f}× {len(times_ms) / WINDOW_S:9.1f}"
             f" {gaps_ms[int(0.99 * len(gaps_ms))] if gaps_ms else 1000 * WINDOW_S:11.0f}"
+            f" {cpu_ms:13.1f}"
             f" {tools.send('Runtime.getHeapUsage')['usedSize'] / 2**20:8.2f}"
             f" {tools.send('Memory.getDOMCounters')['nodes']:10}"
             f" {console.memory_info().rss / 2**20:11.1f}"
         )
+
+
+def _browser_cpu_s():
+    family = psutil.Process().children(recursive=True)
+    return sum(sum(each.cpu_times()[:2]) for each in family if "chrom" in each.name())
 
 
 def _clock_s(page):

@@ -107,7 +107,7 @@ export class Schematic {
     const { context, look } = this;
     const { width: room } = this.#geometry;
     const pitch = Math.min(TAG_REM.width * look.rem + 2, room / lane.length);
-    const height = TAG_REM.height * look.rem;
+    const height = Math.round(TAG_REM.height * look.rem);
     const centres = spread(lane.map(({ x }) => x), pitch, pitch / 2, room - pitch / 2);
     const size = 0.42 * look.rem;
     context.fillStyle = look.ink;
