@@ -162,6 +162,11 @@ def test_a_full_circle_joined_late_is_legible_and_only_its_own_page_commands_it(
         wait_until(lambda: page.locator(".tag").count() >= 50, "the trains")
     expect(page.locator(".station")).to_have_count(43)
     assert overlapping_labels(page) == []
+    tags = page.locator(".tag").evaluate_all(
+        "(tags) => tags.map((tag) => [tag.dataset.key, tag.getBoundingClientRect().top])"
+    )
+    inner, outer = ({top for id, top in tags if id.startswith(way)} for way in ("20", "25"))
+    assert (len(inner), len(outer), inner & outer) == (3, 3, set())  # a lane each, in three rows
     assert page.evaluate("document.documentElement.scrollHeight") <= 768
 
     stop, bearer = {"type": "emergency_stop"}, {"authorization": f"Bearer {TOKEN}"}

@@ -27,7 +27,7 @@ export class Geometry {
     this.spacing = room / this.perRow;
     this.height = Math.ceil(this.rows * ROW_REM * rem);
     this.blocks = plan.blocks ?? sketch(plan, this.directions);
-    this.blocksById = new Map(this.blocks.map((block) => [block.id, block]));
+    this.blocksById = new Map(plan.blocks?.map((block) => [block.id, block]));
     this.chainages = plan.stations.map((station) => station.position_m);
     if (plan.circumference_m) this.chainages.push(this.chainages[0] + plan.circumference_m);
     const ends = this.blocks.flatMap((block) => [block.from_m, block.to_m]);

@@ -36,7 +36,7 @@ export class Schematic {
     this.rails = document.createElement("canvas");
     drawRails(contextOf(this.rails, geometry.width, geometry.height), geometry, this.look);
     this.context = contextOf(this.canvas, geometry.width, geometry.height);
-    this.strokes = new Map(geometry.blocks.map((block) => [block.id, geometry.strokes(block)]));
+    this.strokes = new Map(plan.blocks?.map((block) => [block.id, geometry.strokes(block)]));
     byId("stations").replaceChildren(...plan.stations.map((station, place) => {
       const { row, x } = geometry.point(place);
       const label = element("div", { className: "station", title: `${station.id} ${station.name}` },
@@ -155,7 +155,7 @@ export class Schematic {
     for (const [id, strokes] of this.strokes ?? []) {
       for (const stroke of strokes) {
         const distance = Math.abs(stroke.y - y);
-        if (id && stroke.left <= x && x <= stroke.right && distance < best.distance) best = { id, distance };
+        if (stroke.left <= x && x <= stroke.right && distance < best.distance) best = { id, distance };
       }
     }
     if (best.id) this.select("block", best.id);
