@@ -56,11 +56,9 @@ async def child(stop: Stop, command: str, *flags: str) -> AsyncIterator[Process]
 @contextlib.asynccontextmanager
 async def embedded_broker(stop: Stop) -> AsyncIterator[BrokerAddress]:
     async with child(stop, "broker", "--port", "0") as process:
-        assert process.stdout
         try:
-            url = await asyncio.wait_for(process.stdout.readline(), START_S)
-            address = BrokerAddress.parse(url.decode().strip())
-        except (TimeoutError, ValueError):
+            address = BrokerAddress.parse(await first_line(process))
+        except ValueError:
             raise RunFailed(
                 "the embedded broker did not start; name another with --broker"
             ) from None
@@ -69,6 +67,14 @@ async def embedded_broker(stop: Stop) -> AsyncIterator[BrokerAddress]:
             yield address
         finally:
             _embedded_urls.discard(str(address))
+
+
+async def first_line(process: Process) -> str:
+    """Where a server says that it listens. Empty if it did not start."""
+    assert process.stdout
+    with contextlib.suppress(TimeoutError):
+        return (await asyncio.wait_for(process.stdout.readline(), START_S)).decode().strip()
+    return ""
 
 
 def _environment(command: str, flags: Sequence[str]) -> dict[str, str]:

@@ -193,3 +193,11 @@ def test_a_full_circle_joined_late_is_legible_and_only_its_own_page_commands_it(
 def test_beyond_loopback_needs_a_token():
     result = ats("console", "--host", "0.0.0.0")
     assert (result.returncode, "needs --token" in result.stderr) == (2, True)
+
+
+def test_ats_run_serves_the_console_on_its_embedded_broker(page, start, scenario_file):
+    run = start("run", scenario_file(), "--speed", 5, "--console-port", 0, "--no-report")
+    page.goto(run.wait_for_log("the console is ready")[0]["url"])
+    expect(page.locator("body")).to_contain_text("regulator online")
+    expect(page.locator("body")).to_contain_text("T1")
+    assert run.stop() == 130

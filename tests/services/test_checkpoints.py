@@ -91,7 +91,7 @@ def test_saved_state_can_build_only_the_classes_that_are_named():
     [
         (b"not gzip", "damaged"),
         (gzip.compress(b'{"format_version": 1, "run'), "damaged"),
-        (gzip.compress(b'{"format_version": 2}'), "format_version is 2"),
+        (gzip.compress(b'{"format_version": 2}', mtime=0), "format_version is 2"),
     ],
 )
 def test_a_checkpoint_that_cannot_be_used_says_why(tmp_path, content, problem):

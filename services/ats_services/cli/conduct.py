@@ -22,7 +22,7 @@ from ats_protocol.topics import Topics
 from ats_services.analysis.journal import Outcome
 from ats_services.analysis.output_folder import OutputFolder, write_conclusions
 from ats_services.analysis.record import RunRecord
-from ats_services.children import child, embedded_broker
+from ats_services.children import child, embedded_broker, first_line
 from ats_services.cli.display import print_results, showing_progress
 from ats_services.cli.inputs import in_range
 from ats_services.errors import RunFailed
@@ -52,9 +52,12 @@ class Wire:
     clock: ClockSettings
     checkpoint_every_s: float | None
     metrics: tuple[str, int | None]  # a host and a port
+    console_port: int | None = None
 
     def __post_init__(self) -> None:
         in_range("--connect-timeout", self.connect_timeout_s, 0.1, 1_000_000)
+        if self.console_port is not None:
+            in_range("--console-port", self.console_port, 0, 65_535)
         if self.checkpoint_every_s is not None:
             in_range("--checkpoint-every", self.checkpoint_every_s, 0.01, 86_400)
         if self.clock.speed is not None:
@@ -177,6 +180,12 @@ async def _over_mqtt(job: Job, wire: Wire, stop: Stop) -> _Session:
             clock = replace(clock, participants=[*clock.participants, PARTICIPANT])
             flags = _regulator_flags(broker, topics, job.regulation)
             await stack.enter_async_context(child(stop, "regulate", *flags))
+        if wire.console_port is not None:
+            flags = [*_line_flags(broker, topics), f"--port={wire.console_port}"]
+            console = await stack.enter_async_context(child(stop, "console", *flags))
+            if not (url := await first_line(console)):
+                raise RunFailed("the console did not start; try another --console-port")
+            log.info("the console is ready", url=url)
 
         reset = None
         for resets in count():
@@ -248,11 +257,13 @@ async def _serve(
         await service.serve()
 
 
+def _line_flags(broker: BrokerAddress, topics: Topics) -> list[str]:
+    return [f"--broker={broker}", f"--line={topics.line}", f"--prefix={topics.prefix}"]
+
+
 def _regulator_flags(broker: BrokerAddress, topics: Topics, regulation: Regulation) -> list[str]:
     return [
-        f"--broker={broker}",
-        f"--line={topics.line}",
-        f"--prefix={topics.prefix}",
+        *_line_flags(broker, topics),
         f"--regulator={regulation.policy}",
         f"--k={regulation.k_s or 'auto'}",
         *(f"--set={name}={value}" for name, value in regulation.settings.items()),

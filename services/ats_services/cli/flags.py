@@ -61,7 +61,9 @@ Seed = Annotated[int | None, option("seed", "N", "Replaces the scenario's seed."
 Days = Annotated[int | None, option("days", "N", "Repeat the timetable for this many days.")]
 Speed = Annotated[float | None, option("speed", "X", "Pace the line at X times real time.")]
 Direct = Annotated[bool, option("direct", None, "Run in one process, with no broker.")]
-Detail = Annotated[DetailLevel, option("detail", None, "Which events the line publishes.")]
+Detail = Annotated[
+    DetailLevel | None, option("detail", None, "Which events it publishes. Default: stops.")
+]
 TelemetryHz = Annotated[float, option("telemetry-hz", "N", "Position events a second, up to 10.")]
 WaitFor = Annotated[
     list[str] | None, option("wait-for", "NAME", "A participant that must join first. Repeatable.")

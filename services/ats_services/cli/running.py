@@ -34,7 +34,8 @@ def run(
     wait_for: flags.WaitFor = None,
     prefix: flags.Prefix = "ats",
     connect_timeout: flags.ConnectTimeout = 5.0,
-    detail: flags.Detail = flags.DetailLevel.stops,
+    console_port: flags.ConsolePort = None,
+    detail: flags.Detail = None,
     telemetry_hz: flags.TelemetryHz = 1.0,
     paused: flags.Paused = False,
     out: flags.Out = None,
@@ -70,6 +71,7 @@ def run(
         "--paused": paused,
         "--wait-for": wait_for,
         "--resume": resume,
+        "--console-port": console_port is not None,
         "--metrics-port": metrics_port is not None,
     }
     if direct and (given := [flag for flag, value in over_mqtt.items() if value]):
@@ -85,9 +87,12 @@ def run(
     clock = ClockSettings(speed, awaited, paused, paused, regulation.policy != "none", resume)
     metrics = (metrics_host, metrics_port)
     wire = (
-        None if direct else Wire(address, topics, connect_timeout, clock, checkpoint_every, metrics)
+        None
+        if direct
+        else Wire(address, topics, connect_timeout, clock, checkpoint_every, metrics, console_port)
     )
-    path, level = inputs.output_path(out, scenario, resume=resume), cast("Detail", detail.value)
+    path = inputs.output_path(out, scenario, resume=resume)
+    level = cast("Detail", str(detail or ("stops" if console_port is None else "telemetry")))
     job = Job(
         model,
         scenario,
@@ -120,7 +125,7 @@ def simulate(
     wait_for: flags.WaitFor = None,
     prefix: flags.Prefix = "ats",
     connect_timeout: flags.ConnectTimeout = 5.0,
-    detail: flags.Detail = flags.DetailLevel.stops,
+    detail: flags.Detail = None,
     telemetry_hz: flags.TelemetryHz = 1.0,
     paused: flags.Paused = False,
     out: flags.Out = None,
@@ -163,7 +168,10 @@ def simulate(
         checkpoint_every,
         (metrics_host, metrics_port),
     )
-    path, level = inputs.output_path(out, scenario, resume=resume), cast("Detail", detail.value)
+    path, level = (
+        inputs.output_path(out, scenario, resume=resume),
+        cast("Detail", str(detail or "stops")),
+    )
     conduct(
         Job(
             model,
