@@ -1,0 +1,121 @@
+"""Puts one run's events and replies through every check. It does no I/O."""
+
+from ats_protocol.commands import Reply
+from ats_protocol.events import Alarm, Event
+from ats_protocol.plan import Plan
+from ats_services.analysis.journal import End, LoggedCommand
+from ats_services.journals.checks.doors import Doors
+from ats_services.journals.checks.motion import OpenDoors, Overspeed
+from ats_services.journals.checks.numbering import Numbering
+from ats_services.journals.checks.occupation import Occupation
+from ats_services.journals.checks.outcomes import Outcomes
+from ats_services.journals.checks.twc import TwcOrder
+from ats_services.journals.lines import BadLine, Journal
+from ats_services.journals.verdict import Place, Verdict
+
+
+class Verifier:
+    def __init__(self, verdict: Verdict, plan: Plan, *, live: bool, from_start: bool) -> None:
+        self._verdict, self._plan = verdict, plan
+        self._numbering = Numbering(verdict.sequence, from_start=from_start)
+        self.outcomes = Outcomes(verdict.outcomes, live=live, from_start=from_start)
+        self._now_ms: int | None = None
+        if plan.moving_block:
+            verdict.shared_block.unsupported = "under moving block, trains may share a block"
+        elif plan.detail == "stops":
+            verdict.shared_block.unsupported = "it needs a run with --detail signalling"
+        if plan.detail != "telemetry":
+            verdict.overspeed.unsupported = "it needs a run with --detail telemetry"
+        self._forget_the_trains()
+
+    def event(self, event: Event, place: Place) -> None:
+        """Events come in order of seq, with the wire's repeats taken out."""
+        verdict = self._verdict
+        verdict.input.examined += 1
+        if self._numbering.repeats(event, place):
+            return
+        if not self._numbering.follows(event, place):
+            self._forget_the_trains()
+        self.time_is(event.time_ms, place)
+        verdict.safety_alarms.examined += 1
+        if isinstance(event, Alarm) and event.kind == "safety_violation":
+            verdict.safety_alarms.fail(place, f"{event.train} broke {event.rule}: {event.text}")
+        for rule in (self._doors, self._twc, self._occupation, self._open_doors, self._overspeed):
+            rule.hear(event, place)
+
+    def rejoin(self) -> None:
+        """What is missing before the next event is no loss."""
+        self._numbering = Numbering(self._verdict.sequence, from_start=False)
+        self._forget_the_trains()
+
+    def time_is(self, time_ms: int, place: Place) -> None:
+        self._verdict.time_order.examined += 1
+        if self._now_ms is not None and time_ms < self._now_ms:
+            self._verdict.time_order.fail(place, f"time goes back from {self._now_ms} ms")
+        if time_ms != self._now_ms:
+            self._now_ms = time_ms
+            self._occupation.instant_over()
+            self._overspeed.time_is(time_ms)
+
+    def finish(self, *, run_ended: bool, completed: bool = False) -> None:
+        """Unless the run has ended, what is unfinished may only be yet to come."""
+        self.outcomes.finish(run_ended=run_ended)
+        if run_ended:
+            self._occupation.instant_over()
+        if completed:
+            self._doors.run_completed()
+
+    def _forget_the_trains(self) -> None:
+        """What was lost may have been anything, so nothing that was known still is."""
+        verdict, plan = self._verdict, self._plan
+        blocks = None if plan.moving_block else verdict.shared_block
+        self._doors = Doors(verdict.doors)
+        self._twc = TwcOrder(verdict.twc, all_published=plan.detail != "stops")
+        self._occupation = Occupation(verdict.shared_platform, blocks, plan)
+        self._open_doors = OpenDoors(verdict.moved_with_doors_open)
+        self._overspeed = Overspeed(verdict.overspeed)
+
+
+def verify_journal(journal: Journal) -> Verdict:
+    verdict, plan = Verdict(str(journal.path)), journal.header.plan
+    verifier = Verifier(verdict, plan, live=False, from_start=journal.has_start)
+    end: End | None = None
+    tail_is_whole = True  # a bad line with no event after it leaves no gap in seq
+    for line in journal.all_lines():
+        verdict.schema.examined += 1
+        part = line.part.name if len(journal.parts) > 1 else None
+        if isinstance(line, BadLine):
+            verdict.schema.fail(Place(line.number, part=part), line.problem)
+            verifier.outcomes.replies_may_be_lost()
+            tail_is_whole = False
+            continue
+        entry = line.entry
+        seq = entry.seq if isinstance(entry, Event) else None
+        place = Place(line.number, seq, entry.time_ms, part)
+        if end:
+            verdict.schema.fail(place, "it comes after the journal's end")
+            continue
+        if isinstance(entry, Event | Reply) and entry.run_id != plan.run_id:
+            verdict.schema.fail(place, f"it is of run {entry.run_id}, not {plan.run_id}")
+        if isinstance(entry, Event):
+            verifier.event(entry, place)
+            tail_is_whole = True
+            continue
+        verifier.time_is(entry.time_ms, place)
+        if isinstance(entry, Reply):
+            verifier.outcomes.reply(entry, place)
+        elif isinstance(entry, LoggedCommand):
+            verifier.outcomes.command(entry.command.id, place)
+        else:
+            end = entry
+    completed = end is not None and end.outcome == "completed"
+    verifier.finish(run_ended=end is not None, completed=completed and tail_is_whole)
+    if not verdict.input.examined:
+        verdict.input.fail(Place(), "the journal holds no events")
+    if not journal.has_start:
+        verdict.notes.append(f"Parts before number {journal.header.part} are gone, and unchecked.")
+    if end is None:
+        verdict.notes.append(
+            "The journal has no end line, so its run was killed or is still going."
+        )
+    return verdict
