@@ -6,7 +6,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from ats_services.cli import compare, drive, importing, running, scenarios, serving, soak
+from ats_services.cli import compare, drive, importing, journals, running, scenarios, serving, soak
 from ats_services.errors import BadInput, RunFailed
 
 INTERRUPTED = 130
@@ -30,6 +30,8 @@ for command in (
     compare.compare,
     soak.soak,
     running.report,
+    journals.replay,
+    journals.verify,
     drive.drive,
 ):
     app.command()(command)

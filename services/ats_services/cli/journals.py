@@ -1,0 +1,224 @@
+"""The commands that replay and verify a run."""
+
+import json as jsonlib
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ats_services.cli import flags
+from ats_services.errors import BadInput
+
+if TYPE_CHECKING:
+    from ats_services.journals.lines import Journal
+    from ats_services.journals.verdict import Verdict
+
+JOURNAL_HELP = "A run's --out folder, or its events.jsonl."
+MAX_SECONDS = 100_000_000
+
+
+def replay(
+    context: typer.Context,
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help=JOURNAL_HELP)],
+    check: Annotated[
+        bool, typer.Option("--check", help="Simulate it again, and show the first difference.")
+    ] = False,
+    broker: flags.Broker = None,
+    speed: Annotated[
+        str, flags.option("speed", "X|max", "Times real time, or as fast as the broker takes it.")
+    ] = "1",
+    line: Annotated[
+        str | None, flags.option("line", "ID", "The line to publish as. Default: the recorded one.")
+    ] = None,
+    wait_for: Annotated[
+        list[str] | None,
+        flags.option("wait-for", "NAME", "A participant that must join first. Repeatable."),
+    ] = None,
+    prefix: flags.Prefix = "ats",
+    connect_timeout: flags.ConnectTimeout = 5.0,
+    json: flags.Json = False,
+    log_level: flags.Log = flags.LogLevel.info,
+) -> None:
+    """Publish a recorded run again, or check that it simulates the same."""
+    import asyncio
+
+    from ats_protocol.client import Link
+    from ats_protocol.presence import LINE
+    from ats_services.cli import inputs
+    from ats_services.journals.lines import Journal
+    from ats_services.journals.replay import Replay, subscriptions
+    from ats_services.logs import configure_logs
+    from ats_services.stopping import stop_on_signals
+
+    if check:
+        _refuse_flags(context, "--check publishes nothing", "speed", "wait_for")
+        configure_logs("error")  # the recorded run has logged its rejections once already
+        _resimulate(Journal(folder), as_json=json)
+        return
+    configure_logs(log_level)
+    if broker is None:
+        raise BadInput("give --broker mqtt://HOST:PORT to publish the run, or --check to check it")
+    address, times_real = inputs.broker_address(broker), _speed(speed)
+    awaited = inputs.participants("--wait-for", wait_for or [])
+    inputs.in_range("--connect-timeout", connect_timeout, 0.1, 1_000_000)
+    journal = Journal(folder)
+    topics = inputs.topics(journal.header.plan.line if line is None else line, prefix)
+
+    async def publish() -> Replay:
+        link = Link(address, topics, LINE, subscriptions(topics), connect_timeout_s=connect_timeout)
+        again = Replay(journal, link, stop, times_real)
+        async with link:
+            await again.run(awaited)
+        return again
+
+    with stop_on_signals() as stop:
+        done = asyncio.run(publish())
+    outcome = "interrupted" if stop.requested else "completed"
+    counts = {"events": done.events, "replies": done.replies}
+    if json:
+        print(jsonlib.dumps({"outcome": outcome, "run_id": done.run_id} | counts, indent=2))
+    else:
+        print(f"{journal.path}: replay {outcome} as run {done.run_id} ({_listed(counts)})")
+
+
+def verify(
+    context: typer.Context,
+    folder: Annotated[Path | None, typer.Argument(metavar="[DIR]", help=JOURNAL_HELP)] = None,
+    broker: flags.Broker = None,
+    line: Annotated[str | None, flags.option("line", "ID", "The live line's id.")] = None,
+    duration: Annotated[
+        float | None,
+        flags.option("duration", "SECONDS", "How long to listen. Default: until the run finishes."),
+    ] = None,
+    prefix: flags.Prefix = "ats",
+    connect_timeout: flags.ConnectTimeout = 5.0,
+    junit: Annotated[Path | None, flags.option("junit", "FILE", "Also write JUnit XML.")] = None,
+    json: flags.Json = False,
+    log_level: flags.Log = flags.LogLevel.info,
+) -> None:
+    """Check a journal or a live line against the protocol and the safety rules."""
+    from ats_services.journals.junit import junit_xml
+    from ats_services.journals.lines import Journal
+    from ats_services.journals.verifier import verify_journal
+
+    if folder is not None:
+        _refuse_flags(context, "a journal is verified with no broker", "duration")
+        journal = Journal(folder)
+        _require_writable(junit, journal.path)
+        verdict = verify_journal(journal)
+    elif broker is None or line is None:
+        raise BadInput("give a run's folder, or --broker mqtt://HOST:PORT and --line ID")
+    else:
+        _require_writable(junit)
+        verdict = _verify_live(broker, line, prefix, connect_timeout, duration, log_level)
+    print(jsonlib.dumps(verdict.as_json(), indent=2) if json else verdict.as_text())
+    if junit:
+        junit.write_bytes(junit_xml(verdict))
+    if not verdict.passed:
+        raise typer.Exit(1)
+
+
+def _resimulate(journal: "Journal", *, as_json: bool) -> None:
+    from importlib.metadata import version
+
+    from ats_services.journals.resimulation import resimulate
+    from ats_services.journals.verdict import printable
+
+    result = resimulate(journal)
+    counts = {"events": result.events, "commands": result.commands, "replies": result.replies}
+    if as_json:
+        difference = result.difference and result.difference.as_json()
+        fields = {"identical": not difference} | vars(result) | {"difference": difference}
+        print(jsonlib.dumps(fields, indent=2))
+    elif result.difference:
+        print(f"{result.difference.file}: the first difference is at line {result.difference.line}")
+        print(result.difference.as_text())
+        for name in ("ats-emulator", "numba", "numpy"):
+            if (then := journal.header.versions.get(name, version(name))) != version(name):
+                print(f"It was recorded with {name} {printable(then)}; this is {version(name)}.")
+    else:
+        print(f"{journal.path}: identical ({_listed(counts)})")
+        if result.unrepeatable:
+            print(f"Rejections of bad messages, which cannot be repeated: {result.unrepeatable:,}.")
+        if not result.has_end:
+            print("The journal has no end line, and was compared as far as it goes.")
+    if result.difference:
+        raise typer.Exit(1)
+
+
+def _verify_live(
+    broker: str,
+    line: str,
+    prefix: str,
+    connect_timeout_s: float,
+    duration_s: float | None,
+    log_level: str,
+) -> "Verdict":
+    import asyncio
+
+    from ats_protocol.client import BrokerUnreachable, Link
+    from ats_services.cli import inputs
+    from ats_services.journals.live import PARTICIPANT, LiveVerifier, subscriptions
+    from ats_services.logs import configure_logs
+    from ats_services.stopping import stop_on_signals
+
+    configure_logs(log_level)
+    address, topics = inputs.broker_address(broker), inputs.topics(line, prefix)
+    inputs.in_range("--connect-timeout", connect_timeout_s, 0.1, 1_000_000)
+    if duration_s is not None:
+        inputs.in_range("--duration", duration_s, 0.1, MAX_SECONDS)
+
+    async def listen() -> "Verdict":
+        wanted = subscriptions(topics)
+        link = Link(address, topics, PARTICIPANT, wanted, connect_timeout_s=connect_timeout_s)
+        link.leave_no_trace()
+        verifier = LiveVerifier(link, stop)
+        try:
+            async with link:
+                return await verifier.verify(duration_s or math.inf)
+        except BrokerUnreachable as error:  # a verdict too, so that no older JUnit file stands
+            return verifier.unheard(str(error))
+
+    with stop_on_signals() as stop:
+        return asyncio.run(listen())
+
+
+def _speed(text: str) -> float | None:
+    import re
+
+    from ats_protocol.commands.clock import MAX_SPEED, MIN_SPEED
+    from ats_protocol.message import abridged
+    from ats_services.cli.inputs import NUMBER, in_range
+
+    if text == "max":
+        return None
+    if not re.fullmatch(NUMBER, text):
+        raise BadInput(f"--speed: found {abridged(text)}; give a number, such as 10, or max")
+    in_range("--speed", float(text), MIN_SPEED, MAX_SPEED)
+    return float(text)
+
+
+def _refuse_flags(context: typer.Context, why: str, *others: str) -> None:
+    """Of those that are for a broker. One from the environment may be meant for other commands."""
+    for name in ("broker", "line", "prefix", "connect_timeout", *others):
+        source = context.get_parameter_source(name)
+        if source and source.name == "COMMANDLINE":
+            raise BadInput(f"--{name.replace('_', '-')}: {why}; drop one or the other")
+
+
+def _require_writable(junit: Path | None, journal: Path | None = None) -> None:
+    """Found out before a long wait for a live line, and not after it."""
+    if junit is None:
+        return
+    try:
+        if journal and junit.exists() and junit.samefile(journal):
+            raise BadInput(f"--junit: {junit} is the journal itself. Choose another file")
+        junit.parent.mkdir(parents=True, exist_ok=True)
+        junit.open("ab").close()
+    except OSError as error:
+        raise BadInput(f"--junit: cannot write to {junit}: {error.strerror}") from None
+
+
+def _listed(counts: dict[str, int]) -> str:
+    return ", ".join(f"{name}: {count:,}" for name, count in counts.items())
