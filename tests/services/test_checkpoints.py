@@ -90,7 +90,7 @@ def test_saved_state_can_build_only_the_classes_that_are_named():
     ("content", "problem"),
     [
         (b"not gzip", "damaged"),
-        (gzip.compress(b'{"format_version": 1, "run'), "damaged"),
+        (gzip.compress(b'{"format_version": 1, "run', mtime=0), "damaged"),
         (gzip.compress(b'{"format_version": 2}', mtime=0), "format_version is 2"),
     ],
 )

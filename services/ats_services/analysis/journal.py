@@ -143,13 +143,13 @@ def _read_entries(path: Path, lines: Iterator[tuple[int, bytes]]) -> Iterator[En
     for number, line in lines:
         try:
             if line.strip():
-                yield _read_entry(line)
+                yield read_entry(line)
         except MalformedMessage as error:
             if line.endswith(b"\n"):
                 raise BadInput(f"{path}: line {number}: {error}") from None
 
 
-def _read_entry(line: bytes) -> Entry | End:
+def read_entry(line: bytes) -> Entry | End:
     fields = _fields(line)
     if "seq" in fields:
         return decode_event(line)

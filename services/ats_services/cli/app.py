@@ -6,7 +6,17 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from ats_services.cli import compare, console, drive, importing, running, scenarios, serving, soak
+from ats_services.cli import (
+    compare,
+    console,
+    drive,
+    importing,
+    journals,
+    running,
+    scenarios,
+    serving,
+    soak,
+)
 from ats_services.errors import BadInput, RunFailed
 
 INTERRUPTED = 130
@@ -31,6 +41,8 @@ for command in (
     compare.compare,
     soak.soak,
     running.report,
+    journals.replay,
+    journals.verify,
     drive.drive,
 ):
     app.command()(command)
