@@ -31,6 +31,7 @@ class Probe:
         self._asked: Command | None = None
         self._first_sent_s = self._sent_s = 0.0
         self._own_alarms: set[int] = set()
+        self._seq = 0
 
     @property
     def unanswered_s(self) -> float:
@@ -60,7 +61,9 @@ class Probe:
         if received.channel == "status":
             self.line = decode(Status, received.payload)
         elif received.channel == "event":
-            if (alarm := decode(Alarm, received.payload)).kind == ALARM_KIND:
+            alarm = decode(Alarm, received.payload)
+            if alarm.kind == ALARM_KIND and alarm.seq > self._seq:  # a resumed line repeats some
+                self._seq = alarm.seq
                 self._own_alarms.add(alarm.seq)
         elif self._asked and decode(Reply, received.payload).id == self._asked.id:
             self._on_answer(self._asked.id, self.unanswered_s)
