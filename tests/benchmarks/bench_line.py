@@ -12,7 +12,6 @@ import tempfile
 import time
 from pathlib import Path
 
-from ats_simulator.agenda import NEVER_MS
 from ats_simulator.simulation import Simulation
 from tests.benchmarks.timing import measure
 from tests.support.lines import as_toml, bundled
@@ -44,7 +43,7 @@ def speed():
 def _simulation_s(model):
     began, simulation = time.perf_counter(), Simulation(model, "bench")
     while not simulation.finished:
-        simulation.advance(min(NEVER_MS, simulation.now_ms + 3_600_000), frozenset())
+        simulation.advance(simulation.now_ms + 3_600_000, frozenset())
     return time.perf_counter() - began
 
 

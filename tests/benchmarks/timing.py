@@ -15,8 +15,9 @@ def measure(*arguments, repeats=3, warm=True):
     for _ in range(repeats + warm):
         with tempfile.TemporaryDirectory() as folder:
             began = time.perf_counter()
-            command = [*ATS, *map(str, arguments), "--log-level", "error"]
-            process = subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL)
+            command = [*ATS, *map(str, arguments)]
+            quiet = os.environ | {"ATS_LOG_LEVEL": "error"}
+            process = subprocess.Popen(command, cwd=folder, env=quiet, stdout=subprocess.DEVNULL)
             _, status, usage = os.wait4(process.pid, 0)
             assert status == 0, command
             samples.append((time.perf_counter() - began, usage.ru_maxrss / 1024))

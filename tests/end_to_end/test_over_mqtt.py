@@ -101,7 +101,9 @@ def test_bad_messages_stop_no_service_and_move_no_train(
     assert regulator.stop() == 0
     expected = stops_of(tmp_path / "direct", path, "--direct", "--no-report")
     assert (tmp_path / "out/stops.csv").read_bytes() == expected
-    assert json.loads((tmp_path / "out/summary.json").read_text())["bad_messages"] == 18
+    junk_heard = 3 * 6  # on command, ack/regulator and status/line, where it watches for a rival
+    summary = json.loads((tmp_path / "out/summary.json").read_text())
+    assert summary["bad_messages"] == junk_heard + len(("retained", *refused))
     assert len(regulator.logged("bad message")) == 30
 
 
