@@ -1,23 +1,18 @@
 """``report.html``: one page that needs no other file and no network."""
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
-
 from ats_protocol.commands import AdjustDwell, KnownCommand, SetRunning
 from ats_services.analysis.moments import with_interval
+from ats_services.analysis.pages import render_page
 from ats_services.analysis.plots import headway_deviation_svg, time_distance_svg, window_ms
 from ats_services.analysis.results import Results
 from ats_simulator.scenario.fields import clock_time
 
 
 def render_report(results: Results) -> str:
-    pages = Environment(
-        loader=PackageLoader("ats_services.analysis", "."),
-        autoescape=True,
-        undefined=StrictUndefined,
-    )
-    pages.filters |= {"clock": clock_time, "order": _order, "interval": with_interval}
     replies = results.record.replies
-    return pages.get_template("report.html.jinja").render(
+    return render_page(
+        "analysis/report.html.jinja",
+        filters={"clock": clock_time, "order": _order, "interval": with_interval},
         results=results,
         summary=results.summary(),
         names={station.id: station.name for station in results.header.plan.stations},

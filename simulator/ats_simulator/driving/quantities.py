@@ -10,9 +10,9 @@ from typing import Any
 
 from ats_protocol.message import abridged
 from ats_simulator.scenario.errors import ScenarioError, unknown
+from ats_simulator.scenario.files import read_limited
 from ats_simulator.units import KMH
 
-MAX_FILE_BYTES = 8 * 2**20
 INFINITY = ("infinity", "inf")
 
 Units = Mapping[str, float]  # each spelling, and its size in SI
@@ -116,13 +116,7 @@ def _listed(name: str, values: object) -> list[tuple[int, Any]]:
 
 
 def _read_object(path: Path) -> dict[str, Any]:
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
-    except OSError as error:
-        raise ScenarioError("", f"cannot be read: {error.strerror}") from None
-    if len(data) > MAX_FILE_BYTES:
-        raise ScenarioError("", f"the file may have at most {MAX_FILE_BYTES >> 20} MiB")
+    data = read_limited(path, "the file")
     try:
         fields = json.loads(data, parse_int=float, object_pairs_hook=_without_repeats)
     except (ValueError, RecursionError) as error:

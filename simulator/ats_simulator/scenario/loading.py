@@ -14,12 +14,12 @@ from ats_protocol.message import abridged
 from ats_simulator.scenario.checks import check
 from ats_simulator.scenario.errors import ScenarioError, blaming, unknown
 from ats_simulator.scenario.fields import Section
+from ats_simulator.scenario.files import read_limited
 from ats_simulator.scenario.model import FORMAT_VERSION, Scenario
 from ats_simulator.scenario.sidecars import Sidecars, references
 from ats_simulator.tables.decoding import marked_encoding
 
 BUNDLED = Path(__file__).parent / "bundled"
-MAX_FILE_BYTES = 8 * 2**20
 
 
 def bundled_names() -> list[str]:
@@ -105,13 +105,7 @@ def _read_fields(path: Path) -> dict[str, Any]:
 
 
 def _read_text(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
-    except OSError as error:
-        raise ScenarioError("", f"cannot be read: {error.strerror}") from None
-    if len(data) > MAX_FILE_BYTES:
-        raise ScenarioError("", f"a scenario file may have at most {MAX_FILE_BYTES >> 20} MiB")
+    data = read_limited(path, "a scenario file")
     try:
         return data.decode(marked_encoding(data) or "utf-8")
     except UnicodeDecodeError as error:
