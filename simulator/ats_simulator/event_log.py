@@ -38,14 +38,20 @@ class EventLog:
         self._outputs: list[Output] = []
 
     def emit(self, model: type[AnyEvent], **fields: Any) -> AnyEvent:
+        return self._number(model, fields)
+
+    def emit_visit(self, model: type[VisitEvent], journey: Journey, **fields: Any) -> None:
+        trip = journey.trip
+        fields["train"], fields["trip"] = trip.train, trip.id
+        fields["station"], fields["stop_sequence"] = journey.call.berth.station.id, journey.index + 1
+        fields["direction"] = trip.pattern.direction
+        self._number(model, fields)
+
+    def _number(self, model: type[AnyEvent], fields: dict[str, Any]) -> AnyEvent:
         self.seq += 1
-        event = model(
-            run_id=self.run_id,
-            seq=self.seq,
-            prev_seq=self._last_seq[model.detail],
-            time_ms=self.now_ms,
-            **fields,
-        )
+        fields["run_id"], fields["time_ms"] = self.run_id, self.now_ms
+        fields["seq"], fields["prev_seq"] = self.seq, self._last_seq[model.detail]
+        event: AnyEvent = model.__pydantic_validator__.validate_python(fields)
         self._last_seq[model.detail] = self.seq
         self.types_told.add(event.type)
         self._outputs.append(event)
@@ -59,17 +65,6 @@ class EventLog:
         self.unacknowledged[alarm.seq] = alarm
         if len(self.unacknowledged) > MAX_UNACKNOWLEDGED:
             del self.unacknowledged[next(iter(self.unacknowledged))]
-
-    def emit_visit(self, model: type[VisitEvent], journey: Journey, **fields: Any) -> None:
-        self.emit(
-            model,
-            train=journey.trip.train,
-            trip=journey.trip.id,
-            station=journey.call.berth.station.id,
-            stop_sequence=journey.index + 1,
-            direction=journey.trip.pattern.direction,
-            **fields,
-        )
 
     def done(self, command_id: str) -> None:
         """Answer a command that takes effect at once."""

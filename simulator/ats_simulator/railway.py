@@ -1,7 +1,7 @@
 """Trains on the network: the one place where Python drives the compiled kernel."""
 
 import heapq
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import takewhile
 from typing import Any
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ats_simulator.kernel import state
 from ats_simulator.kernel.advance import advance
+from ats_simulator.kernel.compiler import for_types_of
 from ats_simulator.kernel.state import Block, Train
 from ats_simulator.kernel.table import Table
 from ats_simulator.track.braking import ATO_BRAKE_SHARE, braking_distance_m
@@ -49,6 +50,7 @@ class Railway:
         self._newsworthy = newsworthy
         self._free_numbers: list[int] = []
         self._used = self.trains.array[:1]
+        self._kernel: Callable[..., tuple[int, bool]] | None = None
 
     @property
     def _tables(self) -> dict[str, Any]:
@@ -64,7 +66,7 @@ class Railway:
 
     @_tables.setter
     def _tables(self, columns: dict[str, Any]) -> None:
-        self._profiles = columns.pop("profiles")
+        self._profiles = columns.pop("profiles").astype(float).reshape(-1, state.PROFILE_POINTS)
         self.trains = Table(Train, len(self._profiles))
         self._used = self.trains.array[:]
         if (codes := columns.pop("restricted_codes")) is not None:
@@ -77,7 +79,7 @@ class Railway:
     def advance(self, now_ms: int, until_ms: int) -> tuple[int, list[int]]:
         """Run until that time or the first news. Return the time, and the trains with news."""
         network = self.network
-        now_ms, has_news = advance(
+        arguments = (
             self._used,
             network.stocks.array,
             network.route_blocks.array if self._restricted is None else self._restricted,
@@ -90,6 +92,8 @@ class Railway:
             now_ms,
             until_ms,
         )
+        self._kernel = self._kernel or for_types_of(advance, arguments)
+        now_ms, has_news = self._kernel(*arguments)
         return now_ms, self._used["news"].nonzero()[0].tolist() if has_news else []
 
     def block_at(self, route_block: int) -> Block:

@@ -1,16 +1,26 @@
 """How kernel functions are compiled and cached."""
 
+import contextlib
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # The kernel allocates nothing, so it needs no reference counts, which would double its run time.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+class _MachineCodeCache(FunctionCache):  # type: ignore[misc]
+    """Numba readies its whole compiler before it looks in its cache, which takes a third of a
+    second. Code that allocates nothing runs without any of that, and compiling still readies it."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        return self._load_overload(sig, target_context)
 
 
 def compiled(function: F) -> F:
@@ -28,10 +38,18 @@ def entry_point(function: F) -> F:
     sources = [*sorted({*kernel.glob("*.py"), *own.glob("*.py")}), kernel.parent / "units.py"]
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
     function.__qualname__ += f"_{digest[:12]}"
-    try:
-        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # no folder is writable, so compile on every run
-        return cast(F, numba.njit(**_OPTIONS)(function))
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    with contextlib.suppress(RuntimeError):  # no folder is writable, so compile on every run
+        dispatcher._cache = _MachineCodeCache(function)
+    return cast(F, dispatcher)
+
+
+def for_types_of(function: F, arguments: Sequence[object]) -> F:
+    """An entry point's machine code for arguments of just these types, which it does not check.
+
+    Numba's own check of seven record arrays takes longer than most calls of the kernel.
+    """
+    return cast(F, cast(Any, function).compile(tuple(map(numba.typeof, arguments))))
 
 
 def needs_compiling(function: Any) -> bool:
