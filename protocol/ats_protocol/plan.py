@@ -14,6 +14,7 @@ from ats_protocol.message import ClockMilliseconds, Identifier, Message
 MIN_K_S = 30  # the interval study's floor: a smaller K makes too many trains late
 MAX_K_S = 3600
 DAY_MS = 86_400_000
+_ON_A_LATER_DAY = re.compile(r"(.+)_d([2-9]|[1-9]\d+)")
 
 
 def trip_id_on(trip_id: str, day: int) -> str:
@@ -22,7 +23,7 @@ def trip_id_on(trip_id: str, day: int) -> str:
 
 
 def split_trip_id(trip_id: str) -> tuple[str, int]:
-    match = re.fullmatch(r"(.+)_d([2-9]|[1-9]\d+)", trip_id)
+    match = _ON_A_LATER_DAY.fullmatch(trip_id)
     return (match[1], int(match[2]) - 1) if match else (trip_id, 0)
 
 

@@ -129,12 +129,14 @@ class Schedule:
             )
             others = heapq.merge(others, beyond, reverse=step < 0)
         found, last_ms = list[Slot](), slot.departure_ms
-        for other in others:
-            if len(found) == abs(count) or abs(other.departure_ms - last_ms) > SERVICE_BREAK_MS:
+        for other in others if count else ():
+            if abs(other.departure_ms - last_ms) > SERVICE_BREAK_MS:
                 break
             if other.trip and other.trip not in self._removed and other != slot:
                 found.append(other)
                 last_ms = other.departure_ms
+                if len(found) == abs(count):
+                    break
         return found
 
     def _planned_from(self, slot: Slot, stream: Stream, step: int) -> Iterator[Slot]:
@@ -173,7 +175,8 @@ class Schedule:
             yield from (trip_id_on(trip.id, day) for trip in self._by_start[first:beyond])
 
     def _next_to(self, slot: Slot, way: int) -> Slot | None:
-        return next(iter(self.neighbours(slot, way)), None)
+        found = self.neighbours(slot, way)
+        return found[0] if found else None
 
     def _trip_on_its_day(self, trip_id: str) -> Trip:
         if trip_id in self._trips:

@@ -28,7 +28,7 @@ class Depot:
         "cancelled",
         "last_start_ms",
         "_reported",
-        "_retry_ms",
+        "next_due_ms",
         "vacated_ms",
         "next_trips",
     )
@@ -56,16 +56,12 @@ class Depot:
         self.cancelled: dict[str, int] = {}  # recent and coming trips, with when they were due
         self.last_start_ms: dict[tuple[str, str], int] = {}  # by direction and class
         self._reported: set[str] = set()
-        self._retry_ms = NEVER_MS
+        self.next_due_ms = self._coming.next_ms
         self.vacated_ms: dict[int, int] = {}  # when a train last left each platform's block
         self.most_trains = _room_to_keep_moving(model)
         self.next_trips = {  # for each train, the first that it has not begun
             train: self._timetable.trips_of(train)[0] for train in self._timetable.trains
         }
-
-    @property
-    def next_due_ms(self) -> int:
-        return min(self._coming.next_ms, self._sent_for.next_ms, self._retry_ms)
 
     def begin(self, trip: Trip) -> Trip | None:
         """Note that a trip has its train, and return the one planned after it."""
@@ -145,10 +141,12 @@ class Depot:
             self._report_backlog(queue.values())
             if not queue:
                 del self._queues[platform]
-        self._retry_ms = now_ms + RETRY_MS if self._queues else NEVER_MS
+        retry_ms = now_ms + RETRY_MS if self._queues else NEVER_MS
+        self.next_due_ms = min(self._coming.next_ms, self._sent_for.next_ms, retry_ms)
 
     def _send_for(self, trip: Trip) -> None:
         self._sent_for.add(trip.entry_ms, trip)
+        self.next_due_ms = min(self.next_due_ms, trip.entry_ms)
 
     def _move_past(self, trip: Trip) -> None:
         later = self._timetable.onwards(self._timetable.after(trip))

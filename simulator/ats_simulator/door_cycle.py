@@ -78,6 +78,7 @@ TRANSITIONS = (
 # fmt: on
 
 DOORS_UNLOCKED = frozenset({S.OPENING, S.OPEN, S.MAY_CLOSE, S.CLOSING})
+COUNTING_DOWN = frozenset({S.OPEN, S.CLOSED})  # these last until the train is due to leave
 CODE_CUT = DOORS_UNLOCKED | {S.MAY_OPEN, S.CLOSED}
 SENDER: dict[TwcTelegram, Literal["train", "station"]] = {
     "berthed": "train",
@@ -114,11 +115,12 @@ class DoorCycle:
         if state not in self._waits:
             return None
         trigger, wait_ms = self._waits[state]
+        if state not in COUNTING_DOWN:
+            return trigger, since_ms + wait_ms
         if state is S.OPEN:
             return trigger, max(since_ms, due_ms - self.closing_ms)
-        if state is S.CLOSED:  # a hold that comes too late for the doors is served with them shut
-            return trigger, max(since_ms + wait_ms, due_ms)
-        return trigger, since_ms + wait_ms
+        # A hold that comes too late for the doors is served with them shut.
+        return trigger, max(since_ms + wait_ms, due_ms)
 
     def _time_until_ready_ms(self, state: State) -> int:
         total_ms = 0

@@ -43,7 +43,10 @@ class EventLog:
     def emit_visit(self, model: type[VisitEvent], journey: Journey, **fields: Any) -> None:
         trip = journey.trip
         fields["train"], fields["trip"] = trip.train, trip.id
-        fields["station"], fields["stop_sequence"] = journey.call.berth.station.id, journey.index + 1
+        fields["station"], fields["stop_sequence"] = (
+            journey.call.berth.station.id,
+            journey.index + 1,
+        )
         fields["direction"] = trip.pattern.direction
         self._number(model, fields)
 

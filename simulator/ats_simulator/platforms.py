@@ -6,7 +6,15 @@ from math import ceil
 from ats_protocol.commands import AdjustDwell, Order, WithdrawTrain
 from ats_protocol.events import Arrival, DoorsClosed, DoorsOpen, OperatorHold, Twc
 from ats_simulator.agenda import Agenda
-from ats_simulator.door_cycle import CODE_CUT, DOORS_UNLOCKED, SENDER, DoorCycle, State, Trigger
+from ats_simulator.door_cycle import (
+    CODE_CUT,
+    COUNTING_DOWN,
+    DOORS_UNLOCKED,
+    SENDER,
+    DoorCycle,
+    State,
+    Trigger,
+)
 from ats_simulator.event_log import EventLog
 from ats_simulator.journey import Journey
 from ats_simulator.kernel.ato import STOP_TOLERANCE_M
@@ -162,7 +170,8 @@ class Platforms:
             )
 
     def _set_timer(self, journey: Journey) -> None:
-        due_ms = journey.departure_due_ms(self._min_dwell_ms)
+        counting = journey.door in COUNTING_DOWN
+        due_ms = journey.departure_due_ms(self._min_dwell_ms) if counting else 0
         if coming := self._door_cycle.next_trigger(journey.door, journey.door_since_ms, due_ms):
             trigger, time_ms = coming
             journey.timer = self.timers.add(time_ms, (journey, trigger))

@@ -12,12 +12,14 @@ from tests.benchmarks import (
     policies,
     recovery,
     rigs,
+    round_trips,
     whole_days,
 )
 
 BENCHMARKS = {
     "bench-line": bench_line.speed,
     "scaling": bench_line.scaling,
+    "round-trips": round_trips.round_trips,
     "line9-cases": line9.cases,
     "line9-random": line9.random_delays,
     "line9-clocks": line9.clocks,

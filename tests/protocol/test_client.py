@@ -3,7 +3,7 @@ import json
 
 import pytest
 
-from ats_protocol import client
+from ats_protocol import queues
 from ats_protocol.broker_address import BrokerAddress
 from ats_protocol.client import BrokerUnreachable, Link
 from ats_protocol.commands import RequestPlan
@@ -62,7 +62,7 @@ async def test_an_unreachable_broker_is_named():
 
 
 async def test_a_flood_pushes_out_the_oldest_messages_and_is_counted(broker, observe, monkeypatch):
-    monkeypatch.setattr(client, "MAX_QUEUED_MESSAGES", 5)
+    monkeypatch.setattr(queues, "MAX_QUEUED_MESSAGES", 5)
     sender = observe(broker, "test", "reply")
     async with Link(broker.address, TOPICS, "me", [TOPICS.command]) as link:
         for n in range(12):

@@ -1,6 +1,8 @@
 """The commands, and how their errors become exit codes."""
 
+import atexit
 import contextlib
+import gc
 import sys
 from typing import Annotated, NoReturn
 
@@ -20,6 +22,7 @@ from ats_services.cli import (
 from ats_services.errors import BadInput, RunFailed
 
 INTERRUPTED = 130
+YOUNG_OBJECTS = 50_000  # that pile up before garbage is collected
 
 app = typer.Typer(
     add_completion=False,
@@ -67,6 +70,10 @@ def ats(
 
 
 def main() -> None:
+    # Imports make half a million objects that never die. Looking through them again and again, and
+    # once more on leaving, would take a fifth of a short run.
+    gc.set_threshold(YOUNG_OBJECTS)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         with contextlib.suppress(AttributeError):  # a console that cannot show Korean names
             stream.reconfigure(errors="replace")  # type: ignore[union-attr]

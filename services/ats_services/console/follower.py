@@ -1,5 +1,6 @@
 """The console on the broker: it follows the line from run to run, and sends the page's commands."""
 
+import asyncio
 import time
 import uuid
 from collections import deque
@@ -66,7 +67,7 @@ class Follower:
                     self._bad_messages.note(received.channel, str(error))
             self._ask_for_what_is_missing()
             if (handled := handled + 1) % MESSAGES_PER_TURN == 0:
-                await self._link.hand_over()  # a flood of events must not starve the pages
+                await asyncio.sleep(0)  # a flood of events must not starve the pages
 
     def health(self) -> dict[str, Any]:
         line = self._line

@@ -152,7 +152,7 @@ class LineService:
                 and run.now_ms > before_ms
                 and not self._catching_up
             ):
-                await self._link.hand_over()
+                self._link.send_now()
                 self._lateness_s = time.monotonic() - pace.due_s(outputs[0].time_ms)
                 self.timing.pacing.add(self._lateness_s)
 

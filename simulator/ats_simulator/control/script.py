@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ats_protocol.commands import InjectFault, LineCommand
+from ats_protocol.events import FaultKind
 from ats_simulator.agenda import NEVER_MS
 from ats_simulator.event_log import OWN_COMMAND
 from ats_simulator.line_model import LineModel
@@ -19,7 +20,7 @@ WIRE_SHARE = 0.3
 
 
 class Script:
-    SAVED = ("_commands", "_drawn", "_next_fault_ms", "_stream")
+    SAVED = ("_commands", "_drawn", "_next_fault_ms", "_stream", "next_due_ms")
 
     def __init__(self, model: LineModel, operation: Operation, now_ms: int) -> None:
         self._model, self._operation = model, operation
@@ -28,10 +29,7 @@ class Script:
         source = np.random.SeedSequence(model.scenario.seed, spawn_key=(FAULT_STREAMS,))
         self._chance = np.random.default_rng(source)
         self._next_fault_ms = now_ms + self._pause_ms() if self._rule.per_hour else NEVER_MS
-
-    @property
-    def next_due_ms(self) -> int:
-        return min(self._commands[0][0] if self._commands else NEVER_MS, self._next_fault_ms)
+        self.next_due_ms = self._next_ms()
 
     @property
     def _stream(self) -> Mapping[str, Any]:
@@ -48,29 +46,20 @@ class Script:
             self._next_fault_ms += self._pause_ms()
             if fault := self._draw_fault():
                 yield fault
+        self.next_due_ms = self._next_ms()
+
+    def _next_ms(self) -> int:
+        return min(self._commands[0][0] if self._commands else NEVER_MS, self._next_fault_ms)
 
     def _pause_ms(self) -> int:
         return STEP_MS + on_step(self._chance.exponential(HOUR_MS / self._rule.per_hour))
 
     def _draw_fault(self) -> InjectFault | None:
         """It draws the same numbers whatever the trains are doing, so every policy meets it."""
-        kind_at, place_at, length = (
-            self._chance.random(),
-            self._chance.random(),
-            self._chance.exponential(),
-        )
-        kind, network = self._rule.kinds[int(kind_at * len(self._rule.kinds))], self._model.network
-        field, places = (
-            "train",
-            sorted(each.trip.train for each in self._operation.journeys.values()),
-        )
-        if kind == "track_circuit":
-            field, places = "block", network.block_ids
-        elif kind == "crowd":
-            field, places = (
-                "station",
-                [station.id for station in self._model.scenario.line.stations],
-            )
+        kind_at, place_at = self._chance.random(), self._chance.random()
+        length = self._chance.exponential()
+        kind = self._rule.kinds[int(kind_at * len(self._rule.kinds))]
+        field, places = self._places_for(kind)
         if not places:
             return None
         self._drawn += 1
@@ -79,3 +68,10 @@ class Script:
         fields = {"id": "x", "kind": kind, "duration_ms": lasts_ms, "share": WIRE_SHARE, **where}
         fault = InjectFault.model_validate(fields)
         return fault.model_copy(update={"id": f"{OWN_COMMAND}random-{self._drawn}"})
+
+    def _places_for(self, kind: FaultKind) -> tuple[str, list[str]]:
+        if kind == "track_circuit":
+            return "block", self._model.network.block_ids
+        if kind == "crowd":
+            return "station", [station.id for station in self._model.scenario.line.stations]
+        return "train", sorted(each.trip.train for each in self._operation.journeys.values())
