@@ -28,20 +28,15 @@ class Vitals:
     def complaint(self) -> str | None:
         if self.link is None or not self.link.connected:
             return "not connected to the broker"
-        return (
-            "the service's loop has stalled"
-            if time.monotonic() - self._beat_s > STALLED_S
-            else None
-        )
+        if time.monotonic() - self._beat_s > STALLED_S:
+            return "the service's loop has stalled"
+        return None
 
     def figures(self) -> dict[str, float]:
-        link = self.link
-        wire = (
-            {"outbox_messages": link.backlog, "dropped_messages_total": link.dropped}
-            if link
-            else {}
-        )
-        return {"connected": bool(link and link.connected), **wire, **self.read()}
+        if (link := self.link) is None:
+            return {"connected": False, **self.read()}
+        queues = {"outbox_messages": link.backlog, "dropped_messages_total": link.dropped}
+        return {"connected": link.connected, **queues, **self.read()}
 
 
 @contextmanager

@@ -10,6 +10,7 @@ Output = Event | Reply
 AnyEvent = TypeVar("AnyEvent", bound=Event)
 
 OWN_COMMAND = "script:"  # begins the id of a command from the scenario; no id on the wire can
+RUN_ENDED = "the run ended"  # why a command that still waits then has expired
 MAX_UNACKNOWLEDGED = 200
 PRIORITIES: dict[str, Priority] = {
     "safety_violation": "critical",

@@ -174,7 +174,7 @@ class Operation:
             journey.skips += 1
 
     def _depart(self, journey: Journey, *, to_depot: bool = False) -> None:
-        now_ms, following, crowd = self._log.now_ms, journey.following, self.platforms.crowd
+        now_ms = self._log.now_ms
         self.platforms.depart(journey)
         self._log.emit_visit(
             Departure,
@@ -186,21 +186,30 @@ class Operation:
         self.stops_made, self.last_departure_ms = self.stops_made + 1, now_ms
         self._vacate(journey.call.berth)
         self.orders.cancel_visit((journey.trip.id, journey.index), "the train left before it heard")
-        if not (journey.at_last_call or to_depot):
+        if to_depot:
+            self._end(journey, None)
+        elif journey.at_last_call:
+            following = journey.following
+            self._end(journey, following if following and following.turn else None)
+        else:
             for _ in range(journey.move_on(now_ms)):
                 self._skip(journey)
-        elif following and following.turn and not to_depot and journey.trip.pattern.onward:
-            self._begin(following, journey.number).stage = Stage.TO_PLATFORM
+
+    def _end(self, journey: Journey, turns_onto: Trip | None) -> None:
+        """The train runs on round a circle, or is emptied and turns back or leaves the line."""
+        number = journey.number
+        if turns_onto and journey.trip.pattern.onward:
+            self._begin(turns_onto, number).stage = Stage.TO_PLATFORM
+            return
+        if crowd := self.platforms.crowd:
+            crowd.put_off(journey)
+            self._railway.trains[number].mass_kg = self._model.network.stock.mass_kg
+        if turns_onto:
+            self._turnback.begin(self._begin(turns_onto, number), self._log.now_ms)
         else:
-            if crowd:
-                crowd.put_off(journey)
-                self._railway.trains[journey.number].mass_kg = self._model.network.stock.mass_kg
-            if following and following.turn and not to_depot:
-                self._turnback.begin(self._begin(following, journey.number), now_ms)
-            else:
-                self._trackside.train_leaves(journey)
-                self._railway.leave(journey.number)
-                del self.journeys[journey.number], self._in_service[journey.trip.train]
+            self._trackside.train_leaves(journey)
+            self._railway.leave(number)
+            del self.journeys[number], self._in_service[journey.trip.train]
 
     def _skip(self, journey: Journey) -> None:
         self._log.emit_visit(StopSkipped, journey)

@@ -165,9 +165,8 @@ class Platforms:
         elif trigger is Trigger.DWELL_OVER and scenario.passengers:
             journey.passengers = crowd.doors_closing(journey, now_ms)
             load_kg = journey.passengers.on_board * scenario.passengers.person_kg
-            self._railway.trains[journey.number].mass_kg = (
-                self._model.network.stock.mass_kg + load_kg
-            )
+            train = self._railway.trains[journey.number]
+            train.mass_kg = self._model.network.stock.mass_kg + load_kg
 
     def _set_timer(self, journey: Journey) -> None:
         counting = journey.door in COUNTING_DOWN

@@ -238,8 +238,6 @@ class Railway:
         train.mode, train.cruise_mps = driving.mode, driving.cruise_mps
         train.profile_m = 0.0
         if driving.profile is not None:
-            self._profiles[number], train.profile_m = (
-                driving.profile,
-                train.stop_m - train.position_m,
-            )
+            self._profiles[number] = driving.profile
+            train.profile_m = train.stop_m - train.position_m
         train.first_stop_code = -1

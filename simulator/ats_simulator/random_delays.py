@@ -4,19 +4,17 @@ import zlib
 
 import numpy as np
 
+from ats_simulator.chance import Source, random_stream
 from ats_simulator.scenario.model import RandomDelays
 from ats_simulator.timetable.trips import Trip
 from ats_simulator.units import to_ms
-
-DELAY_STREAMS = 2  # sets these streams apart from those of other random sources
 
 
 def draw_delays_ms(rule: RandomDelays, seed: int, trip: Trip) -> dict[int, int]:
     """By the index of the call. Their lengths are exponential, up to a limit."""
     if not rule.per_1000_stops:
         return {}
-    source = (DELAY_STREAMS, zlib.crc32(trip.id.encode()))
-    chance = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=source))
+    chance = random_stream(seed, Source.DELAYS, zlib.crc32(trip.id.encode()))
     count = len(trip.pattern.calls)
     struck = chance.random(count) < rule.per_1000_stops / 1000
     lengths_s = np.minimum(chance.exponential(rule.mean_s, count), rule.max_s)

@@ -15,7 +15,7 @@ from ats_protocol.predictions import NextTrain
 from ats_protocol.snapshot import Adjustment, Snapshot, TrainState
 from ats_simulator.agenda import NEVER_MS
 from ats_simulator.control.desk import Desk
-from ats_simulator.event_log import EventLog, Output
+from ats_simulator.event_log import RUN_ENDED, EventLog, Output
 from ats_simulator.journey import Journey
 from ats_simulator.kernel import state
 from ats_simulator.line_model import LineModel
@@ -25,9 +25,9 @@ from ats_simulator.predictions import next_trains
 from ats_simulator.railway import ALWAYS_NEWSWORTHY, Railway
 from ats_simulator.timetable.publishing import plan_of
 from ats_simulator.trackside import Trackside
-from ats_simulator.units import STEP_MS
+from ats_simulator.units import HOUR_MS, STEP_MS
 
-STUCK_AFTER_MS = 25 * 3_600_000  # longer than any one delay or dwell
+STUCK_AFTER_MS = 25 * HOUR_MS  # longer than any one delay or dwell
 
 
 class Simulation:
@@ -129,7 +129,7 @@ class Simulation:
 
     def close(self) -> list[Output]:
         """Give every command that still waits its outcome."""
-        self._operation.orders.expire(NEVER_MS, "the run ended")
+        self._operation.orders.expire(NEVER_MS, RUN_ENDED)
         self._desk.works.close()
         return self._log.take()
 

@@ -48,6 +48,7 @@ def test_two_commands_at_one_instant_act_as_they_did_whether_or_not_the_line_mov
     paths = [record(tmp_path / c, model_of(), commands, clock=c) for c in ("lockstep", "paced")]
     assert len({find(rows_of(p), "doors_closed", station="B")["time_ms"] for p in paths}) == 2
     assert [compare(path).difference for path in paths] == [None, None]
+    assert sorted("settled" in find(rows_of(p), "adjust_dwell", id="c2") for p in paths) == [0, 1]
 
 
 @pytest.mark.parametrize("telemetry_ms", [300, 1_000_000])

@@ -14,13 +14,14 @@ from pydantic import JsonValue
 
 from ats_protocol.commands import KnownCommand, Reply, decode_command
 from ats_protocol.events import Event, decode_event
-from ats_protocol.message import MalformedMessage, Message, abridged, decode
+from ats_protocol.message import MalformedMessage, Message, decode
 from ats_protocol.plan import Plan, Regulation
-from ats_services.errors import BadInput
+from ats_services.errors import BadInput, other_format
 
 FORMAT_VERSION = 1
 MAX_LINE_BYTES = 64 * 2**20
 
+ClockName = Literal["direct", "lockstep", "paced"]
 Outcome = Literal["completed", "interrupted", "failed"]
 
 
@@ -31,7 +32,7 @@ class Header(Message):
     format_version: Literal[1] = 1
     part: int = 1
     scenario_name: str
-    clock: Literal["direct", "lockstep", "paced"]
+    clock: ClockName
     regulation: Regulation | None = None  # absent where the line did not start the regulator
     versions: dict[str, str]
     scenario: dict[str, JsonValue]
@@ -43,24 +44,30 @@ class End(Message):
     outcome: Outcome
     time_ms: int
     bad_messages: int = 0
-    timing: dict[str, dict[str, float]] = {}  # wall-clock figures, which no other run repeats
+    timing: dict[str, dict[str, int | float]] = {}  # wall-clock figures, which no other run repeats
 
 
 class _Receipt(Message):
     time_ms: int
     source: str
+    settled: bool | None = None
 
 
 @dataclass(frozen=True, slots=True)
 class LoggedCommand:
-    """Written as the command's own fields, with the time that it came and who sent it."""
+    """Written as the command's own fields, with the time that it came and who sent it.
+
+    ``settled`` says that another came at the same instant, and the line did what that one had made
+    due before it took this one. Such work may cause no event, and yet change what this one does.
+    """
 
     command: KnownCommand
     time_ms: int
     source: str
+    settled: bool = False
 
     def encode(self) -> bytes:
-        receipt = _Receipt(time_ms=self.time_ms, source=self.source)
+        receipt = _Receipt(time_ms=self.time_ms, source=self.source, settled=self.settled or None)
         return self.command.encode()[:-1] + b"," + receipt.encode()[1:]
 
 
@@ -86,7 +93,6 @@ def read_journal(path: Path) -> tuple[Header, Iterator[Entry | End]]:
     A torn last line, as a killed run leaves, is ignored. Damage anywhere else is an error.
     """
     parts = [*earlier_parts(path), path]
-
     header, first = read_part(parts[0])
     return header, chain(first, chain.from_iterable(read_part(each)[1] for each in parts[1:]))
 
@@ -129,10 +135,7 @@ def _read_header(path: Path, line: bytes) -> Header:
     except (MalformedMessage, KeyError):
         raise BadInput(f"{path}: line 1 is not a journal's header") from None
     if version != FORMAT_VERSION:
-        raise BadInput(
-            f"{path}: format_version is {abridged(version)}, and this release reads "
-            f"version {FORMAT_VERSION}; a later version needs a later ats-emulator"
-        )
+        raise other_format(path, version, FORMAT_VERSION)
     try:
         return decode(Header, line)
     except MalformedMessage as error:
@@ -155,7 +158,8 @@ def read_entry(line: bytes) -> Entry | End:
         return decode_event(line)
     if "source" in fields:
         receipt = decode(_Receipt, line)
-        return LoggedCommand(decode_command(line), receipt.time_ms, receipt.source)
+        command = decode_command(line)
+        return LoggedCommand(command, receipt.time_ms, receipt.source, bool(receipt.settled))
     return decode(End, line) if fields.get("type") == "end" else decode(Reply, line)
 
 

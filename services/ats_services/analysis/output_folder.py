@@ -6,10 +6,17 @@ import time
 from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
-from typing import Literal
 
 from ats_protocol.plan import Regulation
-from ats_services.analysis.journal import End, Entry, Header, Outcome, part_path, read_tail
+from ats_services.analysis.journal import (
+    ClockName,
+    End,
+    Entry,
+    Header,
+    Outcome,
+    part_path,
+    read_tail,
+)
 from ats_services.analysis.journal_files import DEFAULT_CAP_MB, JournalWriter
 from ats_services.analysis.record import MAX_VISITS_SHOWN, RunRecord
 from ats_services.analysis.results import Results
@@ -33,7 +40,7 @@ class OutputFolder:
         path: Path,
         run: LineRun,
         scenario_name: str,
-        clock: Literal["direct", "lockstep", "paced"],
+        clock: ClockName,
         regulation: Regulation | None,
         *,
         journal_mb: float = DEFAULT_CAP_MB,

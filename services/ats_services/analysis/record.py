@@ -80,11 +80,8 @@ class RunRecord:
         self.berthed[event.trip] = visit
 
     def _depart(self, event: Departure) -> None:
-        visit, schedule, index = (
-            self.berthed.pop(event.trip),
-            self._schedule,
-            event.stop_sequence - 1,
-        )
+        schedule, index = self._schedule, event.stop_sequence - 1
+        visit = self.berthed.pop(event.trip)
         visit.departure_ms, visit.extra_ms = event.time_ms, event.extra_ms
         visit.passengers = event.passengers
         stream = schedule.stream(event.trip, index)

@@ -22,7 +22,6 @@ from ats_services.cli import (
 from ats_services.errors import BadInput, RunFailed
 
 INTERRUPTED = 130
-YOUNG_OBJECTS = 50_000  # that pile up before garbage is collected
 
 app = typer.Typer(
     add_completion=False,
@@ -70,10 +69,7 @@ def ats(
 
 
 def main() -> None:
-    # Imports make half a million objects that never die. Looking through them again and again, and
-    # once more on leaving, would take a fifth of a short run.
-    gc.set_threshold(YOUNG_OBJECTS)
-    atexit.register(gc.freeze)
+    atexit.register(gc.freeze)  # spares Python a last look through every object as it leaves
     for stream in (sys.stdout, sys.stderr):
         with contextlib.suppress(AttributeError):  # a console that cannot show Korean names
             stream.reconfigure(errors="replace")  # type: ignore[union-attr]

@@ -54,7 +54,9 @@ def define_batch(
         _check_sweep(sweep, list(each_policy), shared, random_delays)
     swept = sweep.name if sweep else None
 
-    scenario = build_line(source, delays, seed, days=days, random_delays=random_delays).scenario
+    scenario = build_line(
+        source, delays=delays, seed=seed, days=days, random_delays=random_delays
+    ).scenario
     if scenario.seed + seeds - 1 > MAX_SEED:
         raise BadInput(f"--seeds: {seeds:,} from {scenario.seed:,} pass the last, {MAX_SEED:,}")
     rate = scenario.random_delays.per_1000_stops

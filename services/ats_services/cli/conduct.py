@@ -2,29 +2,28 @@
 
 import asyncio
 import errno
+import gc
 import time
 from collections.abc import Iterator
 from contextlib import AsyncExitStack, contextmanager
 from dataclasses import dataclass, replace
 from itertools import count
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import structlog
 
 from ats_protocol.broker_address import BrokerAddress
 from ats_protocol.client import Link
-from ats_protocol.commands.clock import MAX_SPEED, MIN_SPEED
-from ats_protocol.events import Detail
 from ats_protocol.plan import Regulation
 from ats_protocol.presence import LINE
 from ats_protocol.topics import Topics
-from ats_services.analysis.journal import Outcome
+from ats_services.analysis.journal import ClockName, Outcome
 from ats_services.analysis.output_folder import OutputFolder, write_conclusions
 from ats_services.analysis.record import RunRecord
 from ats_services.children import child, embedded_broker, first_line
 from ats_services.cli.display import print_results, showing_progress
-from ats_services.cli.inputs import in_range
+from ats_services.cli.job import Job, Wire
 from ats_services.errors import RunFailed
 from ats_services.line.checkpoint import CHECKPOINT, Checkpoint, codec_for
 from ats_services.line.claim import refuse_if_taken
@@ -34,56 +33,10 @@ from ats_services.line.service import ClockSettings, LineService, subscriptions
 from ats_services.monitoring import Vitals, monitored
 from ats_services.regulation.regulator import PARTICIPANT
 from ats_services.stopping import Stop, stop_on_signals
-from ats_simulator.line_model import LineModel
-from ats_simulator.units import STEP_MS, on_step
 
 LOCKSTEP_CHECKPOINT_S, PACED_CHECKPOINT_S = 10.0, 60.0
 
-ClockName = Literal["direct", "lockstep", "paced"]
-
 log = structlog.get_logger("line")
-
-
-@dataclass(frozen=True)
-class Wire:
-    broker: BrokerAddress | None  # None starts the embedded one
-    topics: Topics
-    connect_timeout_s: float
-    clock: ClockSettings
-    checkpoint_every_s: float | None
-    metrics: tuple[str, int | None]  # a host and a port
-    console_port: int | None = None
-
-    def __post_init__(self) -> None:
-        in_range("--connect-timeout", self.connect_timeout_s, 0.1, 1_000_000)
-        if self.console_port is not None:
-            in_range("--console-port", self.console_port, 0, 65_535)
-        if self.checkpoint_every_s is not None:
-            in_range("--checkpoint-every", self.checkpoint_every_s, 0.01, 86_400)
-        if self.clock.speed is not None:
-            in_range("--speed", self.clock.speed, MIN_SPEED, MAX_SPEED)
-
-
-@dataclass(frozen=True)
-class Job:
-    model: LineModel
-    scenario_name: str
-    regulation: Regulation | None  # None leaves it to others
-    detail: Detail
-    telemetry_hz: float
-    path: Path
-    journal_mb: float
-    report: bool
-    as_json: bool
-    twin: bool = True  # run it again unregulated, for the summary
-
-    def __post_init__(self) -> None:
-        in_range("--telemetry-hz", self.telemetry_hz, 0.001, 1000 / STEP_MS)
-        in_range("--journal-mb", self.journal_mb, 0.1, 10**9)
-
-    @property
-    def telemetry_ms(self) -> int:
-        return on_step(1000 / self.telemetry_hz)
 
 
 @dataclass
@@ -103,6 +56,8 @@ class _Session:
 
 def conduct(job: Job, wire: Wire | None, *, with_parent: bool = False) -> Outcome:
     """With no wire, the clock is direct."""
+    gc.freeze()  # the line's model lives as long as the process, and a pause would make it late
+    gc.enable()
     with stop_on_signals(with_parent=with_parent) as stop, _naming_a_full_disk(job.path):
         session = asyncio.run(_over_mqtt(job, wire, stop)) if wire else _direct(job, stop)
         simulation, folder = session.run.simulation, session.folder
@@ -166,7 +121,7 @@ async def _over_mqtt(job: Job, wire: Wire, stop: Stop) -> _Session:
     topics, timeout_s, clock, vitals = wire.topics, wire.connect_timeout_s, wire.clock, Vitals()
     checkpoint = Checkpoint.read(job.path, _setting(job, clock)) if clock.resumable else None
     async with AsyncExitStack() as stack:
-        stack.enter_context(monitored(vitals, *wire.metrics, topics.line))
+        stack.enter_context(monitored(vitals, wire.metrics_host, wire.metrics_port, topics.line))
         if broker := wire.broker:
             await refuse_if_taken(broker, topics, timeout_s)
         else:
@@ -249,11 +204,8 @@ async def _serve(
             vitals.beat()
             show()
 
-        service.on_progress, service.on_rest, vitals.read = (
-            on_progress,
-            save_now_and_then,
-            service.figures,
-        )
+        service.on_progress, service.on_rest = on_progress, save_now_and_then
+        vitals.read = service.figures
         await service.serve()
 
 

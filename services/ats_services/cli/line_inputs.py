@@ -23,6 +23,7 @@ DELAY = re.compile(r"([^@=]+)@([^@=]+)=(-?\d+(?:\.\d+)?)")
 
 def build_line(
     source: str,
+    *,
     delays: Sequence[str] | None = None,
     seed: int | None = None,
     replications: int | None = None,

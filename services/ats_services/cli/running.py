@@ -1,5 +1,6 @@
 """The commands that run a line, or report on one that has run."""
 
+import gc
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, cast
 
@@ -55,9 +56,11 @@ def run(
     The clock is lockstep unless --speed or --direct is given. With no --broker, the embedded broker
     starts on a free loopback port.
     """
+    gc.disable()  # until conduct(): starting up makes many objects, and next to no garbage
     from ats_protocol.plan import Regulation
     from ats_services.cli import inputs
-    from ats_services.cli.conduct import Job, Wire, conduct
+    from ats_services.cli.conduct import conduct
+    from ats_services.cli.job import Job, Wire
     from ats_services.cli.line_inputs import build_line
     from ats_services.line.service import ClockSettings
     from ats_services.logs import configure_logs
@@ -80,32 +83,45 @@ def run(
     overrides = inputs.overrides(regulator, k, settings, advisory)
     address = None if broker is None else inputs.broker_address(broker)
     model = build_line(
-        scenario, delay, seed, replications, days, random_delays, energy_saving, random_faults
-    )
-    topics = inputs.topics(model.scenario.line.id, prefix)
-    regulation = overrides.over(Regulation(**model.scenario.regulation.model_dump()))
-    clock = ClockSettings(speed, awaited, paused, paused, regulation.policy != "none", resume)
-    metrics = (metrics_host, metrics_port)
-    wire = (
-        None
-        if direct
-        else Wire(address, topics, connect_timeout, clock, checkpoint_every, metrics, console_port)
-    )
-    path = inputs.output_path(out, scenario, resume=resume)
-    level = cast("Detail", str(detail or ("stops" if console_port is None else "telemetry")))
-    job = Job(
-        model,
         scenario,
-        regulation,
-        level,
-        telemetry_hz,
-        path,
-        journal_mb,
-        not no_report,
-        json,
-        not no_twin,
+        delays=delay,
+        seed=seed,
+        replications=replications,
+        days=days,
+        random_delays=random_delays,
+        random_faults=random_faults,
+        energy_saving=energy_saving,
     )
-    if conduct(job, wire, with_parent=with_parent) == "interrupted":
+    regulation = overrides.over(Regulation(**model.scenario.regulation.model_dump()))
+    wire = Wire(
+        broker=address,
+        topics=inputs.topics(model.scenario.line.id, prefix),
+        connect_timeout_s=connect_timeout,
+        clock=ClockSettings(
+            speed=speed,
+            participants=awaited,
+            paused=paused,
+            wants_regulator=regulation.policy != "none",
+            resumable=resume,
+        ),
+        checkpoint_every_s=checkpoint_every,
+        metrics_host=metrics_host,
+        metrics_port=metrics_port,
+        console_port=console_port,
+    )
+    job = Job(
+        model=model,
+        scenario_name=scenario,
+        regulation=regulation,
+        detail=_level(detail, "stops" if console_port is None else "telemetry"),
+        telemetry_hz=telemetry_hz,
+        path=inputs.output_path(out, scenario, resume=resume),
+        journal_mb=journal_mb,
+        report=not no_report,
+        as_json=json,
+        twin=not no_twin,
+    )
+    if conduct(job, None if direct else wire, with_parent=with_parent) == "interrupted":
         raise KeyboardInterrupt
 
 
@@ -144,8 +160,10 @@ def simulate(
 
     In lockstep it waits for "regulator", unless --wait-for names others.
     """
+    gc.disable()  # as in run()
     from ats_services.cli import inputs
-    from ats_services.cli.conduct import Job, Wire, conduct
+    from ats_services.cli.conduct import conduct
+    from ats_services.cli.job import Job, Wire
     from ats_services.cli.line_inputs import build_line
     from ats_services.line.service import ClockSettings
     from ats_services.logs import configure_logs
@@ -155,39 +173,46 @@ def simulate(
         raise BadInput("--lockstep and --speed are different clocks; give one of them")
     awaited = inputs.participants("--wait-for", wait_for or (["regulator"] if lockstep else []))
     model = build_line(
-        scenario, delay, seed, None, days, random_delays, energy_saving, random_faults
+        scenario,
+        delays=delay,
+        seed=seed,
+        days=days,
+        random_delays=random_delays,
+        random_faults=random_faults,
+        energy_saving=energy_saving,
     )
-    speed = None if lockstep else 1.0 if speed is None else speed
     wire = Wire(
-        inputs.broker_address(broker),
-        inputs.topics(model.scenario.line.id, prefix),
-        connect_timeout,
-        ClockSettings(
-            speed, awaited, paused, paused, model.scenario.regulation.policy != "none", resume
+        broker=inputs.broker_address(broker),
+        topics=inputs.topics(model.scenario.line.id, prefix),
+        connect_timeout_s=connect_timeout,
+        clock=ClockSettings(
+            speed=None if lockstep else 1.0 if speed is None else speed,
+            participants=awaited,
+            paused=paused,
+            wants_regulator=model.scenario.regulation.policy != "none",
+            resumable=resume,
         ),
-        checkpoint_every,
-        (metrics_host, metrics_port),
+        checkpoint_every_s=checkpoint_every,
+        metrics_host=metrics_host,
+        metrics_port=metrics_port,
     )
-    path, level = (
-        inputs.output_path(out, scenario, resume=resume),
-        cast("Detail", str(detail or "stops")),
+    job = Job(
+        model=model,
+        scenario_name=scenario,
+        regulation=None,
+        detail=_level(detail, "stops"),
+        telemetry_hz=telemetry_hz,
+        path=inputs.output_path(out, scenario, resume=resume),
+        journal_mb=journal_mb,
+        report=not no_report,
+        as_json=json,
+        twin=not no_twin,
     )
-    conduct(
-        Job(
-            model,
-            scenario,
-            None,
-            level,
-            telemetry_hz,
-            path,
-            journal_mb,
-            not no_report,
-            json,
-            not no_twin,
-        ),
-        wire,
-        with_parent=with_parent,
-    )
+    conduct(job, wire, with_parent=with_parent)
+
+
+def _level(asked: flags.DetailLevel | None, otherwise: "Detail") -> "Detail":
+    return cast("Detail", asked.value) if asked else otherwise
 
 
 def report(

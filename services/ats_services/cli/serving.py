@@ -31,14 +31,11 @@ def regulate(
     from ats_services.stopping import stop_on_signals
 
     configure_logs(log_level)
-    topics, overrides = (
-        inputs.topics(line, prefix),
-        inputs.overrides(regulator, k, settings, advisory),
-    )
+    topics = inputs.topics(line, prefix)
+    overrides = inputs.overrides(regulator, k, settings, advisory)
     inputs.participants("--name", [name])
     inputs.in_range("--connect-timeout", connect_timeout, 0.1, 1_000_000)
     address = inputs.broker_address(broker)
-
     vitals = Vitals()
 
     async def serve() -> None:

@@ -76,7 +76,7 @@ def soak(
     wall_s = None if wall is None else _seconds(wall)
     days = MAX_DAYS if wall and days is None else days
     chosen = build_line(
-        scenario, None, seed, None, days, random_delays, False, random_faults
+        scenario, seed=seed, days=days, random_delays=random_delays, random_faults=random_faults
     ).scenario
     traffic = _flags(
         seed=chosen.seed, days=chosen.days, random_delays=random_delays, random_faults=random_faults

@@ -9,17 +9,17 @@ import json
 import os
 import zlib
 from collections import deque
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ats_protocol.commands import KnownCommand
 from ats_protocol.events import Event
-from ats_protocol.message import abridged
 from ats_protocol.saved_state import StateCodec, UnusableState
 from ats_services.analysis import moments, record, stations, stops
 from ats_services.analysis.journal import Entry, LoggedCommand
-from ats_services.errors import BadInput
+from ats_services.errors import BadInput, other_format
+from ats_services.line.run import LineRun
 from ats_simulator.line_model import LineModel
 from ats_simulator.saving import SAVED_CLASSES, fixed_parts
 
@@ -30,10 +30,8 @@ OUTSIDE = ("command", "line")  # sources other than lockstep participants, who w
 
 
 class Redo(NamedTuple):
-    time_ms: int
+    logged: LoggedCommand
     after_seq: int
-    command: KnownCommand
-    source: str
 
 
 class CatchUp:
@@ -45,9 +43,33 @@ class CatchUp:
         self.commands: deque[Redo] = deque()
         self.until_ms: int | None = None
 
+    @property
+    def active(self) -> bool:
+        return self.until_ms is not None
+
+    @property
+    def limit_ms(self) -> int | None:
+        """How far the clock may go before the next look, if it is catching up."""
+        return self.commands[0].logged.time_ms if self.commands else self.until_ms
+
+    def due(self, run: LineRun, *, settled: bool) -> Iterator[LoggedCommand]:
+        """Each command that came at this point before. ``settled``: nothing more is due now."""
+        while self.commands:
+            logged, after_seq = self.commands[0]
+            in_place = run.simulation.seq >= after_seq and (run.settled or not logged.settled)
+            if logged.time_ms > run.now_ms or not (settled or in_place):
+                return
+            self.commands.popleft()
+            yield logged
+            settled = False
+
+    def finish(self) -> None:
+        self.commands.clear()
+        self.until_ms = None
+
     def learn(self, tail: list[Entry], seq: int) -> None:
         """A checkpoint taken while catching up has commands that the journal has repeated since."""
-        known = {redo.command.id for redo in self.commands}
+        known = {redo.logged.command.id for redo in self.commands}
         for entry in tail:
             self.until_ms = max(entry.time_ms, self.until_ms or entry.time_ms)
             if isinstance(entry, Event):
@@ -57,7 +79,7 @@ class CatchUp:
                 and entry.source in OUTSIDE
                 and entry.command.id not in known
             ):
-                self.commands.append(Redo(entry.time_ms, seq, entry.command, entry.source))
+                self.commands.append(Redo(entry, seq))
 
 
 @dataclass(frozen=True)
@@ -90,10 +112,7 @@ class Checkpoint:
         except (OSError, EOFError, ValueError, LookupError, TypeError, AttributeError, zlib.error):
             raise BadInput(f"{path} is damaged; drop --resume to start again") from None
         if checkpoint is None:
-            raise BadInput(
-                f"{path}: format_version is {abridged(version)}, and this release reads "
-                f"version {FORMAT_VERSION}; a later version needs a later ats-emulator"
-            )
+            raise other_format(path, version, FORMAT_VERSION)
         if differing := [name for name in setting if setting[name] != checkpoint.setting.get(name)]:
             raise BadInput(
                 f"{path} is of a run with another {differing[0]}; resume it with the scenario and "

@@ -7,6 +7,7 @@ from ats_protocol.commands import ClockCommand, Pause, Reply, Reset, SetSpeed, S
 from ats_protocol.events import DETAILS, EVENT_TYPES, Event
 from ats_services.line.run import LineRun
 from ats_simulator.agenda import NEVER_MS
+from ats_simulator.event_log import RUN_ENDED
 from ats_simulator.units import STEP_MS
 
 FROM_DEVICES = ("cab", "twc")  # sent at any detail, once a device has taken over
@@ -76,13 +77,13 @@ class Pace:
         return self._end_step("no such event came in that time") if timed_out else []
 
     def close(self) -> list[Reply]:
-        return self._end_step("the run ended")
+        return self._end_step(RUN_ENDED)
 
     def _end_step(self, why_not: str) -> list[Reply]:
         step, self._step = self._step, None
-        return (
-            [self._run.reply(step.id, "expired" if why_not else "applied", why_not)] if step else []
-        )
+        if step is None:
+            return []
+        return [self._run.reply(step.id, "expired" if why_not else "applied", why_not)]
 
     def _obey(self, command: ClockCommand) -> list[Reply]:
         run = self._run
@@ -91,9 +92,8 @@ class Pace:
             kind = str(command.until["type"])
             needed = EVENT_TYPES[kind].detail
             if DETAILS.index(needed) > DETAILS.index(run.plan.detail) and kind not in FROM_DEVICES:
-                return [
-                    run.reply(command.id, "rejected", f"{kind} events need the detail {needed}")
-                ]
+                why = f"{kind} events need the detail {needed}"
+                return [run.reply(command.id, "rejected", why)]
         replies = [run.reply(command.id, "accepted")]
         if not isinstance(command, SetSpeed):
             replies += self._end_step(f"replaced by {command.id}")

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 
 from ats_protocol.client import Link
+from ats_protocol.commands import Reply
 from ats_protocol.events import Event
 from ats_protocol.plan import Plan
 from ats_protocol.predictions import NextTrain, Prediction
@@ -19,6 +20,7 @@ class Publisher:
         self._predicted: dict[str, list[NextTrain]] = {}
 
     def publish(self, messages: Iterable[Outgoing], *, faithfully: bool = False) -> None:
+        """``faithfully`` spares them the faults on the wire."""
         link, topics = self._link, self._link.topics
         for message in messages:
             self.on_publish(message)
@@ -27,17 +29,19 @@ class Publisher:
             elif isinstance(message, Snapshot):
                 link.publish(topics.snapshot, message)
             else:
-                topic = (
-                    topics.event(message.type, message.subject)
-                    if isinstance(message, Event)
-                    else topics.reply
-                )
-                for packet in (
-                    [(topic, message.encode())] if faithfully else self._wire.carry(topic, message)
-                ):
-                    link.publish(*packet)
+                self._tell(message, faithfully=faithfully)
         for packet in self._wire.due(self._run.now_ms):
             link.publish(*packet)
+
+    def _tell(self, message: Event | Reply, *, faithfully: bool) -> None:
+        link, topic = self._link, self._link.topics.reply
+        if isinstance(message, Event):
+            topic = link.topics.event(message.type, message.subject)
+        if faithfully:
+            link.publish(topic, message)
+        else:
+            for packet in self._wire.carry(topic, message):
+                link.publish(*packet)
 
     def predict(self, *, over: bool = False) -> None:
         """Publish each platform's next trains, where they have changed."""

@@ -40,7 +40,7 @@ log = structlog.get_logger("line")
 
 
 class LineRun:
-    SAVED = ("simulation", "caused", "bad_messages", "_first_replies")
+    SAVED = ("simulation", "caused", "bad_messages", "_first_replies", "_commanded_ms", "settled")
 
     def __init__(
         self,
@@ -56,6 +56,8 @@ class LineRun:
         self.clock: Callable[[ClockCommand], list[Reply]] | None = None
         self.bad_messages = BadMessages(log)
         self._first_replies: OrderedDict[str, tuple[str, ReplyStatus, str, int]] = OrderedDict()
+        self._commanded_ms: int | None = None
+        self.settled = False  # whether it has advanced, if only by nothing, since that command
 
     @property
     def now_ms(self) -> int:
@@ -67,6 +69,7 @@ class LineRun:
 
     def advance(self, until_ms: int, stop_on: Set[str] = frozenset()) -> list[Event | Reply]:
         outputs = self.simulation.advance(min(until_ms, self.now_ms + STRIDE_MS), stop_on)
+        self.settled = True
         self._record(outputs)
         return outputs
 
@@ -84,9 +87,8 @@ class LineRun:
         if command.id in self._first_replies:
             digest, status, reason, time_ms = self._first_replies[command.id]
             if digest == _digest(command):
-                return [
-                    self.reply(command.id, status, reason).model_copy(update={"time_ms": time_ms})
-                ]
+                again = self.reply(command.id, status, reason)
+                return [again.model_copy(update={"time_ms": time_ms})]
             return self._refuse(command.id, "this id was used for a different command", source)
 
         outputs, extra = self._carry_out(command)
@@ -95,7 +97,9 @@ class LineRun:
             self.bad_messages.note(source, f"{command.id}: {first_reply.reason}")
         self.remember(command, first_reply)
         if not isinstance(command, ClockCommand):
-            self._record([LoggedCommand(command, self.now_ms, source), *outputs])
+            settled = self.settled and self._commanded_ms == self.now_ms
+            self._commanded_ms, self.settled = self.now_ms, False
+            self._record([LoggedCommand(command, self.now_ms, source, settled), *outputs])
         self.caused.extend(each for each in outputs if isinstance(each, Event))
         return [*outputs, *extra]
 
@@ -114,9 +118,8 @@ class LineRun:
             no_clock = [self.reply(command.id, "rejected", "a direct run has no clock to set")]
             return self.clock(command) if self.clock else no_clock, []
         replies = [self.reply(command.id, "accepted"), self.reply(command.id, "applied")]
-        return replies, [
-            self.plan if isinstance(command, RequestPlan) else self.simulation.snapshot()
-        ]
+        asked_for = self.plan if isinstance(command, RequestPlan) else self.simulation.snapshot()
+        return replies, [asked_for]
 
     def close(self) -> list[Event | Reply]:
         outputs = self.simulation.close()

@@ -31,7 +31,7 @@ from ats_services.stopping import POLL_S, Stop
 
 NEWS_S = 1.0  # between statuses and predictions, while the clock runs
 QUIET_S = 0.03  # a pause between ticks that is long enough to send them in
-SHORTEST_WAIT_S = 0.001
+TIMER_GRAIN_S = 0.001  # the event loop rounds each wait up to a multiple of this
 MESSAGES_PER_TURN = 200  # so that a flood of commands cannot stop the clock
 MAX_BACKLOG = 200  # messages not yet with the broker; past this, an unpaced clock waits for it
 MAX_DEFERRED = 10_000
@@ -45,12 +45,11 @@ def subscriptions(topics: Topics) -> list[str]:
     return [topics.command, topics.status(), topics.ack()]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class ClockSettings:
     speed: float | None  # None is lockstep
     participants: Sequence[str] = ()  # must join first, and in lockstep answer each step
-    paused: bool = False
-    stay: bool = False  # on the broker after the run, so that it can be reset
+    paused: bool = False  # at the start; it then also stays after the run, so that it can be reset
     wants_regulator: bool = False  # a paced line raises an alarm when it has none
     resumable: bool = False  # so commands that still wait when it is stopped do not expire
 
@@ -135,7 +134,7 @@ class LineService:
             if replies := pace.end_step_if_due():
                 self._tell_news(self._state)  # first, so that whoever has the reply has this too
                 self.publisher.publish(replies, faithfully=True)
-            if run.finished and not self._settings.stay:
+            if run.finished and not self._settings.paused:
                 return
             await self._wait_for_work()
             if not self._going:
@@ -146,38 +145,26 @@ class LineService:
             self.publisher.publish(outputs)
             self.on_progress()
             pace.watch(outputs)
-            if (
-                pace.on_the_wall_clock
-                and outputs
-                and run.now_ms > before_ms
-                and not self._catching_up
-            ):
+            is_tick = pace.on_the_wall_clock and not self.catch_up.active and run.now_ms > before_ms
+            if is_tick and outputs:
                 self._link.send_now()
                 self._lateness_s = time.monotonic() - pace.due_s(outputs[0].time_ms)
                 self.timing.pacing.add(self._lateness_s)
 
-    @property
-    def _catching_up(self) -> bool:
-        return self.catch_up.until_ms is not None
-
     def _limit_ms(self) -> int:
-        redo, until_ms = self.catch_up.commands, self.catch_up.until_ms
-        return self.pace.limit_ms() if until_ms is None else redo[0].time_ms if redo else until_ms
+        limit_ms = self.catch_up.limit_ms
+        return self.pace.limit_ms() if limit_ms is None else limit_ms
 
     def _redo(self, *, settled: bool) -> None:
         """Give a resumed run each command at the point where it came before."""
-        run, redo, until_ms = self._run, self.catch_up.commands, self.catch_up.until_ms
-        while (
-            redo
-            and redo[0].time_ms <= run.now_ms
-            and (settled or run.simulation.seq >= redo[0].after_seq)
-        ):
-            self.publisher.publish(run.obey(*redo.popleft()[2:]))
+        run, catch_up = self._run, self.catch_up
+        if catch_up.until_ms is None:
+            return
+        for logged in catch_up.due(run, settled=settled):
+            self.publisher.publish(run.obey(logged.command, logged.source))
             settled = False
-        if until_ms is not None and (
-            (not redo and run.now_ms >= until_ms and settled) or run.finished
-        ):
-            self.catch_up.until_ms = None
+        if run.finished or (settled and not catch_up.commands and run.now_ms >= catch_up.until_ms):
+            catch_up.finish()
             self.pace.restart()
             while self._deferred:
                 received = self._deferred.popleft()
@@ -188,9 +175,9 @@ class LineService:
         await asyncio.sleep(0)  # lets the link send, even while commands pour in
         await self._listen(0)
         while self._going:
-            idle_s = 0.0 if self._catching_up else self.pace.idle_s()
+            idle_s = 0.0 if self.catch_up.active else self.pace.idle_s()
             backed_up = self._link.backlog > MAX_BACKLOG and (
-                self._catching_up or not self.pace.on_the_wall_clock
+                self.catch_up.active or not self.pace.on_the_wall_clock
             )
             since_s = time.monotonic() - self._news_at_s
             changed = self._news is None or self._news[::2] != (self._state, self.pace.speed)
@@ -198,7 +185,9 @@ class LineService:
                 self._tell_news(self._state)
             if not backed_up and (idle_s == 0 or self._run.caused):
                 return
-            await self._listen(min(max(idle_s, SHORTEST_WAIT_S), POLL_S))
+            await self._listen(min(max(idle_s - TIMER_GRAIN_S, TIMER_GRAIN_S), POLL_S))
+            if idle_s > QUIET_S and 0 < (left_s := self.pace.idle_s()) <= TIMER_GRAIN_S:
+                time.sleep(left_s)  # noqa: ASYNC251 (the event loop cannot wait so briefly)
 
     async def _exchange(self, events: list[Event]) -> None:
         self._participants.send_step(self._run.now_ms, events)
@@ -233,7 +222,7 @@ class LineService:
                 self._attendance.hear(received.subtopic, status, retained=received.retained)
                 self._take_attendance()
                 self._participants.hear_status(self._post_of(received.subtopic), status)
-            elif self._catching_up:
+            elif self.catch_up.active:
                 self._deferred.append(received)
             else:
                 self._take_command(received.payload, "command", retained=received.retained)
@@ -258,7 +247,7 @@ class LineService:
             self._link.announce(in_charge=boot_id)
             self._vacancy_reported = False
         vacant_s = now_s - (attendance.vacant_since_s or now_s)
-        wanted = self._settings.wants_regulator and not (self._lockstep or self._catching_up)
+        wanted = self._settings.wants_regulator and not (self._lockstep or self.catch_up.active)
         if wanted and vacant_s > SILENT_S and not self._vacancy_reported:
             self._vacancy_reported = True
             text = "no regulator is in charge, so trains keep to the timetable"

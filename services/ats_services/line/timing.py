@@ -1,8 +1,9 @@
 """Wall-clock figures of a run: how late the pacing was, and how quickly devices answered."""
 
 import time
+from bisect import bisect_left
 from collections import Counter, OrderedDict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from itertools import accumulate
 
 from ats_protocol.events import Cab, Twc
@@ -21,16 +22,13 @@ class Spread:
         self._counts[float(f"{max(seconds, 1e-5) * 1000:.2g}")] += 1
 
     def figures(self) -> dict[str, float]:
-        values = sorted(self._counts)
+        if not (values := sorted(self._counts)):
+            return {}
         ranks = list(accumulate(self._counts[value] for value in values))
 
         def percentile(share: float) -> float:
-            return next(
-                v for v, rank in zip(values, ranks, strict=True) if rank >= share * ranks[-1]
-            )
+            return values[bisect_left(ranks, share * ranks[-1])]
 
-        if not values:
-            return {}
         return {
             "count": ranks[-1],
             "median": percentile(0.5),
@@ -56,8 +54,5 @@ class Timing:
                     self._responses.add(time.monotonic() - sent_s)
 
     def figures(self) -> dict[str, dict[str, float]]:
-        both: Iterable[tuple[str, Spread]] = (
-            ("pacing_lateness_ms", self.pacing),
-            ("device_response_ms", self._responses),
-        )
-        return {name: figures for name, spread in both if (figures := spread.figures())}
+        both = {"pacing_lateness_ms": self.pacing, "device_response_ms": self._responses}
+        return {name: figures for name, spread in both.items() if (figures := spread.figures())}

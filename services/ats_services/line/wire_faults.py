@@ -55,10 +55,8 @@ class WireFaults:
             case "message_repeat":
                 return [*packets, (topic, payload)]
             case "message_garble":
-                return [
-                    (topic, payload[: self._chance.randint(1, max(len(payload) - 1, 1))]),
-                    *rest,
-                ]
+                length = self._chance.randint(1, max(len(payload) - 1, 1))
+                return [(topic, payload[:length]), *rest]
             case "message_reorder" if self._passed is None:
                 self._passed = (topic, payload), now_ms + REORDER_WAIT_MS
                 return []

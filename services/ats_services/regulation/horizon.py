@@ -83,10 +83,8 @@ def _tie_to_own_train(traffic: Traffic, node: Node, previous: Node | None) -> No
         node.previous, node.gain_s = previous, (turn_ms + dwell_gain_ms) / 1000
     elif train.berthed and train.operator_ms is not None:
         held_ms = traffic.expected_lateness_ms(train) + train.operator_ms
-        node.fixed, node.least_s = (
-            True,
-            max(held_ms, traffic.now_ms - node.slot.departure_ms) / 1000,
-        )
+        node.fixed = True
+        node.least_s = max(held_ms, traffic.now_ms - node.slot.departure_ms) / 1000
     else:
         overdue_ms = traffic.overdue_ms(train)
         further_ms = OVERDUE_SHARE * overdue_ms if overdue_ms >= OVERDUE_MS else 0

@@ -19,6 +19,8 @@ from ats_services.testing.rig import OWN_IDS, ClientMessage, Rig
 from ats_services.testing.workshop import Workshop
 from ats_simulator.scenario.fields import clock_time
 
+__all__ = ["ClientMessage", "MockAts", "MockLine", "WaitFailed"]
+
 Result = TypeVar("Result")
 EVENTS_SHOWN = 12
 
@@ -59,7 +61,7 @@ class MockAts:
             policy_class(policy)
         rig = Rig(lambda: LineRun(model, detail), journal_size)
         self._lines[topics] = line = MockLine(self._workshop, rig, topics, timeout_s)
-        clock = ClockSettings(None, list(wait_for), paused=True, stay=True)
+        clock = ClockSettings(speed=None, participants=list(wait_for), paused=True)
         self._workshop.call(rig.open(self._workshop.broker, topics, clock, policy))
         return line
 

@@ -66,15 +66,7 @@ class Desk:
             case commands.Hold():
                 self._restrain(command, Restraint.HOLD, self._targets(command))
             case commands.EmergencyStop():
-                target = command.train and known(
-                    "train", command.train, self._operation.depot.trains
-                )
-                self._restrain(command, Restraint.EMERGENCY_STOP, [target or EVERY_TRAIN])
-                self._log.alarm(
-                    "emergency_stop",
-                    command.train,
-                    "an operator has stopped " + (command.train or "all trains"),
-                )
+                self._stop(command)
             case commands.Release():
                 self._release(command)
             case commands.RestrictSpeed() | commands.BlockSection():
@@ -88,10 +80,7 @@ class Desk:
             case commands.SetRegulation():
                 self._switch_regulation(command)
             case commands.RaiseAlarm():
-                if command.kind == "safety_violation":
-                    raise Refusal("only the safety monitor raises that kind")
-                self._log.done(command.id)
-                self._log.alarm(command.kind, None, command.text)
+                self._raise_alarm(command)
             case commands.AcknowledgeAlarm():
                 self._acknowledge(command)
             case commands.InjectFault():
@@ -116,6 +105,11 @@ class Desk:
             self._operation.restraints.add(restraint, target)
         self._operation.restraints_changed()
 
+    def _stop(self, command: commands.EmergencyStop) -> None:
+        train = command.train and known("train", command.train, self._operation.depot.trains)
+        self._restrain(command, Restraint.EMERGENCY_STOP, [train or EVERY_TRAIN])
+        self._log.alarm("emergency_stop", train, f"an operator has stopped {train or 'all trains'}")
+
     def _release(self, command: commands.Release) -> None:
         restraints = self._operation.restraints
         held = [(each, target) for each in RELEASED for target in restraints.targets(each)]
@@ -138,6 +132,12 @@ class Desk:
             self._operation.orders.cancel(
                 lambda _, order: bool(order.automatic), "regulation is off"
             )
+
+    def _raise_alarm(self, command: commands.RaiseAlarm) -> None:
+        if command.kind == "safety_violation":
+            raise Refusal("only the safety monitor raises that kind")
+        self._log.done(command.id)
+        self._log.alarm(command.kind, None, command.text)
 
     def _acknowledge(self, command: commands.AcknowledgeAlarm) -> None:
         alarms = self._log.unacknowledged

@@ -30,6 +30,7 @@ TELEGRAMS = {
     "dwell_over": (State.OPEN, Trigger.DWELL_OVER),
     "proceed": (State.CLOSED, Trigger.RELAY_DROPS),
 }
+DEVICE_OVERRIDES = (Restraint.DEVICE, Restraint.CROWD)
 
 
 @dataclass
@@ -105,9 +106,7 @@ class Devices:
         if journey.door is not door:
             raise Refusal(f"{command.telegram} is taken only when {door}, not when {journey.door}")
         for restraint in STOPS_TRIGGER[trigger]:
-            if restraint not in (Restraint.DEVICE, Restraint.CROWD) and restraints.on(
-                journey, restraint
-            ):
+            if restraint not in DEVICE_OVERRIDES and restraints.on(journey, restraint):
                 raise Refusal(f"the train is under a {restraint.replace('_', ' ')}")
         self._log.done(command.id)
         self._operation.platforms.telegram_from_device(journey, trigger)
@@ -119,9 +118,8 @@ class Devices:
             self._watch_stations(now_ms)
             self._next_check_ms = now_ms + STATION_CHECK_MS if self._units else NEVER_MS
         if self._next_report_ms <= now_ms:
-            driven = [
-                each for each in self._operation.journeys.values() if each.trip.train in self._atos
-            ]
+            journeys = self._operation.journeys.values()
+            driven = [each for each in journeys if each.trip.train in self._atos]
             for journey in driven:
                 self._watch_ato(journey, now_ms)
                 self._report(journey)
@@ -144,9 +142,8 @@ class Devices:
     def _watch_ato(self, journey: Journey, now_ms: int) -> None:
         name, restraints = journey.trip.train, self._operation.restraints
         device = self._atos[name]
-        if now_ms - device.heard_ms > device.watchdog_ms and not restraints.on(
-            journey, Restraint.WATCHDOG
-        ):
+        silent = now_ms - device.heard_ms > device.watchdog_ms
+        if silent and not restraints.on(journey, Restraint.WATCHDOG):
             text = f"its device was silent for {device.watchdog_ms} ms, so it brakes to a stand"
             self._log.alarm("watchdog", name, text)
             self._railway.trains[journey.number].demand = 0.0
@@ -156,11 +153,8 @@ class Devices:
     def _watch_stations(self, now_ms: int) -> None:
         for journey in list(self._operation.journeys.values()):
             target = f"@{journey.call.berth.platform}"
-            unit = (
-                self._units.get(target)
-                if journey.berthed and journey.door is not State.READY
-                else None
-            )
+            waits = journey.berthed and journey.door is not State.READY
+            unit = self._units.get(target) if waits else None
             if unit and now_ms - max(unit.heard_ms, journey.door_since_ms) > unit.watchdog_ms:
                 text = f"the device at {target[1:]} is silent, so the station's own unit takes over"
                 self._log.alarm("watchdog", journey.trip.train, text)
@@ -170,15 +164,14 @@ class Devices:
         train = self._railway.trains[journey.number]
         released = train.phase in (state.READY, state.RUNNING)
         lower_ahead = released and train.target_m < train.stop_m
+        authority_m = min(max(train.halt_m - train.position_m, 0), IN_SIGHT_M) if released else 0
         self._log.emit(
             Cab,
             train=journey.trip.train,
             **self._trackside.readings(journey),
             released=released,
             stop_m=round(train.stop_m - train.position_m, 3),
-            authority_m=round(
-                min(max(train.halt_m - train.position_m, 0), IN_SIGHT_M) * released, 2
-            ),
+            authority_m=round(authority_m, 2),
             target_m=round(max(train.target_m - train.position_m, 0.0), 2) if lower_ahead else None,
             target_kmh=round(train.target_mps / KMH, 1) if lower_ahead else None,
         )

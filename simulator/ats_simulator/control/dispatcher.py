@@ -51,9 +51,8 @@ class Dispatcher:
             ):
                 return trip, index
         if order.station:
-            known(
-                "station", order.station, [each.id for each in self._model.scenario.line.stations]
-            )
+            stations = self._model.scenario.line.stations
+            known("station", order.station, [each.id for each in stations])
         pins = {"trip": order.trip, "stop_sequence": order.stop_sequence}
         pinned = "".join(f", {name} {value}" for name, value in pins.items() if value)
         raise Refusal(

@@ -64,9 +64,8 @@ class Faults:
             block = self._model.network.block_ids.index(fault.block)
             self._works.fail_track_circuit(f"fault:{fault.id}", block)
         elif fault.kind == "crowd" and crowd:
-            crowd.gather(
-                [target.removeprefix("@") for target in targets], fault.people, self._log.now_ms
-            )
+            platforms = [target.removeprefix("@") for target in targets]
+            crowd.gather(platforms, fault.people, self._log.now_ms)
             self._clear(fault.id)
         else:
             for target in targets:
@@ -74,11 +73,8 @@ class Faults:
             self._operation.restraints_changed()
 
     def clear(self, command: ClearFault) -> None:
-        chosen = (
-            [known("active fault", command.target, self._active)]
-            if command.target
-            else list(self._active)
-        )
+        active = list(self._active)
+        chosen = [known("active fault", command.target, active)] if command.target else active
         self._log.done(command.id)
         for name in chosen:
             self._clear(name)
@@ -134,9 +130,8 @@ class Faults:
             self.endings.add(self._log.now_ms + lasts_ms, fault)
 
     def _stopped_short(self, journey: Journey) -> None:
-        text = (
-            f"{MISSED_BY_M:g} m short of the mark at {journey.call.berth.station.id}; it creeps up"
-        )
+        station = journey.call.berth.station.id
+        text = f"{MISSED_BY_M:g} m short of the mark at {station}; it creeps up"
         self._log.alarm("missed_stop", journey.trip.train, text)
         for name in self._operation.restraints.owners(Restraint.MISSED_STOP, journey):
             self._clear(name)

@@ -4,19 +4,16 @@ from collections import deque
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-import numpy as np
-
 from ats_protocol.commands import InjectFault, LineCommand
 from ats_protocol.events import FaultKind
 from ats_simulator.agenda import NEVER_MS
+from ats_simulator.chance import Source, random_stream
 from ats_simulator.event_log import OWN_COMMAND
 from ats_simulator.line_model import LineModel
 from ats_simulator.operation import Operation
-from ats_simulator.units import STEP_MS, on_step
+from ats_simulator.units import HOUR_MS, STEP_MS, on_step
 
-FAULT_STREAMS = 3  # sets this stream apart from those of other random sources
-HOUR_MS = 3_600_000
-WIRE_SHARE = 0.3
+WIRE_SHARE = 0.3  # of the messages, that a random fault on the wire strikes
 
 
 class Script:
@@ -26,8 +23,7 @@ class Script:
         self._model, self._operation = model, operation
         self._commands = deque(model.script)
         self._rule, self._drawn = model.scenario.random_faults, 0
-        source = np.random.SeedSequence(model.scenario.seed, spawn_key=(FAULT_STREAMS,))
-        self._chance = np.random.default_rng(source)
+        self._chance = random_stream(model.scenario.seed, Source.FAULTS)
         self._next_fault_ms = now_ms + self._pause_ms() if self._rule.per_hour else NEVER_MS
         self.next_due_ms = self._next_ms()
 

@@ -1,6 +1,7 @@
 """Trips that an operator adds, or puts in place of others."""
 
 from collections import Counter
+from collections.abc import Iterator
 from itertools import count, islice, takewhile
 
 from ats_protocol import plan
@@ -42,22 +43,10 @@ class ServiceChanges:
     def set_headway(self, command: SetHeadway) -> None:
         pattern, now_ms = self._pattern(command), self._log.now_ms
         kind = (pattern.direction, pattern.service_class)
-        committed = {
-            each.trip.train for each in self._operation.journeys.values() if each.at_last_call
-        }
         coming = [
             trip
-            for train, first in self._depot.next_trips.items()
-            for trip in islice(
-                takewhile(
-                    lambda each: each.start_ms < now_ms + plan.DAY_MS,
-                    self._timetable.onwards(first),
-                ),
-                train in committed,
-                None,
-            )
+            for trip in self._uncommitted_trips()
             if (trip.pattern.direction, trip.pattern.service_class) == kind
-            and self._depot.is_to_come(trip)
         ]
         if not coming:
             raise Refusal("no trip of that direction and class is still to begin")
@@ -78,6 +67,14 @@ class ServiceChanges:
             self._depot.cancel(trip, "the headway was changed", replanned=True)
         for start_ms in starts_ms:
             self._add(pattern, start_ms, None)
+
+    def _uncommitted_trips(self) -> Iterator[Trip]:
+        """A day's worth, less the next trip of each train that is about to turn onto it."""
+        journeys, until_ms = self._operation.journeys.values(), self._log.now_ms + plan.DAY_MS
+        turning = {each.trip.train for each in journeys if each.at_last_call}
+        for train, first in self._depot.next_trips.items():
+            trips = takewhile(lambda each: each.start_ms < until_ms, self._timetable.onwards(first))
+            yield from filter(self._depot.is_to_come, islice(trips, int(train in turning), None))
 
     def _pattern(self, command: ServiceCommand) -> Pattern:
         """The longest of that direction and class, and of those the commonest."""

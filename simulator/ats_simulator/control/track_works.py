@@ -11,7 +11,7 @@ from ats_protocol.commands import BlockSection, Lift, RestrictSpeed
 from ats_protocol.snapshot import Restriction
 from ats_simulator.agenda import NEVER_MS
 from ats_simulator.control.refusal import Refusal, directions_of, known
-from ats_simulator.event_log import EventLog
+from ats_simulator.event_log import RUN_ENDED, EventLog
 from ats_simulator.railway import Railway
 from ats_simulator.scenario.model import Line
 from ats_simulator.units import KMH, on_step
@@ -67,10 +67,12 @@ class TrackWorks:
         for name in chosen:
             self.end(name)
 
-    def end(self, name: str) -> None:
+    def end(
+        self, name: str, why: str = "it ended before trains let it all come into force"
+    ) -> None:
         work = self._works.pop(name)
         if work.awaited:
-            self._log.reply(name, "expired", "it ended before trains let it all come into force")
+            self._log.reply(name, "expired", why)
         for block in work.taken:
             self._signal(block)
 
@@ -88,7 +90,7 @@ class TrackWorks:
 
     def close(self) -> None:
         for name in list(self._works):
-            self.end(name)
+            self.end(name, RUN_ENDED)
 
     def do_what_is_due(self) -> None:
         now_ms = self._log.now_ms

@@ -12,8 +12,8 @@ from ats_simulator.scenario.errors import ScenarioError
 from ats_simulator.scenario.fields import ms_from_midnight
 from ats_simulator.scenario.model import Passengers, Period, Scenario
 from ats_simulator.timetable.paths import Path
+from ats_simulator.units import HOUR_MS
 
-HOUR_MS = 3_600_000
 MAX_RIDERS = 20_000_000  # in a day
 
 Floats = NDArray[np.float64]

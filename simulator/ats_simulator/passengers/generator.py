@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ats_protocol.plan import DAY_MS
+from ats_simulator.chance import Source, random_stream
 from ats_simulator.passengers.demand import Demand
 from ats_simulator.timetable.timetable import Timetable
 from ats_simulator.track.routes import Berth
 
-PASSENGER_STREAMS = 1  # sets these streams apart from those of other random sources
 LONGEST_LEAD_MS = 600_000
 
 Times = NDArray[np.int64]
@@ -58,13 +58,12 @@ class Generator:
     def arrivals(self, berth: Berth, seed: int, day: int) -> tuple[Times, Stations]:
         """When each person comes to the platform, in no order, and where they are going."""
         station, track = berth.station.id, berth.route.track
-        source = (PASSENGER_STREAMS, day, self._demand.numbers[station], track.sign + 1)
+        key = (day, self._demand.numbers[station], track.sign + 1)
         streams: dict[int, np.random.Generator] = {}
         times, goals = [np.empty(0, np.int64)], [np.empty(0, np.int16)]
         for start_ms, end_ms, people, stream in self._demand.flows(station, track.direction):
             if stream not in streams:
-                entropy = np.random.SeedSequence(seed, spawn_key=(*source, stream))
-                streams[stream] = np.random.default_rng(entropy)
+                streams[stream] = random_stream(seed, Source.PASSENGERS, *key, stream)
             counts = streams[stream].poisson(people)
             goals.append(np.repeat(np.arange(len(people), dtype=np.int16), counts))
             times.append(streams[stream].integers(start_ms, end_ms, counts.sum()))

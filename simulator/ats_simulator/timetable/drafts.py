@@ -134,12 +134,8 @@ class Drafter:
             else:
                 runs_ms.append(on_step(stretch * self._run_times.time_ms(*leg, Driving())))
         running = self._scenario.running
-        spread = (
-            running.energy_saving
-            if running.spread_for_energy is None
-            else running.spread_for_energy
-        )
-        if spread and free:
+        asked = running.spread_for_energy
+        if free and (running.energy_saving if asked is None else asked):
             total_ms = sum(runs_ms[index] for index in free)
             shared_ms = self._run_times.profiles.spread_ms(list(free.values()), total_ms)
             for index, run_ms in zip(free, shared_ms or (), strict=False):

@@ -33,10 +33,8 @@ def thread_stopping_trains(
         for first, until in pairwise(sorted({0, *loops, last})):
             while wait_ms := laid.wait_needed_ms(draft, first, until):
                 draft.hold(first, wait_ms)
-                waited_ms = draft.departures_ms[first] - (
-                    draft.arrivals_ms[first] if first else start_ms
-                )
-                if waited_ms > max_dwell_ms:
+                since_ms = draft.arrivals_ms[first] if first else start_ms
+                if draft.departures_ms[first] - since_ms > max_dwell_ms:
                     raise ScenarioError(
                         draft.field,
                         f"the {clock_time(start_ms)} finds no path between the expresses from "

@@ -101,11 +101,8 @@ class Timetable:
         scenario, layout = self._scenario, self._network.layout
         circular = scenario.line.circumference_m is not None
         services = {
-            f"services[{n}]": (
-                service,
-                path_of_service(layout, service, f"services[{n}]", circular),
-            )
-            for n, service in enumerate(scenario.services, 1)
+            f"services[{n}]": (each, path_of_service(layout, each, f"services[{n}]", circular))
+            for n, each in enumerate(scenario.services, 1)
         }
         timed = {
             f"trips[{n}]": (trip, path_of_trip(layout, trip, f"trips[{n}]", circular))

@@ -83,10 +83,8 @@ class BalancePolicy(Policy):
                 return None  # its departure may have gone unheard; the signals will protect it
             if leader.begun and leader.index <= slot.call_index and slot.departure_ms <= planned_ms:
                 clear_ms = slot.departure_ms + traffic.lateness_at_ms(slot) - planned_ms
-                if traffic.overdue_ms(leader) >= LEAST_HOLD_MS:
-                    clear_ms += (
-                        BEFORE_DEPARTURE_MS + LEAST_HOLD_MS
-                    )  # not before it is looked at again
+                if traffic.overdue_ms(leader) >= LEAST_HOLD_MS:  # not before the next look
+                    clear_ms += BEFORE_DEPARTURE_MS + LEAST_HOLD_MS
                 if clear_ms >= least_lateness_ms(traffic, train) + LEAST_HOLD_MS:
                     return leader, clear_ms
         return None

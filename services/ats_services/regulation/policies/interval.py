@@ -94,9 +94,8 @@ class IntervalPolicy(Policy):
         planned_ms = self.traffic.schedule.headway_ms(slot)
         if ahead is None or planned_ms is None:
             return 0.0
-        held_until_ms = ahead.slot.departure_ms + self._target_of(
-            self.traffic.progress(ahead.slot.trip)
-        )
+        leader = self.traffic.progress(ahead.slot.trip)
+        held_until_ms = ahead.slot.departure_ms + self._target_of(leader)
         return (time_ms - max(ahead.time_ms, held_until_ms) - planned_ms) / 1000
 
     def _choose_k_s(self, slot: Slot, late_ms: int, delta_h_s: float) -> float | None:

@@ -1,0 +1,59 @@
+"""What ``ats run`` and ``ats simulate`` have been asked to do."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from ats_protocol.broker_address import BrokerAddress
+from ats_protocol.commands.clock import MAX_SPEED, MIN_SPEED
+from ats_protocol.events import Detail
+from ats_protocol.plan import Regulation
+from ats_protocol.topics import Topics
+from ats_services.cli.inputs import in_range
+from ats_services.line.service import ClockSettings
+from ats_simulator.line_model import LineModel
+from ats_simulator.units import STEP_MS, on_step
+
+
+@dataclass(frozen=True, kw_only=True)
+class Wire:
+    """How a run goes on a broker."""
+
+    broker: BrokerAddress | None  # None starts the embedded one
+    topics: Topics
+    connect_timeout_s: float
+    clock: ClockSettings
+    checkpoint_every_s: float | None
+    metrics_host: str
+    metrics_port: int | None
+    console_port: int | None = None
+
+    def __post_init__(self) -> None:
+        in_range("--connect-timeout", self.connect_timeout_s, 0.1, 1_000_000)
+        if self.console_port is not None:
+            in_range("--console-port", self.console_port, 0, 65_535)
+        if self.checkpoint_every_s is not None:
+            in_range("--checkpoint-every", self.checkpoint_every_s, 0.01, 86_400)
+        if self.clock.speed is not None:
+            in_range("--speed", self.clock.speed, MIN_SPEED, MAX_SPEED)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job:
+    model: LineModel
+    scenario_name: str
+    regulation: Regulation | None  # None leaves it to others
+    detail: Detail
+    telemetry_hz: float
+    path: Path
+    journal_mb: float
+    report: bool
+    as_json: bool
+    twin: bool  # run it again unregulated, for the summary
+
+    def __post_init__(self) -> None:
+        in_range("--telemetry-hz", self.telemetry_hz, 0.001, 1000 / STEP_MS)
+        in_range("--journal-mb", self.journal_mb, 0.1, 10**9)
+
+    @property
+    def telemetry_ms(self) -> int:
+        return on_step(1000 / self.telemetry_hz)

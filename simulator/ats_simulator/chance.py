@@ -1,0 +1,15 @@
+"""Random streams. Each source has its own, so a change to one leaves the others alone."""
+
+from enum import IntEnum
+
+import numpy as np
+
+
+class Source(IntEnum):
+    PASSENGERS = 1
+    DELAYS = 2
+    FAULTS = 3
+
+
+def random_stream(seed: int, source: Source, *key: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(source.value, *key)))
