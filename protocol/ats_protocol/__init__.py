@@ -1,1 +1,4 @@
-"""Version 1 of the wire protocol: messages, topics, the operating plan and the MQTT client."""
+"""Version 1 of the wire protocol: messages, topics, the operating plan and the MQTT client.
+
+docs/python.md lists the public names.
+"""

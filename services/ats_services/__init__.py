@@ -1,1 +1,4 @@
-"""What runs: regulation, the line service, the embedded broker, analysis and the command line."""
+"""What runs: regulation, the line service, the embedded broker, analysis and the command line.
+
+Only ``regulation.policies`` and ``testing.mock`` are public.
+"""

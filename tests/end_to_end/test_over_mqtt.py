@@ -39,6 +39,14 @@ def test_with_no_broker_named_the_embedded_one_serves(scenario_file, tmp_path):
     assert json.loads((tmp_path / "mqtt/summary.json").read_text())["holds"] > 0
 
 
+def test_a_line_does_the_same_at_any_speed(mosquitto, scenario_file, tmp_path):
+    flags = (scenario_file(), "--delay", "T1@B=150", "--regulator", "none", "--no-report")
+    flat_out = stops_of(tmp_path / "direct", *flags, "--direct")
+    for speed in (700, 7000):
+        paced = ("--broker", mosquitto.url, "--speed", speed)
+        assert stops_of(tmp_path / str(speed), *flags, *paced) == flat_out
+
+
 def test_a_hold_typed_into_mosquitto_pub_is_answered_and_obeyed(
     broker, start, observe, scenario_file
 ):

@@ -37,6 +37,29 @@ async def test_a_link_outlives_its_broker_with_its_queue_and_what_it_retained(br
             assert await ids_received(late, 1) == ["kept"]
 
 
+async def test_more_than_the_socket_holds_waits_for_a_frozen_broker_and_then_arrives(mosquitto):
+    payloads = [bytes([n]) * 200_000 for n in range(100)]
+    async with Link(mosquitto.address, TOPICS, "me", [TOPICS.command]) as link:
+        await link.flush()
+        with mosquitto.frozen():
+            for payload in payloads:
+                link.publish(TOPICS.command, payload)
+            link.send_now()
+            assert link.backlog == len(payloads) - queues.MAX_IN_FLIGHT
+        assert [(await link.receive(PATIENCE_S)).payload for _ in payloads] == payloads
+
+
+async def test_what_a_dying_broker_never_acknowledged_is_sent_again(broker):
+    async with Link(broker.address, TOPICS, "me", [TOPICS.command]) as link:
+        with broker.frozen():
+            link.publish(TOPICS.command, RequestPlan(id="in-flight"))
+            link.send_now()
+            assert link.backlog == 0
+            broker.kill()
+        await asyncio.to_thread(broker.start)
+        assert await ids_received(link, 1) == ["in-flight"]
+
+
 async def test_a_participant_says_when_it_comes_and_goes(broker):
     async with Link(broker.address, TOPICS, "watcher", [TOPICS.status("me")]) as watcher:
         async with Link(broker.address, TOPICS, "me", []):

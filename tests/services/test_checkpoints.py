@@ -5,49 +5,23 @@ import json
 import random
 
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ats_protocol.plan import Regulation
 from ats_protocol.saved_state import UnusableState
-from ats_services.analysis.journal import earlier_parts, read_journal
+from ats_services.analysis.journal import LoggedCommand, earlier_parts, read_journal
 from ats_services.analysis.output_folder import OutputFolder
-from ats_services.analysis.record import RunRecord
 from ats_services.analysis.results import Results
 from ats_services.errors import BadInput
-from ats_services.line.checkpoint import CHECKPOINT, Checkpoint, codec_for
+from ats_services.line.checkpoint import CHECKPOINT, CatchUp, Checkpoint, codec_for
 from ats_services.line.direct import run_direct
 from ats_services.line.run import LineRun
-from ats_services.line.stepping import Stepper
 from ats_services.regulation.policies import POLICIES
-from ats_services.regulation.regulator import Regulator
-from ats_simulator.scenario.errors import ScenarioError
+from tests.support.bench import Bench
 from tests.support.commands import PEOPLE, any_command, command
-from tests.support.layouts import busy_railways
-from tests.support.lines import bundled, model_of
-
-
-class Bench:
-    SAVED = ("run", "record", "stepper")
-
-    def __init__(self, model, regulation):
-        self.run = LineRun(model, "signalling", run_id="r")
-        self.record = RunRecord(self.run.plan, ())
-        self.run.recorders.append(self.record)
-        self.regulator = Regulator(self.run.plan, regulation)
-        self.stepper = Stepper(self.run, self.regulator.event_types)
-
-    def run_for(self, duration_ms):
-        heard, until_ms = [], self.run.now_ms + duration_ms
-        while self.run.now_ms < until_ms and not self.run.finished:
-            outputs, step = self.stepper.advance(until_ms)
-            heard += outputs
-            if step is not None:
-                for order in self.regulator.hear(self.run.now_ms, step):
-                    heard += self.run.obey(order, "regulator")
-                self.regulator.take_decisions()
-                self.stepper.wake_at([self.regulator.wake_ms])
-        return heard
+from tests.support.layouts import busy_railways, workable
+from tests.support.lines import bundled, hold, model_of
 
 
 @settings(max_examples=12)
@@ -56,11 +30,7 @@ def test_all_later_events_are_identical_whatever_was_going_on(tables, seed):
     chance = random.Random(seed)
     extras = {"passengers": PEOPLE} if seed % 2 else {"running": {"energy_saving": seed % 6 == 0}}
     chaos = {"random_faults": {"per_hour": 20}, "random_delays": {"per_1000_stops": 50}}
-    try:
-        model = model_of(**tables, **extras, **chaos)
-    except ScenarioError as error:
-        assume("finds no path" not in error.problem and "too short" not in error.problem)
-        raise
+    model = workable(**tables, **extras, **chaos)
     regulation = Regulation(policy=chance.choice(list(POLICIES)))
     untouched, broken = Bench(model, regulation), Bench(model, regulation)
     for _ in range(25):
@@ -134,3 +104,23 @@ def test_a_journal_keeps_under_its_cap_by_losing_its_oldest_parts(tmp_path):
     assert seqs == list(range(seqs[0], 2001))
     with pytest.raises(BadInput, match="size cap"):
         Results.from_journal(tmp_path / "events.jsonl")
+
+
+@pytest.mark.parametrize("settled", [False, True])
+def test_a_resumed_run_settles_between_two_commands_only_if_the_first_run_did(settled):
+    run, catch_up = LineRun(model_of()), CatchUp()
+    first, second = (hold("T1", "B", 30, id=name) for name in ("first", "second"))
+    tail = [
+        LoggedCommand(first, run.now_ms, "command"),
+        LoggedCommand(second, run.now_ms, "command", settled),
+    ]
+    catch_up.learn(tail, seq=0)
+
+    def give():
+        return [
+            run.obey(each.command, each.source)[0].id for each in catch_up.due(run, settled=False)
+        ]
+
+    assert give() == (["first"] if settled else ["first", "second"])
+    run.advance(run.now_ms)
+    assert give() == (["second"] if settled else [])

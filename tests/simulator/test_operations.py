@@ -5,13 +5,22 @@ from collections import Counter
 from itertools import pairwise
 
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ats_simulator.scenario.errors import ScenarioError
 from ats_simulator.scenario.model import Delay
 from ats_simulator.simulation import Simulation
-from tests.support.layouts import CIRCLE, EXPRESS, LAP, LOOPS, busy_railways, service, stations
+from tests.support.layouts import (
+    CIRCLE,
+    EXPRESS,
+    LAP,
+    LOOPS,
+    busy_railways,
+    service,
+    stations,
+    workable,
+)
 from tests.support.lines import (
     FOREVER_MS,
     delayed,
@@ -277,11 +286,7 @@ def test_a_timed_trip_that_runs_backwards_is_named(stops, problem):
 @settings(max_examples=50)
 @given(busy_railways(), st.integers(0, 999))
 def test_whatever_the_layout_and_delays_every_trip_runs_safely_with_no_deadlock(tables, seed):
-    try:
-        model = model_of(**tables)
-    except ScenarioError as error:
-        assume("finds no path" not in error.problem and "too short" not in error.problem)
-        raise
+    model = workable(**tables)
     chance, delays = random.Random(seed), []
     for _ in range(chance.randint(0, 3)):
         trip, seconds = chance.choice(model.timetable.trips), chance.choice([45, 200, 900, 4000])

@@ -1,6 +1,10 @@
 """Pieces of scenarios: stations, services, a circle, and a line with loops."""
 
+from hypothesis import assume
 from hypothesis import strategies as st
+
+from ats_simulator.scenario.errors import ScenarioError
+from tests.support.lines import model_of
 
 
 def stations(count, spacing_m=1000, **features):
@@ -46,3 +50,12 @@ def busy_railways(draw):
         "train": {"length_m": draw(st.sampled_from([40, 160]))},
         "signalling": {"mode": draw(st.sampled_from(["fixed_block", "moving_block"]))},
     }
+
+
+def workable(**tables):
+    """The model of a drawn railway. Hypothesis draws again if no timetable fits on it."""
+    try:
+        return model_of(**tables)
+    except ScenarioError as error:
+        assume("finds no path" not in error.problem and "too short" not in error.problem)
+        raise

@@ -3,11 +3,13 @@
 import json
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import sys
 import threading
 import time
+from contextlib import contextmanager
 
 import paho.mqtt.client as paho
 import pytest
@@ -111,6 +113,14 @@ class Broker:
 
     def kill(self):
         self._running.kill()
+
+    @contextmanager
+    def frozen(self):
+        self._running.process.send_signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            self._running.process.send_signal(signal.SIGCONT)
 
     def _listens(self):
         assert self._running.process.poll() is None, self._running.stderr

@@ -95,6 +95,8 @@ class Desk:
                 self.devices.drive(command)
             case commands.SendTelegram():
                 self.devices.send_telegram(command)
+            case _:
+                raise Refusal(f"{command.type} is for the line service, not for the railway")
 
     def _targets(self, command: commands.Hold | commands.Release) -> list[str]:
         return targets_of(command, self._line, self._operation.depot.trains)
