@@ -7,6 +7,7 @@ track between platforms is cut where the speed limit changes, and then into equa
 from bisect import bisect_right
 from collections.abc import Iterator
 from itertools import pairwise
+from typing import NamedTuple
 
 from ats_simulator.scenario.errors import ScenarioError
 from ats_simulator.scenario.model import Line, Scenario, Station
@@ -15,6 +16,21 @@ from ats_simulator.units import GRAVITY_MPS2, KMH
 
 PLATFORM_MARGIN_M = 10.0  # between each end of a berthed train and the end of its block
 FIELD = "signalling.block_boundaries_m"
+
+
+class Gap(NamedTuple):
+    """The track between two neighbouring stations."""
+
+    before: Station
+    after: Station
+    number: int  # of the second, from 1
+    end_m: float  # its position, or a lap more where a circle closes
+
+    @property
+    def least_blocks(self) -> int:
+        """Points need an exit block and a block of their own."""
+        ends = (self.before, self.after)
+        return 2 if any(each.passing_loop or each.turnback for each in ends) else 1
 
 
 def block_boundaries_m(scenario: Scenario) -> list[float]:
@@ -40,14 +56,12 @@ def shortest_block_m(scenario: Scenario) -> float:
     return braking_distance_m(lowest_kmh * KMH, rate_mps2) + 1
 
 
-def _gaps(line: Line) -> Iterator[tuple[int, Station, Station, float, int]]:
-    """Each pair of neighbours: the second's number, both, its position, and the blocks needed."""
-    ends = [(n, station, station.position_m) for n, station in enumerate(line.stations, 1)]
-    if line.circumference_m:
-        ends.append((1, line.stations[0], line.stations[0].position_m + line.circumference_m))
-    for (_, before, _), (n, station, position_m) in pairwise(ends):
-        has_points = any(each.passing_loop or each.turnback for each in (before, station))
-        yield n, before, station, position_m, 2 if has_points else 1
+def _gaps(line: Line) -> Iterator[Gap]:
+    for number, (before, after) in enumerate(pairwise(line.stations), 2):
+        yield Gap(before, after, number, end_m=after.position_m)
+    if lap_m := line.circumference_m:
+        first = line.stations[0]
+        yield Gap(line.stations[-1], first, number=1, end_m=first.position_m + lap_m)
 
 
 def _lay_out(scenario: Scenario, shortest_m: float) -> list[float]:
@@ -56,12 +70,13 @@ def _lay_out(scenario: Scenario, shortest_m: float) -> list[float]:
     edges = {edge for limit in line.speed_limits for edge in (limit.from_m, limit.to_m)}
     changes = sorted(edges | {edge + (line.circumference_m or 0) for edge in edges})
     boundaries = [line.stations[0].position_m - half_m]
-    for n, before, station, position_m, least in _gaps(line):
-        start_m, end_m = before.position_m + half_m, position_m - half_m
+    for gap in _gaps(line):
+        before, least = gap.before, gap.least_blocks
+        start_m, end_m = before.position_m + half_m, gap.end_m - half_m
         if end_m - start_m < least * shortest_m:
             raise ScenarioError(
-                f"line.stations[{n}].position_m",
-                f"{station.id} is {position_m - before.position_m:g} m from {before.id}; their "
+                f"line.stations[{gap.number}].position_m",
+                f"{gap.after.id} is {gap.end_m - before.position_m:g} m from {before.id}; their "
                 f"platforms and the blocks between need {2 * half_m + least * shortest_m:.0f} m. "
                 "Positions are in metres",
             )
@@ -98,11 +113,13 @@ def _check_given(scenario: Scenario, boundaries: list[float], shortest_m: float)
                 f"no block holds the platform of {station.id}; one block must reach from "
                 f"{start_m:g} to {end_m:g} m",
             )
-    for _, before, station, position_m, least in _gaps(scenario.line):
-        between = bisect_right(boundaries, position_m) - bisect_right(boundaries, before.position_m)
-        if between - 1 < (0 if least == 1 else least):
+    for gap in _gaps(scenario.line):
+        ends = [bisect_right(boundaries, at_m) for at_m in (gap.before.position_m, gap.end_m)]
+        whole_blocks = ends[1] - ends[0] - 1
+        # Where there are no points, one platform's block may end where the next begins.
+        if whole_blocks < (gap.least_blocks if gap.least_blocks > 1 else 0):
             raise ScenarioError(
                 FIELD,
-                f"{before.id} and {station.id} need a boundary between them, and two whole blocks "
-                "if either has a loop or a turnback",
+                f"{gap.before.id} and {gap.after.id} need a boundary between them, and two whole "
+                "blocks if either has a loop or a turnback",
             )

@@ -10,6 +10,7 @@ from ats_simulator.scenario.model import Line, Stretch
 from ats_simulator.units import KMH
 
 CURVE_RESISTANCE_M = 0.7  # 700 / R kgf per tonne, as in Korean practice
+FAR_M = 1e9  # beyond either end of any line
 
 AnyStretch = TypeVar("AnyStretch", bound=Stretch)
 
@@ -47,7 +48,7 @@ class Profile:
         limits, gradients = _Lookup(line.speed_limits), _Lookup(line.gradients)
         curves, tunnels = _Lookup(line.curves), _Lookup(line.tunnels)
         pieces = []
-        for start_m, end_m in pairwise([-1e9, *sorted(edges), 1e9]):
+        for start_m, end_m in pairwise([-FAR_M, *sorted(edges), FAR_M]):
             limit, gradient = limits.at(start_m), gradients.at(start_m)
             curve, tunnel = curves.at(start_m), tunnels.at(start_m)
             pieces.append(
@@ -67,7 +68,7 @@ class Profile:
         """Round and round, as far either way as a route of two laps can reach."""
         lap = self.between(0, lap_m)
         if len(lap) == 1:
-            return type(self)([replace(lap[0], start_m=-1e9, end_m=1e9)])
+            return type(self)([replace(lap[0], start_m=-FAR_M, end_m=FAR_M)])
         pieces = [
             replace(
                 piece,
@@ -77,7 +78,7 @@ class Profile:
             for count in range(-3, 4)
             for piece in lap
         ]
-        pieces[0], pieces[-1] = replace(pieces[0], start_m=-1e9), replace(pieces[-1], end_m=1e9)
+        pieces[0], pieces[-1] = replace(pieces[0], start_m=-FAR_M), replace(pieces[-1], end_m=FAR_M)
         return type(self)(pieces)
 
     def mirrored(self) -> Self:

@@ -27,6 +27,7 @@ from ats_simulator.track.blocks import PLATFORM_MARGIN_M, block_boundaries_m, sh
 from ats_simulator.track.geometry import Profile
 
 RUN_ON_BLOCKS = 3  # beyond a circle's second lap, for the last platform's overlap
+THROAT_CLEARANCE_M = 10.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -106,7 +107,14 @@ class Layout:
                 same = sections[index]
                 sections.append(Section(same.block, same.start_m + lap_m, same.end_m + lap_m))
             stations, platforms = stations * 2, platforms + [each + count for each in platforms]
-        return Track(direction, sign, profile, sections, stations, platforms)
+        return Track(
+            direction=direction,
+            sign=sign,
+            profile=profile,
+            sections=sections,
+            stations=stations,
+            platforms=platforms,
+        )
 
     def _add_loops_and_sidings(self, track: Track) -> None:
         count = len(self._line.stations)
@@ -115,9 +123,8 @@ class Layout:
             if station.passing_loop in (True, track.direction):
                 loop = self._new_block(f"{name}-loop"), self._new_block(f"{name}-loop-exit")
                 track.loops[station.id] = loop
-                self.interlocked.update(
-                    s.block for s in track.sections[platform + 2 : platform + 3]
-                )
+                if platform + 2 < len(track.sections):  # no merge beyond the end of the line
+                    self.interlocked.add(track.sections[platform + 2].block)
             if station.turnback == "siding":
                 track.sidings[station.id] = sidings = [
                     (self._new_block(f"{name}-siding{n}"), self._new_block(f"{name}-buffer{n}"))
@@ -136,7 +143,8 @@ class Layout:
         if arriving.stations[0].turnback == "platform":
             # A train that waits for the far platform must be clear of the near one's throat.
             halt_m = arriving.sections[arriving.platforms[-1] - 2].start_m
-            if halt_m - arriving.sections[arriving.platforms[0] + 1].end_m < train_m + 10:
+            throat = arriving.sections[arriving.platforms[0] + 1]
+            if halt_m - throat.end_m < train_m + THROAT_CLEARANCE_M:
                 raise ScenarioError(
                     "line.stations[1].turnback",
                     'the line is too short for "platform" at both ends; use "siding" at one',

@@ -1,7 +1,7 @@
 """The track plan as the line publishes it: each block once, by chainage."""
 
-from bisect import bisect_right
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Literal
 
 from ats_protocol.plan import Block
@@ -13,11 +13,10 @@ Kind = Literal["main", "loop", "siding", "single"]
 
 
 def blocks_of(network: Network, stations: int) -> list[Block]:
-    limits_mps = [code.limit_mps for code in network.codes]
     blocks: dict[int, Block] = {}
     for track in network.layout.tracks.values():
         for section, kind, station in _sections(network, track, stations):
-            code = max(bisect_right(limits_mps, network.limit_mps(track, section) + 1e-9) - 1, 1)
+            code = network.codes[network.civil_code(track, section)]
             blocks.setdefault(
                 section.block,
                 Block(
@@ -26,7 +25,7 @@ def blocks_of(network: Network, stations: int) -> list[Block]:
                     kind=kind,
                     from_m=round(track.sign * section.start_m, 1),
                     to_m=round(track.sign * section.end_m, 1),
-                    code_kmh=round(limits_mps[code] / KMH, 1),
+                    code_kmh=round(code.limit_mps / KMH, 1),
                     station=station,
                 ),
             )
@@ -48,8 +47,8 @@ def _sections(
         yield track.sections[index], "single" if index in single else "main", single.get(index)
     for station, platform in zip(track.stations[:stations], track.platforms, strict=False):
         for index, block in enumerate(track.loops.get(station.id, ()), platform):
-            beside = track.sections[index]
-            yield Section(block, beside.start_m, beside.end_m, True), "loop", station.id
+            yield replace(track.sections[index], block=block, over_points=True), "loop", station.id
         for siding, _ in track.sidings.get(station.id, ()):
             start_m = track.sections[platform + 1].end_m
-            yield Section(siding, start_m, start_m + layout.siding_m, True), "siding", station.id
+            section = Section(siding, start_m, start_m + layout.siding_m, over_points=True)
+            yield section, "siding", station.id

@@ -11,6 +11,7 @@ from ats_simulator.rolling_stock import check_brakes, code_table, stock_table
 from ats_simulator.scenario.model import Scenario, Station
 from ats_simulator.track.blocks import PLATFORM_MARGIN_M
 from ats_simulator.track.braking import ATO_BRAKE_SHARE, braking_distance_m
+from ats_simulator.track.geometry import FAR_M
 from ats_simulator.track.layout import Layout, Section, Track
 from ats_simulator.units import GRAVITY_MPS2, KMH
 
@@ -57,6 +58,7 @@ class Network:
         self.stock = self.stocks[0]
         check_brakes(scenario, self.stock)
         self.codes: Table[Code] = code_table(scenario)
+        self._code_limits_mps = [code.limit_mps for code in self.codes]
         self.layout = Layout(scenario)
         self.block_ids = self.layout.block_ids
         self.circumference_m = scenario.line.circumference_m
@@ -79,28 +81,32 @@ class Network:
         """The pull of the steepest fall under a train whose head runs from one point to another."""
         return GRAVITY_MPS2 * track.profile.steepest_fall(start_m - self.stock.length_m, end_m)
 
-    def limit_mps(self, track: Track, section: Section) -> float:
-        return min(
-            track.profile.lowest_limit_mps(section.start_m, section.end_m),
-            self._turnout_mps if section.over_points else self.stock.top_speed_mps,
-            self.stock.top_speed_mps,
+    def civil_code(self, track: Track, section: Section) -> int:
+        """The highest code that the track and the train allow there, but never the stop code."""
+        limit_mps = min(
+            track.profile.lowest_limit_mps(section.start_m, section.end_m), self.stock.top_speed_mps
         )
+        if section.over_points:
+            limit_mps = min(limit_mps, self._turnout_mps)
+        return max(bisect_right(self._code_limits_mps, limit_mps + 1e-9) - 1, 1)
 
     def _main_route(self, direction: str, loops: frozenset[int]) -> Route:
         """One direction, through the loops at the given places, with a berth for each place."""
         track = self.layout.tracks[direction]
         sections = list(track.sections)
         for place in loops:
-            for index, block in enumerate(
-                track.loops[track.stations[place].id], track.platforms[place]
-            ):
+            loop = track.loops[track.stations[place].id]
+            for index, block in enumerate(loop, track.platforms[place]):
                 sections[index] = replace(sections[index], block=block, over_points=True)
         route = self._add_route(track, sections)
         lap = len(track.stations) // 2 if self.circumference_m else len(track.stations)
         for place, station in enumerate(track.stations):
             middle_m = track.sign * station.position_m + place // lap * (self.circumference_m or 0)
             self._add_berth(
-                route, station, track.platforms[place], middle_m + self.stock.length_m / 2
+                route,
+                station,
+                index=track.platforms[place],
+                stop_m=middle_m + self.stock.length_m / 2,
             )
         return route
 
@@ -112,8 +118,10 @@ class Network:
             start_m = sections[-1].end_m
             sections.append(Section(block, start_m, start_m + length_m, over_points=True))
         route = self._add_route(track, sections)
-        self._add_berth(route, platform.station, 0, platform.stop_m)
-        self._add_berth(route, platform.station, 2, sections[2].end_m - PLATFORM_MARGIN_M)
+        self._add_berth(route, platform.station, index=0, stop_m=platform.stop_m)
+        self._add_berth(
+            route, platform.station, index=2, stop_m=sections[2].end_m - PLATFORM_MARGIN_M
+        )
         return route
 
     def _out_of_siding(self, platform: Berth, number: int) -> Route:
@@ -123,21 +131,25 @@ class Network:
         # Taken from the second lap, since on a circle nothing lies before the first block.
         place = max(n for n, each in enumerate(track.stations) if each is platform.station)
         before, end_m = track.sections[track.platforms[place] - 1], platform.section.start_m
-        merge = Section(before.block, end_m - before.end_m + before.start_m, end_m, True)
-        first = Section(siding, merge.start_m - self.layout.siding_m, merge.start_m, True)
+        merge = Section(
+            before.block, end_m - before.end_m + before.start_m, end_m, over_points=True
+        )
+        first = Section(
+            siding, merge.start_m - self.layout.siding_m, merge.start_m, over_points=True
+        )
         route = self._add_route(track, [first, merge, *platform.sections(0, 1)])
-        self._add_berth(route, platform.station, 0, first.end_m - PLATFORM_MARGIN_M)
-        self._add_berth(route, platform.station, 2, platform.stop_m)
+        self._add_berth(route, platform.station, index=0, stop_m=first.end_m - PLATFORM_MARGIN_M)
+        self._add_berth(route, platform.station, index=2, stop_m=platform.stop_m)
         return route
 
-    def _add_berth(self, route: Route, station: Station, section: int, stop_m: float) -> None:
+    def _add_berth(self, route: Route, station: Station, *, index: int, stop_m: float) -> None:
         first_span, span_ends = self._spans[route.track]
         route.berths.append(
             Berth(
                 route,
                 station,
                 platform=f"{station.id}-{route.track.direction}",
-                route_block=route.first_block + section,
+                route_block=route.first_block + index,
                 stop_m=stop_m,
                 head_span=first_span + bisect_left(span_ends, stop_m),
                 tail_span=first_span + bisect_left(span_ends, stop_m - self.stock.length_m),
@@ -146,12 +158,11 @@ class Network:
 
     def _add_route(self, track: Track, sections: list[Section]) -> Route:
         stock, route = self.stock, Route(track, sections, len(self.route_blocks))
-        code_limits = [code.limit_mps for code in self.codes]
         ends_m, last = [section.end_m for section in sections], len(sections) - 1
         worst_mps2 = stock.service_brake_mps2 - self.fall_mps2(
             track, sections[0].start_m, ends_m[-1]
         )
-        top_mps = min(stock.top_speed_mps, code_limits[-1])
+        top_mps = min(stock.top_speed_mps, self._code_limits_mps[-1])
         sight_m = braking_distance_m(top_mps, ATO_BRAKE_SHARE * worst_mps2)
 
         def block_within(distance_m: float, index: int) -> int:
@@ -159,7 +170,6 @@ class Network:
 
         rows = []
         for index, section in enumerate(sections):
-            limit_mps = self.limit_mps(track, section)
             fall_mps2 = self.fall_mps2(track, section.start_m, section.end_m + sight_m)
             # The ATO needs the code of each block within its sight, and that code depends on the
             # blocks within sight of there.
@@ -169,7 +179,7 @@ class Network:
                     "block": section.block,
                     "start_m": section.start_m,
                     "end_m": section.end_m,
-                    "civil_code": max(bisect_right(code_limits, limit_mps + 1e-9) - 1, 1),
+                    "civil_code": self.civil_code(track, section),
                     "braking_mps2": stock.service_brake_mps2 - fall_mps2,
                     "horizon": route.first_block + min(horizon, last),
                 }
@@ -181,7 +191,7 @@ class Network:
     def _add_spans(self, track: Track) -> tuple[int, list[float]]:
         """Return where the track's spans begin in the table, and where each ends."""
         climb_m = tunnel_m = 0.0
-        rows, pieces = [], track.profile.between(-1e9, 1e9)
+        rows, pieces = [], track.profile.between(-FAR_M, FAR_M)
         for piece in pieces:
             slope = piece.gradient + piece.curve_slope
             rows.append(
