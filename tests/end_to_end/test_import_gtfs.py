@@ -2,6 +2,8 @@ import json
 
 import pytest
 
+from ats_services.cli.app import app
+from ats_services.errors import BadInput
 from tests.support.feeds import feed_files, trip, write_feed
 from tests.support.processes import ats
 
@@ -11,10 +13,30 @@ def feed(tmp_path):
     return write_feed(tmp_path / "feed.zip", feed_files({"out": trip("ABC")}))
 
 
-def test_routes_are_listed_when_none_is_given(feed):
-    assert "Línea Roja" in ats("import-gtfs", feed).stdout
-    (route,) = json.loads(ats("import-gtfs", feed, "--json").stdout)
+def import_gtfs(*arguments):
+    app(["import-gtfs", *map(str, arguments)], standalone_mode=False)
+
+
+def test_routes_are_listed_when_none_is_given(feed, capsys):
+    import_gtfs(feed)
+    assert "Línea Roja" in capsys.readouterr().out
+    import_gtfs(feed, "--json")
+    (route,) = json.loads(capsys.readouterr().out)
     assert (route["id"], route["mode"], route["trips"]) == ("R", "metro", 1)
+
+
+def test_a_list_of_routes_owns_up_to_a_guessed_code_page(tmp_path, capsys):
+    feed = write_feed(tmp_path / "feed", feed_files({"out": trip("ABC")}), encoding="cp1252")
+    import_gtfs(feed)
+    assert "routes.txt: not UTF-8, so read as cp1252" in capsys.readouterr().err
+    import_gtfs(feed, "--encoding", "cp1252")
+    assert capsys.readouterr().err == ""
+
+
+def test_a_refused_import_exits_with_2(feed):
+    result = ats("import-gtfs", feed, "--route", "Q")
+    assert (result.returncode, result.stdout) == (2, "")
+    assert "there is no route 'Q'" in result.stderr
 
 
 @pytest.mark.parametrize(
@@ -27,20 +49,21 @@ def test_routes_are_listed_when_none_is_given(feed):
     ],
 )
 def test_a_refused_import_says_why_and_writes_nothing(feed, tmp_path, flags, said):
-    result = ats("import-gtfs", feed, *flags.split(), "--out", tmp_path / "out")
-    assert (result.returncode, result.stdout) == (2, "")
-    assert said in result.stderr
+    with pytest.raises(BadInput, match=said):
+        import_gtfs(feed, *flags.split(), "--out", tmp_path / "out")
     assert not (tmp_path / "out").exists()
 
 
-def test_an_import_replaces_a_file_only_when_forced(feed, tmp_path):
+def test_an_import_replaces_a_file_only_when_forced(feed, tmp_path, capsys):
     out = tmp_path / "out"
     out.mkdir()
     (out / "timetable.csv").write_text("mine")
-    command = ("import-gtfs", feed, "--route", "roja", "--date", "2025-05-28", "--out", out)
-    assert "exists already" in ats(*command).stderr
+    arguments = (feed, "--route", "roja", "--date", "2025-05-28", "--out", out)
+    with pytest.raises(BadInput, match="exists already"):
+        import_gtfs(*arguments)
     assert [path.read_text() for path in out.iterdir()] == ["mine"]
-    assert "3 stations, 2.0 km, 1 trip" in ats(*command, "--force").stdout
+    import_gtfs(*arguments, "--force")
+    assert "3 stations, 2.0 km, 1 trip" in capsys.readouterr().out
     assert sorted(path.name for path in out.iterdir()) == ["scenario.toml", "timetable.csv"]
 
 

@@ -111,6 +111,22 @@ def test_a_code_page_is_recognised_from_the_text(load, names, encoding):
 
 
 @pytest.mark.parametrize(
+    ("name", "encoding", "garbled"), [("Plzeň", "cp1250", "Plzeò"), ("北京", "gbk", "굇쑴")]
+)
+def test_a_guessed_code_page_is_shown_with_its_words_until_one_is_named(
+    load, caplog, name, encoding, garbled
+):
+    data = STATIONS.format(name, "East").encode(encoding)
+    load(data)
+    (warning,) = caplog.messages
+    assert f"gives '{garbled}'" in warning
+    assert f'stations = {{ file = "data.csv", encoding = "{encoding}" }}' in warning
+    assert load(data, encoding=encoding).line.stations[0].name == name
+    load(CLEAN)
+    assert caplog.messages == [warning]
+
+
+@pytest.mark.parametrize(
     ("name", "encoding"),
     [("CONSOLAÇÃO", "cp1252"), ("Москва", "cp1251"), ("新宿", "cp932"), ("Łódź", "cp1250")],
 )
@@ -133,7 +149,7 @@ def test_a_mark_that_may_be_decimal_or_thousands_is_refused_until_it_is_named(lo
 def test_a_number_is_read_rightly_in_each_convention(hundredths, marks, grouped):
     value = hundredths / 100
     cell = format(value, ",.2f" if grouped else ".2f").translate(str.maketrans(".,", marks))
-    assert Numbers([cell], ";", "").read(cell) == value
+    assert Numbers([cell], separator=";", advice="").read(cell) == value
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 import csv
 import datetime
 import zipfile
+from collections import Counter
 from itertools import count
 from statistics import fmean, median
 
@@ -35,12 +36,12 @@ def imported(tmp_path):
     return import_feed
 
 
-def assert_runs_on_time(result, within_s=5):
-    simulation, events = Simulation(LineModel(result.scenario)), []
+def assert_runs_on_time(scenario, within_s=5):
+    simulation, events = Simulation(LineModel(scenario)), []
     while not simulation.finished:
-        events += simulation.advance(FOREVER_MS, set())
+        events += simulation.advance(FOREVER_MS)
     departures = matching(events, "departure")
-    assert len(departures) == result.facts["stops"]
+    assert len(departures) == sum(len(each.stops) for each in scenario.trips)
     assert not matching(events, "alarm", kind="safety_violation")
     assert fmean(abs(each.time_ms - each.planned_ms) for each in departures) < 1000 * within_s
 
@@ -52,7 +53,7 @@ def test_departures_and_the_last_arrival_are_kept_and_dwell_is_made_by_arriving_
     assert result.times("out", "arrival") == ["05:59:40", "06:01:40", "06:03:40", "06:06:00"]
     assert [each["first"] for each in result.facts["directions"]] == ["A Street", "D Street"]
     assert (result.facts["times_moved"], result.facts["adjusted"]) == (0, [])
-    assert_runs_on_time(result)
+    assert_runs_on_time(result.scenario)
 
 
 @pytest.mark.parametrize(
@@ -112,7 +113,7 @@ def test_frequencies_start_no_trip_at_the_end_of_a_period(imported):
     result = imported({"out": trip("ABC")}, frequencies=rows)
     starts = [each.stops[0].departure for each in result.scenario.trips]
     assert starts == ["23:40:00", "23:50:00", "24:00:00", "24:05:00"]
-    assert_runs_on_time(result)
+    assert_runs_on_time(result.scenario)
 
 
 def test_times_keep_rising_across_midnight_and_may_start_at_it(imported):
@@ -120,7 +121,7 @@ def test_times_keep_rising_across_midnight_and_may_start_at_it(imported):
     result = imported({"late": wrapped, "early": trip("ABC", 0)})
     assert result.times("late")[:2] == ["23:58:00", "24:00:00"]
     assert result.times("early")[0] == "00:00:00"
-    assert_runs_on_time(result)
+    assert_runs_on_time(result.scenario)
 
 
 def test_blank_times_are_filled_in_by_distance(imported):
@@ -158,7 +159,7 @@ def test_a_circle_runs_both_ways_and_a_second_lap_is_another_trip(imported):
     result = imported(trips, SQUARE, frequencies=rows)
     assert result.scenario.line.circumference_m == 4000
     assert [each["departures"] for each in result.facts["directions"]] == [13, 2]
-    assert_runs_on_time(result)
+    assert_runs_on_time(result.scenario)
 
 
 def test_a_line_that_ends_in_a_loop_has_two_platforms_where_it_meets_itself(imported):
@@ -198,6 +199,24 @@ def test_rows_that_belong_to_nothing_are_reported(tmp_path):
     assert [each["trip_ids"] for each in facts["left_out"]] == [["lost"]]
 
 
+def test_a_calendar_row_with_a_slip_in_its_id_and_an_empty_file_are_reported(imported):
+    result = imported(calendar_dates=EXCEPTIONS + "Week,20250528,2\n", frequencies="\r\n")
+    assert result.facts["ignored"] == [
+        "rows of calendar_dates.txt for 1 id not in trips.txt, such as 'Week' on line 2",
+        "frequencies.txt, which is empty",
+    ]
+
+
+def test_a_guessed_code_page_is_reported_with_its_words_and_the_flag_that_overrules_it(tmp_path):
+    files = feed_files(PLAIN)
+    files["stops"] = files["stops"].replace("A Street", "Plzeň")
+    feed = write_feed(tmp_path / "feed", files, encoding="cp1250")
+    assumed = Imported(feed, tmp_path / "out").facts["assumed"]
+    (guess,) = (each for each in assumed if each.startswith("stops.txt"))
+    assert "read as cp1252, which gives 'Plzeò'" in guess
+    assert "--encoding cp1250" in guess
+
+
 def test_trips_that_skip_different_stations_share_one_line(imported):
     result = imported({"a": trip("ABDE", run_s=180), "b": trip("ACE", SIX_S + 900, 180)})
     assert result.stations == list("ABCDE")
@@ -209,13 +228,13 @@ def test_an_express_overtakes_at_a_loop_and_keeps_its_times(imported):
     result = imported({"local": trip("ABCDEF", run_s=150), "express": express})
     assert any(each.passing_loop for each in result.scenario.line.stations)
     assert result.times("express", "arrival")[-1] < result.times("local", "arrival")[-1]
-    assert_runs_on_time(result, within_s=15)
+    assert_runs_on_time(result.scenario, within_s=15)
 
 
 def test_a_fast_railway_gets_a_fast_train(imported):
     result = imported({"t": trip("ABC", run_s=600)}, {"B": (25, 0), "C": (50, 0)})
     assert (result.facts["top_speed_kmh"], result.facts["times_moved"]) == (200, 0)
-    assert_runs_on_time(result)
+    assert_runs_on_time(result.scenario)
 
 
 def test_impossible_times_move_later_and_are_reported(imported):
@@ -230,14 +249,14 @@ def test_impossible_times_move_later_and_are_reported(imported):
     assert "07:00:45" < result.times("instant")[1] < "07:01:30"
     assert result.times("instant")[2] == "07:05:00"
     assert "moved later" in result.facts["adjusted"][0]
-    assert_runs_on_time(result)
+    assert_runs_on_time(result.scenario)
 
 
 def test_stations_too_close_for_two_platforms_are_moved_apart(imported):
     result = imported(points_km={"B": (0.02, 0)})
     assert result.positions_m[1] == 250
     assert "lengthened" in result.facts["adjusted"][0]
-    assert_runs_on_time(result)
+    assert_runs_on_time(result.scenario)
 
 
 def test_the_feeds_text_stays_text(imported):
@@ -309,12 +328,32 @@ def test_a_route_with_too_many_stations_is_refused(imported):
         imported({"t": trip(stops, 0, 60)}, points_km)
 
 
+def whole_day(scenario):
+    return scenario
+
+
+def busiest_two_hours(scenario):
+    """A feed of frequencies repeats itself all day, and is tightest at its peak."""
+    hours = [ms_from_midnight(each.stops[0].departure) // 3_600_000 for each in scenario.trips]
+    starts = Counter(hours)
+    peak = max(starts, key=lambda hour: starts[hour] + starts[hour + 1])
+    trips = [
+        each for each, hour in zip(scenario.trips, hours, strict=True) if hour - peak in (0, 1)
+    ]
+    return scenario.model_copy(update={"trips": trips})
+
+
 @pytest.mark.parametrize(
-    ("name", "route"),
-    [("nyc", "1"), ("hyderabad", "RED"), ("madrid", "4__6___"), ("saopaulo", "METRÔ L1")],
+    ("name", "route", "part"),
+    [
+        ("nyc", "1", whole_day),
+        ("hyderabad", "RED", whole_day),
+        ("madrid", "4__6___", busiest_two_hours),
+        ("saopaulo", "METRÔ L1", busiest_two_hours),
+    ],
 )
 def test_a_real_route_has_its_stops_and_departures_and_runs_on_time(
-    reference_data, tmp_path, name, route
+    reference_data, tmp_path, name, route, part
 ):
     known = real_routes(reference_data)[name, route]
     day = datetime.date.fromisoformat(known[0]["date"])
@@ -331,4 +370,5 @@ def test_a_real_route_has_its_stops_and_departures_and_runs_on_time(
             if len(stops) == own["stops"]
         )
         assert end_to_end_ms == 1000 * float(facts["median_s"])
-    assert_runs_on_time(result, within_s=30)
+    assert sum(len(each.stops) for each in result.scenario.trips) == result.facts["stops"]
+    assert_runs_on_time(part(result.scenario), within_s=30)

@@ -1,7 +1,10 @@
 import csv
+import json
+import unicodedata
 
 import pytest
 
+from ats_services.cli.scenarios import check
 from ats_simulator.scenario.errors import ScenarioError
 from ats_simulator.scenario.loading import bundled_names, load_scenario, locate
 from tests.support.lines import bundled, model_of, small_line
@@ -40,6 +43,8 @@ def stretch(kind, *spans, **fields):
         (stations(0, 1.2), "line.stations[2].position_m", "in metres"),
         (stations(0, 900, id="S1"), "line.stations[2].id", "used twice"),
         (stations(0, 900, nmae="x"), "line.stations[1].nmae", "Did you mean 'name'"),
+        (stations(0, 900, passing_loop=1.5), "line.stations[1].passing_loop", "or the name of a"),
+        ({"running": {"energy_saving": "true"}}, "running.energy_saving", "without quotes"),
         (stations(0, 900, run_s=30), "line.stations[1].run_s", "takes between"),
         (stretch("curves", (0, 500), (400, 900), radius_m=300), "line.curves[2].from_m", "500"),
         (
@@ -81,17 +86,28 @@ def test_a_file_saved_on_windows_reads_the_same(tmp_path, encoding):
     assert load_scenario(path) == load_scenario("line9-case1")
 
 
+def test_a_name_saved_on_macos_reads_the_same(scenario_file):
+    path = scenario_file(line={"name": unicodedata.normalize("NFD", "개화 – São Bento")})
+    assert load_scenario(path).line.name == "개화 – São Bento"
+
+
+def test_the_length_of_a_circle_is_a_whole_lap(scenario_file, capsys):
+    check(str(scenario_file(line={"circumference_m": 4200})), json=True)
+    assert json.loads(capsys.readouterr().out)["length_km"] == 4.2
+
+
 @pytest.mark.parametrize(
     ("content", "problem"),
     [
         (b"", "format_version"),
         (b"format_version = 1\n[line\n", "line 2"),
+        ("format_version =\xa01".encode(), r"line 1.*found 'format_version =\\xa01'"),
         ('format_version = 1\ndescription = "개화"'.encode("cp949"), "save the file as UTF-8"),
         (b"a = " + b"[" * 5000, "not valid TOML"),
         (b"a = " + b"9" * 5000, "not valid TOML"),
         (b"#" * (9 << 20), "at most 8 MiB"),
     ],
-    ids=["empty", "syntax", "code page", "nesting", "digits", "size"],
+    ids=["empty", "syntax", "no-break space", "code page", "nesting", "digits", "size"],
 )
 def test_an_unreadable_file_is_named_with_the_cause(tmp_path, content, problem):
     path = tmp_path / "bad.toml"

@@ -4,8 +4,9 @@ import csv
 import datetime
 import zipfile
 
+from ats_simulator.gtfs.facts import facts
 from ats_simulator.gtfs.feed import open_feed
-from ats_simulator.gtfs.importer import facts, import_route
+from ats_simulator.gtfs.importer import import_route
 from ats_simulator.gtfs.routes import find_route, read_routes
 from ats_simulator.gtfs.scenario_text import files_of
 from ats_simulator.scenario.loading import load_scenario

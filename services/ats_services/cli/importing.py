@@ -2,6 +2,7 @@
 
 import json as json_text
 import shlex
+import sys
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,29 +11,24 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ats_services.cli import flags
+from ats_services.cli.flags import option
 from ats_services.errors import BadInput, RunFailed
 
 if TYPE_CHECKING:
     from ats_simulator.gtfs.feed import Feed
 
-MAX_GROUPS_SHOWN = 10
+MAX_NOTES_SHOWN = 10  # of each kind
 
 
 def import_gtfs(
     feed: Annotated[Path, typer.Argument(metavar="FEED", help="A GTFS zip file or folder.")],
     route: Annotated[
-        str | None,
-        typer.Option("--route", metavar="ID", help="Its id or name. Leave it out to list them."),
+        str | None, option("route", "ID", "Its id or name. Leave it out to list them.")
     ] = None,
-    date: Annotated[
-        str | None, typer.Option("--date", metavar="YYYY-MM-DD", help="The service day.")
-    ] = None,
-    out: Annotated[
-        Path, typer.Option("--out", metavar="DIR", help="Where the scenario goes.")
-    ] = Path(),
+    date: Annotated[str | None, option("date", "YYYY-MM-DD", "The service day.")] = None,
+    out: Annotated[Path, option("out", "DIR", "Where the scenario goes.")] = Path(),
     encoding: Annotated[
-        str | None,
-        typer.Option("--encoding", metavar="NAME", help="Of files that are not UTF-8 or UTF-16."),
+        str | None, option("encoding", "NAME", "Of files that are not UTF-8 or UTF-16.")
     ] = None,
     force: Annotated[
         bool, typer.Option("--force", help="Replace a scenario that is in DIR already.")
@@ -58,7 +54,9 @@ def import_gtfs(
                 return
             chosen = find_route(read_routes(opened), route)
 
-            from ats_simulator.gtfs.importer import facts, import_route
+            # These load the simulator, which a list of routes or a wrong one need not wait for.
+            from ats_simulator.gtfs.facts import facts
+            from ats_simulator.gtfs.importer import import_route
             from ats_simulator.gtfs.scenario_text import SCENARIO, files_of
 
             line = import_route(opened, chosen, day)
@@ -66,7 +64,9 @@ def import_gtfs(
         raise BadInput(str(error)) from None
     _write(files_of(line), SCENARIO, out, force=force)
     report = {"scenario": str(out / SCENARIO)} | facts(line)
-    print(json_text.dumps(report, indent=2) if json else _described(report))
+    print(
+        json_text.dumps(report, indent=2) if json else _described(report, line.findings.by_title())
+    )
 
 
 def _list_routes(feed: "Feed", *, as_json: bool) -> None:
@@ -74,6 +74,8 @@ def _list_routes(feed: "Feed", *, as_json: bool) -> None:
     from ats_simulator.gtfs.text import one_line
 
     routes, trips = read_routes(feed), count_trips(feed)
+    for guess in feed.encoding_guesses:
+        print(f"ats: {guess}", file=sys.stderr)
     if as_json:
         print(
             json_text.dumps([vars(each) | {"trips": trips[each.id]} for each in routes], indent=2)
@@ -105,17 +107,21 @@ def _write(files: Mapping[str, str], scenario: str, out: Path, *, force: bool) -
             for name in files:
                 Path(draft, name).replace(out / name)
     except OSError as error:
-        raise BadInput(f"cannot write to {out}: {error.strerror}") from None
+        raise BadInput(
+            f"--out: cannot write to {out}: {error.strerror}. Choose another folder"
+        ) from None
     except ScenarioError as error:
-        raise RunFailed(f"the route makes no valid scenario: {error.problem}") from None
+        raise RunFailed(
+            f"the route makes no valid scenario: {error.field}: {error.problem}"
+        ) from None
 
 
-def _described(report: Mapping[str, Any]) -> str:
+def _described(report: Mapping[str, Any], notes: Mapping[str, list[str]]) -> str:
     from ats_simulator.gtfs.text import counted
 
     lines = [
         f"{report['name']} on {report['date']}: {report['stations']} stations, "
-        f"{report['length_km']:.1f} km{' in a circle' * report['circular']}, "
+        f"{report['length_km']:.1f} km{' in a circle' if report['circular'] else ''}, "
         f"{counted(report['trips'], 'trip')} from {report['first_departure']} to "
         f"{report['last_arrival']}, {report['trips_left_out'] or 'none'} left out"
     ]
@@ -124,16 +130,9 @@ def _described(report: Mapping[str, Any]) -> str:
         f"{each['first']} to {each['last']} with {each['stops']} stops"
         for each in report["directions"]
     ]
-    left_out = [
-        f"{counted(each['departures'], 'trip')}, {each['reason']}" for each in report["left_out"]
-    ]
-    if len(left_out) > MAX_GROUPS_SHOWN:
-        left_out[MAX_GROUPS_SHOWN:] = ["and others, which the scenario's heading lists"]
-    notes = {"Left out": left_out} | {
-        key.title(): report[key] for key in ("ignored", "assumed", "adjusted")
-    }
     for title, items in notes.items():
-        if items:
-            lines += [f"\n{title}:", *(f"  - {item}" for item in items)]
+        lines += [f"\n{title}:", *(f"  - {item}" for item in items[:MAX_NOTES_SHOWN])]
+        if len(items) > MAX_NOTES_SHOWN:
+            lines.append("  - and others, which the scenario's heading lists")
     path = report["scenario"]
     return "\n".join([*lines, f"\nWrote {path}\nRun it with: ats run {shlex.quote(path)}"])

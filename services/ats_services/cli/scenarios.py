@@ -2,6 +2,7 @@
 
 import difflib
 import json as json_text
+import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -42,7 +43,7 @@ def new(
 ) -> None:
     """Copy a bundled scenario to NAME.toml, with its CSV files, to edit."""
     from ats_simulator.scenario.errors import unknown
-    from ats_simulator.scenario.loading import bundled_names, files_beside, locate
+    from ats_simulator.scenario.loading import bundled_names
 
     bundled, stem = bundled_names(), name.removesuffix(".toml")
     if template is None:
@@ -51,15 +52,7 @@ def new(
     if template not in bundled:
         raise BadInput(f"{unknown('bundled scenario', template, bundled)}, with --from")
     target = out if out.suffix == ".toml" else out / f"{stem}.toml"
-    source = locate(template)
-    text, copies = source.read_bytes(), {}
-    for file in files_beside(template):
-        # Named after the copy, so that two copies in one folder do not share a file.
-        own = f"{target.stem}-{Path(file).name.removeprefix(f'{template}-')}"
-        quoted = json_text.dumps(own, ensure_ascii=False)
-        text = text.replace(f'"{file}"'.encode(), quoted.encode())
-        copies[target.with_name(own)] = (source.parent / file).read_bytes()
-    copies = {target: text} | copies
+    copies = _copies(template, target)
     try:
         for path in copies:
             if path.exists():
@@ -68,23 +61,43 @@ def new(
         for path, content in copies.items():
             path.write_bytes(content)
     except OSError as error:
-        raise BadInput(f"cannot write {target}: {error.strerror}") from None
-    print(f"Copied {template} to {' and '.join(map(str, copies))}\nEdit it, then: ats run {target}")
+        raise BadInput(
+            f"--out: cannot write to {target}: {error.strerror}. Choose another folder"
+        ) from None
+    print(f"Copied {template} to {' and '.join(map(str, copies))}")
+    print(f"Edit it, then: ats run {shlex.quote(str(target))}")
 
 
-def check(scenario: flags.Scenario, json: flags.Json = False) -> None:
+def _copies(template: str, target: Path) -> dict[Path, bytes]:
+    """CSV files are named after the copy, so that two copies in one folder share none."""
+    from ats_simulator.scenario.loading import files_beside, locate
+
+    source = locate(template)
+    copies = {target: source.read_bytes()}
+    for file in files_beside(template):
+        own = f"{target.stem}-{Path(file).name.removeprefix(f'{template}-')}"
+        quoted = json_text.dumps(own, ensure_ascii=False)
+        copies[target] = copies[target].replace(f'"{file}"'.encode(), quoted.encode())
+        copies[target.with_name(own)] = (source.parent / file).read_bytes()
+    return copies
+
+
+def check(
+    scenario: flags.Scenario, json: flags.Json = False, log_level: flags.Log = flags.LogLevel.info
+) -> None:
     """Check a scenario, and say what it holds."""
     from ats_services.cli.line_inputs import build_line
     from ats_services.logs import configure_logs
     from ats_simulator.scenario.fields import clock_time
 
-    configure_logs("info")
+    configure_logs(log_level)
     model = build_line(scenario)
     line, trips = model.scenario.line, model.timetable.trips
+    length_m = line.circumference_m or line.stations[-1].position_m - line.stations[0].position_m
     facts = {
         "line": line.id,
         "stations": len(line.stations),
-        "length_km": round((line.stations[-1].position_m - line.stations[0].position_m) / 1000, 3),
+        "length_km": round(length_m / 1000, 3),
         "blocks": len(model.network.block_ids),
         "trips": len(trips),
         "trips_put_back": model.timetable.put_back,

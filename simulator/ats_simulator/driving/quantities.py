@@ -10,7 +10,7 @@ from typing import Any
 
 from ats_protocol.message import abridged
 from ats_simulator.scenario.errors import ScenarioError, unknown
-from ats_simulator.scenario.files import read_limited
+from ats_simulator.scenario.files import read_text
 from ats_simulator.units import KMH
 
 INFINITY = ("infinity", "inf")
@@ -79,14 +79,17 @@ class Document:
         return [quantity.read(f"{name}[{n}]", each, unit) for n, each in _listed(name, values)]
 
     def rows(
-        self, name: str, columns: Mapping[str, Quantity], rising: bool = True
+        self, name: str, columns: Mapping[str, Quantity], *, rising: bool = True
     ) -> list[list[float]]:
         """An optional table, whose first column must rise unless told otherwise."""
         if name not in self:
             return []
         units, values = self._parts(name, "units", "values")
         if not isinstance(units, dict) or units.keys() != columns.keys():
-            raise ScenarioError(f"{name}.units", f"it should have the keys {', '.join(columns)}")
+            raise ScenarioError(
+                f"{name}.units",
+                f"found {abridged(units)}; it should have the keys {', '.join(columns)}",
+            )
         rows: list[list[float]] = []
         for n, row in _listed(name, values):
             field = f"{name}[{n}]"
@@ -95,7 +98,10 @@ class Document:
             cells = zip(columns.items(), row, strict=True)
             rows.append([kind.read(f"{field}.{key}", x, units[key]) for (key, kind), x in cells])
             if rising and n > 1 and rows[-1][0] <= rows[-2][0]:
-                raise ScenarioError(field, f"its {next(iter(columns))} must exceed the one before")
+                first = next(iter(columns))
+                raise ScenarioError(
+                    field, f"found {row[0]:g}; its {first} must exceed the one before"
+                )
         return rows
 
     def _parts(self, name: str, *keys: str) -> list[Any]:
@@ -116,9 +122,9 @@ def _listed(name: str, values: object) -> list[tuple[int, Any]]:
 
 
 def _read_object(path: Path) -> dict[str, Any]:
-    data = read_limited(path, "the file")
+    text = read_text(path)
     try:
-        fields = json.loads(data, parse_int=float, object_pairs_hook=_without_repeats)
+        fields = json.loads(text, parse_int=float, object_pairs_hook=_without_repeats)
     except (ValueError, RecursionError) as error:
         raise ScenarioError("", f"not valid JSON: {error}") from None
     if not isinstance(fields, dict):

@@ -14,6 +14,7 @@ from ats_simulator.gtfs.layout import Layout
 from ats_simulator.gtfs.stations import Places, straight_m
 from ats_simulator.gtfs.text import counted
 from ats_simulator.gtfs.trips import FeedTrip
+from ats_simulator.units import KMH
 
 UNITS_M = {"metres": 1.0, "kilometres": 1000.0, "miles": 1609.344, "feet": 0.3048}
 WINDING = (0.93, 1.49)  # track over straight line; narrower than a mile is to a kilometre
@@ -36,9 +37,12 @@ def positions_m(
         leg_m = (distance or 0) * unit_m
         if leg_m and (not map_m or LEG_WINDING[0] <= leg_m / map_m <= LEG_WINDING[1]):
             legs_m.append(leg_m)
+        elif map_m:
+            legs_m.append(map_m)
+            straight += 1
         else:
-            legs_m.append(map_m or time_m or UNKNOWN_LEG_M)
-            straight, timed = straight + bool(map_m), timed + (not map_m)
+            legs_m.append(time_m or UNKNOWN_LEG_M)
+            timed += 1
     if straight:
         findings.assumed.append(
             f"straight lines between stations on {counted(straight, 'leg')}, "
@@ -47,7 +51,7 @@ def positions_m(
     if timed:
         findings.assumed.append(
             f"the length of {counted(timed, 'leg')} with no coordinates, from the run time at "
-            f"{MEAN_SPEED_MPS * 3.6:g} km/h"
+            f"{MEAN_SPEED_MPS / KMH:g} km/h"
         )
     if short := sum(leg_m < SHORTEST_LEG_M for leg_m in legs_m):
         findings.adjusted.append(

@@ -10,7 +10,8 @@ from ats_simulator.gtfs.trips import FeedTrip
 
 
 def is_lap(pattern: tuple[str, ...]) -> bool:
-    return pattern[0] == pattern[-1] and len(set(pattern)) == len(pattern) - 1 > 2
+    stations = len(set(pattern))
+    return pattern[0] == pattern[-1] and stations == len(pattern) - 1 and stations > 2
 
 
 def one_way(trips: list[FeedTrip], places: dict[str, Place], findings: Findings) -> list[FeedTrip]:
@@ -22,10 +23,11 @@ def one_way(trips: list[FeedTrip], places: dict[str, Place], findings: Findings)
     parts, cut = [], 0
     for trip in trips:
         if len(trip.stops) < 2:
-            findings.leave_out(trip.id, len(trip.offsets_s), "all its stops at one station")
+            findings.leave_out(trip.id, trip.departures, "all its stops at one station")
             continue
         own = _cut(trip)
-        cut += len(trip.offsets_s) * (len(own) > 1)
+        if len(own) > 1:
+            cut += trip.departures
         parts += [_unrolled(part, places) for part in own]
     if cut:
         findings.adjusted.append(

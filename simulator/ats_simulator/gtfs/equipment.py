@@ -20,6 +20,8 @@ MAX_FULL_FORCE_KMH = 100
 CODE_STEP_KMH = 10
 CLEAR_M = USUAL.length_m + Signalling().margin_m
 TRIAL_M = 40_000  # a run beyond this is the same run with more at the top speed
+TRIAL_LEGS = 25  # a line of so many such runs is within the limit on length
+NORMAL_MARGIN_KMH, RECOVERY_MARGIN_KMH = 5, 3  # of the ATO's targets, under a code
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,11 @@ class Equipment:
         published = [code.model_dump() for code in Signalling().codes]
         highest_kmh = int(published[0]["code_kmh"])
         higher: list[dict[str, float]] = [
-            {"code_kmh": code, "normal_kmh": code - 5, "recovery_kmh": code - 3}
+            {
+                "code_kmh": code,
+                "normal_kmh": code - NORMAL_MARGIN_KMH,
+                "recovery_kmh": code - RECOVERY_MARGIN_KMH,
+            }
             for code in range(self.top_speed_kmh, highest_kmh, -CODE_STEP_KMH)
         ]
         return higher + published if higher else None
@@ -62,14 +68,14 @@ class Equipment:
         lengths_m = set(lengths_m)
         tried_m = sorted({min(length_m, TRIAL_M) for length_m in lengths_m})
         times_s: dict[int, float] = {}
-        for start in range(0, len(tried_m), 25):  # a line of 25 such legs is within the limits
-            legs_m = tried_m[start : start + 25]
+        for start in range(0, len(tried_m), TRIAL_LEGS):
+            legs_m = tried_m[start : start + TRIAL_LEGS]
             network = Network(parse_scenario(self._test_track(legs_m)))
             run_times = RunTimes(network)
             berths = pairwise(network.route("down", frozenset()).berths)
             for length_m, leg in zip(legs_m, berths, strict=True):
                 times_s[length_m] = run_times.time_ms(*leg, Driving()) / 1000
-        cruise_mps = (self.top_speed_kmh - 5) * KMH
+        cruise_mps = (self.top_speed_kmh - NORMAL_MARGIN_KMH) * KMH
         return {
             each: ceil(times_s[min(each, TRIAL_M)] + max(each - TRIAL_M, 0) / cruise_mps)
             for each in lengths_m
@@ -110,5 +116,8 @@ def _resistance_kn(speed_kmh: float) -> float:
 # From the simulator's own train, through a brisk metro train, to ever faster ones.
 LADDER = (
     Equipment(80, USUAL.acceleration_kmh_per_s, USUAL.service_brake_kmh_per_s),
-    *(Equipment(speed_kmh, 4.5, 4.5) for speed_kmh in (80, 100, 120, 160, 200, 250, 320)),
+    *(
+        Equipment(speed_kmh, acceleration_kmh_per_s=4.5, brake_kmh_per_s=4.5)
+        for speed_kmh in (80, 100, 120, 160, 200, 250, 320)
+    ),
 )

@@ -3,11 +3,11 @@
 import lzma
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import IO, NamedTuple, TypeVar
+from typing import IO, NamedTuple
 
 from ats_simulator.tables.decoding import Opener
 from ats_simulator.tables.reader import Columns, CsvFile
@@ -16,16 +16,19 @@ MAX_ZIP_BYTES = 2**30
 MAX_UNPACKED_BYTES = 2 * 2**30  # of the files that are read
 MAX_PACKING_RATIO = 200  # timetables pack about 10 to 1
 SMALL_FILE_BYTES = 16 * 2**20  # which may pack as well as it likes
+EMPTY_FILE_BYTES = 8  # room for a byte-order mark and a line end
 MAX_ROWS = 2_000_000  # kept from any one file
 REQUIRED = ("routes.txt", "trips.txt", "stops.txt", "stop_times.txt")
 CALENDARS = ("calendar.txt", "calendar_dates.txt")
 READ = (*REQUIRED, *CALENDARS, "frequencies.txt")
 
-Value = TypeVar("Value")
-
 
 class FeedError(ValueError):
     """The feed cannot give what was asked of it."""
+
+
+def too_many(what: str, limit: int) -> FeedError:
+    return FeedError(f"a scenario may have at most {limit:,} {what}, and the route has more")
 
 
 class Member(NamedTuple):
@@ -36,7 +39,7 @@ class Member(NamedTuple):
 class Feed:
     def __init__(self, path: Path, members: dict[str, Member], encoding: str | None) -> None:
         self.path, self._members, self._encoding = path, members, encoding
-        self.code_pages: dict[str, str] = {}  # of the files read so far, where one was inferred
+        self._guesses: dict[str, str] = {}
         missing = [name for name in REQUIRED if name not in members]
         if not any(name in members for name in CALENDARS):
             missing.append(" or ".join(CALENDARS))
@@ -48,11 +51,21 @@ class Feed:
                 "cut the feed down to one agency or route first"
             )
 
+    @property
+    def encoding_guesses(self) -> list[str]:
+        """Of the files read so far."""
+        return [f"{name}: {guess}" for name, guess in self._guesses.items()]
+
+    @property
+    def empty_files(self) -> list[str]:
+        return [name for name in self._members if not self.has(name)]
+
     def has(self, name: str) -> bool:
-        """An optional file with nothing in it but a byte-order mark or a line end is absent."""
-        return name in self._members and self._members[name].size_bytes > 8
+        """An empty file counts as absent."""
+        return name in self._members and self._members[name].size_bytes > EMPTY_FILE_BYTES
 
     def table(self, name: str, required: str, optional: str = "") -> CsvFile:
+        """Columns are named with spaces between, and each row has its cells in that order."""
         file = CsvFile(
             str(self.path / name),
             self._members[name].opener,
@@ -61,16 +74,9 @@ class Feed:
             encoding=self._encoding,
             how_to_say_encoding="--encoding {}",
         )
-        if not self._encoding and not file.encoding.startswith("utf"):
-            self.code_pages[name] = file.encoding
+        if file.encoding_guess:
+            self._guesses[name] = file.encoding_guess
         return file
-
-
-def parsed(file: CsvFile, line: int, column: str, read: Callable[[str], Value], cell: str) -> Value:
-    try:
-        return read(cell)
-    except ValueError as error:
-        raise file.error(str(error), line, column) from None
 
 
 @contextmanager

@@ -15,6 +15,9 @@ class LeftOut:
     departures: int = 0
     trip_ids: list[str] = field(default_factory=list)
 
+    def __str__(self) -> str:
+        return f"{counted(self.departures, 'trip')}, {self.reason}"
+
 
 @dataclass
 class Findings:
@@ -22,6 +25,16 @@ class Findings:
     assumed: list[str] = field(default_factory=list)
     adjusted: list[str] = field(default_factory=list)
     ignored: list[str] = field(default_factory=list)
+
+    def by_title(self) -> dict[str, list[str]]:
+        """The kinds of which there are any, gravest first."""
+        notes = {
+            "Left out": [str(each) for each in self.left_out.values()],
+            "Ignored": self.ignored,
+            "Assumed": self.assumed,
+            "Adjusted": self.adjusted,
+        }
+        return {title: each for title, each in notes.items() if each}
 
     def note_strays(self, file: CsvFile, known: Container[str], home: str) -> None:
         """Rows that belong to nothing may be this route's, with a slip in the id."""

@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 from itertools import count, pairwise
 
 from ats_simulator.gtfs.equipment import Equipment
-from ats_simulator.gtfs.workings import MIN_DWELL_S, Point, Working
+from ats_simulator.gtfs.workings import Point, Visit, Working
 
 MIN_SEPARATION_S = 25
 PEAK_SPEED_SHARE = 1.25  # of a run's mean speed
@@ -25,21 +25,29 @@ Platform = tuple[int, int]  # a direction's sign, and a station
 @dataclass(eq=False)
 class Fitted:
     working: Working
-    times_s: list[tuple[int, int]] = field(default_factory=list)  # at each point so far
+    visits: list[Visit] = field(default_factory=list)  # at each point so far
     earliest_s: int = 0  # at the next point
 
     @property
     def point(self) -> Point:
-        return self.working.points[len(self.times_s)]
+        return self.working.points[len(self.visits)]
+
+    @property
+    def wanted_arrival_s(self) -> int:
+        return self.point.arrival_s + self.working.offset_s
+
+    @property
+    def wanted_departure_s(self) -> int:
+        return self.point.departure_s + self.working.offset_s
 
     def shifts_s(self) -> list[int]:
         """How much later than the feed it leaves each stop, and reaches its last."""
         points, offset_s = self.working.points, self.working.offset_s
         return [
-            times[1] - point.departure_s - offset_s
-            for point, times in zip(points[:-1], self.times_s, strict=False)
+            visit.departure_s - point.departure_s - offset_s
+            for point, visit in zip(points[:-1], self.visits, strict=False)
             if point.stops
-        ] + [self.times_s[-1][0] - points[-1].arrival_s - offset_s]
+        ] + [self.visits[-1].arrival_s - points[-1].arrival_s - offset_s]
 
 
 class Fitting:
@@ -51,33 +59,37 @@ class Fitting:
         self.overtakes = 0
         self._equipment, self._runs_s = equipment, runs_s
         self._mixed = {working.sign for working in workings if working.skips}
+        # For each platform, and for its loop: when the last train was clear of it, and left it.
         self._clear_s: dict[tuple[Platform, bool], float] = {}
         self._left_s: dict[tuple[Platform, bool], int] = {}
         self._approaching: dict[Platform, deque[tuple[int, Fitted]]] = defaultdict(deque)
         self._due: list[tuple[int, int, int, Fitted]] = []
         self._order = count()
         for trip in self.trips:
-            trip.earliest_s = trip.point.arrival_s + trip.working.offset_s
-            self._expect(trip, trip.point.departure_s + trip.working.offset_s)
+            trip.earliest_s = trip.wanted_arrival_s
+            self._expect(trip, trip.wanted_departure_s)
         while self._due:
             _, _, points_done, trip = heapq.heappop(self._due)
-            if points_done == len(trip.times_s):  # or else it has overtaken, out of its turn
+            if points_done == len(trip.visits):  # or else it has overtaken, out of its turn
                 self._call(trip)
 
     def least_gap_s(self) -> int | None:
         """The shortest time from a train leaving a station to the next one reaching it."""
-        visits: dict[Platform, list[tuple[int, int]]] = defaultdict(list)
+        visits: dict[Platform, list[Visit]] = defaultdict(list)
         for trip in self.trips:
-            points = trip.working.points
-            for point, times_s in zip(
-                points[: -1 if _is_lap(trip) else None], trip.times_s, strict=False
-            ):
-                visits[trip.working.sign, point.station].append(times_s)
-        gaps_s = (b[0] - a[1] for each in visits.values() for a, b in pairwise(sorted(each)))
+            working = trip.working
+            points = working.points[:-1] if working.is_lap else working.points
+            for point, visit in zip(points, trip.visits, strict=False):
+                visits[working.sign, point.station].append(visit)
+        gaps_s = (
+            behind.arrival_s - ahead.departure_s
+            for each in visits.values()
+            for ahead, behind in pairwise(sorted(each))
+        )
         return min(gaps_s, default=None)
 
     def _expect(self, trip: Fitted, due_s: int) -> None:
-        heapq.heappush(self._due, (due_s, next(self._order), len(trip.times_s), trip))
+        heapq.heappush(self._due, (due_s, next(self._order), len(trip.visits), trip))
 
     def _call(self, trip: Fitted, clear_s: float | None = None) -> float:
         """Fix a train's times at its next point, and return when it is clear of there.
@@ -87,31 +99,31 @@ class Fitting:
         working, point = trip.working, trip.point
         platform = (working.sign, point.station)
         approaching = self._approaching[platform]
-        if trip.times_s:
+        if trip.visits:
             approaching.popleft()
         # Among expresses, every stopping train uses a loop, which then keeps no two of them apart.
-        in_loop = point is working.points[-1] and _is_lap(trip) and working.sign not in self._mixed
+        in_loop = point is working.points[-1] and working.is_lap and working.sign not in self._mixed
         if in_loop:
             self.loops.add(platform)
         if clear_s is None:
             clear_s = self._clear_s.get((platform, in_loop), -math.inf)
-        arrival_s = max(trip.earliest_s, point.arrival_s + working.offset_s)
-        braking_s = self._equipment.braking_s(_speed_mps(trip, arrival_s)) if trip.times_s else 0
+        arrival_s = max(trip.earliest_s, trip.wanted_arrival_s)
+        braking_s = self._equipment.braking_s(_speed_mps(trip, arrival_s)) if trip.visits else 0
         separated_s = self._left_s.get((platform, in_loop), -math.inf) + MIN_SEPARATION_S
         arrival_s = math.ceil(max(arrival_s, clear_s + braking_s, separated_s))
-        dwell_s = MIN_DWELL_S * point.stops
-        departure_s = max(point.departure_s + working.offset_s, arrival_s + dwell_s)
+        dwell_s = point.least_dwell_s
+        departure_s = max(trip.wanted_departure_s, arrival_s + dwell_s)
         clear_s = arrival_s + MIN_SEPARATION_S
         while approaching and _is_overtaken(trip, approaching[0][1]):
             clear_s = self._call(approaching[0][1], clear_s)
             departure_s = max(departure_s, math.ceil(clear_s))
             self.loops.add(platform)
             self.overtakes += 1
-        trip.times_s.append((arrival_s, departure_s))
+        trip.visits.append(Visit(arrival_s, departure_s))
         clearing_s = 0.0
         if point is not working.points[-1]:
             self._send_on(trip, point, departure_s)
-            reaches_s = max(trip.earliest_s, trip.point.arrival_s + working.offset_s)
+            reaches_s = max(trip.earliest_s, trip.wanted_arrival_s)
             clearing_s = self._equipment.clearing_s(_speed_mps(trip, reaches_s))
         clear_s = self._clear_s[platform, in_loop] = departure_s + clearing_s
         self._left_s[platform, in_loop] = departure_s
@@ -123,8 +135,8 @@ class Fitting:
         trip.earliest_s = departure_s + math.ceil(share * self._runs_s[point.run_m])
         approaching = self._approaching[trip.working.sign, point.station]
         due_s = max(
-            trip.earliest_s + MIN_DWELL_S * point.stops,
-            point.departure_s + trip.working.offset_s,
+            trip.earliest_s + point.least_dwell_s,
+            trip.wanted_departure_s,
             approaching[-1][0] if approaching else departure_s,
         )
         approaching.append((due_s, trip))
@@ -133,20 +145,16 @@ class Fitting:
 
 def _speed_mps(trip: Fitted, arrival_s: int) -> float:
     """About how fast it runs, if it is to reach its next point then."""
-    left = trip.working.points[len(trip.times_s) - 1]
-    mean_mps = (trip.point.along_m - left.along_m) / (arrival_s - trip.times_s[-1][1])
+    left = trip.working.points[len(trip.visits) - 1]
+    mean_mps = (trip.point.along_m - left.along_m) / (arrival_s - trip.visits[-1].departure_s)
     return PEAK_SPEED_SHARE * mean_mps
-
-
-def _is_lap(trip: Fitted) -> bool:
-    return trip.working.points[0].station == trip.working.points[-1].station
 
 
 def _is_overtaken(slow: Fitted, fast: Fitted) -> bool:
     """Whether the feed has the express behind reach the next station before the stopping train."""
 
     def next_arrival_s(trip: Fitted) -> int | None:
-        onward = trip.working.points[len(trip.times_s) + 1 :]
+        onward = trip.working.points[len(trip.visits) + 1 :]
         return onward[0].arrival_s + trip.working.offset_s if onward else None
 
     if slow.working.skips or not fast.working.skips:

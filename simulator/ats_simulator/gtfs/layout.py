@@ -10,7 +10,7 @@ from functools import cached_property
 from itertools import pairwise
 
 from ats_simulator.gtfs.doubling_back import is_lap
-from ats_simulator.gtfs.feed import FeedError
+from ats_simulator.gtfs.feed import too_many
 from ats_simulator.gtfs.findings import Findings
 from ats_simulator.gtfs.stations import Places, straight_m
 from ats_simulator.gtfs.trips import FeedTrip
@@ -44,7 +44,9 @@ class Layout:
 
     @property
     def legs(self) -> list[tuple[str, str]]:
-        return list(pairwise(self.stations + self.stations[: self.circular]))
+        return list(
+            pairwise((*self.stations, self.stations[0]) if self.circular else self.stations)
+        )
 
     def course(self, pattern: Pattern) -> Course | None:
         if any(station not in self._index for station in pattern):
@@ -61,8 +63,10 @@ class Layout:
         return min(courses, key=lambda each: abs(each.indices[-1] - each.indices[0]), default=None)
 
     def reversed(self) -> "Layout":
-        first = self.stations[: self.circular]
-        return Layout(first + self.stations[self.circular :][::-1], self.circular)
+        """A circle keeps its first station."""
+        if self.circular:
+            return Layout((self.stations[0], *self.stations[:0:-1]), circular=True)
+        return Layout(self.stations[::-1], circular=False)
 
 
 def lay_out(
@@ -70,16 +74,14 @@ def lay_out(
 ) -> tuple[Layout, list[tuple[FeedTrip, Course]]]:
     stops_made: Counter[Pattern] = Counter()
     for trip in trips:
-        stops_made[trip.places] += len(trip.offsets_s) * len(trip.stops)
+        stops_made[trip.places] += trip.departures * len(trip.stops)
     patterns = sorted(stops_made, key=lambda p: (-stops_made[p] - stops_made[p[::-1]], p))
     layout = max(
         _candidates(patterns, places),
         key=lambda each: sum(stops_made[pattern] for pattern in patterns if each.course(pattern)),
     )
     if len(layout.stations) > MAX_STATIONS:
-        raise FeedError(
-            f"a line may have at most {MAX_STATIONS:,} stations, and the route has more"
-        )
+        raise too_many("stations", MAX_STATIONS)
     layout = _facing_direction_0(layout, trips)
     courses = {pattern: layout.course(pattern) for pattern in patterns}
     placed = []
@@ -87,7 +89,7 @@ def lay_out(
         if course := courses[trip.places]:
             placed.append((trip, course))
         else:
-            findings.leave_out(trip.id, len(trip.offsets_s), _misfit(trip.places, layout, places))
+            findings.leave_out(trip.id, trip.departures, _misfit(trip.places, layout, places))
     return layout, placed
 
 
@@ -138,7 +140,8 @@ def _grown(line: Pattern, pattern: Pattern, places: Places) -> Pattern | None:
             between = _interleaved(line[max(start, 0) : end + 1], new, places)
             if between is None:
                 return None
-            grown += between[start >= 0 : len(between) - (end < len(line))]
+            shared_ends = {pattern[n] for n in (a, b) if n in shared}
+            grown += [station for station in between if station not in shared_ends]
         else:
             grown += new or own
         grown += line[end : end + 1]

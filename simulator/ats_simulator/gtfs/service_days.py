@@ -7,9 +7,11 @@ from datetime import date
 from itertools import islice
 
 from ats_protocol.message import abridged
-from ats_simulator.gtfs.feed import Feed, parsed
+from ats_simulator.gtfs.feed import Feed
+from ats_simulator.tables.reader import CsvFile
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+FLAGS = {"0": False, "1": True, "false": False, "true": True}
 DATES_NAMED = 3  # on each side of one that has no service
 
 
@@ -39,6 +41,7 @@ class ServiceDays:
 
     def __init__(self, feed: Feed, services: frozenset[str]) -> None:
         self.known: set[str] = set()
+        self.files: list[CsvFile] = []
         self._weeks: set[Weeks] = set()
         self._added: dict[date, set[str]] = {}
         self._removed: dict[date, set[str]] = {}
@@ -73,8 +76,9 @@ class ServiceDays:
         return sorted(days, reverse=step < 0)[:DATES_NAMED]
 
     def _days_of(self, weeks: Weeks, start: date, step: int) -> Iterator[date]:
-        first, last = (max(weeks.first, start), weeks.last)
-        if step < 0:
+        if step > 0:
+            first, last = max(weeks.first, start), weeks.last
+        else:
             first, last = weeks.first, min(weeks.last, start)
         for day in map(date.fromordinal, range(first.toordinal(), last.toordinal() + 1)[::step]):
             if weeks.weekdays[day.weekday()] and weeks.service not in self._removed.get(day, ()):
@@ -82,35 +86,35 @@ class ServiceDays:
 
     def _read_weeks(self, feed: Feed, services: frozenset[str]) -> None:
         file = feed.table("calendar.txt", f"service_id start_date end_date {' '.join(WEEKDAYS)}")
+        self.files.append(file)
         for line, (service, first, last, *flags) in file.rows(services):
             self.known.add(service)
             weeks = Weeks(
                 service,
-                tuple(
-                    parsed(file, line, weekday, _read_flag, flag)
+                weekdays=tuple(
+                    file.parse(_read_flag, flag, line, weekday)
                     for weekday, flag in zip(WEEKDAYS, flags, strict=True)
                 ),
-                parsed(file, line, "start_date", read_date, first),
-                parsed(file, line, "end_date", read_date, last),
+                first=file.parse(read_date, first, line, "start_date"),
+                last=file.parse(read_date, last, line, "end_date"),
             )
             if any(weeks.weekdays):
                 self._weeks.add(weeks)
 
     def _read_exceptions(self, feed: Feed, services: frozenset[str]) -> None:
         file = feed.table("calendar_dates.txt", "service_id date exception_type")
+        self.files.append(file)
         for line, (service, day, kind) in file.rows(services):
             self.known.add(service)
             days = {"1": self._added, "2": self._removed}.get(kind.removesuffix(".0"))
             if days is None:
                 problem = f"found {abridged(kind)}; it should be 1 (added) or 2 (removed)"
                 raise file.error(problem, line, "exception_type")
-            days.setdefault(parsed(file, line, "date", read_date, day), set()).add(service)
+            days.setdefault(file.parse(read_date, day, line, "date"), set()).add(service)
 
 
 def _read_flag(cell: str) -> bool:
-    flag = {"0": False, "1": True, "false": False, "true": True}.get(
-        cell.lower().removesuffix(".0")
-    )
+    flag = FLAGS.get(cell.lower().removesuffix(".0"))
     if flag is None:
         raise ValueError(f"found {abridged(cell)}; it should be 0 or 1")
     return flag

@@ -7,7 +7,7 @@ from functools import partial
 from itertools import groupby
 
 from ats_protocol.message import abridged
-from ats_simulator.gtfs.feed import Feed, FeedError, parsed
+from ats_simulator.gtfs.feed import Feed, FeedError, too_many
 from ats_simulator.gtfs.findings import Findings
 from ats_simulator.gtfs.text import counted, folded, one_line
 from ats_simulator.gtfs.trips import FeedStop, FeedTrip
@@ -52,9 +52,7 @@ def at_stations(
     above, _ = _read_stops(feed, frozenset(parents.values())) if parents else ({}, {})
     station_of = {each: parents.get(each, each) for each in used}
     if len(set(station_of.values())) > MAX_PLATFORMS:
-        raise FeedError(
-            f"a line may have at most {MAX_STATIONS:,} stations, and the route has more"
-        )
+        raise too_many("stations", MAX_STATIONS)
     twins = _twins([stops[each] for each in used if each not in parents], trips)
     if twins:
         findings.assumed.append(
@@ -79,8 +77,8 @@ def _read_stops(feed: Feed, ids: frozenset[str]) -> tuple[dict[str, Place], dict
         point = None
         if latitude and longitude:
             point = (
-                parsed(file, line, "stop_lat", partial(_radians, 90), latitude),
-                parsed(file, line, "stop_lon", partial(_radians, 180), longitude),
+                file.parse(partial(_radians, 90), latitude, line, "stop_lat"),
+                file.parse(partial(_radians, 180), longitude, line, "stop_lon"),
             )
         stops[stop_id] = Place(stop_id, one_line(name), None if point == (0, 0) else point)
         if parent:
@@ -106,6 +104,7 @@ def _twins(stops: list[Place], trips: list[FeedTrip]) -> dict[str, str]:
 
     A trip's two ends may be joined, since that is how some feeds close a circle.
     """
+    # A pattern counts twice, without its last stop and without its first, so its ends share none.
     patterns_at: dict[str, set[tuple[int, bool]]] = {stop.id: set() for stop in stops}
     for n, pattern in enumerate({trip.places for trip in trips}):
         closable = len(pattern) > 3
@@ -118,8 +117,7 @@ def _twins(stops: list[Place], trips: list[FeedTrip]) -> dict[str, str]:
         for m, other in enumerate(stops[:n]):
             if patterns_at[one.id].isdisjoint(patterns_at[other.id]):
                 apart_m, same_name = straight_m(one, other), names[n] == names[m] != ""
-                reach_m = SAME_NAME_M if same_name else SAME_PLACE_M
-                if same_name if apart_m is None else apart_m <= reach_m:
+                if _lie_together(apart_m, same_name=same_name):
                     pairs.append((not same_name, apart_m or 0, other.id, one.id))
     joined: dict[str, str] = {}
     for *_, first, second in sorted(pairs):
@@ -129,6 +127,12 @@ def _twins(stops: list[Place], trips: list[FeedTrip]) -> dict[str, str]:
             joined = {each: kept if to == gone else to for each, to in joined.items()}
             joined[gone] = kept
     return joined
+
+
+def _lie_together(apart_m: float | None, *, same_name: bool) -> bool:
+    if apart_m is None:
+        return same_name
+    return apart_m <= (SAME_NAME_M if same_name else SAME_PLACE_M)
 
 
 def _calling_at(trip: FeedTrip, station_of: Mapping[str, str]) -> FeedTrip:

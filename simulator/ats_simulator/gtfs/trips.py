@@ -6,10 +6,10 @@ from datetime import date
 from itertools import islice, pairwise
 
 from ats_protocol.message import abridged
-from ats_simulator.gtfs.feed import Feed, FeedError, parsed
+from ats_simulator.gtfs.feed import Feed, too_many
 from ats_simulator.gtfs.findings import Findings
-from ats_simulator.gtfs.routes import Route, read_routes
-from ats_simulator.gtfs.service_days import ServiceDays
+from ats_simulator.gtfs.route_calendar import RouteCalendar
+from ats_simulator.gtfs.routes import read_routes
 from ats_simulator.gtfs.text import counted
 from ats_simulator.scenario.fields import DAY_S
 from ats_simulator.scenario.model import MAX_STOPS, MAX_TRIPS
@@ -37,24 +37,35 @@ class FeedTrip:
     id: str
     direction_id: str
     stops: tuple[FeedStop, ...]
-    offsets_s: tuple[int, ...] = (0,)  # a departure for each, that much later than the times
+    offsets_s: tuple[int, ...]  # a departure for each, that much later than the times
+
+    @property
+    def departures(self) -> int:
+        return len(self.offsets_s)
 
     @property
     def places(self) -> tuple[str, ...]:
         return tuple(stop.place for stop in self.stops)
 
 
-def read_trips(feed: Feed, route: Route, day: date | None, findings: Findings) -> list[FeedTrip]:
-    directions = _running(feed, route, day, findings)
+def read_trips(
+    feed: Feed, calendar: RouteCalendar, day: date, findings: Findings
+) -> list[FeedTrip]:
+    directions = calendar.running_on(day, findings)
     if len(directions) > MAX_TRIPS:
-        raise _too_many(MAX_TRIPS, "trips")
-    ids = frozenset(directions)
-    all_ids = {trip_id for _, (trip_id,) in feed.table("trips.txt", "trip_id").rows()}
+        raise too_many("trips", MAX_TRIPS)
+    ids, all_ids, all_services = frozenset(directions), set(), set()
+    for _, (trip_id, service_id) in feed.table("trips.txt", "trip_id service_id").rows():
+        all_ids.add(trip_id)
+        all_services.add(service_id)
+    findings.note_strays(calendar.file, {each.id for each in read_routes(feed)}, "routes.txt")
+    for file in calendar.days.files:
+        findings.note_strays(file, all_services, "trips.txt")
 
     def rows_of(file: CsvFile) -> list[Row]:
         rows = list(islice(file.rows(ids), MAX_STOPS + 1))
         if len(rows) > MAX_STOPS:
-            raise _too_many(MAX_STOPS, "stop times")
+            raise too_many("stop times", MAX_STOPS)
         findings.note_strays(file, all_ids, "trips.txt")
         return rows
 
@@ -69,7 +80,7 @@ def read_trips(feed: Feed, route: Route, day: date | None, findings: Findings) -
         wrapped += stops != given
         first_s = stops[0].departure_s or 0
         offsets_s = tuple(sorted(each - first_s for each in starts_s.get(trip_id, [first_s])))
-        trips.append(FeedTrip(trip_id, direction_id, tuple(stops), offsets_s))
+        trips.append(FeedTrip(trip_id, direction_id, stops=tuple(stops), offsets_s=offsets_s))
     if wrapped:
         findings.adjusted.append(
             f"{counted(wrapped, 'trip')} went back to 00:00 at midnight, and now run on past 24:00"
@@ -79,38 +90,10 @@ def read_trips(feed: Feed, route: Route, day: date | None, findings: Findings) -
 
 
 def check_size(trips: list[FeedTrip]) -> None:
-    if sum(len(trip.offsets_s) for trip in trips) > MAX_TRIPS:
-        raise _too_many(MAX_TRIPS, "trips")
-    if sum(len(trip.offsets_s) * len(trip.stops) for trip in trips) > MAX_STOPS:
-        raise _too_many(MAX_STOPS, "stop times")
-
-
-def _too_many(limit: int, what: str) -> FeedError:
-    return FeedError(f"a scenario may have at most {limit:,} {what}, and the route has more")
-
-
-def _running(feed: Feed, route: Route, day: date | None, findings: Findings) -> dict[str, str]:
-    """The direction_id of each trip that runs."""
-    file = feed.table("trips.txt", "route_id service_id trip_id", "direction_id")
-    rows = [cells[1:] for _, cells in file.rows(frozenset([route.id]))]
-    name = f"route {abridged(route.id)}"
-    if not rows:
-        raise FeedError(f"{name} has no trips in the feed")
-    days = ServiceDays(feed, frozenset(service for service, _, _ in rows))
-    if day is None:
-        raise FeedError(f"--date is needed for {name}; {days.describe()}")
-    findings.note_strays(file, {each.id for each in read_routes(feed)}, "routes.txt")
-    for service, trip, _ in rows:
-        if service not in days.known:
-            findings.leave_out(trip, 1, "a service_id that is in no calendar")
-    services = days.running_on(day)
-    if not services:
-        raise FeedError(f"{name} has no service on {day}; {days.describe(day)}")
-    return {
-        trip: direction.removesuffix(".0")
-        for service, trip, direction in rows
-        if service in services
-    }
+    if sum(trip.departures for trip in trips) > MAX_TRIPS:
+        raise too_many("trips", MAX_TRIPS)
+    if sum(trip.departures * len(trip.stops) for trip in trips) > MAX_STOPS:
+        raise too_many("stop times", MAX_STOPS)
 
 
 def _read_frequencies(feed: Feed, rows_of: RowsOf) -> dict[str, set[int]]:
@@ -120,13 +103,15 @@ def _read_frequencies(feed: Feed, rows_of: RowsOf) -> dict[str, set[int]]:
     file = feed.table("frequencies.txt", "trip_id start_time end_time headway_secs")
     rows = rows_of(file)
     times = Times(cell for _, cells in rows for cell in cells[1:3])
-    numbers = Numbers((cells[3] for _, cells in rows), file.separator, NUMBER_ADVICE)
+    numbers = Numbers(
+        (cells[3] for _, cells in rows), separator=file.separator, advice=NUMBER_ADVICE
+    )
     starts_s: dict[str, set[int]] = {}
     count = 0
     for line, (trip_id, start, end, headway) in rows:
-        start_s = parsed(file, line, "start_time", times.read_s, start)
-        end_s = parsed(file, line, "end_time", times.read_s, end)
-        headway_s = parsed(file, line, "headway_secs", numbers.read, headway)
+        start_s = file.parse(times.read_s, start, line, "start_time")
+        end_s = file.parse(times.read_s, end, line, "end_time")
+        headway_s = file.parse(numbers.read, headway, line, "headway_secs")
         if headway_s < 1 or not headway_s.is_integer():
             problem = f"found {abridged(headway)}; it should be a whole number of seconds, above 0"
             raise file.error(problem, line, "headway_secs")
@@ -136,7 +121,7 @@ def _read_frequencies(feed: Feed, rows_of: RowsOf) -> dict[str, set[int]]:
         period_s = range(start_s, max(end_s, start_s + 1), int(headway_s))
         count += len(period_s)
         if count > MAX_TRIPS:
-            raise _too_many(MAX_TRIPS, "trips")
+            raise too_many("trips", MAX_TRIPS)
         starts_s.setdefault(trip_id, set()).update(period_s)
     return starts_s
 
@@ -157,21 +142,24 @@ def _read_stop_times(feed: Feed, rows_of: RowsOf) -> dict[str, list[FeedStop]]:
 
 def _stops(file: CsvFile, rows: list[Row]) -> Iterable[tuple[int, str, float, FeedStop]]:
     times = Times(cell for _, cells in rows for cell in cells[3:5])
-    numbers = Numbers((cells[5] for _, cells in rows), file.separator, NUMBER_ADVICE)
+    numbers = Numbers(
+        (cells[5] for _, cells in rows), separator=file.separator, advice=NUMBER_ADVICE
+    )
     for line, (trip_id, stop_id, sequence, arrival, departure, distance) in rows:
-        arrival_s = parsed(file, line, "arrival_time", times.read_s, arrival) if arrival else None
-        departure_s = (
-            parsed(file, line, "departure_time", times.read_s, departure)
-            if departure
-            else arrival_s
-        )
+        arrival_s = departure_s = along = None
+        if arrival:
+            arrival_s = departure_s = file.parse(times.read_s, arrival, line, "arrival_time")
+        if departure:
+            departure_s = file.parse(times.read_s, departure, line, "departure_time")
+        if distance:
+            along = file.parse(numbers.read, distance, line, "shape_dist_traveled")
         stop = FeedStop(
-            stop_id,
-            departure_s if arrival_s is None else arrival_s,
-            departure_s,
-            parsed(file, line, "shape_dist_traveled", numbers.read, distance) if distance else None,
+            place=stop_id,
+            arrival_s=departure_s if arrival_s is None else arrival_s,
+            departure_s=departure_s,
+            distance=along,
         )
-        yield line, trip_id, parsed(file, line, "stop_sequence", numbers.read, sequence), stop
+        yield line, trip_id, file.parse(numbers.read, sequence, line, "stop_sequence"), stop
 
 
 def _past_midnight(stops: list[FeedStop]) -> list[FeedStop]:

@@ -3,14 +3,14 @@
 Those that need the blocks laid out or a train run are checked where that is done.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 from ats_protocol.plan import split_trip_id
 from ats_simulator.door_cycle import DoorCycle
 from ats_simulator.scenario.errors import ScenarioError, unknown
 from ats_simulator.scenario.fields import ms_from_midnight
-from ats_simulator.scenario.model import Line, Scenario, Stretch
+from ats_simulator.scenario.model import Line, Period, Scenario, Stretch
 
 MAX_LINE_M = 1_200_000
 PAST_MIDNIGHT = "after midnight write 24:05, not 00:05"
@@ -20,6 +20,7 @@ def check(scenario: Scenario) -> None:
     _check_line(scenario.line)
     _check_shape(scenario.line)
     _check_names(scenario)
+    _check_periods(scenario)
     _check_speeds(scenario)
     _check_dwell(scenario)
     _check_services(scenario)
@@ -27,7 +28,9 @@ def check(scenario: Scenario) -> None:
 
 def _check_line(line: Line) -> None:
     if line.directions[0] == line.directions[1]:
-        raise ScenarioError("line.directions", "the two directions need different names")
+        raise ScenarioError(
+            "line.directions", f"found {line.directions[0]} twice; give each direction its own name"
+        )
     seen: set[str] = set()
     for n, station in enumerate(line.stations, 1):
         if station.id in seen:
@@ -42,8 +45,12 @@ def _check_line(line: Line) -> None:
                 f"{station.id} at {station.position_m:g} m is not beyond {before.id} at "
                 f"{before.position_m:g} m; list the stations in order of distance from the origin",
             )
-    if line.stations[-1].position_m - line.stations[0].position_m > MAX_LINE_M:
-        raise ScenarioError("line.stations", f"a line may be at most {MAX_LINE_M // 1000} km long")
+    length_m = line.stations[-1].position_m - line.stations[0].position_m
+    if length_m > MAX_LINE_M:
+        raise ScenarioError(
+            "line.stations",
+            f"they span {length_m / 1000:,g} km; a line may be at most {MAX_LINE_M // 1000:,} km",
+        )
     for name in ("speed_limits", "gradients", "curves", "tunnels"):
         _check_stretches(f"line.{name}", getattr(line, name))
 
@@ -102,7 +109,9 @@ def _check_speeds(scenario: Scenario) -> None:
     for n, code in enumerate(codes, 1):
         if not code.normal_kmh <= code.recovery_kmh <= code.code_kmh:
             raise ScenarioError(
-                f"signalling.codes[{n}]", "it needs normal_kmh <= recovery_kmh <= code_kmh"
+                f"signalling.codes[{n}]",
+                f"found {code.normal_kmh:g}, {code.recovery_kmh:g} and {code.code_kmh:g}; "
+                "it needs normal_kmh <= recovery_kmh <= code_kmh",
             )
     ordered = sorted(codes, key=lambda code: code.code_kmh)
     for low, high in pairwise(ordered):
@@ -116,9 +125,9 @@ def _check_speeds(scenario: Scenario) -> None:
     limits = {
         "line.speed_limit_kmh": line.speed_limit_kmh,
         "train.top_speed_kmh": train.top_speed_kmh,
-    } | {
-        f"line.speed_limits[{n}].limit_kmh": s.limit_kmh for n, s in enumerate(line.speed_limits, 1)
     }
+    for n, limit in enumerate(line.speed_limits, 1):
+        limits[f"line.speed_limits[{n}].limit_kmh"] = limit.limit_kmh
     for field, limit_kmh in limits.items():
         if limit_kmh < ordered[0].code_kmh:
             raise ScenarioError(
@@ -156,7 +165,7 @@ def _check_dwell(scenario: Scenario) -> None:
 
 
 def _check_names(scenario: Scenario) -> None:
-    line, people = scenario.line, scenario.passengers
+    line = scenario.line
     stations = dict.fromkeys(station.id for station in line.stations)
 
     def check_name(field: str, name: str | None, what: str) -> None:
@@ -176,19 +185,33 @@ def _check_names(scenario: Scenario) -> None:
     for n, trip in enumerate(scenario.trips, 1):
         check_name(f"trips[{n}].direction", trip.direction, "direction")
         if split_trip_id(trip.id)[1]:
-            raise ScenarioError(f"trips[{n}].id", "an ending such as _d2 is kept for later days")
+            raise ScenarioError(
+                f"trips[{n}].id",
+                f"found {trip.id!r}; an ending such as _d2 is kept for later days, so use another",
+            )
         for m, stop in enumerate(trip.stops, 1):
             if stop.station not in stations:
                 check_name(f"trips[{n}].stops[{m}].station", stop.station, "station")
-    for kind in ("demand", "surges") if people else ():
-        for n, period in enumerate(getattr(people, kind), 1):
-            check_name(f"passengers.{kind}[{n}].station", period.station, "station")
-            check_name(f"passengers.{kind}[{n}].direction", period.direction, "direction")
-            if ms_from_midnight(period.to_time) <= ms_from_midnight(period.from_time):
-                raise ScenarioError(
-                    f"passengers.{kind}[{n}].to_time",
-                    f"{period.to_time} is not after {period.from_time}; {PAST_MIDNIGHT}",
-                )
+    for field, period in _periods(scenario):
+        check_name(f"{field}.station", period.station, "station")
+        check_name(f"{field}.direction", period.direction, "direction")
+
+
+def _check_periods(scenario: Scenario) -> None:
+    for field, period in _periods(scenario):
+        if ms_from_midnight(period.to_time) <= ms_from_midnight(period.from_time):
+            raise ScenarioError(
+                f"{field}.to_time",
+                f"{period.to_time} is not after {period.from_time}; {PAST_MIDNIGHT}",
+            )
+
+
+def _periods(scenario: Scenario) -> Iterator[tuple[str, Period]]:
+    if people := scenario.passengers:
+        for n, demand in enumerate(people.demand, 1):
+            yield f"passengers.demand[{n}]", demand
+        for n, surge in enumerate(people.surges, 1):
+            yield f"passengers.surges[{n}]", surge
 
 
 def _check_services(scenario: Scenario) -> None:
@@ -203,15 +226,14 @@ def _check_services(scenario: Scenario) -> None:
                 f"{field}.first_train",
                 f"found {service.first_train!r}; end it with a number to count from, as in 9001",
             )
-        changes = {
-            f"headway_changes[{m}].from_time": change.from_time
-            for m, change in enumerate(service.headway_changes, 1)
-        }
-        for times in (changes, {"last_departure": service.last_departure}):
-            before = service.first_departure
-            for name, time in times.items():
-                if time and ms_from_midnight(time) < ms_from_midnight(before):
-                    raise ScenarioError(
-                        f"{field}.{name}", f"{time} is before {before}; {PAST_MIDNIGHT}"
-                    )
-                before = time or before
+        before = service.first_departure
+        for m, change in enumerate(service.headway_changes, 1):
+            _check_not_before(f"{field}.headway_changes[{m}].from_time", change.from_time, before)
+            before = change.from_time
+        if last := service.last_departure:
+            _check_not_before(f"{field}.last_departure", last, service.first_departure)
+
+
+def _check_not_before(field: str, time: str, earliest: str) -> None:
+    if ms_from_midnight(time) < ms_from_midnight(earliest):
+        raise ScenarioError(field, f"{time} is before {earliest}; {PAST_MIDNIGHT}")

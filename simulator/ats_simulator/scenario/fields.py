@@ -2,9 +2,10 @@
 
 import datetime
 import re
+import unicodedata
 from typing import Annotated
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 from ats_protocol.message import abridged
 
@@ -12,7 +13,7 @@ DAY_S = 86_400
 MAX_CHAINAGE_M = 2_000_000
 
 
-class Section(BaseModel):
+class TomlTable(BaseModel):
     """A table of a scenario file. An unknown key is an error, since it is most likely a typo."""
 
     model_config = ConfigDict(
@@ -22,6 +23,11 @@ class Section(BaseModel):
 
 def _digits_as_text(value: object) -> object:
     return str(value) if type(value) is int else value
+
+
+def _composed(text: str) -> str:
+    """macOS may store an accent, or each part of a Korean syllable, as a character of its own."""
+    return unicodedata.normalize("NFC", text)
 
 
 def _time_of_day(value: object) -> object:
@@ -47,7 +53,7 @@ def clock_time(time_ms: int) -> str:
 Name = Annotated[
     str, Field(pattern=r"^[A-Za-z0-9_][A-Za-z0-9_-]{0,23}$"), BeforeValidator(_digits_as_text)
 ]
-Text = Annotated[str, Field(max_length=2000)]
+Text = Annotated[str, Field(max_length=2000), AfterValidator(_composed)]
 TimeOfDay = Annotated[str, BeforeValidator(_time_of_day)]
 Chainage = Annotated[float, Field(ge=-MAX_CHAINAGE_M, le=MAX_CHAINAGE_M)]
 Seconds = Annotated[float, Field(ge=0, le=DAY_S)]

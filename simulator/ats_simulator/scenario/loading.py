@@ -1,5 +1,7 @@
 """From a bundled name or a TOML file to a checked scenario."""
 
+import logging
+import re
 import tomllib
 import typing
 from collections.abc import Iterator, Mapping
@@ -13,11 +15,10 @@ from pydantic_core import ErrorDetails
 from ats_protocol.message import abridged
 from ats_simulator.scenario.checks import check
 from ats_simulator.scenario.errors import ScenarioError, blaming, unknown
-from ats_simulator.scenario.fields import Section
-from ats_simulator.scenario.files import read_limited
+from ats_simulator.scenario.fields import TomlTable
+from ats_simulator.scenario.files import read_text
 from ats_simulator.scenario.model import FORMAT_VERSION, Scenario
 from ats_simulator.scenario.sidecars import Sidecars, references
-from ats_simulator.tables.decoding import marked_encoding
 
 BUNDLED = Path(__file__).parent / "bundled"
 
@@ -46,8 +47,13 @@ def load_scenario(name_or_path: str | Path) -> Scenario:
     path = locate(name_or_path)
     with blaming(str(name_or_path)):
         fields = _read_fields(path)
-        with Sidecars(fields, path.parent).locating():
+        sidecars = Sidecars(fields, path.parent)
+        for guess in sidecars.encoding_guesses:
+            logging.getLogger("scenario").warning(guess)
+        try:
             return parse_scenario(fields)
+        except ScenarioError as error:
+            raise sidecars.located(error) from None
 
 
 @contextmanager
@@ -95,28 +101,34 @@ def parse_scenario(fields: Mapping[str, Any]) -> Scenario:
 
 
 def _read_fields(path: Path) -> dict[str, Any]:
-    text = _read_text(path)
+    text = read_text(path)
     try:
         return tomllib.loads(text)
     except ValueError as error:
-        raise ScenarioError("", f"not valid TOML: {error}") from None
+        raise ScenarioError("", f"not valid TOML: {error}{_line_at_fault(text, error)}") from None
     except RecursionError:
         raise ScenarioError("", "not valid TOML: it is nested too deeply") from None
 
 
-def _read_text(path: Path) -> str:
-    data = read_limited(path, "a scenario file")
-    try:
-        return data.decode(marked_encoding(data) or "utf-8")
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise ScenarioError(f"line {line}", "not UTF-8 text; save the file as UTF-8") from None
+def _line_at_fault(text: str, error: ValueError) -> str:
+    """Quoting the line also shows up a no-break space, which an editor hides."""
+    place = re.search(r"\(at line (\d+), column \d+\)$", str(error))
+    if place is None:
+        return ""
+    line = text.split("\n")[int(place[1]) - 1].strip(" \t\r")
+    return f"; found {abridged(line, 120)}"
 
 
 def _field_path(problem: ErrorDetails) -> str:
     """Such as ``line.stations[3].id``. Entries count from 1, as a reader counts them."""
-    parts = (f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in problem["loc"])
+    location = problem["loc"][:-1] if _is_passing_loop(problem) else problem["loc"]
+    parts = (f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in location)
     return "".join(parts).lstrip(".")
+
+
+def _is_passing_loop(problem: ErrorDetails) -> bool:
+    """The one field of two types. pydantic adds the type that it tried to the location."""
+    return problem["loc"][-2:] == ("passing_loop", "bool")
 
 
 def _explain(problem: ErrorDetails) -> str:
@@ -130,6 +142,10 @@ def _explain(problem: ErrorDetails) -> str:
             return str(problem["ctx"]["error"])
         case "string_pattern_mismatch":
             return f"found {found}; an id has 1 to 24 letters, digits, '_' or '-' (not first)"
+        case "bool_type" if _is_passing_loop(problem):
+            return f"found {found}; it should be true, false or the name of a direction"
+        case "bool_type":
+            return f"found {found}; it should be true or false, without quotes"
         case "model_type":
             return f"found {found}; it should be a table"
         case "list_type":
@@ -145,10 +161,10 @@ def _explain(problem: ErrorDetails) -> str:
 
 
 def _fields_beside(problem: ErrorDetails) -> list[str]:
-    section: Any = Scenario
+    table: Any = Scenario
     for part in problem["loc"][:-1]:
         if isinstance(part, str):
-            section = section.model_fields[part].annotation
-            while not (isinstance(section, type) and issubclass(section, Section)):
-                section = typing.get_args(section)[0]
-    return list(section.model_fields)
+            table = table.model_fields[part].annotation
+            while not (isinstance(table, type) and issubclass(table, TomlTable)):
+                table = typing.get_args(table)[0]  # from a list of them, or an optional one
+    return list(table.model_fields)

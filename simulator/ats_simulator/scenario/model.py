@@ -6,12 +6,22 @@ from pydantic import ConfigDict, Field
 
 from ats_protocol.events import DoorSide, FaultKind, RailwayFault
 from ats_protocol.plan import MAX_K_S, MIN_K_S
-from ats_simulator.scenario.fields import Chainage, Name, Seconds, Section, Speed, Text, TimeOfDay
+from ats_simulator.scenario.fields import (
+    DAY_S,
+    Chainage,
+    Name,
+    Seconds,
+    Speed,
+    Text,
+    TimeOfDay,
+    TomlTable,
+)
 
 FORMAT_VERSION = 1
 MAX_STATIONS = 1000
 MAX_TRIPS = 20_000  # in a day
 MAX_STOPS = 500_000  # in a day
+MAX_DEMAND_ROWS = 200_000
 MAX_DAYS = 3660
 MAX_REPLICATIONS = 1000
 MAX_PEOPLE = 1_000_000  # at one station, in an hour or in one surge
@@ -19,11 +29,11 @@ MAX_SEED = 2**53 - 1
 
 DoorMode = Literal["auto", "manual_close", "manual"]
 Rate = Annotated[float, Field(ge=0.5, le=10)]
-Headway = Annotated[float, Field(ge=20, le=86_400)]
+Headway = Annotated[float, Field(ge=20, le=DAY_S)]
 Share = Annotated[float, Field(ge=0, le=1)]
 
 
-class Station(Section):
+class Station(TomlTable):
     id: Name
     name: Text = ""
     position_m: Chainage
@@ -35,7 +45,7 @@ class Station(Section):
     sidings: int = Field(default=2, ge=1, le=8)
 
 
-class Stretch(Section):
+class Stretch(TomlTable):
     from_m: Chainage
     to_m: Chainage
 
@@ -56,7 +66,7 @@ class Tunnel(Stretch):
     drag_factor: float = Field(default=2.0, ge=1, le=10)
 
 
-class Line(Section):
+class Line(TomlTable):
     id: Name
     name: Text = ""
     directions: list[Name] = Field(default=["down", "up"], min_length=2, max_length=2)
@@ -70,7 +80,7 @@ class Line(Section):
     tunnels: list[Tunnel] = []
 
 
-class RollingStock(Section):
+class RollingStock(TomlTable):
     length_m: float = Field(default=80, ge=5, le=500)
     mass_t: float = Field(default=160, ge=1, le=5000)
     rotating_mass: Share = 0.09
@@ -91,7 +101,7 @@ class RollingStock(Section):
     regeneration_efficiency: Share = 0.7
 
 
-class SpeedCode(Section):
+class SpeedCode(TomlTable):
     code_kmh: Speed
     normal_kmh: Speed
     recovery_kmh: Speed
@@ -108,7 +118,7 @@ def _published_codes() -> list[SpeedCode]:
     ]
 
 
-class Signalling(Section):
+class Signalling(TomlTable):
     mode: Literal["fixed_block", "moving_block"] = "fixed_block"
     margin_m: float = Field(default=50, ge=20, le=5000)
     planning_headway_s: Seconds = 75
@@ -119,7 +129,7 @@ class Signalling(Section):
     codes: list[SpeedCode] = Field(default_factory=_published_codes, min_length=1, max_length=50)
 
 
-class Doors(Section):
+class Doors(TomlTable):
     mode: DoorMode = "auto"
     opening_s: Seconds = 3.0
     closing_s: Seconds = 3.5
@@ -127,7 +137,7 @@ class Doors(Section):
     driver_s: Seconds = 2.0
 
 
-class Dwell(Section):
+class Dwell(TomlTable):
     planned_s: Seconds = 30
     min_s: Seconds = 20
     max_s: Seconds = 900
@@ -135,7 +145,7 @@ class Dwell(Section):
     fit_to_demand: bool = False
 
 
-class Running(Section):
+class Running(TomlTable):
     margin: float = Field(default=0.07, ge=0, le=2)
     end_to_end_s: Seconds | None = None
     recovery: float = Field(default=0.09, ge=0, le=0.5)
@@ -144,18 +154,18 @@ class Running(Section):
     slow_share: float = Field(default=0.75, ge=0.3, le=1)
 
 
-class Layover(Section):
+class Layover(TomlTable):
     change_ends_s: Seconds = 30
     min_s: Seconds = 0
     max_s: Seconds = 900
 
 
-class HeadwayChange(Section):
+class HeadwayChange(TomlTable):
     from_time: TimeOfDay
     headway_s: Headway
 
 
-class Service(Section):
+class Service(TomlTable):
     service_class: Name = "local"
     direction: Name | None = None
     from_station: Name | None = None
@@ -170,7 +180,7 @@ class Service(Section):
     train_step: int = Field(default=1, ge=1, le=1000)
 
 
-class TimedStop(Section):
+class TimedStop(TomlTable):
     """At least one time is needed. The other then follows from the planned dwell."""
 
     station: Name
@@ -178,7 +188,7 @@ class TimedStop(Section):
     departure: TimeOfDay | None = None
 
 
-class TimedTrip(Section):
+class TimedTrip(TomlTable):
     """A trip with its own times. It passes the stations that it does not list."""
 
     id: Name
@@ -188,7 +198,7 @@ class TimedTrip(Section):
     stops: list[TimedStop] = Field(min_length=2, max_length=MAX_STATIONS + 1)
 
 
-class Period(Section):
+class Period(TomlTable):
     station: Name
     direction: Name | None = None  # both, unless given
     from_time: TimeOfDay
@@ -204,37 +214,37 @@ class Surge(Period):
     people: float = Field(ge=0, le=MAX_PEOPLE)
 
 
-class Passengers(Section):
+class Passengers(TomlTable):
     capacity: int = Field(default=900, ge=1, le=100_000)
     parallel_doors: int = Field(default=16, ge=1, le=200)
     door_imbalance: float = Field(default=1.0, ge=1, le=200)
     boarding_s: float = Field(default=0.88, ge=0.01, le=60)
     alighting_s: float = Field(default=0.76, ge=0.01, le=60)
     person_kg: float = Field(default=65, ge=0, le=200)
-    demand: list[Demand] = Field(default=[], max_length=200_000)
+    demand: list[Demand] = Field(default=[], max_length=MAX_DEMAND_ROWS)
     surges: list[Surge] = Field(default=[], max_length=10_000)
 
 
-class Regulation(Section):
+class Regulation(TomlTable):
     policy: Text = "interval"
     k_s: float | None = Field(default=None, ge=MIN_K_S, le=MAX_K_S)
     settings: dict[str, float] = {}
 
 
-class RandomDelays(Section):
+class RandomDelays(TomlTable):
     per_1000_stops: float = Field(default=0, ge=0, le=1000)
     mean_s: Seconds = 90
     max_s: Seconds = 600
 
 
-class RandomFaults(Section):
+class RandomFaults(TomlTable):
     per_hour: float = Field(default=0, ge=0, le=3600)
     kinds: list[FaultKind] = Field(default=list(get_args(RailwayFault)), min_length=1)
     mean_s: Seconds = 60
     max_s: Seconds = 600
 
 
-class ScriptEntry(Section):
+class ScriptEntry(TomlTable):
     """A time, and the fields of any command for the railway."""
 
     model_config = ConfigDict(extra="allow")
@@ -242,14 +252,14 @@ class ScriptEntry(Section):
     at: TimeOfDay
 
 
-class Delay(Section):
+class Delay(TomlTable):
     train: Name
     station: Name
     trip: Text | None = None
     delay_s: Seconds
 
 
-class Scenario(Section):
+class Scenario(TomlTable):
     format_version: Literal[1]
     description: Text = ""
     seed: int = Field(default=0, ge=0, le=MAX_SEED)

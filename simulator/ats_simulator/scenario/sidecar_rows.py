@@ -1,19 +1,25 @@
 """The columns of each CSV file beside a scenario, and how its cells become the inline values."""
 
 import re
-import unicodedata
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
 from ats_protocol.message import abridged
-from ats_simulator.scenario.fields import Section, clock_time
-from ats_simulator.scenario.model import MAX_STATIONS, MAX_STOPS, MAX_TRIPS, Demand, Station
+from ats_simulator.scenario.fields import TomlTable, clock_time
+from ats_simulator.scenario.model import (
+    MAX_DEMAND_ROWS,
+    MAX_STATIONS,
+    MAX_STOPS,
+    MAX_TRIPS,
+    Demand,
+    Station,
+)
 from ats_simulator.tables.numbers import Numbers
 from ats_simulator.tables.reader import Columns, CsvFile
 from ats_simulator.tables.times import Times
 
-MAX_DEMAND_ROWS = 200_000
 NUMBERS = ("position_m", "dwell_s", "run_s", "sidings", "boardings_per_h", "alightings_per_h")
 TIMES = ("arrival", "departure", "from_time", "to_time")
 IDS = ("id", "station", "trip", "train")
@@ -21,9 +27,10 @@ TOTALS = ("total", "totals", "grand total", "sum", "summe", "합계", "총계", 
 CHOICES = ("doors", "turnback")
 WHOLE_WITH_POINT = re.compile(r"^(\d+)[.,]0$")  # 901.0, from a tool that took the id for a number
 OF_THE_TRIP = ("train", "service_class", "direction")
-TRUTH = dict.fromkeys(("true", "yes", "y", "1", "wahr", "vrai", "verdadero"), True) | dict.fromkeys(
-    ("false", "no", "n", "0", "falsch", "faux", "falso"), False
-)
+TRUTH = {
+    **dict.fromkeys(("true", "yes", "y", "1", "wahr", "vrai", "verdadero"), True),
+    **dict.fromkeys(("false", "no", "n", "0", "falsch", "faux", "falso"), False),
+}
 
 
 @dataclass
@@ -59,10 +66,8 @@ def _typed_rows(file: CsvFile, decimal: str | None, advice: str) -> Rows:
     def cells_of(kind: tuple[str, ...]) -> set[str]:
         return {cells[n] for n, name in enumerate(names) if name in kind for _, cells in rows}
 
-    numbers, times = (
-        Numbers(cells_of(NUMBERS), file.separator, advice, decimal),
-        Times(cells_of(TIMES)),
-    )
+    numbers = Numbers(cells_of(NUMBERS), separator=file.separator, advice=advice, decimal=decimal)
+    times = Times(cells_of(TIMES))
 
     def number(cell: str) -> float:
         value = numbers.read(cell)
@@ -70,27 +75,19 @@ def _typed_rows(file: CsvFile, decimal: str | None, advice: str) -> Rows:
 
     readers: dict[str, Callable[[str], object]] = {
         **dict.fromkeys(NUMBERS, number),
-        **dict.fromkeys(TIMES, lambda cell: _time_text(times.read_s(cell))),
+        **dict.fromkeys(TIMES, cache(lambda cell: clock_time(1000 * times.read_s(cell)))),
         **dict.fromkeys(CHOICES, str.casefold),
-        **dict.fromkeys(IDS, lambda cell: WHOLE_WITH_POINT.sub(r"\1", cell)),
+        **dict.fromkeys(IDS, cache(lambda cell: WHOLE_WITH_POINT.sub(r"\1", cell))),
         "passing_loop": lambda cell: TRUTH.get(cell.casefold(), cell),
-        "name": lambda cell: unicodedata.normalize("NFC", cell),
     }
     for line, cells in rows:
         values = {}
         for name, cell in zip(names, cells, strict=True):
             if cell:
-                try:
-                    values[name] = readers.get(name, str)(cell)
-                except ValueError as error:
-                    raise file.error(str(error), line, name) from None
+                values[name] = file.parse(readers.get(name, str), cell, line, name)
             elif name in file.columns.required:
                 raise file.error("this cell is empty; fill it in", line, name)
         yield line, values
-
-
-def _time_text(time_s: int) -> str:
-    return clock_time(1000 * time_s)
 
 
 def _entry_per_row(file: CsvFile, rows: Rows) -> Entries:
@@ -144,7 +141,7 @@ def _entry_per_trip(file: CsvFile, rows: Rows) -> Entries:
     return entries
 
 
-def _columns_of(model: type[Section]) -> Columns:
+def _columns_of(model: type[TomlTable]) -> Columns:
     required = [name for name, each in model.model_fields.items() if each.is_required()]
     return Columns(required, [name for name in model.model_fields if name not in required])
 

@@ -6,8 +6,7 @@ from is kept, so that an error about ``trips[12].stops[3]`` can name a file, a l
 
 import re
 import stat
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -53,20 +52,16 @@ class Sidecars:
     """Reads the files that ``fields`` names, and puts their rows in place of the names."""
 
     def __init__(self, fields: dict[str, Any], folder: Path) -> None:
+        self.encoding_guesses: list[str] = []
         self._read: dict[str, tuple[Path, Entries]] = {}
         for reference in references(fields):
             path = folder / reference.file.replace("\\", "/")
-            entries = _read(path, reference, KINDS[reference.field])
+            entries, guess = _read(path, reference, KINDS[reference.field])
+            if guess:
+                self.encoding_guesses.append(f"{path}: {guess}")
             table, key = _holder(fields, reference.field)
             table[key] = entries.values
             self._read[reference.field] = path, entries
-
-    @contextmanager
-    def locating(self) -> Iterator[None]:
-        try:
-            yield
-        except ScenarioError as error:
-            raise self.located(error) from None
 
     def located(self, error: ScenarioError) -> ScenarioError:
         """The same error in the terms of the file that holds the data, if one does."""
@@ -104,7 +99,8 @@ def _with_options(field: str, options: dict[str, Any]) -> Reference:
     return Reference(field, **options)
 
 
-def _read(path: Path, reference: Reference, kind: Kind) -> Entries:
+def _read(path: Path, reference: Reference, kind: Kind) -> tuple[Entries, str]:
+    """The file's entries, and what was guessed of its encoding, if anything."""
     if "\0" in reference.file:
         raise ScenarioError(reference.field, f"{abridged(reference.file)} is not a file's name")
     try:
@@ -122,7 +118,7 @@ def _read(path: Path, reference: Reference, kind: Kind) -> Entries:
             how_to_say_encoding=reference.spelt_with("encoding", "{}"),
         )
         advice = f"name the decimal mark, as in {reference.spelt_with('decimal', ',')}"
-        return kind.read(file, reference.decimal, advice)
+        return kind.read(file, reference.decimal, advice), file.encoding_guess
     except OSError as error:
         raise ScenarioError(
             reference.field,

@@ -28,7 +28,7 @@ class Numbers:
     """Reads the numbers of one file. ``cells`` are all of them, and ``advice`` settles a doubt."""
 
     def __init__(
-        self, cells: Iterable[str], separator: str, advice: str, decimal: str | None = None
+        self, cells: Iterable[str], *, separator: str, advice: str, decimal: str | None = None
     ) -> None:
         self._advice, self._given = advice, decimal
         readings = (_readings(cell) for cell in set(cells) if not PLAIN.fullmatch(cell))

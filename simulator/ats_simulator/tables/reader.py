@@ -10,10 +10,10 @@ import difflib
 import io
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
-from typing import IO
+from typing import IO, TypeVar
 
 from ats_protocol.message import abridged
 from ats_simulator.tables.decoding import Opener, find_encoding, undecodable_line
@@ -27,6 +27,7 @@ NOTES = ("note", "notes", "comment", "comments", "remark", "remarks")
 PADDING = " \t\r\n\xa0\u2007\u202f\u3000\u200b\ufeff\x1a"
 
 Row = tuple[int, list[str]]  # its line, and a cell for each column asked for
+Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,9 @@ class CsvFile:
         self.name, self.columns = name, columns
         self.passed_over: dict[str, int] = {}
         self._opener, self._max_rows = opener, max_rows
-        self.encoding = find_encoding(name, opener, encoding, how_to_say_encoding)
+        self._encoding, self.encoding_guess = find_encoding(
+            name, opener, given=encoding, how_to_say=how_to_say_encoding
+        )
         with self._open() as text:
             top = list(islice(self._lines(text), MAX_TITLE_LINES))
         self._header_line, self.separator, self._header = self._find_header(top)
@@ -65,31 +68,24 @@ class CsvFile:
 
         ``passed_over`` then has the first line of each other value.
         """
-        header, places, passed_over = self._header, self._places, self.passed_over
+        header, places = self._header, self._places
         width, key_place = len(header), places[0] or 0
-        unnamed = [n for n, title in enumerate(header) if not title]
+        unnamed = [n for n, title in enumerate(header) if n and not title]  # 0 may number the rows
         count = empty = 0
         for line, cells in self._records():
             key = cells[key_place].strip(PADDING) if key_place < len(cells) else ""
-            if not key and (empty := empty + 1) > MAX_EMPTY_ROWS:
+            empty += not key
+            if empty > MAX_EMPTY_ROWS:
                 raise self.error(f"a table may have at most {MAX_EMPTY_ROWS:,} empty rows", line)
             if first_in is not None and key not in first_in:
-                if (
-                    key not in passed_over
-                    and key != header[key_place]
-                    and any(map(str.strip, cells))
-                ):
-                    passed_over[key] = line
-                    if len(passed_over) > self._max_rows:
-                        raise self.error(
-                            f"this table may have at most {self._max_rows:,} ids", line
-                        )
+                if key not in self.passed_over and key != header[key_place]:
+                    self._pass_over(key, line, cells)
                 continue
             cells = [cell.strip(PADDING) for cell in cells]
             if not any(cells) or cells == header:
                 continue
             cells += [""] * (width - len(cells))
-            if any(cells[width:]) or any(cells[n] for n in unnamed if n):
+            if any(cells[width:]) or any(cells[n] for n in unnamed):
                 raise self.error(
                     "this row has a value under no heading; put quotes round a cell that holds "
                     f"{self.separator!r}, or add the heading",
@@ -100,11 +96,24 @@ class CsvFile:
                 raise self.error(f"this table may have at most {self._max_rows:,} rows", line)
             yield line, ["" if n is None else cells[n] for n in places]
 
+    def parse(self, read: Callable[[str], Value], cell: str, line: int, column: str) -> Value:
+        """Read a cell, and give any ``ValueError`` its place in the file."""
+        try:
+            return read(cell)
+        except ValueError as error:
+            raise self.error(str(error), line, column) from None
+
     def error(self, problem: str, line: int = 0, column: str = "") -> TableError:
         return TableError(self.name, problem, line, column)
 
+    def _pass_over(self, key: str, line: int, cells: list[str]) -> None:
+        if any(map(str.strip, cells)):
+            self.passed_over[key] = line
+        if len(self.passed_over) > self._max_rows:
+            raise self.error(f"this table may have at most {self._max_rows:,} ids", line)
+
     def _open(self) -> IO[str]:
-        return io.TextIOWrapper(self._opener(), self.encoding, newline=None)
+        return io.TextIOWrapper(self._opener(), self._encoding, newline=None)
 
     def _lines(self, text: IO[str]) -> Iterator[str]:
         try:
@@ -114,8 +123,8 @@ class CsvFile:
                 yield line
         except UnicodeError:
             raise self.error(
-                f"not {self.encoding.removesuffix('-sig')} text; save the file as UTF-8",
-                undecodable_line(self._opener, self.encoding) or 0,
+                f"not {self._encoding.removesuffix('-sig')} text; save the file as UTF-8",
+                undecodable_line(self._opener, self._encoding) or 0,
             ) from None
 
     def _records(self) -> Iterator[Row]:
@@ -134,6 +143,7 @@ class CsvFile:
                 raise self.error(unclosed, line) from None
 
     def _holds_rows(self, cell: str) -> bool:
+        """A note may have several lines, but a stray quote swallows separators too."""
         separators = max(len(self.columns.required) - 1, min(len(self._header) - 1, 2))
         return "\n" in cell and cell.count(self.separator) >= separators
 
@@ -146,19 +156,19 @@ class CsvFile:
         known = {_plain(name) for name in self.columns.names}
         declared = re.fullmatch(r'"?sep=(.)"?[,;\t]*\n', top[0].lstrip("\ufeff"), re.IGNORECASE)
         separators = SEPARATORS + (declared[1] if declared and declared[1] != '"' else "")
-        best: tuple[int, int, list[str]] = (0, 0, [])
+        most_known, best_line, best_cells = 0, 0, list[str]()
         for line, text in enumerate(top, 1):
             for separator in separators:
                 cells = [cell.strip(PADDING) for cell in next(_split([text], separator), [])]
                 titles = {_plain(cell) for cell in cells}
                 if required <= titles:
                     return line, separator, cells
-                if len(known & titles) > best[0]:
-                    best = (len(known & titles), line, cells)
-        _, line, cells = best
-        missing = [each for each in self.columns.required if _plain(each) not in map(_plain, cells)]
-        found = f"found {abridged(', '.join(cells), 120)}" if cells else "found no header row"
-        raise self.error(f"{found}; it needs a column for {', '.join(missing)}", line)
+                if len(known & titles) > most_known:
+                    most_known, best_line, best_cells = len(known & titles), line, cells
+        titles = {_plain(cell) for cell in best_cells}
+        missing = ", ".join(each for each in self.columns.required if _plain(each) not in titles)
+        found = abridged(", ".join(best_cells), 120) if best_cells else "no header row"
+        raise self.error(f"found {found}; it needs a column for {missing}", best_line)
 
     def _place_columns(self) -> list[int | None]:
         names = {_plain(name): name for name in self.columns.names}

@@ -39,7 +39,7 @@ class Times:
     ``0630`` and ``18.30`` are times if some cell of that kind has a leading zero, as no number has.
     """
 
-    def __init__(self, cells: Iterable[str] = ()) -> None:
+    def __init__(self, cells: Iterable[str]) -> None:
         self._bare = any(map(LEADING_ZERO.fullmatch, cells))
         self._known: dict[str, int] = {}
 
@@ -58,7 +58,10 @@ class Times:
         text = text.replace(" ", "")
         half = HALF_DAY.search(text)
         text = HALF_DAY.sub("", text, count=1)
-        clocks = CLOCKS + (BARE_CLOCKS if half or self._bare else []) + [HOUR_ALONE] * bool(half)
+        if half:
+            clocks = [*CLOCKS, *BARE_CLOCKS, HOUR_ALONE]
+        else:
+            clocks = [*CLOCKS, *BARE_CLOCKS] if self._bare else CLOCKS
         match = next(filter(None, (clock.fullmatch(text) for clock in clocks)), None)
         if match is None:
             raise ValueError(_refusal(cell))
@@ -66,7 +69,8 @@ class Times:
         if minutes > 59 or seconds > 59 or (half and hours > 12):
             raise ValueError(_refusal(cell))
         if half:
-            hours = hours % 12 + 12 * (half[1] == "오후" or half[2] == "p")
+            afternoon = half[1] == "오후" or half[2] == "p"
+            hours = hours % 12 + (12 if afternoon else 0)
         if hours + 24 * days > MAX_HOURS:
             raise ValueError(f"found {abridged(cell)}; a time may have at most {MAX_HOURS} hours")
         return 3600 * (hours + 24 * days) + 60 * minutes + seconds
