@@ -12,6 +12,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache, lru_cache
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,8 +29,15 @@ PRICES_W_PER_KG = (*(0.05 * 1.7**rung for rung in range(15)), inf)
 TOP_RUNG = len(PRICES_W_PER_KG) - 1
 BISECTIONS = 10  # between two rungs
 
-Shape = tuple[float, float, tuple[Piece, ...]]  # a leg's length, braking rate and geometry
 Trial = Callable[[Berth, Berth, Driving], int]
+
+
+class Shape(NamedTuple):
+    """All that a leg's profiles depend on."""
+
+    length_m: float
+    braking_mps2: float
+    pieces: tuple[Piece, ...]
 
 
 class EnergySaving:
@@ -89,7 +97,7 @@ class EnergySaving:
                 pieces.append(part)
         fall_mps2 = network.fall_mps2(track, start.stop_m, end.stop_m)
         braking_mps2 = ATO_BRAKE_SHARE * (network.stock.service_brake_mps2 - fall_mps2)
-        return round(end.stop_m - start.stop_m, 3), braking_mps2, tuple(pieces)
+        return Shape(round(end.stop_m - start.stop_m, 3), braking_mps2, tuple(pieces))
 
     def _optimiser_for(self, shape: Shape) -> Optimiser:
         length_m, braking_mps2, pieces = shape
@@ -99,7 +107,8 @@ class EnergySaving:
 
     def _solve_rung(self, shape: Shape, rung: int) -> Floats:
         run = self._optimiser(shape).at_price(PRICES_W_PER_KG[rung] * self._network.stock.mass_kg)
-        return np.interp(np.linspace(0, shape[0], PROFILE_POINTS), run.distance_m, run.speed_mps**2)
+        points_m = np.linspace(0, shape.length_m, PROFILE_POINTS)
+        return np.interp(points_m, run.distance_m, run.speed_mps**2)
 
 
 def _least_eagerness(time_ms: Callable[[float], int], allowed_ms: int) -> float | None:
@@ -107,11 +116,17 @@ def _least_eagerness(time_ms: Callable[[float], int], allowed_ms: int) -> float 
     slow, quick = -1, TOP_RUNG + 1
     while quick - slow > 1:
         middle = (slow + quick) // 2
-        slow, quick = (slow, middle) if time_ms(middle) <= allowed_ms else (middle, quick)
+        if time_ms(middle) <= allowed_ms:
+            quick = middle
+        else:
+            slow = middle
     if slow < 0 or quick > TOP_RUNG:
         return None
     low, high = float(slow), float(quick)
     for _ in range(BISECTIONS):
         between = (low + high) / 2
-        low, high = (low, between) if time_ms(between) <= allowed_ms else (between, high)
+        if time_ms(between) <= allowed_ms:
+            high = between
+        else:
+            low = between
     return high

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from ats_simulator.driving import anneal
 from ats_simulator.driving.check import check
 from ats_simulator.driving.course import Course
 from ats_simulator.driving.errors import DrivingError, PatternError, Stall, TooLittleTime
@@ -30,6 +31,7 @@ from tests.support.driving import (
     gradients,
     limits,
     reference_section,
+    stops,
     value,
 )
 from tests.support.lines import FOREVER_MS, model_of, only, small_line
@@ -45,6 +47,11 @@ STRONG = RATES_OF_ONE | {
 @pytest.fixture(scope="module")
 def example():
     return load_course("coasting-920m", "coasting-920m").section(0, 1)
+
+
+@pytest.fixture
+def brief_annealing(monkeypatch):
+    monkeypatch.setattr(anneal, "MOST_CHAINS", 10)
 
 
 def driven(section, text):
@@ -151,10 +158,10 @@ def test_the_optimisers_and_the_line_meter_the_same_energy_for_the_same_run():
 def test_a_lower_limit_holds_until_the_tail_is_clear_in_either_direction():
     line = {"speed_limits": [{"from_m": 300, "to_m": 400, "limit_kmh": 36}]}
     course = Course.of_scenario(parse_scenario(small_line(line=line)))
-    for stops, expected_m in (((0, 1), (300, 480)), ((1, 0), (400, 220))):
-        run = course.section(*stops).fastest
+    for ends, expected_m in (((0, 1), (300, 480)), ((1, 0), (400, 220))):
+        run = course.section(*ends).fastest
         held_m = run.distance_m[np.isclose(run.speed_mps, 10)]
-        found_m = [course.position_m(*stops, at_m) for at_m in (held_m[0], held_m[-1])]
+        found_m = [course.position_m(*ends, at_m) for at_m in (held_m[0], held_m[-1])]
         assert found_m == pytest.approx(expected_m)
 
 
@@ -162,20 +169,19 @@ def test_on_a_circle_a_run_goes_the_shorter_way_round():
     climb = {"from_m": 3200, "to_m": 3600, "permille": 20}
     line = {"circumference_m": 4200, "gradients": [climb]}
     course = Course.of_scenario(parse_scenario(small_line(line=line)))
-    for stops, rise_m in (((3, 0), 8), ((0, 3), -8)):
-        section = course.section(*stops)
+    for ends, rise_m in (((3, 0), 8), ((0, 3), -8)):
+        section = course.section(*ends)
         assert section.length_m == pytest.approx(1200)
         assert section.cells.array["slope"] @ np.diff(section.edges_m) == pytest.approx(rise_m)
 
 
-def test_a_section_takes_lower_rates_and_a_load_and_leaves_the_stock_as_it_was():
+def test_a_section_takes_a_lower_braking_rate_and_leaves_the_stock_as_it_was():
     stock = stock_table(RollingStock())[0]
-    pieces, rates = [Piece(0, 1000, 20)], {"acceleration_mps2": 0.4, "braking_mps2": 0.5}
-    empty = Section(stock, pieces, 0, 1000, **rates).fastest
-    loaded = Section(stock, pieces, 0, 1000, load_kg=40_000, **rates).fastest
-    assert empty.time_s == pytest.approx(1000 / 20 + 20 / 0.8 + 20 / 1.0, abs=0.01)
-    assert loaded.traction_j > 1.15 * empty.traction_j
-    assert stock.mass_kg == 160_000
+    own_mps2 = stock.deceleration_mps2
+    run = Section(stock, [Piece(0, 1000, 20)], 0, 1000, braking_mps2=0.5).fastest
+    _, first, last = run.phases()[-1]
+    assert run.elapsed_s[last] - run.elapsed_s[first] == pytest.approx(20 / 0.5, abs=0.2)
+    assert stock.deceleration_mps2 == own_mps2 > 0.5
 
 
 def test_a_train_stalls_where_a_climb_has_taken_all_its_speed(tmp_path):
@@ -228,13 +234,35 @@ def test_a_wrong_pattern_is_refused(text, said):
         parse_pattern(text, 920)
 
 
-@pytest.mark.parametrize(
-    "asked", [Request("anneal", 75, points=2), Request("genetic", 75, generations=100)]
-)
+SHORT_SEARCHES = [Request("anneal", 75, points=2), Request("genetic", 75, generations=100)]
+
+
+@pytest.mark.usefixtures("brief_annealing")
+@pytest.mark.parametrize("asked", SHORT_SEARCHES, ids=lambda each: each.method)
 def test_a_seed_repeats_a_search_and_its_pattern_drives_the_same_run(example, asked):
     first, again, other = (answer(example, replace(asked, seed=seed)) for seed in (1, 1, 2))
     assert first.history == again.history != other.history
     assert driven(example, first.pattern).score == pytest.approx(first.run.score, rel=1e-4)
+
+
+@pytest.mark.usefixtures("brief_annealing")
+@pytest.mark.parametrize("jerk_mps3", [inf, 0.8])
+@pytest.mark.parametrize("asked", SHORT_SEARCHES, ids=lambda each: each.method)
+def test_the_pattern_of_a_run_that_only_just_arrives_does_not_stall(tmp_path, asked, jerk_mps3):
+    section = example_section(tmp_path, stops(0, 3), jerk_mps3=jerk_mps3)
+    found = answer(section, asked)
+    assert driven(found.section, found.pattern).time_s == pytest.approx(found.run.time_s, abs=0.005)
+
+
+@pytest.mark.parametrize(("length_m", "brake_m"), [(3, 2.9), (920, 900)])
+def test_an_order_to_brake_does_not_stall_a_train_that_is_already_stopping(
+    tmp_path, length_m, brake_m
+):
+    section = example_section(tmp_path, stops(0, length_m), jerk_mps3=0.8)
+    run = driven(section, f"0:power,{brake_m}:brake")
+    assert run.score == pytest.approx(section.fastest.score)
+    with pytest.raises(Stall):
+        driven(section, f"0:power,{length_m / 10}:brake")
 
 
 def test_with_no_time_given_the_genetic_search_finds_the_fastest_run(example):
@@ -281,7 +309,7 @@ def rough_tracks(draw):
         "efficiency traction": value(80, "%"),
         "efficiency reg brake": value(draw(st.sampled_from([0, 75])), "%"),
     }
-    return track | {"stops": {"unit": "m", "values": [0, length_m]}}, train
+    return track | stops(0, length_m), train
 
 
 @settings(max_examples=12)

@@ -4,7 +4,7 @@ import pytest
 
 from ats_simulator.driving.ttobench import load_course
 from ats_simulator.scenario.errors import ScenarioError
-from tests.support.driving import example_files, example_section, gradients, limits, value
+from tests.support.driving import example_files, example_section, gradients, limits, stops, value
 
 ELECTRIC = {
     "max reg braking force": value(400, "kN"),
@@ -108,10 +108,15 @@ def test_the_friction_brake_adds_to_the_electric_one_and_returns_nothing(tmp_pat
         ({}, {"mass": 200}, "keys unit and value"),
         ({}, {"efficiency traction": value(85, "-")}, "to 1 -"),
         ({}, {"max pn braking force": None}, "no brake"),
-        ({"stops": {"unit": "m", "values": [0, 900, 900]}}, {}, "track.json: stops: give two"),
+        (stops(0), {}, "track.json: stops: found 1; give two"),
+        (stops(0, 900, 900), {}, r"stops\[3\]: found 900 m; it must be beyond 900 m"),
         ({"speed limits": None}, {}, "speed limits: missing"),
         (limits([10, 50]), {}, "the first must be 0"),
-        (limits([0, 50], [90, 60], [80, 70]), {}, r"speed limits\[3\]: its position must exceed"),
+        (
+            limits([0, 50], [90, 60], [80, 70]),
+            {},
+            r"speed limits\[3\]: found 80; its position must",
+        ),
         (limits([0, 0]), {}, r"speed limits\[1\].velocity: found 0 km/h"),
         (gradients([0, 1, 2]), {}, r"write \[position, slope\]"),
         (curvatures([0, 0, 0]), {}, "a radius is at least"),
@@ -127,7 +132,7 @@ def test_a_wrong_file_is_refused_with_its_field(tmp_path, track, train, said):
     ("data", "said"),
     [
         (b"", "not valid JSON"),
-        (b"\xff\x00\xfe", "not valid JSON"),
+        ('{\n"metadata": "Zürich"}'.encode("cp1252"), "line 2: not UTF-8 text; save the file as"),
         (b"[1]", "one JSON object"),
         (b'{"mass": 1, "mass": 2}', "given twice"),
     ],

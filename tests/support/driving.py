@@ -43,6 +43,10 @@ def value(number, unit):
     return {"unit": unit, "value": number}
 
 
+def stops(*positions_m):
+    return {"stops": {"unit": "m", "values": positions_m}}
+
+
 def gradients(*rows):
     return {"gradients": {"units": {"position": "m", "slope": "permil"}, "values": rows}}
 

@@ -117,6 +117,7 @@ class DrivingResult:
             "traction_kwh": run.drawn_j / KWH,
             "regenerated_kwh": run.returned_j / KWH,
         }
+        # Adding zero turns -0.0 into 0.0.
         columns = [(np.round(column, 4) + 0.0).tolist() for column in figures.values()]
         regimes = [Regime(regime).name.lower() for regime in run.regime[cell]]
         with path.open("w", encoding="ascii", newline="") as file:

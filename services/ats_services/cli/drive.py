@@ -65,8 +65,18 @@ def drive(
 
     configure_logs(log_level)
     settings = {"points": points, "boundaries": boundaries, "generations": generations}
-    request = drive_inputs.request(method, time, pattern, seed, settings)
-    course = drive_inputs.course(scenario, track, train)
-    stops = drive_inputs.stops(course, origin, destination)
+    request = drive_inputs.request(
+        method, time_s=time, pattern=pattern, seed=seed, settings=settings
+    )
+    course = drive_inputs.course(scenario, track=track, train=train)
+    origin, destination = drive_inputs.stops(course, origin, destination)
     jerk_mps3 = drive_inputs.jerk_mps3(jerk, request, course)
-    conduct(course, *stops, jerk_mps3, request, out, as_json=json)
+    conduct(
+        course,
+        request,
+        origin=origin,
+        destination=destination,
+        jerk_mps3=jerk_mps3,
+        out=out,
+        as_json=json,
+    )

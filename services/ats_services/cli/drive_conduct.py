@@ -18,12 +18,12 @@ from ats_simulator.kernel.compiler import needs_compiling
 
 def conduct(
     course: Course,
+    request: Request,
+    *,
     origin: int,
     destination: int,
     jerk_mps3: float,
-    request: Request,
     out: Path | None,
-    *,
     as_json: bool,
 ) -> None:
     log = structlog.get_logger("drive")
@@ -44,7 +44,9 @@ def conduct(
     except DrivingError as error:
         raise BadInput(str(error)) from None
 
-    result = DrivingResult(course, origin, destination, request, found)
+    result = DrivingResult(
+        course, origin=origin, destination=destination, request=request, answer=found
+    )
     if as_json:
         print(json.dumps(result.summary(), indent=2))
     else:

@@ -24,6 +24,7 @@ MIN_JERK_MPS3, MAX_JERK_MPS3 = 0.1, 10
 
 def request(
     method: str | None,
+    *,
     time_s: float | None,
     pattern: str | None,
     seed: int,
@@ -45,10 +46,12 @@ def request(
         if method != owner:
             raise BadInput(f"--{name} is a setting of --method {owner}")
         in_range(f"--{name}", number, least, most)
-    return Request(cast(Method, method), time_s, seed, pattern=pattern or "", **given)
+    return Request(
+        cast(Method, method), allowed_s=time_s, seed=seed, pattern=pattern or "", **given
+    )
 
 
-def course(scenario: str | None, track: str | None, train: str | None) -> Course:
+def course(scenario: str | None, *, track: str | None, train: str | None) -> Course:
     with bad_input():
         if scenario is not None and track is None and train is None:
             return Course.of_scenario(load_scenario(scenario))

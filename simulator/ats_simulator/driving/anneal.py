@@ -22,15 +22,12 @@ NEARLY_ALL = 0.95
 FIRST_TEMPERATURE_SHARE, UNCHANGED_SHARE = 1e-3, 1e-5
 MOST_HEATINGS = 20
 STRIDE_DECADES = 3.5  # strides are from this many powers of ten below the run's length up to it
+SLIDE_CHANCE, PAIR_CHANCE = 0.3, 0.5  # the other moves are of one point
 DRAWS = 3  # a move is drawn again if it is thrown away, but not for ever
 
 
 def anneal(
-    section: Section,
-    allowed_s: float,
-    points: int = POINTS,
-    seed: int = 0,
-    history: list[Score] | None = None,
+    section: Section, allowed_s: float, *, points: int, seed: int, history: list[Score]
 ) -> Table[Order]:
     """Return the best pattern found. ``history`` gets the best score after each chain."""
     walk = _Walk(section, section.deadline_s(allowed_s), points, Random(seed))
@@ -46,11 +43,9 @@ def anneal(
         before_j = walk.energy_j
         accepted = walk.chain(temperature_j)
         temperature_j *= SLOWEST_COOLING - (SLOWEST_COOLING - FASTEST_COOLING) * accepted
-        if history is not None:
-            history.append(walk.best)
-        unchanged = (
-            unchanged + 1 if abs(walk.energy_j - before_j) < UNCHANGED_SHARE * scale_j else 0
-        )
+        history.append(walk.best)
+        settled = abs(walk.energy_j - before_j) < UNCHANGED_SHARE * scale_j
+        unchanged = unchanged + 1 if settled else 0
         if unchanged == UNCHANGED_CHAINS:
             break
     return walk.orders_at(walk.best_m)
@@ -95,14 +90,12 @@ class _Walk:
         chance, length_m = self._chance, self._section.length_m
         points_m = self._points_m.copy()
         stride_m = length_m * 10 ** (-STRIDE_DECADES * chance.random())
-        first, shift_m, kind = (
-            chance.randrange(len(points_m)),
-            chance.gauss(0, stride_m),
-            chance.random(),
-        )
+        first = chance.randrange(len(points_m))
+        shift_m = chance.gauss(0, stride_m)
+        kind = chance.random()
         points_m[first] += shift_m
-        if kind < 0.3 and first + 1 < len(points_m):
+        if kind < SLIDE_CHANCE and first + 1 < len(points_m):
             points_m[first + 1] += shift_m
-        elif kind < 0.8:
+        elif kind < SLIDE_CHANCE + PAIR_CHANCE:
             points_m[chance.randrange(len(points_m))] += chance.gauss(0, stride_m)
         return sorted(min(abs(point_m), length_m) for point_m in points_m)

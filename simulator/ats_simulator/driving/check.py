@@ -12,11 +12,13 @@ from ats_simulator.driving.section import Section
 from ats_simulator.units import KMH, KWH
 
 PARTS = 8
-TIME_S = 0.25
-ENERGY_SHARE, ENERGY_J = 0.005, 0.01 * KWH  # of the energy drawn and returned, or this if more
-OVERSPEED_MPS = 0.1 * KMH
-OVERRUN_M, LAST_M = 0.3, 0.5
-JERK_SHARE = 1.01
+TOLERATED_S = 0.25
+TOLERATED_ENERGY_SHARE = 0.005  # of the energy drawn and returned
+TOLERATED_ENERGY_J = 0.01 * KWH  # or this, if it is more
+TOLERATED_OVERSPEED_MPS = 0.1 * KMH
+TOLERATED_OVERRUN_M = 0.3
+TOLERATED_JERK_SHARE = 1.01
+LAST_M = 0.5
 
 
 @dataclass(frozen=True)
@@ -45,16 +47,22 @@ def check(section: Section, answer: Run, allowed_s: float = inf) -> Check:
     overspeed_mps = max(float(excess_mps.max()), 0.0)
 
     faults = []
-    if abs(time_s - answer.time_s) > TIME_S or time_s > allowed_s + TIME_S:
+    if abs(time_s - answer.time_s) > TOLERATED_S or time_s > allowed_s + TOLERATED_S:
         faults.append(f"it takes {time_s:.2f} s")
-    turnover_j = answer.traction_j + answer.regenerated_j
-    if abs(run.energy_j - answer.energy_j) > max(ENERGY_SHARE * turnover_j, ENERGY_J):
+    tolerated_j = TOLERATED_ENERGY_SHARE * (answer.traction_j + answer.regenerated_j)
+    if abs(run.energy_j - answer.energy_j) > max(tolerated_j, TOLERATED_ENERGY_J):
         faults.append(f"it uses {run.energy_j / KWH:.3f} kWh")
-    if overspeed_mps > OVERSPEED_MPS:
+    if overspeed_mps > TOLERATED_OVERSPEED_MPS:
         place_m = run.distance_m[excess_mps.argmax()]
         faults.append(f"it is {overspeed_mps / KMH:.1f} km/h over the limit at {place_m:.0f} m")
-    if overrun_m > OVERRUN_M:
+    if overrun_m > TOLERATED_OVERRUN_M:
         faults.append(f"it overruns the stop by {overrun_m:.1f} m")
-    if answer.peak_jerk_mps3 > JERK_SHARE * section.stock.jerk_mps3:
+    if answer.peak_jerk_mps3 > TOLERATED_JERK_SHARE * section.stock.jerk_mps3:
         faults.append(f"its jerk reaches {answer.peak_jerk_mps3:.2f} m/s³")
-    return Check(time_s, run.energy_j, overspeed_mps, overrun_m, faults)
+    return Check(
+        time_s=time_s,
+        energy_j=run.energy_j,
+        overspeed_mps=overspeed_mps,
+        overrun_m=overrun_m,
+        faults=faults,
+    )

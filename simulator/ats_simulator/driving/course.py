@@ -28,8 +28,8 @@ class Course:
         return cls(
             stock,
             Profile.of_line(scenario.line),
-            [station.position_m for station in stations],
-            [station.id for station in stations],
+            stops_m=[station.position_m for station in stations],
+            stop_names=[station.id for station in stations],
             overhang_m=stock.length_m / 2,
             lap_m=scenario.line.circumference_m,
         )

@@ -46,20 +46,37 @@ def _stall_m(start_m: float, distance_m: float, entry: float, leaving: float) ->
 
 
 @compiled
+def _stopping_curve_from(ceiling: Floats) -> int:
+    """The edge from which the ceiling falls all the way to the stop."""
+    edge = len(ceiling) - 1
+    while edge > 0 and ceiling[edge - 1] > ceiling[edge]:
+        edge -= 1
+    return edge
+
+
+@compiled
 def _obey(
     stock: Stock, cells: Sequence[Cell], ceiling: Floats, orders: Sequence[Order], kinetic: Floats
 ) -> float:
+    """Orders end where the train meets the stopping curve.
+
+    Under a limit on jerk that curve eases off, so a train that went on braking in full would
+    fall below it, and stand just short of the mark.
+    """
     kinetic[0] = granted_mps2 = 0.0
-    current = 0
+    current, stopping = 0, False
+    curve_from = _stopping_curve_from(ceiling) if stock.jerk_mps3 < inf else len(cells)
     for n in range(len(cells)):
         cell, leaving = cells[n], kinetic[n]
         at_m, end_m, last = cell.start_m, cell.start_m + cell.length_m, n + 1 == len(cells)
+        stopping = stopping or (n >= curve_from and kinetic[n] >= ceiling[n])
         while at_m < end_m:
             while current + 1 < len(orders) and orders[current + 1].from_m <= at_m:
                 current += 1
             until_m = min(orders[current + 1].from_m, end_m) if current + 1 < len(orders) else end_m
             order, entry = orders[current], leaving
-            leaving = kinetic_after(stock, cell, entry, until_m - at_m, order.aim, order.share)
+            aim, share = (EFFORT, 1.0) if stopping else (order.aim, order.share)
+            leaving = kinetic_after(stock, cell, entry, until_m - at_m, aim, share)
             if leaving <= 0 and not last:
                 return _stall_m(at_m, until_m - at_m, entry, leaving)
             at_m = until_m
@@ -70,14 +87,11 @@ def _obey(
                 return end_m
             granted_mps2 = granted_after_mps2(cell.length_m, kinetic[n], leaving, stock.jerk_mps3)
         kinetic[n + 1] = leaving
-    # It must also have eased off the brake by the time that it stops.
-    if stock.jerk_mps3 < inf:
-        length_m, entry = cells[len(cells) - 1].length_m, kinetic[len(cells) - 1]
-        if (
-            granted_mps2 + stock.jerk_mps3 * crossing_s(length_m, entry, 0.0) / 2
-            < -entry / length_m
-        ):
-            return cells[len(cells) - 1].start_m
+    if stock.jerk_mps3 < inf:  # it must also have eased off the brake by the time that it stops
+        cell, entry = cells[len(cells) - 1], kinetic[len(cells) - 1]
+        allowed_mps2 = granted_mps2 + stock.jerk_mps3 * crossing_s(cell.length_m, entry, 0.0) / 2
+        if -entry / cell.length_m > allowed_mps2:
+            return cell.start_m
     return ARRIVED
 
 

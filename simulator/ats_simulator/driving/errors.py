@@ -17,9 +17,9 @@ class Stall(DrivingError):
         self.distance_m, self.short_m = distance_m, short_m
 
     def __str__(self) -> str:
+        short = f"{self.short_m:.1f}" if self.short_m >= 0.1 else "less than 0.1"
         return (
-            f"the train stalls {self.distance_m:.1f} m after the start, "
-            f"{self.short_m:.1f} m short of the stop"
+            f"the train stalls {self.distance_m:.1f} m after the start, {short} m short of the stop"
         )
 
 

@@ -24,6 +24,7 @@ MUTATION = 0.05  # the chance for each gene; every child comes of a crossover
 STRIDE_DECADES = 2.5
 # An effort gene runs from 0 to 1. Coasting and full power have bands, or no run would hit them.
 GENE_MARKS, GENE_SHARES = (0.0, 0.15, 0.5, 0.7), (-1.0, 0.0, 0.0, 1.0)
+BLEND_CHANCE = 0.7  # that a child lies in line with its parents; others take each gene from one
 OVERSHOOT = 0.6  # how far a child may lie beyond a parent, as a share of the way between the two
 FOUNDINGS = 8  # a population this small soon loses its variety, so several are tried
 FOUNDING_SHARE = 0.7  # of the generations; in the rest, the best of each breed together
@@ -32,10 +33,11 @@ FOUNDING_SHARE = 0.7  # of the generations; in the rest, the best of each breed 
 def evolve(
     section: Section,
     allowed_s: float | None,
-    boundaries: int = BOUNDARIES,
-    generations: int = GENERATIONS,
-    seed: int = 0,
-    history: list[Score] | None = None,
+    *,
+    boundaries: int,
+    generations: int,
+    seed: int,
+    history: list[Score],
 ) -> Table[Order]:
     """Return the best pattern found: for energy within a time, or with none given, for time.
 
@@ -43,9 +45,10 @@ def evolve(
     """
     # With a deadline of zero every run is late, and the least late is the fittest.
     deadline_s = 0.0 if allowed_s is None else section.deadline_s(allowed_s)
-    search = _Search(section, deadline_s, boundaries, np.random.default_rng(seed), history)
+    search = _Search(section, deadline_s, boundaries=boundaries, seed=seed, history=history)
     each = int(generations * FOUNDING_SHARE / FOUNDINGS)
     founded = np.array([search.breed(search.founders(), each) for _ in range(FOUNDINGS)])
+    # The best of each population, then the second best of each, and so on.
     fittest = founded.transpose(1, 0, 2).reshape(-1, founded.shape[2])[:POPULATION]
     best = search.breed(fittest, generations - each * FOUNDINGS)[:1]
     return next(search.patterns(best))
@@ -58,12 +61,13 @@ class _Search:
         self,
         section: Section,
         deadline_s: float,
+        *,
         boundaries: int,
-        chance: np.random.Generator,
-        history: list[Score] | None,
+        seed: int,
+        history: list[Score],
     ) -> None:
         self._section, self._deadline_s, self._free = section, deadline_s, boundaries
-        self._chance, self._history = chance, history
+        self._chance, self._history = np.random.default_rng(seed), history
         changes = np.diff(section.cells.array["limit_mps"], prepend=inf) != 0
         self._fixed_m = section.edges_m[:-1][changes]
         self._orders = Table(Order, len(self._fixed_m) + boundaries)
@@ -84,7 +88,8 @@ class _Search:
         shares = np.interp(genomes[:, self._free :], GENE_MARKS, GENE_SHARES)
         order = np.arange(len(genomes))[:, None], starts_m.argsort(axis=1, kind="stable")
         table = self._orders.array
-        for table["from_m"], table["share"] in zip(starts_m[order], shares[order], strict=True):
+        for own_starts_m, own_shares in zip(starts_m[order], shares[order], strict=True):
+            table["from_m"], table["share"] = own_starts_m, own_shares
             yield self._orders
 
     def breed(self, genomes: Floats, generations: int) -> Floats:
@@ -95,7 +100,7 @@ class _Search:
             for n, found in enumerate(self._fitness(children)):
                 if found <= fitness[n]:
                     genomes[n], fitness[n] = children[n], found
-            if self._history is not None and not self._all_stalled:
+            if not self._all_stalled:
                 self._history.append(self._best)
         return genomes[sorted(range(POPULATION), key=fitness.__getitem__)]
 
@@ -114,7 +119,7 @@ class _Search:
         mates = genomes[[min(pair, key=fitness.__getitem__) for pair in rivals]]
         along = chance.uniform(-OVERSHOOT, 1 + OVERSHOOT, (POPULATION, 1))
         swapped = chance.random(shape) < 0.5
-        blended = chance.random((POPULATION, 1)) < 0.7
+        blended = chance.random((POPULATION, 1)) < BLEND_CHANCE
         children = genomes + np.where(blended, along, swapped) * (mates - genomes)
         strides = 10 ** (-STRIDE_DECADES * chance.random(shape))
         children += (chance.random(shape) < MUTATION) * chance.normal(0, strides)

@@ -1,6 +1,6 @@
 """The methods by name, each giving a checked answer."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import inf
 from typing import Literal
 
@@ -8,10 +8,12 @@ from ats_simulator.driving.anneal import POINTS, anneal
 from ats_simulator.driving.check import Check, check
 from ats_simulator.driving.errors import DrivingError
 from ats_simulator.driving.genetic import BOUNDARIES, GENERATIONS, evolve
+from ats_simulator.driving.layouts import Order
 from ats_simulator.driving.optimal import Optimiser
 from ats_simulator.driving.pattern import parse_pattern, pattern_text
 from ats_simulator.driving.run import Run, Score
 from ats_simulator.driving.section import MAX_CELLS, Section
+from ats_simulator.kernel.table import Table
 
 Method = Literal["fastest", "anneal", "genetic", "optimal", "pattern"]
 REFINEMENTS = (3, 8)
@@ -33,8 +35,8 @@ class Answer:
     section: Section
     run: Run
     check: Check
-    history: list[Score]  # how the method converged
-    pattern: str | None  # for the methods that drive one
+    history: list[Score] = field(default_factory=list)  # how the method converged
+    pattern: str | None = None  # for the methods that drive one
 
 
 def answer(section: Section, request: Request) -> Answer:
@@ -47,23 +49,39 @@ def answer(section: Section, request: Request) -> Answer:
 
 
 def _answer(section: Section, request: Request) -> Answer:
-    allowed_s, seed = request.allowed_s, request.seed
-    history: list[Score] = []
-    if allowed_s is not None:
-        section.deadline_s(allowed_s)
+    if request.allowed_s is not None:
+        section.deadline_s(request.allowed_s)  # raises if no method could meet it
     if request.method == "fastest":
-        return Answer(section, section.fastest, check(section, section.fastest), history, None)
-    if request.method == "pattern":  # it is only evaluated, so it may be late
-        orders, allowed_s = parse_pattern(request.pattern, section.length_m), None
-    elif request.method == "genetic":
-        orders = evolve(section, allowed_s, request.boundaries, request.generations, seed, history)
-    elif allowed_s is None:
-        raise DrivingError(f"the {request.method} method needs a run time")
-    elif request.method == "anneal":
-        orders = anneal(section, allowed_s, request.points, seed, history)
+        return Answer(section, section.fastest, check(section, section.fastest))
+    history: list[Score] = []
+    if request.method == "optimal":
+        run, pattern = Optimiser(section).in_time(_allowed_s(request), history), None
     else:
-        run = Optimiser(section).in_time(allowed_s, history)
-        return Answer(section, run, check(section, run, allowed_s), history, None)
-    run = section.drive(orders)
-    text = pattern_text(orders, section.length_m)
-    return Answer(section, run, check(section, run, allowed_s or inf), history, text)
+        orders = _orders(section, request, history)
+        run, pattern = section.drive(orders), pattern_text(orders, section)
+    # A given pattern is only evaluated, so it may be late.
+    allowed_s = inf if request.method == "pattern" else request.allowed_s or inf
+    return Answer(section, run, check(section, run, allowed_s), history=history, pattern=pattern)
+
+
+def _orders(section: Section, request: Request, history: list[Score]) -> Table[Order]:
+    if request.method == "pattern":
+        return parse_pattern(request.pattern, section.length_m)
+    if request.method == "anneal":
+        return anneal(
+            section, _allowed_s(request), points=request.points, seed=request.seed, history=history
+        )
+    return evolve(
+        section,
+        request.allowed_s,
+        boundaries=request.boundaries,
+        generations=request.generations,
+        seed=request.seed,
+        history=history,
+    )
+
+
+def _allowed_s(request: Request) -> float:
+    if request.allowed_s is None:
+        raise DrivingError(f"the {request.method} method needs a run time")
+    return request.allowed_s

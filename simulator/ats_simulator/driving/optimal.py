@@ -20,8 +20,8 @@ from ats_simulator.kernel.table import Table
 WIDE_LEVELS, NARROW_LEVELS = 100, 25
 NARROW_SHARES = (0.06, 0.015)  # how far each narrow grid reaches either side, of the run's speed
 CRAWL_MPS = 0.25
-# In watts for each kilogram of train. Beyond these a run is a crawl, or the fastest.
-LEAST_PRICE, MOST_PRICE = 1e-6, 1e5
+# Beyond these a run is a crawl, or the fastest.
+LEAST_PRICE_W_PER_KG, MOST_PRICE_W_PER_KG = 1e-6, 1e5
 CLOSE_PRICES = 1.0005
 BLENDS = 40
 
@@ -33,13 +33,13 @@ class Optimiser:
         if section.stock.jerk_mps3 < inf:
             raise DrivingError("the optimal method cannot keep to a limit on jerk")
         self.section = section
-        self._wide = _Grid(section, 0.0, inf, WIDE_LEVELS)
+        self._wide = _Grid(section, floor_mps=0.0, top_mps=inf, levels=WIDE_LEVELS)
 
     def at_price(self, price_w: float) -> Run:
         """The run for which net energy + price × time is least. The price is in J/s."""
         if not price_w >= 0:
             raise DrivingError(f"found a price on time of {price_w:g} J/s; it must be 0 or more")
-        if price_w >= MOST_PRICE * self.section.stock.mass_kg:
+        if price_w >= MOST_PRICE_W_PER_KG * self.section.stock.mass_kg:
             return self.section.fastest
         kinetic = self._wide.at_price(price_w)
         for share in NARROW_SHARES:
@@ -60,12 +60,17 @@ class Optimiser:
     def _narrow(self, kinetic: Floats, share: float) -> "_Grid":
         speed_mps = np.sqrt(2 * kinetic)
         reach_mps = share * speed_mps.max()
-        return _Grid(self.section, speed_mps - reach_mps, speed_mps + reach_mps, NARROW_LEVELS)
+        return _Grid(
+            self.section,
+            floor_mps=speed_mps - reach_mps,
+            top_mps=speed_mps + reach_mps,
+            levels=NARROW_LEVELS,
+        )
 
 
 class _Grid:
     def __init__(
-        self, section: Section, floor_mps: Floats | float, top_mps: Floats | float, levels: int
+        self, section: Section, *, floor_mps: Floats | float, top_mps: Floats | float, levels: int
     ) -> None:
         self._section = section
         tops_mps = np.minimum(top_mps, section.fastest.speed_mps)
@@ -85,7 +90,8 @@ class _Grid:
     def in_time(self, deadline_s: float, early: Floats) -> Floats:
         """Bisect the price, given one run that is not late."""
         section = self._section
-        low_w, high_w = (price * section.stock.mass_kg for price in (LEAST_PRICE, MOST_PRICE))
+        low_w = LEAST_PRICE_W_PER_KG * section.stock.mass_kg
+        high_w = MOST_PRICE_W_PER_KG * section.stock.mass_kg
         late = self.at_price(low_w)
         if section.score(late).time_s <= deadline_s:
             return late

@@ -1,10 +1,14 @@
 """A driving pattern as text, such as ``0:power,250:hold,400:coast,700:-0.5``."""
 
 import re
+from collections.abc import Mapping, Sequence
+
+import numpy as np
 
 from ats_protocol.message import abridged
 from ats_simulator.driving.errors import PatternError
 from ats_simulator.driving.layouts import EFFORT, HOLD, Order
+from ats_simulator.driving.section import ON_TIME_S, Section
 from ats_simulator.kernel.table import Table
 
 MAX_ORDERS = 1000
@@ -14,6 +18,7 @@ NAMED = {
     "coast": (EFFORT, 0.0),
     "brake": (EFFORT, -1.0),
 }
+DECIMALS = (3, 6, 9, 15)  # of a metre; a share has three more
 NUMBER = r"\d+(?:\.\d+)?"
 ORDER = re.compile(rf"({NUMBER})\s*:\s*({'|'.join(NAMED)}|[-+]?{NUMBER})", re.ASCII)
 
@@ -44,13 +49,33 @@ def parse_pattern(text: str, length_m: float) -> Table[Order]:
     return Table.of(Order, rows)
 
 
-def pattern_text(orders: Table[Order], length_m: float) -> str:
+def pattern_text(orders: Table[Order], section: Section) -> str:
+    """With as few decimals as still drive the same run.
+
+    A run of least energy may only just reach the stop, and a millimetre less of power would stall.
+    """
+    time_s = section.trial(orders).time_s
+    for decimals in DECIMALS:
+        rows = [
+            {
+                "from_m": round(order.from_m, decimals),
+                "aim": order.aim,
+                "share": round(order.share, decimals + 3),
+            }
+            for order in orders
+        ]
+        if abs(section.trial(Table.of(Order, rows)).time_s - time_s) <= ON_TIME_S:
+            break
+    return _text(rows, section.length_m)
+
+
+def _text(rows: Sequence[Mapping[str, float]], length_m: float) -> str:
     """Leaves out orders that have no effect."""
-    names = {meaning: name for name, meaning in NAMED.items()}
+    names: dict[tuple[float, float], str] = {meaning: name for name, meaning in NAMED.items()}
     efforts = {
-        _decimal(order.from_m, 3): names.get((order.aim, order.share)) or _decimal(order.share, 6)
-        for order in orders
-        if round(order.from_m, 3) < length_m
+        _decimal(row["from_m"]): names.get((row["aim"], row["share"])) or _decimal(row["share"])
+        for row in rows
+        if row["from_m"] < length_m
     }
     entries, last = [], ""
     for place, effort in efforts.items():
@@ -60,5 +85,5 @@ def pattern_text(orders: Table[Order], length_m: float) -> str:
     return ",".join(entries)
 
 
-def _decimal(number: float, places: int) -> str:
-    return f"{number:.{places}f}".rstrip("0").rstrip(".")
+def _decimal(number: float) -> str:
+    return np.format_float_positional(number, trim="-")

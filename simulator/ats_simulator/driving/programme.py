@@ -18,8 +18,8 @@ from ats_simulator.kernel.state import Stock
 AIMS = (EFFORT, HOLD, EFFORT, REGENERATE, EFFORT)
 SHARES = (0.0, 0.0, 1.0, 0.0, -1.0)
 CHOICES = len(AIMS)
-# J/kg for each metre. Leaving a steady speed must save this much, or a cruise would flicker.
-WORTH_A_CHANGE = 2e-6
+# Leaving a steady speed must save this much, or a cruise would flicker.
+WORTH_A_CHANGE_J_PER_KG_M = 2e-6
 
 
 @compiled
@@ -134,6 +134,6 @@ def solve(
             leaving = _cross(stock, cells[n], kinetic[n], choice, floor, top, levels, move)
             cost_j = _cost_j(move, price_w, points, (n + 1) * levels)
             if leaving != kinetic[n]:
-                cost_j += WORTH_A_CHANGE * stock.mass_kg * cells[n].length_m
+                cost_j += WORTH_A_CHANGE_J_PER_KG_M * stock.mass_kg * cells[n].length_m
             if cost_j < least_j:
                 least_j, kinetic[n + 1] = cost_j, leaving

@@ -27,9 +27,9 @@ class Section:
     """The train's head runs from ``start_m`` to ``end_m``, in the pieces' own positions.
 
     The pieces are in order, with no gaps, and the first and last reach as far as needed. A lower
-    limit holds until the tail has cleared it. The limits given here apply on any gradient, on top
-    of the train's own; but there is no limit on jerk unless one is given. A train that cannot
-    make the run at all raises a ``DrivingError``.
+    limit holds until the tail has cleared it. The braking rate given here applies on any gradient,
+    on top of the train's own, and there is no limit on jerk unless one is given. A train that
+    cannot make the run at all raises a ``DrivingError``.
     """
 
     def __init__(
@@ -39,10 +39,8 @@ class Section:
         start_m: float,
         end_m: float,
         *,
-        acceleration_mps2: float = inf,
         braking_mps2: float = inf,
         jerk_mps3: float = inf,
-        load_kg: float = 0.0,
     ) -> None:
         self.start_m, self.length_m = start_m, end_m - start_m
         if not MIN_LENGTH_M <= self.length_m <= MAX_LENGTH_M:
@@ -51,8 +49,6 @@ class Section:
                 f"it must be from {MIN_LENGTH_M:,g} to {MAX_LENGTH_M:,g} m"
             )
         fields = {name: getattr(stock, name) for name in Stock.__annotations__}
-        fields["mass_kg"] += load_kg
-        fields["acceleration_mps2"] = min(stock.acceleration_mps2, acceleration_mps2)
         fields["deceleration_mps2"] = min(stock.deceleration_mps2, braking_mps2)
         self._fields, self._ground = fields, Ground(stock, pieces, start_m, end_m)
         edges_m = self._ground.cell_edges_m()

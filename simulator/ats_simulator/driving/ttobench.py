@@ -13,10 +13,9 @@ from ats_simulator.driving.quantities import Document, Quantity
 from ats_simulator.kernel.state import Stock
 from ats_simulator.kernel.table import Table
 from ats_simulator.scenario.errors import ScenarioError, blaming
-from ats_simulator.track.geometry import CURVE_RESISTANCE_M, Piece, Profile
+from ats_simulator.track.geometry import CURVE_RESISTANCE_M, FAR_M, Piece, Profile
 
 BUNDLED = Path(__file__).parent / "bundled"
-FAR_M = 1e9
 LEAST_RADIUS_M = 10.0
 CLOTHOID_PIECES = 8
 
@@ -67,18 +66,17 @@ def load_course(track: str | Path, train: str | Path) -> Course:
         tunnel_drags = _tunnel_drags(vehicle, stock)
     with blaming(str(track)):
         line = Document(_locate(track, "track"), TRACK_FIELDS)
-        stops_m = line.values("stops", POSITION)
-        if len(stops_m) < 2 or any(later <= earlier for earlier, later in pairwise(stops_m)):
-            raise ScenarioError("stops", "give two positions or more, each beyond the one before")
+        stops_m = _stops_m(line)
         profile = _profile(
-            _limits(line),
-            _from_zero(line, "gradients", slope=Quantity(q.SLOPE, -0.2, 0.2)),
-            _curve_slopes(line, stops_m[-1]),
-            _tunnels(line, tunnel_drags, notes),
+            limits=_limits(line),
+            gradients=_from_zero(line, "gradients", slope=Quantity(q.SLOPE, -0.2, 0.2)),
+            curves=_curve_slopes(line, stops_m[-1]),
+            tunnels=_tunnels(line, tunnel_drags, notes),
         )
     if ETCS in vehicle or ETCS in line:
         notes.append("ETCS braking data is not used")
-    return Course(stock, profile, stops_m, [str(n) for n in range(len(stops_m))], notes=notes)
+    names = [str(n) for n in range(len(stops_m))]
+    return Course(stock, profile, stops_m=stops_m, stop_names=names, notes=notes)
 
 
 def _locate(name: str | Path, kind: str) -> Path:
@@ -99,10 +97,11 @@ def _stock(train: Document, notes: list[str]) -> Stock:
     for name in ("efficiency traction", "efficiency reg brake"):
         if name not in train:
             notes.append(f"the train gives no {name!r}, so it is taken as 100 %")
-    if not row["friction_n"] and not row["regeneration_n"] * row["regeneration_w"]:
+    if not (row["friction_n"] or (row["regeneration_n"] and row["regeneration_w"])):
         raise ScenarioError("max pn braking force", "the train has no brake; give it one")
     unlimited = {"service_brake_mps2": inf, "jerk_mps3": inf}
-    return Table.of(Stock, [row | unlimited | {"rotating_kg": row["mass_kg"] * (rho % 1)}])[0]
+    rotating_kg = row["mass_kg"] * (rho - 1 if rho >= 1 else rho)
+    return Table.of(Stock, [row | unlimited | {"rotating_kg": rotating_kg}])[0]
 
 
 def _tunnel_drags(train: Document, stock: Stock) -> dict[float, float]:
@@ -112,6 +111,19 @@ def _tunnel_drags(train: Document, stock: Stock) -> dict[float, float]:
     if rows and not stock.resistance_n_per_mps2:
         raise ScenarioError("rolling resistance r2", "with tunnel resistance, it must exceed 0")
     return {area_m2: added / stock.resistance_n_per_mps2 for area_m2, added in sorted(rows)}
+
+
+def _stops_m(track: Document) -> list[float]:
+    stops_m = track.values("stops", POSITION)
+    if len(stops_m) < 2:
+        raise ScenarioError("stops", f"found {len(stops_m)}; give two positions or more")
+    for n, (before_m, stop_m) in enumerate(pairwise(stops_m), 2):
+        if stop_m <= before_m:
+            raise ScenarioError(
+                f"stops[{n}]",
+                f"found {stop_m:g} m; it must be beyond {before_m:g} m, the one before",
+            )
+    return stops_m
 
 
 def _rows_from_zero(track: Document, name: str, columns: dict[str, Quantity]) -> list[list[float]]:
@@ -139,10 +151,11 @@ def _curve_slopes(track: Document, length_m: float) -> Steps:
     )
     steps = []
     for n, (start_m, first_m, last_m) in enumerate(rows, 1):
-        if min(abs(first_m), abs(last_m)) < LEAST_RADIUS_M:
+        if (tightest_m := min(abs(first_m), abs(last_m))) < LEAST_RADIUS_M:
             raise ScenarioError(
                 f"curvatures[{n}]",
-                f'a radius is at least {LEAST_RADIUS_M:g} m, or "infinity" on straight track',
+                f"found {tightest_m:g} m; a radius is at least {LEAST_RADIUS_M:g} m, "
+                'or "infinity" on straight track',
             )
         end_m = rows[n][0] if n < len(rows) else max(length_m, start_m)
         count = 1 if first_m == last_m else CLOTHOID_PIECES
@@ -162,7 +175,10 @@ def _tunnels(track: Document, drags: dict[float, float], notes: list[str]) -> St
     steps = [(-FAR_M, 0.0)]
     for n, (start_m, length_m, area_m2) in enumerate(rows, 1):
         if start_m < steps[-1][0] - 1e-6:
-            raise ScenarioError(f"tunnels[{n}]", "it begins before the one before has ended")
+            raise ScenarioError(
+                f"tunnels[{n}]",
+                f"it begins at {start_m:g} m; the one before goes on to {steps[-1][0]:g} m",
+            )
         drag = float(np.interp(area_m2, list(drags), list(drags.values())))
         steps += [(max(start_m, steps[-1][0]), drag), (start_m + length_m, 0.0)]
     for area_m2 in sorted({area_m2 for _, _, area_m2 in rows} - drags.keys()):
@@ -170,7 +186,7 @@ def _tunnels(track: Document, drags: dict[float, float], notes: list[str]) -> St
     return steps
 
 
-def _profile(limits: Steps, gradients: Steps, curves: Steps, tunnels: Steps) -> Profile:
+def _profile(*, limits: Steps, gradients: Steps, curves: Steps, tunnels: Steps) -> Profile:
     def value_at(steps: Steps, position_m: float) -> float:
         index = bisect_right(steps, position_m, key=lambda step: step[0]) - 1
         return steps[max(index, 0)][1] if steps else 0.0
@@ -179,7 +195,14 @@ def _profile(limits: Steps, gradients: Steps, curves: Steps, tunnels: Steps) -> 
     edges_m = {position_m for steps in layers for position_m, _ in steps} | {-FAR_M, FAR_M}
     return Profile(
         [
-            Piece(start_m, end_m, *(value_at(steps, start_m) for steps in layers))
+            Piece(
+                start_m,
+                end_m,
+                limit_mps=value_at(limits, start_m),
+                gradient=value_at(gradients, start_m),
+                curve_slope=value_at(curves, start_m),
+                tunnel_drag=value_at(tunnels, start_m),
+            )
             for start_m, end_m in pairwise(sorted(edges_m))
         ]
     )
