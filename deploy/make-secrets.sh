@@ -38,7 +38,7 @@ signed=(-CA ca.crt -CAkey ca.key -addext basicConstraints=CA:FALSE -addext autho
 
 certify ca -addext basicConstraints=critical,CA:TRUE -addext keyUsage=critical,keyCertSign
 certify broker "${signed[@]}" -addext extendedKeyUsage=serverAuth -addext "subjectAltName=$names"
-for role in line regulator operator device observer; do
+for role in line regulator operator device observer rig; do
   certify "$role" "${signed[@]}" -addext extendedKeyUsage=clientAuth
   openssl rand -hex 24 >"$role.password"
   echo "$role:$(<"$role.password")" >>passwords

@@ -1,20 +1,29 @@
-"""The console's page under load: its frame rate, and whether its memory levels off."""
+"""The console under load: its page's frame rate, and whether its memory levels off."""
 
+import gc
 import tempfile
 import time
+import tracemalloc
 from contextlib import ExitStack
 from itertools import pairwise
 from pathlib import Path
 
 import psutil
 
+from ats_protocol.commands import Reply
+from ats_protocol.events import Departure, Event
+from ats_protocol.plan import DAY_MS
+from ats_services.analysis.journal import LoggedCommand, read_entry
+from ats_services.console.picture import Picture
+from ats_services.line.run import LineRun
 from tests.support.browser import chromium, url_of
 from tests.support.layouts import service
-from tests.support.lines import as_toml, small_line
+from tests.support.lines import FOREVER_MS, as_toml, hold, model_of, small_line
 from tests.support.processes import ATS, Background, Broker
 
 STATIONS, TRAINS_EACH_WAY, LAP_S, LAPS = 43, 25, 5400, 5
 WINDOW_S = 5
+DAYS, DEPARTURES_PER_HOLD = 6, 4
 # Counts the frames in which trains were drawn, which is stricter than the browser's own rate.
 WATCH_FRAMES = """(seconds) => new Promise((done) => {
   const context = document.getElementById("rails").getContext("2d");
@@ -33,6 +42,47 @@ def frame_rate():
         for speed, detail, windows in ((20, "telemetry", 5), (400, "stops", 7)):
             print(f"{speed}×, --detail {detail}, 1920×1080")
             _run(browser, speed, detail, windows)
+    _picture_memory()
+
+
+def _picture_memory():
+    """Days of service, with enough commands to fill every store, heard in this process."""
+    run = LineRun(model_of(_full_circle() | {"days": DAYS}))
+    heard = [entry.encode() for entry in _days_of_holds(run)]
+    tracemalloc.start()
+    picture, days_over = Picture(run.plan), 0
+
+    def weigh():
+        gc.collect()
+        print(f"  day {days_over + 1}: {tracemalloc.get_traced_memory()[0] / 2**20:.1f} MB")
+
+    print(f"The console's picture of a line, through {len(heard):,} messages")
+    for entry in map(read_entry, heard):
+        if entry.time_ms // DAY_MS > days_over:
+            weigh()
+            days_over += 1
+        if isinstance(entry, Event):
+            picture.hear(entry)
+        elif isinstance(entry, Reply):
+            picture.hear_reply(entry)
+        else:
+            picture.hear_command(entry.command, "an operator", now_s=0)
+    weigh()
+    tracemalloc.stop()
+
+
+def _days_of_holds(run):
+    """Each hold comes with the reply to a request for a snapshot, as the console's own would."""
+    while not run.finished:
+        outputs = run.advance(FOREVER_MS)
+        yield from outputs
+        departures = [each for each in outputs if isinstance(each, Departure)]
+        for each in departures[::DEPARTURES_PER_HOLD]:
+            ahead = f"S{(int(each.station[1:]) + 3) % STATIONS}"
+            command = hold(each.train, ahead, 1, id=f"h{each.seq}")
+            yield LoggedCommand(command, run.now_ms, "command")
+            yield from run.simulation.submit(command)
+            yield run.reply(f"s{each.seq}", "applied")
 
 
 def _full_circle():
@@ -46,7 +96,7 @@ def _full_circle():
         for n, start in enumerate(starts)
     ]
     line = {"stations": stations, "circumference_m": 1100 * STATIONS}
-    return as_toml(small_line(line=line, services=services, running={"end_to_end_s": LAP_S}))
+    return small_line(line=line, services=services, running={"end_to_end_s": LAP_S})
 
 
 def _run(browser, speed, detail, windows):
@@ -61,7 +111,7 @@ def _run(browser, speed, detail, windows):
             return started
 
         scenario = folder / "circle.toml"
-        scenario.write_text(_full_circle(), encoding="utf-8")
+        scenario.write_text(as_toml(_full_circle()), encoding="utf-8")
         start("simulate", scenario, "--paused", f"--speed={speed}", f"--detail={detail}")
         console = start("console", "--line=small", "--port=0")
         page = stack.enter_context(browser.new_page(viewport={"width": 1920, "height": 1080}))

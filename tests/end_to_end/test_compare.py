@@ -64,7 +64,7 @@ class Probe:
 @pytest.fixture
 def probe(tmp_path, scenario_file, monkeypatch):
     (tmp_path / "probe.py").write_text(POLICY)
-    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
     return Probe(tmp_path, scenario_file(stations=6, trips=6))
 
 

@@ -94,6 +94,10 @@ def test_an_operator_delays_a_train_sees_the_holds_and_outlasts_the_broker(
     page.select_option("#train-picker", "T2")
     expect(page.locator("#details")).to_contain_text("km/h")
 
+    page.locator("#train-picker").press("Tab")
+    page.keyboard.press("ArrowDown")
+    expect(page.locator("#details")).to_contain_text("Clear code")
+
     send(page, "Delay at a station", train="T2", station="D", extra_ms=150)
     expect(page.locator("#replies")).to_contain_text("accepted adjust dwell, train T2, station D")
     step_until("s2", type="departure", train="T2", station="D")
@@ -195,9 +199,15 @@ def test_beyond_loopback_needs_a_token():
     assert (result.returncode, "needs --token" in result.stderr) == (2, True)
 
 
-def test_ats_run_serves_the_console_on_its_embedded_broker(page, start, scenario_file):
-    run = start("run", scenario_file(), "--speed", 5, "--console-port", 0, "--no-report")
+def test_ats_run_serves_the_console_on_its_embedded_broker_and_shows_advice(
+    page, start, scenario_file
+):
+    flags = ("--advisory", "--k", 30, "--delay", "T2@B=200", "--paused", "--console-port", 0)
+    run = start("run", scenario_file(), *flags, "--detail", "stops", "--no-report")
     page.goto(run.wait_for_log("the console is ready")[0]["url"])
     expect(page.locator("body")).to_contain_text("regulator online")
-    expect(page.locator("body")).to_contain_text("T1")
-    assert run.stop() == 130
+    expect(page.locator("#advice-panel")).to_be_hidden()
+    page.click("#pause:text('Resume')")
+    expect(page.locator("#advice")).to_contain_text("adjust dwell, train T3")
+    expect(page.locator("#advice")).to_contain_text("T2 left B")
+    assert run.stop() == 0

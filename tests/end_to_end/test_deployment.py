@@ -1,5 +1,6 @@
 """What deploy/ holds. No container or unit is started: their commands run as plain processes."""
 
+import json
 import re
 import shlex
 import subprocess
@@ -9,7 +10,9 @@ from string import Template
 import pytest
 import yaml
 
-from tests.support.processes import free_port, require, wait_until
+from tests.support.journals import EVENTFUL, record
+from tests.support.lines import model_of
+from tests.support.processes import ats, free_port, require, wait_until
 from tests.support.secured import DEPLOY, SecuredBroker, make_secrets
 
 COMPOSE = yaml.safe_load((DEPLOY / "compose.yaml").read_text())
@@ -41,12 +44,17 @@ def from_systemd(role, secrets, state, scenario, port):
     return shlex.split(command)[1:], environment, from_compose(role, secrets, state, "", port)[2]
 
 
+@pytest.fixture(scope="module")
+def broker(tmp_path_factory):
+    secured = SecuredBroker(tmp_path_factory.mktemp("secured"))
+    yield secured
+    secured.running.kill()
+
+
 @pytest.mark.parametrize("deployed", [from_compose, from_systemd])
 def test_the_deployed_commands_regulate_a_line_over_tls(
-    deployed, tmp_path, start, scenario_file, monkeypatch, request
+    deployed, broker, tmp_path, start, scenario_file, monkeypatch
 ):
-    broker = SecuredBroker(tmp_path)
-    request.addfinalizer(broker.running.kill)
     monkeypatch.setenv("ATS_NO_REPORT", "1")
     running, checks = {}, []
     for role in ("line", "regulator"):
@@ -71,6 +79,33 @@ def test_the_deployed_commands_regulate_a_line_over_tls(
     for role, each in running.items():
         assert "access list" not in each.stderr
         assert (broker.secrets / f"{role}.password").read_text().strip() not in each.stderr
+
+
+def test_one_login_serves_a_whole_soak(broker, scenario_file, tmp_path):
+    """Its line, regulator and probe share it, as those of ``ats run`` do."""
+    scenario = scenario_file(
+        line={"id": "soaked"}, delays=[{"train": "T2", "station": "B", "delay_s": 200}]
+    )
+    flags = ("--broker", broker.url, "--k", 30, "--no-report", "--out", tmp_path / "s", "--json")
+    done = ats("soak", scenario, *flags, env=broker.environment("rig"))
+    assert done.returncode == 0, done.stdout + done.stderr
+    summary = json.loads(done.stdout)
+    assert summary["commands"] > summary["reply_ms"].get("count", 0)  # so some are the regulator's
+
+
+def test_a_replay_and_its_verifier_work_over_tls_in_their_roles(
+    broker, start, tmp_path, monkeypatch
+):
+    journal = record(tmp_path / "events.jsonl", model_of(), EVENTFUL)
+    where = ("--broker", broker.url, "--line", "replayed", "--json")
+    for name, value in broker.environment("observer").items():
+        monkeypatch.setenv(name, value)
+    verifier = start("verify", *where)
+    flags = ("--speed", "max", "--wait-for", "verifier")
+    replay = ats("replay", journal, *where, *flags, env=broker.environment("line"))
+    assert (replay.returncode, verifier.wait()) == (0, 0), replay.stderr + verifier.stdout
+    checks = json.loads(verifier.stdout)["checks"]
+    assert checks["sequence"]["examined"] == json.loads(replay.stdout)["events"] > 0
 
 
 def test_systemd_accepts_the_units(tmp_path):

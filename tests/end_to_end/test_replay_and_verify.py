@@ -16,20 +16,13 @@ from ats_services.journals import live
 from ats_services.stopping import Stop
 from tests.support.journals import EVENTFUL, dwell, find, record, rows_of, write_rows
 from tests.support.lines import model_of
-from tests.support.processes import Broker, ats, wait_until
+from tests.support.processes import ats, wait_until
 
 
 @pytest.fixture(scope="module")
 def journal(tmp_path_factory):
     path = tmp_path_factory.mktemp("run") / "events.jsonl"
     return record(path, model_of(), EVENTFUL, "signalling")
-
-
-@pytest.fixture
-def mosquitto(tmp_path):
-    broker = Broker("mosquitto", tmp_path)
-    yield broker
-    broker.kill()
 
 
 def results_of(verdict):
@@ -79,12 +72,25 @@ def test_a_paced_replay_answers_only_request_plan_and_stops_cleanly(
     replay.process.send_signal(signal.SIGINT)
     assert replay.wait() == 0
     assert "interrupted" in replay.stdout
-    clock = observer.wait_for("status", state="offline")["clock"]
+    clock = observer.wait_for("status", topic="status/line", state="offline")["clock"]
     assert clock["speed"] == 40
     assert clock["time_ms"] - rows_of(journal)[1]["time_ms"] <= 40_000 * (
         time.monotonic() - began_s
     )
     assert observer.all("reply", id="c5", status="expired", reason="the replay ended")
+
+
+def test_a_replay_does_not_overwrite_a_running_line(mosquitto, start, observe, journal):
+    observer = observe(mosquitto, "small", "plan", "status/line")
+    replay = start("replay", journal, "--broker", mosquitto.url)
+
+    def refused():
+        observer.send("status/line", {"state": "online", "boot_id": "1"}, retain=True)
+        return replay.process.poll() is not None
+
+    wait_until(refused, "the replay to give way")
+    assert (replay.wait(), "another service is running" in replay.stderr) == (1, True)
+    assert observer.all("plan") == []
 
 
 def test_a_paced_run_verifies_when_joined_late_and_simulates_the_same_once_interrupted(
@@ -146,7 +152,7 @@ async def test_repeats_and_reordering_on_the_wire_are_no_faults(mosquitto, obser
         body[index], body[index + 3] = body[index + 3], body[index]
     messages[2:-1] = body + body[::4]
     verdict = await verdict_on(mosquitto, observe(mosquitto, "small", "plan"), messages)
-    assert verdict["passed"], verdict
+    assert verdict["result"] == "passed", verdict
     assert results_of(verdict)["outcomes"] == "passed"
 
 
@@ -160,8 +166,8 @@ async def test_losses_and_garbage_are_reported_as_just_that(
     messages = as_published(rows)
     messages.insert(50, ("event/arrival/T1", b'{"type": "arri'))
     verdict = await verdict_on(mosquitto, observe(mosquitto, "small", "plan"), messages)
-    faults = {name: check["faults"] for name, check in verdict["checks"].items() if check["faults"]}
-    assert faults == {"schema": 1, "sequence": 3}
+    failed = {name: check["failed"] for name, check in verdict["checks"].items() if check["failed"]}
+    assert failed == {"schema": 1, "sequence": 3}
 
 
 async def test_a_restarted_line_is_followed_and_one_that_falls_silent_fails(
@@ -197,6 +203,7 @@ def test_an_edited_journal_fails_both_commands_with_its_line(journal, tmp_path):
     path, number = write_rows(tmp_path / "j", rows), rows.index(edited) + 1
     result = ats("verify", path, "--junit", tmp_path / "new/junit.xml")
     assert (result.returncode, f"line {number}," in result.stdout) == (1, True)
+    assert "failed these checks: doors" in result.stderr
     suites = ElementTree.parse(tmp_path / "new/junit.xml").getroot()
     assert (suites.get("failures"), suites.get("skipped")) == ("1", "1")
     result = ats("replay", path, "--check")

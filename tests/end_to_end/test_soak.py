@@ -1,43 +1,53 @@
 import json
+import os
+import re
 from xml.etree import ElementTree
 
 import pytest
 
+from ats_services.cli.durations import duration_s
+from ats_services.journals.lines import Journal
+from ats_services.journals.recorded import verify_journal
+from ats_services.journals.resimulation import resimulate
 from tests.support.processes import ats, require
-
-
-def results(folder):
-    return {
-        c["name"]: c["result"] for c in json.loads((folder / "soak.json").read_text())["checks"]
-    }
 
 
 def test_a_direct_soak_audits_every_stop_and_writes_its_verdict(scenario_file, tmp_path):
     out = tmp_path / "soak"
     flags = ("--direct", "--days", 3, "--random-delays", 100, "--random-faults", 20)
-    done = ats("soak", scenario_file(), *flags, "--out", out, "--json")
+    done = ats("soak", scenario_file(), *flags, "--detail=signalling", "--out", out, "--json")
     summary = json.loads(done.stdout)
-    assert (done.returncode, summary["verdict"]) == (0, "passed")
-    assert summary["counts"]["stops"] == len((out / "run/stops.csv").read_text().splitlines()) - 1
-    assert summary["counts"]["faults"] > 0
-    suite = ElementTree.parse(out / "junit.xml").getroot()
-    assert (suite.get("tests"), suite.get("failures")) == ("7", "0")
+    assert (done.returncode, summary["result"]) == (0, "passed")
+    assert summary == json.loads((out / "soak.json").read_text())
+    assert summary["stops"] == len((out / "run/stops.csv").read_text().splitlines()) - 1
+    assert summary["faults"] > 0
+    suite = ElementTree.parse(out / "junit.xml").find("testsuite")
+    skipped = {case.get("name") for case in suite.findall("testcase[skipped]")}
+    assert (suite.get("failures"), skipped) == ("0", {"overspeed", "memory", "open_files"})
     assert "soak passed" in (out / "report.html").read_text()
 
 
-def test_chaos_loses_no_command(scenario_file, tmp_path):
-    require("mosquitto")
-    flags = ("--mosquitto", "--speed", 2000, "--chaos", "--kill-every", 6, "--seed", 2)
-    done = ats("soak", scenario_file(), *flags, "--wall", "25s", "--out", tmp_path / "s", "--json")
-    summary = json.loads(done.stdout)
-    assert summary["verdict"] == "passed", summary["checks"]
-    assert sum(summary["kills"].values()) >= 2
-    assert summary["counts"]["commands_applied"] >= summary["reply_ms"]["count"] > 0
-
-
-def test_a_process_that_dies_fails_the_soak_and_the_error_says_how_to_repeat_it(
+def test_chaos_loses_no_command_and_leaves_a_journal_that_simulates_the_same(
     scenario_file, tmp_path
 ):
+    require("mosquitto")
+    flags = ("--mosquitto", "--speed", 2000, "--no-report", "--out", tmp_path / "s", "--json")
+    # With this seed, the line is killed after 4 s and the broker after 7.
+    flags += ("--chaos", "--kill-every", 4, "--seed", 34, "--duration", "9s")
+    summary = json.loads(ats("soak", scenario_file(), *flags).stdout)
+    assert summary["result"] == "passed", summary["checks"]
+    assert summary["kills"]["line"] > 0
+    assert summary["kills"]["broker"] > 0
+    assert summary["replies"]["applied"] >= summary["reply_ms"]["count"] > 0
+    resumed = Journal(tmp_path / "s/run")
+    assert verify_journal(resumed).result == "passed"
+    assert resimulate(resumed).difference is None
+
+
+def test_a_process_that_dies_fails_the_soak_which_says_how_to_repeat_it(
+    scenario_file, tmp_path, monkeypatch
+):
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
     (tmp_path / "fatal.py").write_text(
         "import os\n"
         "from ats_services.regulation.policies.policy import Policy\n"
@@ -45,18 +55,20 @@ def test_a_process_that_dies_fails_the_soak_and_the_error_says_how_to_repeat_it(
         "    def on_departure(self, *_):\n"
         "        os._exit(7)\n"
     )
-    flags = ("--direct", "--regulator", "fatal:Fatal", "--seed", 5, "--out", tmp_path / "s")
-    done = ats("soak", scenario_file(), *flags, env={"PYTHONPATH": str(tmp_path)})
-    assert (done.returncode, results(tmp_path / "s")["processes"]) == (1, "failed")
+    flags = ("--direct", "--regulator", "fatal:Fatal", "--seed", 5, "--no-report")
+    done = ats("soak", scenario_file(), *flags, "--out", tmp_path / "s")
+    assert done.returncode == 1
+    assert re.search("failed these checks: .*processes", done.stderr)
     assert "line ended with exit code 7" in done.stdout
-    assert "Reproduce it with: ats soak" in done.stderr
-    assert "--seed=5" in ElementTree.parse(tmp_path / "s/junit.xml").find(".//failure").text
+    assert "Repeat it with: ats soak" in done.stdout
+    assert "--seed=5" in ElementTree.parse(tmp_path / "s/junit.xml").find(".//system-out").text
 
 
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        (("--wall", "20"), "such as 90s"),
+        (("--duration", "20x"), "such as 90s"),
+        (("--kill-every", "5"), "--kill-every needs --chaos"),
         (("--direct", "--chaos"), "--chaos needs a broker"),
         (("--mosquitto", "--broker", "mqtt://127.0.0.1:1"), "give one of them"),
     ],
@@ -65,3 +77,7 @@ def test_bad_flags_are_named(flags, message, tmp_path):
     done = ats("soak", "line9-case1", *flags, cwd=tmp_path)
     assert (done.returncode, list(tmp_path.iterdir())) == (2, [])
     assert message in done.stderr
+
+
+def test_a_duration_is_seconds_unless_it_has_a_unit():
+    assert [duration_s(each) for each in ("90", "0.5s", "2m", "3d")] == [90, 0.5, 120, 259_200]

@@ -2,6 +2,7 @@
 
 import pytest
 
+from ats_protocol.advice import Advice
 from ats_protocol.commands import Hold, Reply, RestrictSpeed
 from ats_protocol.events import Event
 from ats_protocol.message import MalformedMessage
@@ -97,6 +98,24 @@ def test_a_hold_keeps_its_reason_through_a_snapshot_and_widens_the_headway():
     assert [(each.id, each.state) for each in picture.holds.all()] == [("second", "over")]
     headway = trains(picture)["T2"]["headway"]
     assert headway.actual_ms - headway.planned_ms == pytest.approx(90_000, abs=1000)
+
+
+def test_a_train_back_from_the_depot_shows_no_headway_from_the_day_before():
+    simulation, picture = followed(model_of(days=2), "stops")
+    tell(picture, run_until(simulation, "departure", train="T2", station="B"))
+    assert trains(picture)["T2"]["headway"].station == "B"
+    tell(picture, run_until(simulation, "arrival", train="T2", station="A"))
+    assert trains(picture)["T2"]["headway"] is None
+
+
+def test_the_latest_advice_of_this_run_is_shown_once_and_is_no_hold():
+    _, picture = followed(model_of())
+    for n, run_id in [*((n, "run") for n in range(60)), (59, "run"), (60, "another")]:
+        advised = hold("T1", "B", 30, id=f"a{n}")
+        picture.hear_advice(Advice(run_id=run_id, time_ms=n, commands=[advised]))
+    shown = picture.sections(0)
+    assert [row["id"] for row in shown["advice"]] == [f"a{n}" for n in range(59, 9, -1)]
+    assert (shown["holds"], shown["commands"]) == ([], [])
 
 
 def test_a_reply_that_overtakes_its_command_is_still_shown():

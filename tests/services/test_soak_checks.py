@@ -10,13 +10,16 @@ from ats_services.line.direct import run_direct
 from ats_services.line.run import LineRun
 from ats_services.soak.audit import Audit
 from ats_services.soak.trends import MAX_POINTS, Trend, Trends
-from ats_services.soak.verdict import Findings
-from tests.support.lines import bundled
+from ats_services.soak.verdict import SoakVerdict
+from tests.support.journals import in_parts
+from tests.support.lines import delayed, model_of
 
 
 @pytest.fixture(scope="module")
 def journal(tmp_path_factory):
-    run, regulation = LineRun(bundled("line9-case1")), Regulation(policy="interval", k_s=60)
+    """Three days of a small line, on which a delay brings holds."""
+    run = LineRun(delayed(model_of(stations=6, trips=6, days=3), ("T3", "B", 200)))
+    regulation = Regulation(policy="interval", k_s=30)
     folder = OutputFolder(tmp_path_factory.mktemp("run"), run, "case", "direct", regulation)
     folder.open()
     run_direct(run, regulation, quiet=True)
@@ -24,14 +27,14 @@ def journal(tmp_path_factory):
     return (folder.path / "events.jsonl").read_text(encoding="utf-8").splitlines()
 
 
-def failures(lines, folder, owed=()):
+def failures(lines, folder, answered=(), recovered=True):
     (folder / "events.jsonl").write_text("\n".join(lines) + "\n", encoding="utf-8")
-    findings = Findings()
-    audit = Audit(findings)
-    audit.owed.update(owed)
-    list(audit.follow(folder / "events.jsonl", to_the_end=True))
-    audit.conclude()
-    return findings.failures
+    verdict = SoakVerdict("case")
+    audit = Audit(verdict, folder / "events.jsonl")
+    for command_id in answered:
+        audit.expect(command_id)
+    audit.conclude(recovered=recovered)
+    return {check.name: check.failures[0].error for check in verdict.checks if check.failed}
 
 
 def last(lines, text):
@@ -45,43 +48,71 @@ def test_a_true_journal_passes(journal, tmp_path):
 @pytest.mark.parametrize(
     ("marker", "copies", "check", "complaint"),
     [
-        ('"status":"applied"', 0, "commands", "has had no outcome"),
-        ('"status":"applied"', 2, "commands", "with no command waiting"),
+        ('"status":"applied"', 0, "outcomes", "got no outcome"),
+        ('"status":"applied"', 2, "outcomes", "was applied, and then applied"),
         ('"source":"regulator"', 2, "commands", "carried out twice"),
         ('"type":"departure"', 0, "progress", "has not moved"),
-        ('"type":"doors_open"', 0, "record", "follows event"),
-        ('"type":"doors_open"', 2, "record", "follows event"),
+        ('"type":"doors_open"', 0, "sequence", "is missing"),
+        ('"type":"doors_open"', 2, "sequence", "twice"),
     ],
 )
 def test_a_lost_or_repeated_line_is_found(journal, tmp_path, marker, copies, check, complaint):
     at = last(journal, marker)
     found = failures([*journal[:at], *[journal[at]] * copies, *journal[at + 1 :]], tmp_path)
-    assert complaint in found[check][0]
+    assert complaint in found[check]
+
+
+@pytest.mark.parametrize(
+    ("markers", "check"),
+    [(['"status":"applied"'], "outcomes"), (['"type":"departure"', '"station":"F"'], "progress")],
+)
+def test_what_is_overdue_is_found_before_the_run_ends(journal, tmp_path, markers, check):
+    unended = journal[:-1]
+    unended.remove(next(line for line in unended if all(each in line for each in markers)))
+    assert check in failures(unended, tmp_path)
 
 
 def test_a_violation_and_an_answered_command_that_left_no_trace_are_found(journal, tmp_path):
     at = last(journal, '"type":"doors_open"')
     alarm = json.loads(journal[at]) | {"type": "alarm", "kind": "safety_violation", "text": "met"}
     found = failures([*journal[:at], json.dumps(alarm), *journal[at + 1 :]], tmp_path, ["gone"])
-    assert found["safety"][0].endswith("met")
-    assert "gone was answered" in found["commands"][0]
+    assert found["safety_alarms"].endswith("met")
+    assert "gone was answered" in found["commands"]
+
+
+def test_a_line_stopped_before_it_caught_up_from_a_kill_has_lost_nothing(journal, tmp_path):
+    assert failures(journal[:50], tmp_path, ["later"], recovered=False) == {}
+    assert failures(journal[:50], tmp_path, ["later"]).keys() == {"commands"}
+
+
+def test_each_part_is_read_once_and_may_then_be_deleted(journal, tmp_path):
+    rows = [json.loads(line) for line in journal]
+    parts = in_parts(tmp_path / "events.jsonl", rows, count=4)
+    verdict = SoakVerdict("case")
+    audit = Audit(verdict, parts[-1])
+    assert audit.finished_parts() == parts[:3]
+    list(audit.read(parts[0]))
+    list(audit.read(parts[1]))
+    parts[0].unlink()
+    audit.conclude(recovered=True)
+    assert (verdict.result, verdict.input.examined) == ("passed", sum("seq" in r for r in rows))
 
 
 @pytest.mark.parametrize(
-    ("figure", "level", "failed"),
+    ("figure", "level", "results"),
     [
-        ("memory_mb", lambda s: min(100 + s, 200), []),  # warms up, then stays level
-        ("memory_mb", lambda s: 200 + s / 30, ["memory"]),
-        ("open_files", lambda s: 8 + s % 3, []),
-        ("open_files", lambda s: 8 + s // 50, ["files"]),
+        ("memory_mb", lambda s: min(100 + s, 200), ("passed", "skipped")),  # warms up, then level
+        ("memory_mb", lambda s: 200 + s / 30, ("failed", "skipped")),
+        ("open_files", lambda s: 8 + s % 3, ("skipped", "passed")),
+        ("open_files", lambda s: 8 + s // 50, ("skipped", "failed")),
     ],
 )
-def test_growth_after_warm_up_fails(figure, level, failed):
-    trends, findings = Trends(), Findings()
+def test_growth_after_warm_up_fails(figure, level, results):
+    trends, verdict = Trends(), SoakVerdict("case")
     for second in range(1000):
-        trends.of[figure]["line"].add(second, level(second))
-    trends.judge(1000, 5, findings)
-    assert (list(findings.failures), len(findings.skipped)) == (failed, 1)
+        trends.add(figure, "line", second, level(second))
+    trends.judge(verdict, duration_s=1000, max_growth_percent=5)
+    assert (verdict.memory.result, verdict.open_files.result) == results
 
 
 def test_a_trend_takes_bounded_room_and_keeps_its_peak():

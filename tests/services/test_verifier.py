@@ -5,11 +5,13 @@ from xml.etree import ElementTree
 import pytest
 
 from ats_protocol.events import decode_event
-from ats_services.journals.junit import junit_xml
 from ats_services.journals.lines import Journal
+from ats_services.journals.recorded import verify_journal
 from ats_services.journals.resequencing import GAP_PATIENCE_S, SLOW_WIRE_PATIENCE_S, Resequencer
-from ats_services.journals.verdict import FINDINGS_KEPT, Place, Verdict
-from ats_services.journals.verifier import Verifier, verify_journal
+from ats_services.journals.verdict import RunVerdict
+from ats_services.journals.verifier import Verifier
+from ats_services.verdicts.check import FAILURES_KEPT, NOWHERE
+from ats_services.verdicts.junit import junit_xml
 from tests.support import layouts
 from tests.support.journals import (
     EVENTFUL,
@@ -26,7 +28,11 @@ from tests.support.lines import model_of
 
 
 def with_result(verdict, result):
-    return {check.name for check in verdict.checks if check.result == result}
+    return set(verdict.named(result))
+
+
+def passed(verdict):
+    return verdict.result == "passed"
 
 
 @pytest.fixture(scope="module")
@@ -63,7 +69,7 @@ def test_a_check_with_nothing_to_examine_is_skipped(tmp_path):
 def test_trains_may_share_a_block_under_moving_block(tmp_path, verify):
     model = model_of(headway_s=90, signalling={"mode": "moving_block", "block_length_m": 800})
     rows = rows_of(record(tmp_path / "j", model, [(0, dwell("T1", "B", 400))], "signalling"))
-    assert verify(rows).passed
+    assert passed(verify(rows))
     assert verify(rows).shared_block.result == "skipped"
     rows[0]["plan"]["moving_block"] = False
     assert with_result(verify(rows), "failed") == {"shared_block"}
@@ -73,7 +79,7 @@ def test_two_trains_may_stand_at_a_station_with_a_passing_loop(tmp_path, verify)
     express = layouts.EXPRESS | {"stops": ["A", "C", "I"]}
     model = model_of(line=layouts.LOOPS, services=[layouts.service(first_train="T1"), express])
     rows = rows_of(record(tmp_path / "j", model, [(0, dwell("T1", "C", 400))]))
-    assert verify(rows).passed
+    assert passed(verify(rows))
     for platform in rows[0]["plan"]["platforms"]:
         platform["passing_loop"] = False
     assert with_result(verify(rows), "failed") == {"shared_platform"}
@@ -177,7 +183,7 @@ def test_an_edit_fails_the_checks_that_it_breaks_and_no_other(rows, verify, name
 
 def test_the_edits_cover_every_check():
     covered = {name for checks, _ in EDITS.values() for name in checks.split()}
-    assert covered == {check.name for check in Verdict("").checks}
+    assert covered == {check.name for check in RunVerdict("").checks}
 
 
 @pytest.mark.parametrize(("over_kmh", "braked", "passes"), [(4.9, 0, 1), (5.1, 0, 0), (40, 1, 1)])
@@ -189,7 +195,7 @@ def test_overspeed_allows_the_tolerance_and_a_brake_that_follows(
     if braked:
         later = rows[rows.index(reading) + 1 :]
         find(later, "position", train=reading["train"])["constraint"] = "emergency_brake"
-    assert verify(rows).passed == bool(passes)
+    assert passed(verify(rows)) == bool(passes)
 
 
 def test_it_goes_on_past_bad_lines_and_blames_them_for_nothing_else(rows, verify):
@@ -198,7 +204,7 @@ def test_it_goes_on_past_bad_lines_and_blames_them_for_nothing_else(rows, verify
     for index, text in zip(damaged, (b"\xff{", b'{"seq": "1"}', b"[" * 9999), strict=True):
         rows[index] = text
     verdict = verify(rows)
-    assert [finding.place.line for finding in verdict.schema.findings] == sorted(
+    assert [failure.place.line_number for failure in verdict.schema.failures] == sorted(
         index + 1 for index in damaged
     )
     assert with_result(verdict, "failed") == {"schema", "sequence"}
@@ -208,15 +214,15 @@ def test_it_goes_on_past_bad_lines_and_blames_them_for_nothing_else(rows, verify
 def test_unknown_fields_and_event_types_pass(rows, verify):
     find(rows, "speed_code").update(type="from_a_later_version")
     find(rows, "arrival").update(weather="fine")
-    assert verify(rows).passed
+    assert passed(verify(rows))
 
 
 def test_an_interrupted_or_torn_journal_passes(good, tmp_path):
     cut = record(tmp_path / "j", model_of(), EVENTFUL[:6], "telemetry", SIX_MS + 150_000)
-    assert verify_journal(Journal(cut)).passed
+    assert passed(verify_journal(Journal(cut)))
     cut.write_bytes(good.read_bytes()[:30_000])
     verdict = verify_journal(Journal(cut))
-    assert verdict.passed
+    assert passed(verdict)
     assert "no end line" in verdict.notes[0]
 
 
@@ -225,23 +231,23 @@ def test_a_journal_in_parts_passes_without_its_first_but_not_with_one_damaged(ro
     assert verify_journal(Journal(tmp_path)).input.examined == sum("seq" in row for row in rows)
     parts[0].unlink()
     verdict = verify_journal(Journal(tmp_path))
-    assert (verdict.passed, "before number 2" in verdict.notes[0]) == (True, True)
+    assert (passed(verdict), "before number 2" in verdict.notes[0]) == (True, True)
     parts[2].write_bytes(parts[2].read_bytes()[:-2000])
     verdict = verify_journal(Journal(tmp_path))
     assert with_result(verdict, "failed") == {"schema", "sequence"}
-    assert verdict.schema.findings[0].place.part == parts[2].name
+    assert verdict.schema.failures[0].place.file == parts[2].name
 
 
-def test_joining_anywhere_or_losing_any_event_gives_no_false_finding(tmp_path):
+def test_joining_anywhere_or_losing_any_event_gives_no_false_failure(tmp_path):
     journal = Journal(record(tmp_path / "j", model_of(), EVENTFUL, "signalling"))
     events = [line.entry for line in journal.lines() if hasattr(line.entry, "seq")]
 
     def failed(heard):
         verifier = Verifier(
-            verdict := Verdict(""), journal.header.plan, live=True, from_start=False
+            verdict := RunVerdict(""), journal.header.plan, live=True, from_start=False
         )
         for event in heard:
-            verifier.event(event, Place())
+            verifier.event(event, NOWHERE)
         verifier.finish(run_ended=True)
         return with_result(verdict, "failed")
 
@@ -274,17 +280,25 @@ def test_events_are_put_back_in_order_and_a_gap_is_waited_for_but_not_for_ever()
     assert (queue.repeats, queue.reordered, queue.too_late, queue.has_gap) == (1, 2, 1, False)
 
 
-def test_findings_are_bounded_and_any_text_makes_valid_xml(rows, verify):
+def test_failures_are_bounded_and_any_text_makes_valid_xml(rows, verify):
     for _ in range(50):
         after_doors_open(**VIOLATION, text="]]><a>&\x00\x1b[2J\ufffe개화" + "x" * 9999)(rows)
     verdict = verify(rows)
-    assert (verdict.safety_alarms.faults, len(verdict.safety_alarms.findings)) == (
+    assert (verdict.safety_alarms.failed, len(verdict.safety_alarms.failures)) == (
         50,
-        FINDINGS_KEPT,
+        FAILURES_KEPT,
     )
-    suite = ElementTree.fromstring(junit_xml(verdict)).find("testsuite")
+    suite = ElementTree.fromstring(junit_xml(verdict, "verify")).find("testsuite")
     assert (suite.get("tests"), suite.get("failures")) == (str(len(verdict.checks)), "1")
     text = suite.find("testcase[@name='safety_alarms']/failure").text
     assert "]]><a>&\\x00\\x1b[2J\\ufffe개화" in text
     assert text.endswith("and 30 more")
     assert "\x1b" not in verdict.as_text()
+
+
+def test_an_interrupted_verdict_is_no_pass_to_a_build_server(rows, verify):
+    verdict = verify(rows)
+    verdict.interrupted = True
+    suite = ElementTree.fromstring(junit_xml(verdict, "soak")).find("testsuite")
+    assert (verdict.result, suite.get("errors")) == ("interrupted", "1")
+    assert suite.get("tests") == str(len(suite.findall("testcase")))

@@ -113,7 +113,9 @@ class Cluster:
         try:
             return self._client.submit(
                 cluster_tasks.run_case,
-                *(token, packed, case.model_dump_json()),
+                token,
+                packed,
+                case.model_dump_json(),
                 key=f"ats_compare-{token}-{case.number}",
             )
         except Exception as error:

@@ -73,11 +73,15 @@ class Table:
         for n, variant in enumerate(batch.variants):
             outcomes = [self.outcomes[c.number] for c in batch.cases[n :: len(batch.variants)]]
             samples = [each.figures for each in outcomes if each.figures is not None]
-            figures = {key: estimate(each.get(key) for each in samples) for key in self.keys}
-            failed = sum(each.failure is not None for each in outcomes)
-            violations = sum(int(each.get("safety_violations") or 0) for each in samples)
-            label = batch.label(variant)
-            rows.append(Row(variant, label, len(samples), failed, violations, figures))
+            row = Row(
+                variant=variant,
+                label=batch.label(variant),
+                runs=len(samples),
+                failed=sum(each.failure is not None for each in outcomes),
+                violations=sum(int(each.get("safety_violations") or 0) for each in samples),
+                figures={key: estimate(each.get(key) for each in samples) for key in self.keys},
+            )
+            rows.append(row)
         return rows
 
     @cached_property
@@ -114,7 +118,8 @@ class Table:
 
     def notes(self) -> list[str]:
         """What a reader must know to read the figures."""
-        batch, rate, notes = self.batch, self.batch.variants[0].random_delays, []
+        batch, notes = self.batch, []
+        rate = batch.variants[0].random_delays
         if self.origin.default_delays:
             notes.append(
                 f"Random delays: {rate:g} per 1000 stops, the default with several seeds. "
@@ -146,6 +151,7 @@ class Table:
         return {
             "format_version": FORMAT_VERSION,
             "scenario": self.name,
+            "result": "failed" if self.failures else "passed",
             "first_seed": batch.seeds[0],
             "seeds": len(batch.seeds),
             "sweep": batch.swept,
@@ -153,6 +159,7 @@ class Table:
             "delays": batch.setup.scenario["delays"],
             "notes": self.notes(),
             "runs": len(batch.cases),
+            "failed": len(self.failures),
             "rows": [
                 {
                     "regulator": row.variant.policy,

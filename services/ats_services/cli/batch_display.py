@@ -13,6 +13,7 @@ from ats_services.batch.definition import Batch, Outcome
 from ats_services.batch.files import REPORT, TABLE_JSON
 from ats_services.batch.table import Table
 from ats_services.cli.display import FIRST_LOG_S, SLOWEST_LOG_S, now_and_then, print_table
+from ats_services.verdicts.check import printable
 
 MAX_FAILURES_SHOWN = 20
 GUTTER = 3  # between the columns of print_table
@@ -78,7 +79,7 @@ def print_batch(table: Table, folder: Path, *, as_json: bool) -> None:
         print()
         print_table(part)
     for failure in table.failures[:MAX_FAILURES_SHOWN]:
-        error = "".join(each if each.isprintable() else " " for each in failure["error"])
+        error = printable(failure["error"])
         print(f"\nFailed: {failure['label']}, seed {failure['seed']}: {error}")
         print(f"  {failure['command']}")
     if len(table.failures) > MAX_FAILURES_SHOWN:

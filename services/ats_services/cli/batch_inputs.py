@@ -54,7 +54,9 @@ def define_batch(
         _check_sweep(sweep, list(each_policy), shared, random_delays)
     swept = sweep.name if sweep else None
 
-    scenario = build_line(source, delays, seed, days=days, random_delays=random_delays).scenario
+    scenario = build_line(
+        source, delays=delays, seed=seed, days=days, random_delays=random_delays
+    ).scenario
     if scenario.seed + seeds - 1 > MAX_SEED:
         raise BadInput(f"--seeds: {seeds:,} from {scenario.seed:,} pass the last, {MAX_SEED:,}")
     rate = scenario.random_delays.per_1000_stops
@@ -72,10 +74,12 @@ def define_batch(
     fields = scenario.model_dump(mode="json", exclude_none=True)
     setup = Setup(scenario=fields, code=fingerprints(each_policy))
     line_flags = [word for delay in delays for word in ("--delay", delay)]
-    line_flags += ["--days", str(days)] * (days is not None)
-    line_flags += ["--replications", "1"] * (scenario.replications > 1)
-    batch = Batch(setup, variants, range(scenario.seed, scenario.seed + seeds), swept)
-    return batch, Origin(source, line_flags, by_default)
+    if days is not None:
+        line_flags += ["--days", str(days)]
+    if scenario.replications > 1:
+        line_flags += ["--replications", "1"]
+    batch = Batch(setup, variants, seeds=range(scenario.seed, scenario.seed + seeds), swept=swept)
+    return batch, Origin(source, line_flags, default_delays=by_default)
 
 
 def parse_sweep(text: str) -> Sweep:
@@ -128,7 +132,8 @@ def _policies(names: Sequence[str], shared: Overrides) -> dict[str, Overrides]:
 
 def _parameters(policy: str) -> list[str]:
     found = policy_class(policy)
-    return [*[K] * issubclass(found, IntervalPolicy), *found.defaults, RANDOM_DELAYS]
+    own = [K, *found.defaults] if issubclass(found, IntervalPolicy) else list(found.defaults)
+    return [*own, RANDOM_DELAYS]
 
 
 def _check_sweep(

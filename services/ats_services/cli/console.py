@@ -45,7 +45,7 @@ def console(
     inputs.participants("--name", [name])
     inputs.in_range("--port", port, 0, 65_535)
     inputs.in_range("--connect-timeout", connect_timeout, 0.1, 1_000_000)
-    access = Access(host, token, allow_host or (), read_only=read_only)
+    access = Access(host, token=token, names=allow_host or (), read_only=read_only)
     address = inputs.broker_address(broker)
 
     async def serve() -> None:

@@ -1,28 +1,30 @@
 """The commands that replay and verify a run."""
 
 import json as jsonlib
-import math
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ats_services.cli import flags
-from ats_services.errors import BadInput
+from ats_services.cli import durations, flags
+from ats_services.errors import BadInput, RunFailed
 
 if TYPE_CHECKING:
+    from ats_protocol.broker_address import BrokerAddress
+    from ats_protocol.topics import Topics
     from ats_services.journals.lines import Journal
-    from ats_services.journals.verdict import Verdict
+    from ats_services.verdicts.verdict import Verdict
 
 JOURNAL_HELP = "A run's --out folder, or its events.jsonl."
-MAX_SECONDS = 100_000_000
+FORMAT_VERSION = 1  # of what ``ats replay --json`` prints
 
 
 def replay(
     context: typer.Context,
     folder: Annotated[Path, typer.Argument(metavar="DIR", help=JOURNAL_HELP)],
     check: Annotated[
-        bool, typer.Option("--check", help="Simulate it again, and show the first difference.")
+        bool, flags.option("check", None, "Simulate it again, and show the first difference.")
     ] = False,
     broker: flags.Broker = None,
     speed: Annotated[
@@ -31,10 +33,7 @@ def replay(
     line: Annotated[
         str | None, flags.option("line", "ID", "The line to publish as. Default: the recorded one.")
     ] = None,
-    wait_for: Annotated[
-        list[str] | None,
-        flags.option("wait-for", "NAME", "A participant that must join first. Repeatable."),
-    ] = None,
+    wait_for: flags.WaitFor = None,
     prefix: flags.Prefix = "ats",
     connect_timeout: flags.ConnectTimeout = 5.0,
     json: flags.Json = False,
@@ -48,6 +47,7 @@ def replay(
     from ats_services.cli import inputs
     from ats_services.journals.lines import Journal
     from ats_services.journals.replay import Replay, subscriptions
+    from ats_services.line.claim import refuse_if_taken
     from ats_services.logs import configure_logs
     from ats_services.stopping import stop_on_signals
 
@@ -66,8 +66,9 @@ def replay(
     topics = inputs.topics(journal.header.plan.line if line is None else line, prefix)
 
     async def publish() -> Replay:
+        await refuse_if_taken(address, topics, connect_timeout)
         link = Link(address, topics, LINE, subscriptions(topics), connect_timeout_s=connect_timeout)
-        again = Replay(journal, link, stop, times_real)
+        again = Replay(journal, link, stop, speed=times_real)
         async with link:
             await again.run(awaited)
         return again
@@ -77,7 +78,7 @@ def replay(
     outcome = "interrupted" if stop.requested else "completed"
     counts = {"events": done.events, "replies": done.replies}
     if json:
-        print(jsonlib.dumps({"outcome": outcome, "run_id": done.run_id} | counts, indent=2))
+        _print_json(line=topics.line, run_id=done.run_id, outcome=outcome, **counts)
     else:
         print(f"{journal.path}: replay {outcome} as run {done.run_id} ({_listed(counts)})")
 
@@ -87,10 +88,7 @@ def verify(
     folder: Annotated[Path | None, typer.Argument(metavar="[DIR]", help=JOURNAL_HELP)] = None,
     broker: flags.Broker = None,
     line: Annotated[str | None, flags.option("line", "ID", "The live line's id.")] = None,
-    duration: Annotated[
-        float | None,
-        flags.option("duration", "SECONDS", "How long to listen. Default: until the run finishes."),
-    ] = None,
+    duration: durations.Duration = None,
     prefix: flags.Prefix = "ats",
     connect_timeout: flags.ConnectTimeout = 5.0,
     junit: Annotated[Path | None, flags.option("junit", "FILE", "Also write JUnit XML.")] = None,
@@ -98,10 +96,14 @@ def verify(
     log_level: flags.Log = flags.LogLevel.info,
 ) -> None:
     """Check a journal or a live line against the protocol and the safety rules."""
-    from ats_services.journals.junit import junit_xml
+    from ats_services.cli import inputs
     from ats_services.journals.lines import Journal
-    from ats_services.journals.verifier import verify_journal
+    from ats_services.journals.recorded import verify_journal
+    from ats_services.logs import configure_logs
+    from ats_services.verdicts.junit import junit_xml
 
+    configure_logs(log_level)
+    verdict: Verdict
     if folder is not None:
         _refuse_flags(context, "a journal is verified with no broker", "duration")
         journal = Journal(folder)
@@ -110,27 +112,30 @@ def verify(
     elif broker is None or line is None:
         raise BadInput("give a run's folder, or --broker mqtt://HOST:PORT and --line ID")
     else:
+        address, topics = inputs.broker_address(broker), inputs.topics(line, prefix)
+        inputs.in_range("--connect-timeout", connect_timeout, 0.1, 1_000_000)
+        duration_s = durations.duration_s(duration)
         _require_writable(junit)
-        verdict = _verify_live(broker, line, prefix, connect_timeout, duration, log_level)
+        verdict = _verify_live(
+            address, topics, connect_timeout_s=connect_timeout, duration_s=duration_s
+        )
     print(jsonlib.dumps(verdict.as_json(), indent=2) if json else verdict.as_text())
     if junit:
-        junit.write_bytes(junit_xml(verdict))
-    if not verdict.passed:
-        raise typer.Exit(1)
+        junit.write_bytes(junit_xml(verdict, "verify"))
+    verdict.raise_unless_passed()
 
 
 def _resimulate(journal: "Journal", *, as_json: bool) -> None:
     from importlib.metadata import version
 
     from ats_services.journals.resimulation import resimulate
-    from ats_services.journals.verdict import printable
+    from ats_services.verdicts.check import printable
 
     result = resimulate(journal)
     counts = {"events": result.events, "commands": result.commands, "replies": result.replies}
     if as_json:
         difference = result.difference and result.difference.as_json()
-        fields = {"identical": not difference} | vars(result) | {"difference": difference}
-        print(jsonlib.dumps(fields, indent=2))
+        _print_json(identical=not difference, **(vars(result) | {"difference": difference}))
     elif result.difference:
         print(f"{result.difference.file}: the first difference is at line {result.difference.line}")
         print(result.difference.as_text())
@@ -144,30 +149,17 @@ def _resimulate(journal: "Journal", *, as_json: bool) -> None:
         if not result.has_end:
             print("The journal has no end line, and was compared as far as it goes.")
     if result.difference:
-        raise typer.Exit(1)
+        raise RunFailed(f"{journal.path} does not simulate as it was recorded")
 
 
 def _verify_live(
-    broker: str,
-    line: str,
-    prefix: str,
-    connect_timeout_s: float,
-    duration_s: float | None,
-    log_level: str,
+    address: "BrokerAddress", topics: "Topics", *, connect_timeout_s: float, duration_s: float
 ) -> "Verdict":
     import asyncio
 
     from ats_protocol.client import BrokerUnreachable, Link
-    from ats_services.cli import inputs
     from ats_services.journals.live import PARTICIPANT, LiveVerifier, subscriptions
-    from ats_services.logs import configure_logs
     from ats_services.stopping import stop_on_signals
-
-    configure_logs(log_level)
-    address, topics = inputs.broker_address(broker), inputs.topics(line, prefix)
-    inputs.in_range("--connect-timeout", connect_timeout_s, 0.1, 1_000_000)
-    if duration_s is not None:
-        inputs.in_range("--duration", duration_s, 0.1, MAX_SECONDS)
 
     async def listen() -> "Verdict":
         wanted = subscriptions(topics)
@@ -176,7 +168,7 @@ def _verify_live(
         verifier = LiveVerifier(link, stop)
         try:
             async with link:
-                return await verifier.verify(duration_s or math.inf)
+                return await verifier.verify(duration_s)
         except BrokerUnreachable as error:  # a verdict too, so that no older JUnit file stands
             return verifier.unheard(str(error))
 
@@ -185,8 +177,6 @@ def _verify_live(
 
 
 def _speed(text: str) -> float | None:
-    import re
-
     from ats_protocol.commands.clock import MAX_SPEED, MIN_SPEED
     from ats_protocol.message import abridged
     from ats_services.cli.inputs import NUMBER, in_range
@@ -218,6 +208,10 @@ def _require_writable(junit: Path | None, journal: Path | None = None) -> None:
         junit.open("ab").close()
     except OSError as error:
         raise BadInput(f"--junit: cannot write to {junit}: {error.strerror}") from None
+
+
+def _print_json(**fields: object) -> None:
+    print(jsonlib.dumps({"format_version": FORMAT_VERSION, **fields}, indent=2))
 
 
 def _listed(counts: dict[str, int]) -> str:

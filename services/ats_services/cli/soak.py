@@ -1,47 +1,47 @@
 """``ats soak``."""
 
-import re
-from typing import TYPE_CHECKING, Annotated
+import json as jsonlib
+import shlex
+from typing import Annotated
 
-from ats_services.cli import flags
-from ats_services.errors import BadInput, RunFailed
+from ats_services.cli import durations, flags
+from ats_services.errors import BadInput
 
-if TYPE_CHECKING:
-    from pathlib import Path
-
-    from ats_services.soak.outputs import Summary
-
-UNITS_S = {"s": 1, "m": 60, "h": 3600, "d": 86_400}
+KILL_EVERY_S = 30.0
 
 
 def soak(
     scenario: flags.Scenario,
     days: flags.Days = None,
-    wall: Annotated[
-        str | None, flags.option("wall", "TIME", "Stop after this real time, such as 20m or 3d.")
-    ] = None,
-    direct: flags.Direct = False,
+    duration: durations.Duration = None,
+    regulator: flags.Regulator = None,
+    k: flags.K = None,
+    settings: flags.Settings = None,
+    random_delays: flags.RandomDelays = 3.0,
+    random_faults: flags.RandomFaults = 1.0,
+    seed: flags.Seed = None,
     speed: flags.Speed = None,
+    direct: flags.Direct = False,
     broker: flags.Broker = None,
     mosquitto: Annotated[
         bool, flags.option("mosquitto", None, "Start Mosquitto in place of the embedded broker.")
     ] = False,
     prefix: flags.Prefix = "ats",
-    regulator: flags.Regulator = None,
-    seed: flags.Seed = None,
-    random_delays: flags.RandomDelays = 3.0,
-    random_faults: flags.RandomFaults = 1.0,
+    connect_timeout: flags.ConnectTimeout = 5.0,
+    detail: flags.Detail = None,
     chaos: Annotated[
         bool, flags.option("chaos", None, "Kill and restart the processes that it started.")
     ] = False,
     kill_every: Annotated[
-        float, flags.option("kill-every", "SECONDS", "The mean time between kills.")
-    ] = 30.0,
+        float | None,
+        flags.option("kill-every", "SECONDS", "The mean time between kills. Default: 30."),
+    ] = None,
     max_growth: Annotated[
         float, flags.option("max-growth", "PERCENT", "How far memory may rise after warm-up.")
     ] = 5.0,
-    journal_mb: flags.JournalMb = 128,
     out: flags.Out = None,
+    journal_mb: flags.JournalMb = 128,
+    no_report: flags.NoReport = False,
     json: flags.Json = False,
     log_level: flags.Log = flags.LogLevel.info,
 ) -> None:
@@ -49,104 +49,107 @@ def soak(
 
     The clock is lockstep unless --speed or --direct is given. The exit code is 1 if a check fails.
     """
-    import asyncio
-    import shlex
-
     from ats_protocol.commands.clock import MAX_SPEED, MIN_SPEED
     from ats_services.cli import inputs
-    from ats_services.cli.line_inputs import build_line
     from ats_services.logs import configure_logs
-    from ats_services.soak.outputs import summarise, write_outputs
-    from ats_services.soak.trial import Setup, Trial
+
+    configure_logs(log_level)
+    if direct and speed is not None:
+        raise BadInput("--direct and --speed are different clocks; give one of them")
+    if direct and broker is not None:
+        raise BadInput("--direct uses no broker; drop it, or drop --broker and ATS_BROKER")
+    if direct and (over_mqtt := _as_flags(mosquitto=mosquitto, chaos=chaos)):
+        raise BadInput(f"{over_mqtt[0]} needs a broker; drop --direct")
+    if broker is not None and mosquitto:
+        raise BadInput("--mosquitto starts a broker, and --broker names one; give one of them")
+    if kill_every is not None and not chaos:
+        raise BadInput("--kill-every needs --chaos; without that, nothing is killed")
+    if speed is not None:
+        inputs.in_range("--speed", speed, MIN_SPEED, MAX_SPEED)
+    if kill_every is not None:
+        inputs.in_range("--kill-every", kill_every, 1, 1_000_000)
+    inputs.in_range("--connect-timeout", connect_timeout, 0.1, 1_000_000)
+    inputs.in_range("--max-growth", max_growth, 0, 10_000)
+    inputs.in_range("--journal-mb", journal_mb, 16, 10**9)
+    duration_s = durations.duration_s(duration)
+    overrides = inputs.overrides(regulator, k, settings)
+    address = None if broker is None else inputs.broker_address(broker)
+
+    # Only now, since these take a second to load and a wrong flag need not wait for that.
+    import asyncio
+
+    from ats_protocol.plan import Regulation
+    from ats_services.analysis.output_folder import REPORT
+    from ats_services.cli.line_inputs import build_line
+    from ats_services.soak.crew import find_mosquitto
+    from ats_services.soak.outputs import write_outputs
+    from ats_services.soak.setup import Setup
+    from ats_services.soak.trial import Trial
     from ats_services.stopping import stop_on_signals
     from ats_simulator.scenario.model import MAX_DAYS
 
-    configure_logs(log_level)
-    wired = _flags(speed=speed, broker=broker, mosquitto=mosquitto, chaos=chaos)
-    if direct and wired:
-        raise BadInput(f"{wired[0].partition('=')[0]} needs a broker; drop --direct")
-    if broker and mosquitto:
-        raise BadInput("--mosquitto starts a broker, and --broker names one; give one of them")
-    inputs.in_range("--speed", 1 if speed is None else speed, MIN_SPEED, MAX_SPEED)
-    inputs.in_range("--kill-every", kill_every, 1, 10**6)
-    inputs.in_range("--max-growth", max_growth, 0, 10**4)
-    inputs.in_range("--journal-mb", journal_mb, 16, 10**9)
-    inputs.overrides(regulator, None, None, False)
-    address = None if broker is None else inputs.broker_address(broker)
-    wall_s = None if wall is None else _seconds(wall)
-    days = MAX_DAYS if wall and days is None else days
     chosen = build_line(
-        scenario, None, seed, None, days, random_delays, False, random_faults
+        scenario,
+        seed=seed,
+        days=MAX_DAYS if duration and days is None else days,
+        random_delays=random_delays,
+        random_faults=random_faults,
     ).scenario
-    traffic = _flags(
-        seed=chosen.seed, days=chosen.days, random_delays=random_delays, random_faults=random_faults
-    )
-    clock = _flags(speed=speed, lockstep=not direct and speed is None)
-    setup = Setup(
-        "direct" if direct else "paced" if speed else "lockstep",
-        [*traffic, *clock, *_flags(journal_mb=journal_mb), "--", scenario],
-        _flags(regulator=regulator),
-        inputs.topics(chosen.line.id, prefix),
-        address,
-        mosquitto,
-        wall_s,
-        kill_every if chaos else None,
-        chosen.seed,
-        inputs.output_path(out, scenario),
-    )
-    again = _flags(
-        wall=wall,
-        direct=direct,
+    overrides.over(Regulation(**chosen.regulation.model_dump()))  # refuses a wrong --set here
+    line_flags = _as_flags(
+        seed=chosen.seed,
+        days=chosen.days,
+        random_delays=random_delays,
+        random_faults=random_faults,
         speed=speed,
+        detail=detail,
+        journal_mb=journal_mb,
+    )
+    regulator_flags = _as_flags(regulator=regulator, k=k)
+    regulator_flags += [f"--set={each}" for each in settings or ()]
+    own_flags = _as_flags(
+        duration=duration,
+        direct=direct,
         broker=address,
         mosquitto=mosquitto,
-        prefix=prefix != "ats" and prefix,
-        regulator=regulator,
+        prefix=None if prefix == "ats" else prefix,
         chaos=chaos,
-        kill_every=chaos and kill_every,
+        kill_every=kill_every,
         max_growth=max_growth,
+    )
+    lockstep = not direct and speed is None
+    setup = Setup(
+        scenario=scenario,
+        seed=chosen.seed,
+        clock="direct" if direct else "lockstep" if lockstep else "paced",
+        line_flags=line_flags + _as_flags(lockstep=lockstep),
+        regulator_flags=regulator_flags,
+        topics=inputs.topics(chosen.line.id, prefix),
+        broker=address,
+        connect_timeout_s=connect_timeout,
+        mosquitto=find_mosquitto() if mosquitto else None,
+        duration_s=duration_s,
+        kill_every_s=(kill_every or KILL_EVERY_S) if chaos else None,
+        max_growth_percent=max_growth,
+        command=shlex.join(["ats", "soak", scenario, *line_flags, *regulator_flags, *own_flags]),
+        path=inputs.output_path(out, scenario),
     )
     with stop_on_signals() as stop:
         trial = Trial(setup, stop)
         asyncio.run(trial.run())
-        command = shlex.join(["ats", "soak", scenario, *traffic, *again])
-        summary = summarise(trial, max_growth, command, cut_short=stop.requested)
-        write_outputs(trial, summary)
-    _print_verdict(summary, setup.path, as_json=json)
-    if summary["verdict"] == "failed":
-        raise RunFailed(f"the soak failed. Reproduce it with: {command}")
-    if summary["verdict"] == "interrupted":
-        raise KeyboardInterrupt
+        summary = write_outputs(trial, report=not no_report)
+    if json:
+        print(jsonlib.dumps(summary, indent=2))
+    else:
+        print(trial.verdict.as_text())
+        print(f"Outputs: {setup.path}" if no_report else f"Report: {setup.path / REPORT}")
+    trial.verdict.raise_unless_passed()
 
 
-def _flags(**values: object) -> list[str]:
+def _as_flags(**values: object) -> list[str]:
+    """None and False are left out, and True is a flag with no value."""
     return [
         f"--{name.replace('_', '-')}" + ("" if value is True else f"={value}")
         for name, value in values.items()
         if value is not None and value is not False
     ]
-
-
-def _seconds(text: str) -> float:
-    match = re.fullmatch(r"([0-9]{1,9}(?:\.[0-9]+)?)([smhd])", text.strip())
-    if not match or not float(match[1]):
-        raise BadInput(f"--wall: found {text[:40]!r}; write a time such as 90s, 20m, 12h or 3d")
-    return float(match[1]) * UNITS_S[match[2]]
-
-
-def _print_verdict(summary: "Summary", path: "Path", *, as_json: bool) -> None:
-    import json
-
-    if as_json:
-        print(json.dumps(summary, indent=2))
-        return
-    for check in summary["checks"]:
-        print(f"{check['result']:8}{check['title']}", *check["details"][:3], sep="\n" + " " * 10)
-    counts = summary["counts"]
-    print(
-        f"\nThe soak {summary['verdict'].replace('interrupted', 'was interrupted')}: "
-        f"{summary['line_days']:g} days, {counts.get('stops', 0):,} stops, "
-        f"{counts.get('commands', 0):,} commands, {counts.get('faults', 0):,} faults and "
-        f"{sum(summary['kills'].values())} kills in {summary['wall_s']:g} s."
-        f"\nReport: {path / 'report.html'}"
-    )

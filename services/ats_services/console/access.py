@@ -38,7 +38,7 @@ def cookie_name(request: Request) -> str:
 
 class Access:
     def __init__(
-        self, host: str, token: str | None, names: Iterable[str] = (), *, read_only: bool = False
+        self, host: str, *, token: str | None, names: Iterable[str], read_only: bool
     ) -> None:
         names = {name.lower() for name in names}
         if not host.strip() or host.isdigit():

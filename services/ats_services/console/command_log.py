@@ -1,15 +1,22 @@
 """Commands that were heard on the wire or sent from the page, matched with their replies."""
 
-from collections import OrderedDict, deque
+from collections import deque
 from dataclasses import dataclass, field
 from typing import Any
 
 from ats_protocol.commands import KnownCommand, Reply
+from ats_services.recent import Recent
 
 REMEMBERED = 5000
 SHOWN = 50
 NO_REPLY_S = 5.0
-PINS = {"type", "id", "run_id", "expires_ms", "reason"}
+MAX_REASON_LENGTH = 500
+UNLISTED = {"type", "id", "run_id", "expires_ms", "reason", "automatic", "trip", "stop_sequence"}
+
+
+def particulars(command: KnownCommand) -> dict[str, Any]:
+    """The fields that tell a person what it does."""
+    return command.model_dump(exclude=UNLISTED, exclude_defaults=True)
 
 
 @dataclass(slots=True)
@@ -22,8 +29,8 @@ class Entry:
 
 class CommandLog:
     def __init__(self) -> None:
-        self._entries: OrderedDict[str, Entry] = OrderedDict()
-        self._early: OrderedDict[str, list[Reply]] = OrderedDict()  # topics may overtake
+        self._entries: Recent[str, Entry] = Recent(REMEMBERED)
+        self._early: Recent[str, list[Reply]] = Recent(REMEMBERED)  # topics may overtake
         self._by_hand: deque[Entry] = deque(maxlen=SHOWN)
 
     def note(self, command: KnownCommand, by: str, now_s: float) -> list[Reply]:
@@ -31,8 +38,6 @@ class CommandLog:
         if command.id in self._entries:
             return []
         self._entries[command.id] = entry = Entry(command, by, now_s)
-        if len(self._entries) > REMEMBERED:
-            self._entries.popitem(last=False)
         if not getattr(command, "automatic", False) and command.type != "drive":
             self._by_hand.append(entry)
         return self._early.pop(command.id, [])
@@ -42,8 +47,6 @@ class CommandLog:
         entry = self._entries.get(reply.id)
         if entry is None:
             self._early[reply.id] = [*self._early.get(reply.id, [])[:1], reply]
-            if len(self._early) > REMEMBERED:
-                self._early.popitem(last=False)
             return None
         if any(each.status != "accepted" or reply.status == "accepted" for each in entry.replies):
             return None
@@ -61,9 +64,9 @@ class CommandLog:
         return {
             "id": entry.command.id,
             "type": entry.command.type,
-            "fields": entry.command.model_dump(exclude=PINS, exclude_defaults=True),
+            "fields": particulars(entry.command),
             "by": entry.by,
             "status": reply.status if reply else waiting,
-            "reason": reply.reason[:500] if reply else "",
+            "reason": reply.reason[:MAX_REASON_LENGTH] if reply else "",
             "time_ms": reply.time_ms if reply else None,
         }

@@ -1,7 +1,7 @@
 """The trains in service, as the events tell of them.
 
 With telemetry a train is where it says it is. Without, it is placed between its stops by the plan's
-run time, and marked as estimated.
+run time.
 """
 
 from dataclasses import dataclass, field
@@ -12,6 +12,7 @@ from ats_protocol.schedule import Schedule
 from ats_protocol.snapshot import Snapshot, TrainState
 
 NEARLY_THERE = 0.97  # of a run: an estimate waits here for the arrival
+MAX_DOOR_STEPS = 16  # obstructed doors go round and round
 DOORS_AFTER = {
     "berthed": "berthed",
     "open_doors": "opening",
@@ -157,4 +158,5 @@ class Fleet:
 
     def _note_doors(self, train: Train, doors: str, time_ms: int) -> None:
         if doors != train.doors:
-            train.doors, train.door_cycle = doors, [*train.door_cycle[-15:], (doors, time_ms)]
+            train.doors = doors
+            train.door_cycle = [*train.door_cycle, (doors, time_ms)][-MAX_DOOR_STEPS:]

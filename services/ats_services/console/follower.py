@@ -8,6 +8,7 @@ from typing import Any
 import structlog
 from pydantic_core import from_json, to_json
 
+from ats_protocol.advice import Advice
 from ats_protocol.client import Link, Received
 from ats_protocol.commands import (
     KnownCommand,
@@ -24,6 +25,7 @@ from ats_protocol.presence import HEARTBEAT_S, LINE, Status
 from ats_protocol.snapshot import Snapshot
 from ats_protocol.topics import Topics
 from ats_services.console.access import Refused
+from ats_services.console.holds import BY_OPERATOR, BY_REGULATOR
 from ats_services.console.picture import Picture
 from ats_services.logs import BadMessages
 from ats_services.stopping import POLL_S, Stop
@@ -33,6 +35,7 @@ ASK_AGAIN_S = 1.0
 REFRESH_S = 30.0  # while someone watches: a scenario's script can hold a train with no event
 UNSETTLED_REFRESH_S = 3.0
 MAX_PARTICIPANTS = 100
+MAX_NAME_LENGTH = 64
 MAX_COMMANDS_PER_S = 20
 MESSAGES_PER_TURN = 200
 
@@ -42,7 +45,7 @@ log = structlog.get_logger("console")
 def subscriptions(topics: Topics) -> list[str]:
     """A regulator's reasons are in its commands, which in lockstep travel in its acks."""
     own = [topics.plan, topics.status(), topics.event(), topics.snapshot, topics.reply]
-    return [*own, topics.command, topics.ack()]
+    return [*own, topics.command, topics.ack(), topics.advice()]
 
 
 class Follower:
@@ -52,7 +55,7 @@ class Follower:
         self.viewers = 0
         self._bad_messages = BadMessages(log)
         self._statuses: dict[str, tuple[Status, float]] = {}
-        self._boot_ids: dict[str, str] = {}  # the line's, by run
+        self._line_boot_id: str | None = None  # as last heard in the run on show
         self._asked_s = 0.0
         self._sent_s: deque[float] = deque(maxlen=MAX_COMMANDS_PER_S)
 
@@ -65,7 +68,8 @@ class Follower:
                 except MalformedMessage as error:
                     self._bad_messages.note(received.channel, str(error))
             self._ask_for_what_is_missing()
-            if (handled := handled + 1) % MESSAGES_PER_TURN == 0:
+            handled += 1
+            if handled % MESSAGES_PER_TURN == 0:
                 await self._link.hand_over()  # a flood of events must not starve the pages
 
     def health(self) -> dict[str, Any]:
@@ -154,7 +158,7 @@ class Follower:
         elif received.channel == "plan":
             plan = decode(Plan, payload)
             if picture is None or picture.plan.run_id != plan.run_id:
-                self.picture = Picture(plan)
+                self.picture, self._line_boot_id = Picture(plan), None
                 log.info("following", line=plan.line, run_id=plan.run_id, detail=plan.detail)
             elif not received.retained:  # the line has reconnected, and events may be gone
                 picture.wants_snapshot = True
@@ -173,26 +177,28 @@ class Follower:
                 picture.hear_reply(decode(Reply, received.payload))
             case "command":
                 self._hear_command(picture, received.payload)
+            case "advice":
+                picture.hear_advice(decode(Advice, received.payload))
             case "ack":
                 for fields in decode(Ack, received.payload).commands:
                     self._hear_command(picture, to_json(fields))
 
     def _hear_command(self, picture: Picture, payload: bytes) -> None:
         command = decode_command(payload)
-        by = "the regulator" if getattr(command, "automatic", False) else "an operator"
+        by = BY_REGULATOR if getattr(command, "automatic", False) else BY_OPERATOR
         picture.hear_command(command, by, time.monotonic())
 
     def _hear_status(self, received: Received) -> None:
-        name = received.subtopic[:64]
+        name = received.subtopic[:MAX_NAME_LENGTH]
         if not received.payload:
             self._statuses.pop(name, None)
             return
         status, picture = decode(Status, received.payload), self.picture
         if name == LINE and picture and status.run_id == picture.plan.run_id:
-            if self._boot_ids.setdefault(picture.plan.run_id, status.boot_id) != status.boot_id:
+            if self._line_boot_id not in (None, status.boot_id):
                 # It has resumed from a checkpoint, so its time and its seq may have gone back.
                 picture = self.picture = Picture(picture.plan)
-            self._boot_ids = {picture.plan.run_id: status.boot_id}
+            self._line_boot_id = status.boot_id
             if status.clock:
                 picture.tell_time(status.clock.time_ms)
             if received.retained or self._line is None or self._state_of(LINE) != "online":

@@ -8,9 +8,10 @@ from ats_protocol.commands import AdjustDwell, Reply
 from ats_protocol.events import Arrival, Departure
 
 MAX_PAST_HOLDS = 300
+BY_REGULATOR, BY_OPERATOR = "the regulator", "an operator"
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, kw_only=True)
 class Hold:
     id: str
     train: str
@@ -47,8 +48,16 @@ class Holds:
             self._take(command.train, command.station, command.trip)
             if command.extra_ms <= 0:
                 return
-            visit = (command.train, command.station, command.trip)
-            known = Hold(command.id, *visit, command.extra_ms, by, command.reason, reply.time_ms)
+            known = Hold(
+                id=command.id,
+                train=command.train,
+                station=command.station,
+                trip=command.trip,
+                extra_ms=command.extra_ms,
+                by=by,
+                reason=command.reason,
+                time_ms=reply.time_ms,
+            )
             self._open.append(known)
         if reply.status == "applied":
             known.state, known.time_ms = "holding", reply.time_ms
@@ -63,8 +72,16 @@ class Holds:
         hold = self._take(event.train, event.station, event.trip)
         if event.extra_ms <= 0:
             return
-        visit = (event.train, event.station, event.trip)
-        hold = hold or Hold(f"seq-{event.seq}", *visit, 0, "someone unheard", None, 0)
+        hold = hold or Hold(
+            id=f"seq-{event.seq}",
+            train=event.train,
+            station=event.station,
+            trip=event.trip,
+            extra_ms=event.extra_ms,
+            by="someone unheard",
+            reason=None,
+            time_ms=event.time_ms,
+        )
         if hold.state != "holding":
             hold.time_ms = event.time_ms - event.extra_ms
         hold.state, hold.extra_ms, hold.direction = "over", event.extra_ms, event.direction

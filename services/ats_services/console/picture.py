@@ -5,15 +5,17 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from ats_protocol import events
+from ats_protocol.advice import Advice
 from ats_protocol.commands import AdjustDwell, KnownCommand, Reply, RequestPlan, RequestSnapshot
 from ats_protocol.message import MalformedMessage
 from ats_protocol.plan import Plan, Trip
 from ats_protocol.schedule import Schedule
 from ats_protocol.snapshot import Adjustment, Restraint, Restriction, Snapshot, TrainState
+from ats_services.console.advice import AdviceList
 from ats_services.console.command_log import CommandLog
 from ats_services.console.fleet import Fleet, Train
 from ats_services.console.headways import Headways
-from ats_services.console.holds import Hold, Holds
+from ats_services.console.holds import BY_OPERATOR, BY_REGULATOR, Hold, Holds
 from ats_services.console.reasons import reasons, restraints_on
 
 MAX_MARKS = 10_000
@@ -44,12 +46,12 @@ class Picture:
                 raise MalformedMessage(f"pattern {pattern.id} has unknown station {min(strange)}")
         self.plan, self._schedule = plan, Schedule(plan)
         self.fleet, self.headways = Fleet(self._schedule), Headways(self._schedule)
-        self.holds, self.commands = Holds(), CommandLog()
+        self.holds, self.commands, self._advice = Holds(), CommandLog(), AdviceList()
         self.now_ms = 0
         self.wants_snapshot = True
         self.marks_made = 0
         self._marks: deque[Mark] = deque(maxlen=MAX_MARKS)
-        self._followed: set[str] = set()
+        self._followed: set[str] = set()  # trains whose last mark is known to be their latest
         self._last_seq = dict.fromkeys(events.DETAILS, 0)
         self._alarms: dict[int, events.Alarm] = {}
         self._faults: dict[str, events.Fault] = {}
@@ -91,8 +93,7 @@ class Picture:
             case events.Departure():
                 self.headways.departed(event)
                 self.holds.departed(event)
-                if event.train not in self.fleet.trains:
-                    self._followed.discard(event.train)
+                self._forget_trains_out_of_service()
             case events.Alarm():
                 self._alarms[event.seq] = event
                 if len(self._alarms) > MAX_ALARMS:
@@ -110,6 +111,7 @@ class Picture:
             case events.TripAdded():
                 self._added[event.trip] = self._schedule.trip(event.trip)
             case events.TripCancelled():
+                self._forget_trains_out_of_service()
                 self.wants_snapshot = True
 
     def hear_command(self, command: KnownCommand, by: str, now_s: float) -> None:
@@ -125,6 +127,10 @@ class Picture:
         elif entry.command.type in SILENT_COMMANDS and reply.status != "rejected":
             self.wants_snapshot = True
 
+    def hear_advice(self, advice: Advice) -> None:
+        if advice.run_id == self.plan.run_id:
+            self._advice.hear(advice)
+
     def restore(self, snapshot: Snapshot) -> None:
         if snapshot.run_id != self.plan.run_id or snapshot.seq < max(self._last_seq.values()):
             return
@@ -139,6 +145,7 @@ class Picture:
             self._events_were_lost("stops")
         self._last_seq = dict.fromkeys(events.DETAILS, snapshot.seq)
         self.fleet.restore(snapshot)
+        self._forget_trains_out_of_service()
         self.holds.restore(
             [self._hold(each, snapshot) for each in snapshot.adjustments if each.extra_ms > 0]
         )
@@ -162,6 +169,7 @@ class Picture:
             ],
             "holds": self.holds.all(),
             "commands": self.commands.shown(now_s),
+            "advice": self._advice.shown(),
             "alarms": list(self._alarms.values()),
             "faults": list(self._faults.values()),
             "restraints": self._restraints,
@@ -198,6 +206,12 @@ class Picture:
             "headway": self.headways.of_train.get(train.id),
         }
 
+    def _forget_trains_out_of_service(self) -> None:
+        """One that comes back from the depot must not show its last trip's headway."""
+        self._followed.intersection_update(self.fleet.trains)
+        for train in self.headways.of_train.keys() - self.fleet.trains.keys():
+            del self.headways.of_train[train]
+
     def _events_were_lost(self, detail: events.Detail) -> None:
         self.wants_snapshot = True
         if detail == "stops":
@@ -230,7 +244,7 @@ class Picture:
             station=self._schedule.call(trip.id, index).station,
             trip=trip.id,
             extra_ms=adjustment.extra_ms,
-            by="the regulator" if adjustment.automatic else "an operator",
+            by=BY_REGULATOR if adjustment.automatic else BY_OPERATOR,
             reason=None,
             time_ms=snapshot.time_ms,
             direction=self._schedule.pattern(trip.id).direction,

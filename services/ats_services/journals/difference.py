@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import islice, zip_longest
 from typing import Any
 
-from ats_services.journals.verdict import printable
+from ats_services.verdicts.check import printable
 
 MOST_FIELDS = 12
 MAX_SHOWN_LENGTH = 600
@@ -36,7 +36,13 @@ class Difference:
 
     def as_json(self) -> dict[str, Any]:
         fields = {name: {"recorded": was, "resimulated": now} for name, was, now in self.fields}
-        return vars(self) | {"fields": fields}
+        return {
+            "file": self.file,
+            "line_number": self.line,
+            "recorded": self.recorded,
+            "resimulated": self.resimulated,
+            "fields": fields,
+        }
 
 
 def _differing(path: str, was: Any, now: Any) -> Iterator[tuple[str, Any, Any]]:

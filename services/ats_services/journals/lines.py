@@ -59,7 +59,7 @@ class Journal:
     def all_lines(self) -> Iterator[Line | BadLine]:
         """But for headers. A torn last line, as a killed run leaves, is left out too."""
         for part in self.parts:
-            yield from _lines_of(part, may_be_torn=part == self.path)
+            yield from lines_of(part, may_be_torn=part == self.path)
 
     def lines(self) -> Iterator[Line]:
         """The same, but a bad line is an error."""
@@ -69,7 +69,7 @@ class Journal:
             yield line
 
 
-def _lines_of(part: Path, *, may_be_torn: bool) -> Iterator[Line | BadLine]:
+def lines_of(part: Path, *, may_be_torn: bool) -> Iterator[Line | BadLine]:
     number = 1
     try:
         with gzip.open(part) if part.suffix == ".gz" else part.open("rb") as file:

@@ -13,11 +13,12 @@ from ats_protocol.message import MalformedMessage, abridged, decode
 from ats_protocol.plan import Plan
 from ats_protocol.presence import LINE, Status
 from ats_protocol.topics import Topics
-from ats_services.journals.recent import Recent
 from ats_services.journals.resequencing import Resequencer
-from ats_services.journals.verdict import Place, Verdict
+from ats_services.journals.verdict import RunVerdict
 from ats_services.journals.verifier import Verifier
+from ats_services.recent import Recent
 from ats_services.stopping import POLL_S, Stop
+from ats_services.verdicts.check import NOWHERE, Place
 
 PARTICIPANT = "verifier"
 SILENCE_S = 10.0  # five heartbeats
@@ -36,10 +37,10 @@ def subscriptions(topics: Topics) -> list[str]:
 class _Run:
     """One run, from where the verifier joined it."""
 
-    def __init__(self, verdict: Verdict, plan: Plan, *, from_start: bool) -> None:
+    def __init__(self, verdict: RunVerdict, plan: Plan, *, from_start: bool) -> None:
         self._verdict, self.id, self._first_seq = verdict, plan.run_id, 0
         self._verifier = Verifier(verdict, plan, live=True, from_start=from_start)
-        self._losses_before = verdict.sequence.faults + verdict.schema.faults
+        self._losses_before = verdict.sequence.failed + verdict.schema.failed
         self.events = Resequencer(from_start=from_start)
         self.last_seq = math.inf  # set once the verifier is only waiting for gaps to fill
         self.finished = self.offline = False
@@ -61,7 +62,7 @@ class _Run:
     def conclude(self) -> None:
         verdict, events = self._verdict, self.events
         self.catch_up(math.inf)
-        if verdict.sequence.faults + verdict.schema.faults > self._losses_before:
+        if verdict.sequence.failed + verdict.schema.failed > self._losses_before:
             self._verifier.outcomes.replies_may_be_lost()
         self._verifier.finish(run_ended=self.finished)
         if len(verdict.notes) < MOST_NOTES:
@@ -76,7 +77,7 @@ class _Run:
 class LiveVerifier:
     def __init__(self, link: Link, stop: Stop, silence_s: float = SILENCE_S) -> None:
         self._link, self._stop, self._silence_s = link, stop, silence_s
-        self._verdict = Verdict(f"{link.broker}/{link.topics.root}#")
+        self._verdict = RunVerdict(f"{link.broker}/{link.topics.root}#")
         self._plan: Plan | None = None
         self._run: _Run | None = None
         # A run that began before we came. Even while it waits, commands may cause events.
@@ -85,7 +86,7 @@ class LiveVerifier:
         self._before_the_plan: deque[Event | Reply | Status] = deque(maxlen=MOST_BEFORE_THE_PLAN)
         self._heard_at_s = time.monotonic()
 
-    async def verify(self, duration_s: float = math.inf) -> Verdict:
+    async def verify(self, duration_s: float = math.inf) -> RunVerdict:
         """Until the run finishes, the line falls silent, the time is up or a stop is requested."""
         log.info("listening", topics=f"{self._link.topics.root}#")
         verdict, until_s = self._verdict, time.monotonic() + duration_s
@@ -100,18 +101,19 @@ class LiveVerifier:
             await self._hear_out(run)
             run.conclude()
             if run.offline and not run.finished:
-                verdict.input.fail(Place(), "the line went offline or silent before its run ended")
+                verdict.input.fail(NOWHERE, "the line went offline or silent before its run ended")
         if self._before_the_plan:
             run_id = self._before_the_plan[-1].run_id
-            verdict.input.fail(Place(), f"run {run_id} was heard, but not its plan")
+            verdict.input.fail(NOWHERE, f"run {run_id} was heard, but not its plan")
         elif not verdict.input.examined:
             self.unheard("check --line, --prefix and --broker, and that the line is running")
         if self._link.dropped:
-            verdict.notes.append(f"The verifier fell behind, and dropped {self._link.dropped:,}.")
+            dropped = f"{self._link.dropped:,} messages"
+            verdict.notes.append(f"The verifier fell behind, and dropped {dropped}.")
         return verdict
 
-    def unheard(self, why: str) -> Verdict:
-        self._verdict.input.fail(Place(), f"no event was heard: {why}")
+    def unheard(self, why: str) -> RunVerdict:
+        self._verdict.input.fail(NOWHERE, f"no event was heard: {why}")
         return self._verdict
 
     async def _hear_out(self, run: _Run) -> None:
@@ -134,7 +136,7 @@ class LiveVerifier:
                 message = _read(received)
             except MalformedMessage as error:
                 topic = f"{received.channel}/{received.subtopic}".rstrip("/")
-                self._verdict.schema.fail(Place(), f"on {abridged(topic)}: {error}")
+                self._verdict.schema.fail(NOWHERE, f"on {abridged(topic)}: {error}")
             else:
                 if isinstance(message, Status) and received.retained:
                     self._begun_before = message.run_id

@@ -17,9 +17,9 @@ from ats_protocol.presence import Clock, Status
 from ats_protocol.topics import Topics, checked_level
 from ats_services.analysis.journal import End
 from ats_services.journals.lines import BadLine, Journal, Line
-from ats_services.journals.recent import Recent
 from ats_services.journals.replay_commands import REMEMBERED_COMMANDS, ReplayCommands
 from ats_services.logs import BadMessages
+from ats_services.recent import Recent
 from ats_services.stopping import POLL_S, Stop
 
 MAX_BACKLOG = 200  # messages not yet with the broker; past this, the replay waits for it
@@ -34,7 +34,7 @@ def subscriptions(topics: Topics) -> list[str]:
 
 
 class Replay:
-    def __init__(self, journal: Journal, link: Link, stop: Stop, speed: float | None) -> None:
+    def __init__(self, journal: Journal, link: Link, stop: Stop, *, speed: float | None) -> None:
         """With no speed, it goes as fast as the broker takes it."""
         self._journal, self._link, self._stop, self._speed = journal, link, stop, speed
         self.run_id = uuid.uuid4().hex[:12]

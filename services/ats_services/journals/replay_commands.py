@@ -11,8 +11,8 @@ from ats_protocol.commands import (
 )
 from ats_protocol.message import MalformedMessage
 from ats_protocol.plan import Plan
-from ats_services.journals.recent import Recent
 from ats_services.logs import BadMessages
+from ats_services.recent import Recent
 
 REMEMBERED_COMMANDS = 10_000
 

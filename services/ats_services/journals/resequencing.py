@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from ats_protocol.events import Event, Fault
-from ats_services.journals.recent import Recent
+from ats_services.recent import Recent
 
 GAP_PATIENCE_S = 3.0  # a missing event has this long to turn up, before it counts as lost
 SLOW_WIRE_PATIENCE_S = 30.0  # instead, once the wire is known to hold messages back

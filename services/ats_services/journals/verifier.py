@@ -1,31 +1,29 @@
 """Puts one run's events and replies through every check. It does no I/O."""
 
-from ats_protocol.commands import Reply
 from ats_protocol.events import Alarm, Event
 from ats_protocol.plan import Plan
-from ats_services.analysis.journal import End, LoggedCommand
 from ats_services.journals.checks.doors import Doors
 from ats_services.journals.checks.motion import OpenDoors, Overspeed
 from ats_services.journals.checks.numbering import Numbering
 from ats_services.journals.checks.occupation import Occupation
 from ats_services.journals.checks.outcomes import Outcomes
 from ats_services.journals.checks.twc import TwcOrder
-from ats_services.journals.lines import BadLine, Journal
-from ats_services.journals.verdict import Place, Verdict
+from ats_services.journals.verdict import RunVerdict
+from ats_services.verdicts.check import Place
 
 
 class Verifier:
-    def __init__(self, verdict: Verdict, plan: Plan, *, live: bool, from_start: bool) -> None:
+    def __init__(self, verdict: RunVerdict, plan: Plan, *, live: bool, from_start: bool) -> None:
         self._verdict, self._plan = verdict, plan
         self._numbering = Numbering(verdict.sequence, from_start=from_start)
         self.outcomes = Outcomes(verdict.outcomes, live=live, from_start=from_start)
         self._now_ms: int | None = None
         if plan.moving_block:
-            verdict.shared_block.unsupported = "under moving block, trains may share a block"
+            verdict.shared_block.why_skipped = "under moving block, trains may share a block"
         elif plan.detail == "stops":
-            verdict.shared_block.unsupported = "it needs a run with --detail signalling"
+            verdict.shared_block.why_skipped = "it needs a run with --detail signalling"
         if plan.detail != "telemetry":
-            verdict.overspeed.unsupported = "it needs a run with --detail telemetry"
+            verdict.overspeed.why_skipped = "it needs a run with --detail telemetry"
         self._forget_the_trains()
 
     def event(self, event: Event, place: Place) -> None:
@@ -74,48 +72,3 @@ class Verifier:
         self._occupation = Occupation(verdict.shared_platform, blocks, plan)
         self._open_doors = OpenDoors(verdict.moved_with_doors_open)
         self._overspeed = Overspeed(verdict.overspeed)
-
-
-def verify_journal(journal: Journal) -> Verdict:
-    verdict, plan = Verdict(str(journal.path)), journal.header.plan
-    verifier = Verifier(verdict, plan, live=False, from_start=journal.has_start)
-    end: End | None = None
-    tail_is_whole = True  # a bad line with no event after it leaves no gap in seq
-    for line in journal.all_lines():
-        verdict.schema.examined += 1
-        part = line.part.name if len(journal.parts) > 1 else None
-        if isinstance(line, BadLine):
-            verdict.schema.fail(Place(line.number, part=part), line.problem)
-            verifier.outcomes.replies_may_be_lost()
-            tail_is_whole = False
-            continue
-        entry = line.entry
-        seq = entry.seq if isinstance(entry, Event) else None
-        place = Place(line.number, seq, entry.time_ms, part)
-        if end:
-            verdict.schema.fail(place, "it comes after the journal's end")
-            continue
-        if isinstance(entry, Event | Reply) and entry.run_id != plan.run_id:
-            verdict.schema.fail(place, f"it is of run {entry.run_id}, not {plan.run_id}")
-        if isinstance(entry, Event):
-            verifier.event(entry, place)
-            tail_is_whole = True
-            continue
-        verifier.time_is(entry.time_ms, place)
-        if isinstance(entry, Reply):
-            verifier.outcomes.reply(entry, place)
-        elif isinstance(entry, LoggedCommand):
-            verifier.outcomes.command(entry.command.id, place)
-        else:
-            end = entry
-    completed = end is not None and end.outcome == "completed"
-    verifier.finish(run_ended=end is not None, completed=completed and tail_is_whole)
-    if not verdict.input.examined:
-        verdict.input.fail(Place(), "the journal holds no events")
-    if not journal.has_start:
-        verdict.notes.append(f"Parts before number {journal.header.part} are gone, and unchecked.")
-    if end is None:
-        verdict.notes.append(
-            "The journal has no end line, so its run was killed or is still going."
-        )
-    return verdict

@@ -1,113 +1,112 @@
-"""Checks a journal as it is written: safety, progress, and one outcome for each command."""
+"""Checks a soak's journal as it is written, since its oldest parts are soon deleted.
 
-from collections import Counter, OrderedDict
+Every line goes through the checks of ``ats verify``. To those the audit adds what only a soak can
+demand: that trains keep moving, and that no command waits for ever, is lost or is done twice.
+"""
+
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
 from ats_protocol.commands import Reply
-from ats_protocol.events import Alarm, Arrival, Departure, Event, Fault, TripCancelled
-from ats_protocol.schedule import Schedule
-from ats_services.analysis.journal import End, Entry, LoggedCommand, earlier_parts, read_part
-from ats_services.soak.verdict import Findings
-from ats_simulator.scenario.fields import clock_time
+from ats_protocol.events import Event, Fault
+from ats_services.analysis.journal import LoggedCommand, earlier_parts, read_part
+from ats_services.errors import BadInput
+from ats_services.journals.lines import BadLine, Line, lines_of
+from ats_services.journals.recorded import JournalVerifier
+from ats_services.recent import Recent
+from ats_services.soak.progress import Progress
+from ats_services.soak.verdict import SoakVerdict
+from ats_services.verdicts.check import NOWHERE, Place
 
 STUCK_MS = 2 * 3_600_000  # in service, with neither an arrival nor a departure
-UNANSWERED_MS = 24 * 3_600_000
+UNDECIDED_MS = 24 * 3_600_000  # accepted, with no outcome
 LOOK_EVERY_MS = 600_000
-REMEMBERED_OUTCOMES = 100_000
+REMEMBERED_COMMANDS = 100_000
 
 
 class Audit:
-    def __init__(self, findings: Findings) -> None:
-        self.counts: Counter[str] = Counter()
-        self.end: End | None = None
-        self.time_ms = 0
-        self.owed: set[str] = set()  # ids that were answered on the wire, and must turn up here
-        self._findings = findings
-        self._schedule: Schedule | None = None
-        self._part = self._seq = self._look_at_ms = 0
-        self._moved_ms: dict[str, int] = {}  # by trip in service
-        self._waiting: dict[str, int] = {}  # commands with no outcome yet, and when they came
-        self._settled: OrderedDict[str, None] = OrderedDict()
+    def __init__(self, verdict: SoakVerdict, journal: Path) -> None:
+        self._verdict, self._journal = verdict, journal
+        self.time_ms = self.faults = 0
+        self.replies: Counter[str] = Counter()
+        self._checks: tuple[JournalVerifier, Progress] | None = None  # from the first header on
+        self._parts_read = self._look_at_ms = 0
+        self._carried_out: Recent[str, None] = Recent(REMEMBERED_COMMANDS)
+        self._owed: set[str] = set()
 
-    def follow(self, journal: Path, *, to_the_end: bool = False) -> Iterator[None]:
-        """Yields at each entry. The present part is left to the end: a resume cuts it back."""
-        parts = [each for each in earlier_parts(journal) if to_the_end or each.suffix == ".gz"]
-        parts = [each for each in parts if int(each.name.split(".")[1]) > self._part]
-        for path in [*parts, journal] if to_the_end else parts:
-            header, entries = read_part(path)
-            self._part, self._schedule = header.part, self._schedule or Schedule(header.plan)
-            for entry in entries:
-                self.take(entry)
-                yield
+    def expect(self, command_id: str) -> None:
+        """It was answered on the wire, so it must turn up in the journal."""
+        self._owed.add(command_id)
 
-    def take(self, entry: Entry | End) -> None:
+    def finished_parts(self) -> list[Path]:
+        """Those yet to be read. Until it is compressed, a part may be moved or cut back."""
+        return [part for part in self._unread_parts() if part.suffix == ".gz"]
+
+    def read(self, part: Path) -> Iterator[None]:
+        """It yields at each line, so that the caller can attend to other things."""
+        try:
+            header, _ = read_part(part)
+        except BadInput as error:
+            self._verdict.input.fail(NOWHERE, str(error))
+            return
+        self._parts_read = header.part
+        verifier, progress = self._checks = self._checks or (
+            JournalVerifier(self._verdict, header, in_parts=True),
+            Progress(self._verdict.progress, header.plan),
+        )
+        for line in lines_of(part, may_be_torn=part == self._journal):
+            self._take(line, verifier, progress)
+            yield
+
+    def conclude(self, *, recovered: bool) -> None:
+        """Once the line has stopped. If that was just after a kill, its journal may be short."""
+        for part in [*self._unread_parts(), self._journal]:
+            for _ in self.read(part):
+                pass
+        if self._checks is None:
+            return
+        verifier, progress = self._checks
+        verifier.finish()
+        completed = verifier.end is not None and verifier.end.outcome == "completed"
+        if completed:
+            progress.require_a_move_since(self.time_ms + 1)  # none may be left in service
+        if recovered or completed:
+            for command_id in sorted(self._owed - self._carried_out.keys()):
+                error = f"{command_id} was answered, and is not in the journal"
+                self._verdict.commands.fail(NOWHERE, error)
+
+    def _unread_parts(self) -> list[Path]:
+        return [part for part in earlier_parts(self._journal) if _number(part) > self._parts_read]
+
+    def _take(self, line: Line | BadLine, verifier: JournalVerifier, progress: Progress) -> None:
+        place = verifier.take(line)
+        if isinstance(line, BadLine):
+            return
+        entry = line.entry
         self.time_ms = entry.time_ms
         if isinstance(entry, Event):
-            self._event(entry)
+            progress.hear(entry, place)
+            if isinstance(entry, Fault) and entry.active:
+                self.faults += 1
         elif isinstance(entry, LoggedCommand):
-            self._command(entry)
+            self._take_command(entry.command.id, place)
         elif isinstance(entry, Reply):
-            self._reply(entry)
-        else:
-            self.end = entry
-        if self.end or entry.time_ms >= self._look_at_ms or not self._look_at_ms:
+            self.replies[entry.status] += 1
+        if entry.time_ms >= self._look_at_ms:
             self._look_at_ms = entry.time_ms + LOOK_EVERY_MS
-            self._look_for_the_overdue()
+            progress.require_a_move_since(entry.time_ms - STUCK_MS)
+            verifier.outcomes.require_outcomes(accepted_before_ms=entry.time_ms - UNDECIDED_MS)
 
-    def conclude(self) -> None:
-        for command_id in sorted(self.owed - self._waiting.keys() - self._settled.keys()):
-            self._fail("commands", f"{command_id} was answered, and is not in the journal")
+    def _take_command(self, command_id: str, place: Place) -> None:
+        """The protocol lets an old id be used again, but nobody in a soak does so."""
+        self._verdict.commands.examined += 1
+        if command_id in self._carried_out:
+            self._verdict.commands.fail(place, f"{command_id} was carried out twice")
+        self._carried_out[command_id] = None
+        self._owed.discard(command_id)
 
-    def _event(self, event: Event) -> None:
-        assert self._schedule
-        if event.seq != self._seq + 1:
-            self._fail("record", f"event {event.seq} follows event {self._seq}")
-        self._seq = event.seq
-        self.counts["events"] += 1
-        self._schedule.amend(event)
-        if isinstance(event, Arrival | Departure):
-            self._moved_ms[event.trip] = event.time_ms
-            if isinstance(event, Departure):
-                self.counts["stops"] += 1
-                if event.stop_sequence == len(self._schedule.pattern(event.trip).calls):
-                    del self._moved_ms[event.trip]
-        elif isinstance(event, TripCancelled):
-            self._moved_ms.pop(event.trip, None)
-        elif isinstance(event, Fault):
-            self.counts["faults"] += event.active
-        elif isinstance(event, Alarm) and event.kind == "safety_violation":
-            self._fail("safety", event.text)
 
-    def _command(self, logged: LoggedCommand) -> None:
-        command_id = logged.command.id
-        if command_id in self._waiting or command_id in self._settled:
-            self._fail("commands", f"{command_id} was carried out twice")
-        self._waiting[command_id] = logged.time_ms
-        self.owed.discard(command_id)
-        self.counts["commands"] += 1
-
-    def _reply(self, reply: Reply) -> None:
-        if reply.status == "accepted":
-            return
-        if self._waiting.pop(reply.id, None) is not None:
-            self.counts[f"commands_{reply.status}"] += 1
-            self._settled[reply.id] = None
-            if len(self._settled) > REMEMBERED_OUTCOMES:
-                self._settled.popitem(last=False)
-        elif reply.status != "rejected":  # which is also the answer to what is no command
-            self._fail("commands", f"{reply.id} was {reply.status}, with no command waiting")
-
-    def _look_for_the_overdue(self) -> None:
-        completed = self.end is not None and self.end.outcome == "completed"
-        for check, since, limit_ms, complaint in (
-            ("progress", self._moved_ms, STUCK_MS, "trip {} has not moved since {}"),
-            ("commands", self._waiting, UNANSWERED_MS, "{} has had no outcome since {}"),
-        ):
-            for name, time_ms in list(since.items()):
-                if completed or self.time_ms - time_ms > limit_ms:
-                    self._fail(check, complaint.format(name, clock_time(time_ms)))
-                    del since[name]
-
-    def _fail(self, check: str, text: str) -> None:
-        self._findings.add(check, f"{clock_time(self.time_ms)}: {text}")
+def _number(part: Path) -> int:
+    """Of ``events.000012.jsonl.gz``, 12."""
+    return int(part.name.split(".")[1])

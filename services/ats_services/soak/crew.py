@@ -4,11 +4,12 @@ import asyncio
 import contextlib
 import os
 import shutil
+import signal
 import socket
 import sys
 import time
 from asyncio.subprocess import DEVNULL, PIPE, Process
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import psutil
@@ -26,13 +27,19 @@ class Member:
         self, name: str, command: Sequence[str], logs: Path, *, with_login: bool = False
     ) -> None:
         self.name, self.log, self._command = name, logs / f"{name}.log", command
-        self.kills, self._environment = 0, child_environment(with_login=with_login)
+        self._environment = child_environment(with_login=with_login)
+        self.kills = 0
+        self._started_s = 0.0
         self._process: Process | None = None
 
     @property
     def exit_code(self) -> int | None:
         """Of a process that has ended by itself."""
         return self._process.returncode if self._process else None
+
+    @property
+    def running(self) -> bool:
+        return self._process is not None and self._process.returncode is None
 
     @property
     def age_s(self) -> float:
@@ -51,19 +58,17 @@ class Member:
         self._started_s = time.monotonic()
 
     async def kill(self) -> None:
+        self._signal(signal.SIGKILL)
         process, self._process = self._process, None
         assert process
-        with contextlib.suppress(ProcessLookupError):
-            process.kill()
         await process.wait()
         self.kills += 1
 
     async def stop(self) -> bool:
         """Return whether it stopped when asked."""
-        if self._process is None or self._process.returncode is not None:
+        if self._process is None:
             return True
-        with contextlib.suppress(ProcessLookupError):
-            self._process.terminate()
+        self._signal(signal.SIGTERM)
         try:
             await asyncio.wait_for(self._process.wait(), GRACE_S)
         except TimeoutError:
@@ -71,9 +76,22 @@ class Member:
             return False
         return True
 
+    @contextlib.contextmanager
+    def suspended(self) -> Iterator[None]:
+        self._signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            self._signal(signal.SIGCONT)
+
+    def _signal(self, number: signal.Signals) -> None:
+        if self._process and self.running:
+            with contextlib.suppress(ProcessLookupError):
+                self._process.send_signal(number)
+
     def measure(self) -> dict[str, float]:
         with contextlib.suppress(psutil.Error):
-            if self._process and self._process.returncode is None:
+            if self._process and self.running:
                 process = psutil.Process(self._process.pid)
                 if resident := process.memory_info().rss:
                     return {"memory_mb": resident / 2**20, "open_files": process.num_fds()}
@@ -93,21 +111,24 @@ def ats_command(name: str, *arguments: str) -> list[str]:
     return [sys.executable, "-P", "-m", "ats_services", name, *common, *arguments]
 
 
-def own_broker(logs: Path, *, mosquitto: bool) -> tuple[Member, BrokerAddress]:
+def find_mosquitto() -> str:
+    search_path = os.pathsep.join([*os.get_exec_path(), "/usr/sbin", "/usr/local/sbin"])
+    if program := shutil.which("mosquitto", path=search_path):
+        return program
+    raise BadInput("--mosquitto: it is not installed; drop the flag for the embedded broker")
+
+
+def own_broker(logs: Path, mosquitto: str | None) -> tuple[Member, BrokerAddress]:
     """On a free loopback port, which it takes again after each restart."""
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
-    command = ats_command("broker", f"--port={port}")
     if mosquitto:
-        search_path = os.pathsep.join([*os.get_exec_path(), "/usr/sbin", "/usr/local/sbin"])
-        if not (program := shutil.which("mosquitto", path=search_path)):
-            raise BadInput(
-                "--mosquitto: it is not installed; drop the flag for the embedded broker"
-            )
         settings = logs / "mosquitto.conf"
         settings.write_text(
             f"listener {port} 127.0.0.1\nallow_anonymous true\nset_tcp_nodelay true\n"
         )
-        command = [program, "-c", str(settings)]
+        command = [mosquitto, "-c", str(settings)]
+    else:
+        command = ats_command("broker", f"--port={port}")
     return Member("broker", command, logs), BrokerAddress("127.0.0.1", port)

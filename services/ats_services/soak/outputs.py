@@ -1,109 +1,56 @@
 """What a soak leaves: ``soak.json``, ``junit.xml`` and ``report.html``."""
 
 import json
-from importlib.metadata import version
 from typing import Any
-from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from matplotlib.figure import Figure
-
-from ats_services.analysis.pages import render_page
-from ats_services.analysis.plots import DELAYED, HOLD, RESULT, WIDTH_IN, as_svg, figure_style
+from ats_protocol.plan import DAY_MS
+from ats_services.analysis.output_folder import REPORT
+from ats_services.soak.setup import JUNIT, SUMMARY
 from ats_services.soak.trial import Trial
-
-FORMAT_VERSION = 1
-TITLES = {
-    "memory_mb": "Resident memory (MB)",
-    "open_files": "Open files",
-    "queued_messages": "Messages waiting to leave the line",
-    "reply_ms": "From a command to its reply (ms)",
-    "line_days": "Line time (days)",
-}
-COLOURS = {"line": RESULT, "regulator": HOLD, "broker": DELAYED}
-
-Summary = dict[str, Any]
+from ats_services.verdicts.check import printable
+from ats_services.verdicts.junit import junit_xml
 
 
-def summarise(trial: Trial, growth_percent: float, command: str, *, cut_short: bool) -> Summary:
-    levels = trial.trends.judge(trial.length_s, growth_percent, trial.findings)
-    failed = bool(trial.findings.failures)
+def write_outputs(trial: Trial, *, report: bool) -> dict[str, Any]:
+    """Return what ``soak.json`` holds."""
+    verdict, path, figures = trial.verdict, trial.setup.path, _figures(trial)
+    verdict.notes.append(
+        f"Days on the line: {figures['line_days']:g}, in {figures['duration_s']:g} s; "
+        f"faults injected: {figures['faults']:,}; kills: {len(trial.kills):,}."
+    )
+    if verdict.result == "failed":
+        verdict.notes.append(f"Repeat it with: {printable(trial.setup.command)}")
+    summary = verdict.as_json(**figures)
+    (path / SUMMARY).write_text(json.dumps(summary, indent=2) + "\n", encoding="ascii")
+    (path / JUNIT).write_bytes(junit_xml(verdict, "soak"))
+    if report:
+        from ats_services.soak.report import render_report  # Matplotlib is slow to import
+
+        (path / REPORT).write_text(render_report(trial, summary), encoding="utf-8")
+    return summary
+
+
+def _figures(trial: Trial) -> dict[str, Any]:
+    setup, verdict, audit = trial.setup, trial.verdict, trial.audit
     return {
-        "format_version": FORMAT_VERSION,
-        "verdict": "failed" if failed else "interrupted" if cut_short else "passed",
-        "command": command,
-        "version": version("ats-emulator"),
-        "line": trial.setup.topics.line,
-        "clock": trial.setup.clock,
-        "wall_s": round(trial.length_s, 1),
-        "line_days": round(trial.audit.time_ms / 86_400_000, 2),
-        "counts": dict(sorted(trial.audit.counts.items())),
-        "kills": {member.name: member.kills for member in trial.members},
-        "reply_ms": trial.latency.figures(),
-        "levels": levels,
-        "checks": trial.findings.checks(),
+        "command": setup.command,
+        "line": setup.topics.line,
+        "clock": setup.clock,
+        "seed": setup.seed,
+        "duration_s": round(trial.duration_s, 1),
+        "line_days": round(audit.time_ms / DAY_MS, 2),
+        "events": verdict.input.examined,
+        "stops": verdict.progress.examined,
+        "faults": audit.faults,
+        "commands": verdict.commands.examined,
+        "replies": dict(audit.replies),
+        "kills": {name: member.kills for name, member in trial.members.items()},
+        "reply_ms": trial.reply_times.figures(),
+        "memory_mb": _levels(trial, "memory_mb"),
+        "open_files": _levels(trial, "open_files"),
     }
 
 
-def write_outputs(trial: Trial, summary: Summary) -> None:
-    page = render_page("soak/report.html.jinja", soak=summary, trends=_trends_svg(trial))
-    path = trial.setup.path
-    (path / "soak.json").write_text(json.dumps(summary, indent=2) + "\n", encoding="ascii")
-    (path / "junit.xml").write_bytes(_junit(summary))
-    (path / "report.html").write_text(page, encoding="utf-8")
-
-
-def _junit(summary: Summary) -> bytes:
-    results = [check["result"] for check in summary["checks"]]
-    suite = Element(
-        "testsuite",
-        name="ats soak",
-        tests=str(len(results)),
-        failures=str(results.count("failed")),
-        skipped=str(results.count("skipped")),
-        time=str(summary["wall_s"]),
-    )
-    for check in summary["checks"]:
-        case = SubElement(
-            suite, "testcase", classname=f"soak.{summary['line']}", name=check["name"]
-        )
-        if check["result"] != "passed":
-            details = [*check["details"], f"Reproduce with: {summary['command']}"]
-            lines = ["".join(filter(str.isprintable, each)) for each in details]  # as XML demands
-            tag = "failure" if check["result"] == "failed" else "skipped"
-            SubElement(case, tag, message=lines[0]).text = "\n".join(lines)
-    indent(suite)
-    return bytes(tostring(suite, encoding="utf-8", xml_declaration=True))
-
-
-def _trends_svg(trial: Trial) -> str | None:
-    shown = [name for name in TITLES if trial.trends.of[name]]
-    if not shown:
-        return None
-    with figure_style():
-        figure = Figure(figsize=(WIDTH_IN, 1.9 * len(shown)), layout="constrained")
-        panels = figure.subplots(len(shown), sharex=True, squeeze=False)[:, 0]
-        for name, axes in zip(shown, panels, strict=True):
-            for process, trend in trial.trends.of[name].items():
-                minutes = [at_s / 60 for at_s, _ in trend.points]
-                values = [value for _, value in trend.points]
-                axes.plot(
-                    minutes, values, ".", markersize=2.5, color=COLOURS[process], label=process
-                )
-            for at_s, process in trial.kills:
-                axes.axvline(at_s / 60, color=COLOURS[process], linewidth=0.6, alpha=0.35)
-            axes.set_title(TITLES[name])
-            if name == "reply_ms":
-                axes.set_yscale("log")
-                axes.yaxis.set_major_formatter("{x:g}")
-                axes.tick_params(which="minor", labelleft=False)
-            else:
-                top = max(axes.get_ylim()[1] * 1.08, 1)
-                axes.set_ylim(-top / 25, top)
-        figure.legend(
-            *panels[0].get_legend_handles_labels(),
-            loc="outside upper right",
-            ncols=3,
-            markerscale=4,
-        )
-        panels[-1].set_xlabel("Minutes of real time")
-        return as_svg(figure)
+def _levels(trial: Trial, figure: str) -> dict[str, dict[str, float]]:
+    by_process = trial.trends.levels(figure, trial.duration_s)
+    return {name: levels._asdict() for name, levels in by_process.items()}

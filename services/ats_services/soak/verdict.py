@@ -1,37 +1,14 @@
-"""The checks of a soak, and what each has found."""
+"""The checks of a soak: those of any run, and those that need its processes or its length."""
 
-from dataclasses import dataclass, field
-
-CHECKS = {
-    "safety": "No safety rule is broken",
-    "progress": "No train is stuck, and the clock keeps going",
-    "commands": "Each command has exactly one outcome",
-    "record": "The journal has each event once, in order",
-    "processes": "No process ends by itself",
-    "memory": "Memory stays at its level after warm-up",
-    "files": "Open files stay at their level after warm-up",
-}
-MAX_FAILURES_KEPT = 20  # for each check
+from ats_services.journals.verdict import RunVerdict
 
 
-@dataclass
-class Findings:
-    failures: dict[str, list[str]] = field(default_factory=dict)
-    skipped: dict[str, str] = field(default_factory=dict)  # with the reason
-
-    def add(self, check: str, text: str) -> None:
-        if len(kept := self.failures.setdefault(check, [])) < MAX_FAILURES_KEPT:
-            kept.append(text)
-
-    def checks(self) -> list[dict[str, object]]:
-        def result(check: str) -> tuple[str, list[str]]:
-            if check in self.failures:
-                return "failed", self.failures[check]
-            return ("skipped", [self.skipped[check]]) if check in self.skipped else ("passed", [])
-
-        return [
-            dict(
-                zip(("name", "title", "result", "details"), (*each, *result(each[0])), strict=True)
-            )
-            for each in CHECKS.items()
-        ]
+class SoakVerdict(RunVerdict):
+    def __init__(self, source: str) -> None:
+        super().__init__(source)
+        add = self.add_check
+        self.commands = add("commands", "No command is lost or carried out twice", unit="commands")
+        self.progress = add("progress", "No train is stuck, and the clock goes on", unit="stops")
+        self.processes = add("processes", "No process ends by itself", unit="processes")
+        self.memory = add("memory", "Memory stays level after warm-up", unit="processes")
+        self.open_files = add("open_files", "Open files stay level after warm-up", unit="processes")

@@ -1,6 +1,6 @@
 // The details of the train, hold or block that has been chosen.
 
-import { byId, set, showOptions, showTerms } from "./dom.js";
+import { byId, set, showChoice, showOptions, showTerms } from "./dom.js";
 import { clock, seconds, signed, stationName, words } from "./format.js";
 
 const NOT_REPORTED = "not reported at this detail";
@@ -60,7 +60,14 @@ export function showDetails(state) {
   set(byId("details-title"), { textContent: title });
   showTerms(byId("details"), { train: ofTrain, hold: ofHold, block: ofBlock }[kind]?.(state, id) ?? []);
   const ids = state.trains.map((train) => train.id).sort();
-  const picker = byId("train-picker");
-  showOptions(picker, [["", "Choose a train"], ...ids.map((each) => [each, each])]);
-  if (document.activeElement !== picker) set(picker, { value: kind === "train" && ids.includes(id) ? id : "" });
+  showOptions(byId("train-picker"), [["", "Train"], ...ids.map((each) => [each, each])]);
+  showChoice(byId("train-picker"), kind === "train" && ids.includes(id) ? id : "");
+  showChoice(byId("block-picker"), kind === "block" ? id : "");
+}
+
+/** The keyboard's way to a block. A plan at the detail "stops" has none. */
+export function offerBlocks({ plan }) {
+  const blocks = plan.blocks ?? [];
+  showOptions(byId("block-picker"), [["", "Block"], ...blocks.map(({ id }) => [id, id])]);
+  set(byId("block-picker"), { hidden: !blocks.length });
 }

@@ -40,6 +40,11 @@ export function showOptions(select, pairs) {
     (option, [, text]) => set(option, { textContent: text }));
 }
 
+/** A list that someone is choosing from is left alone. */
+export function showChoice(select, value) {
+  if (document.activeElement !== select) set(select, { value });
+}
+
 export function showTerms(list, pairs) {
   showList(list, pairs, ([term]) => term,
     ([term]) => element("div", {}, element("dt", {}, term), element("dd")),

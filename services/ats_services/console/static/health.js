@@ -1,6 +1,6 @@
 // The header: the line's clock, who is on the broker, and whether the picture can be trusted.
 
-import { byId, element, set, showList, showOptions } from "./dom.js";
+import { byId, element, set, showChoice, showList, showOptions } from "./dom.js";
 import { clock } from "./format.js";
 
 const SPEEDS = [1, 2, 5, 10, 20, 60, 120];
@@ -37,5 +37,5 @@ function showClock(lineClock) {
   const speeds = [...new Set([...SPEEDS, speed ?? 1])].sort((a, b) => a - b);
   const select = byId("speed");
   showOptions(select, [...(speed ? [] : [["", "flat out"]]), ...speeds.map((each) => [each, `${each}×`])]);
-  if (document.activeElement !== select) set(select, { value: String(speed ?? "") });
+  showChoice(select, String(speed ?? ""));
 }

@@ -1,4 +1,4 @@
-// The panels that list things: metrics, headways, holds, alarms and replies.
+// The panels that list things: metrics, headways, holds, alarms, replies and advice.
 
 import { byId, element, set, showList, showTerms } from "./dom.js";
 import { LATE_MS, clock, seconds, signed, stationName, words } from "./format.js";
@@ -8,11 +8,11 @@ const HOLDS_LISTED = 60;
 const PRIORITIES = ["critical", "major", "minor"];
 
 export function showMetrics({ trains, metrics }) {
-  const worst = trains.reduce((a, b) => (b.late_ms > a.late_ms ? b : a), { late_ms: 999 });
+  const [worst] = trains.filter((train) => train.late_ms >= 1000).sort((a, b) => b.late_ms - a.late_ms);
   showTerms(byId("metrics"), [
     ["Trains in service", trains.length],
     ["Over 60 s late", trains.filter((train) => train.late_ms > LATE_MS).length],
-    ["Most late", worst.id ? `${worst.id}, ${seconds(worst.late_ms)}` : "none"],
+    ["Most late", worst ? `${worst.id}, ${seconds(worst.late_ms)}` : "none"],
     ["Headway error", metrics.headway_rms_ms === null ? "–" : `${seconds(metrics.headway_rms_ms)} rms`],
     ["Holds served", metrics.holds_served],
     ["Regulation", metrics.regulating ? "allowed" : "OFF"],
@@ -85,20 +85,30 @@ export function showAlarms({ plan, alarms, faults, restraints, restrictions }, s
     (item, row) => set(item.firstChild, { textContent: row.text }));
 }
 
+function fieldInWords([name, value]) {
+  const [, quantity, unit] = /^(.*?)(?:_(ms|m|kmh))?$/.exec(name);
+  const amount = { ms: `${value / 1000} s`, m: `${value} m`, kmh: `${value} km/h` }[unit];
+  return `${words(quantity)} ${amount ?? (typeof value === "object" ? JSON.stringify(value) : value)}`;
+}
+
+const inWords = ({ type, fields }) => [words(type), ...Object.entries(fields).map(fieldInWords)].join(", ");
+const commandRow = () => element("li", {}, element("b"), element("span"));
+
 export function showReplies({ commands }) {
-  const field = ([name, value]) => {
-    const [, quantity, unit] = /^(.*?)(?:_(ms|m|kmh))?$/.exec(name);
-    const amount = { ms: `${value / 1000} s`, m: `${value} m`, kmh: `${value} km/h` }[unit];
-    return `${words(quantity)} ${amount ?? (typeof value === "object" ? JSON.stringify(value) : value)}`;
-  };
-  showList(byId("replies"), commands, (command) => command.id,
-    () => element("li", {}, element("b"), element("span")),
-    (item, { type, fields, by, status, reason }) => {
-      const what = [words(type), ...Object.entries(fields).map(field)].join(", ");
-      set(item, { className: ["rejected", "expired", "no reply"].includes(status) ? "caution" : "" });
-      set(item.firstChild, { textContent: status });
-      set(item.lastChild, {
-        textContent: ` ${what}${by === "this console" ? "" : ` (by ${by})`}${reason && `: ${reason}`}`,
-      });
+  showList(byId("replies"), commands, (command) => command.id, commandRow, (item, command) => {
+    const { by, status, reason } = command;
+    set(item, { className: ["rejected", "expired", "no reply"].includes(status) ? "caution" : "" });
+    set(item.firstChild, { textContent: status });
+    set(item.lastChild, {
+      textContent: ` ${inWords(command)}${by === "this console" ? "" : ` (by ${by})`}${reason && `: ${reason}`}`,
     });
+  });
+}
+
+export function showAdvice({ advice }) {
+  set(byId("advice-panel"), { hidden: !advice.length });
+  showList(byId("advice"), advice, (command) => command.id, commandRow, (item, command) => {
+    set(item.firstChild, { textContent: clock(command.time_ms) });
+    set(item.lastChild, { textContent: ` ${inWords(command)}${command.reason && `: ${command.reason}`}` });
+  });
 }

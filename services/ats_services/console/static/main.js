@@ -2,11 +2,11 @@
 
 import { connect, post } from "./connection.js";
 import { Desk } from "./desk.js";
-import { showDetails } from "./details.js";
+import { offerBlocks, showDetails } from "./details.js";
 import { byId, set } from "./dom.js";
 import { Graph } from "./graph.js";
 import { showHealth } from "./health.js";
-import { showAlarms, showHeadways, showHolds, showMetrics, showReplies } from "./lists.js";
+import { showAdvice, showAlarms, showHeadways, showHolds, showMetrics, showReplies } from "./lists.js";
 import { Schematic } from "./schematic.js";
 
 const STEP_MS = 10_000;
@@ -41,6 +41,7 @@ function showFrame({ marks, ...news }) {
   if (news.plan) {
     schematic.layOut();
     graph.begin();
+    offerBlocks(state);
   }
   if (newRun) desk.layOut();
   if (marks) graph.add(marks);
@@ -55,6 +56,7 @@ function showFrame({ marks, ...news }) {
   }
   if (changed("holds")) showHolds(state, select);
   if (changed("alarms", "faults", "restraints", "restrictions")) showAlarms(state, send);
+  if (changed("advice")) showAdvice(state);
   if (changed("commands")) showReplies(state);
 }
 
@@ -63,6 +65,7 @@ byId("step").onclick = () => send({ type: "step", duration_ms: STEP_MS });
 byId("speed").onchange = ({ target }) => target.value && send({ type: "set_speed", speed: Number(target.value) });
 byId("acknowledge-all").onclick = () => send({ type: "acknowledge_alarm" });
 byId("train-picker").onchange = ({ target }) => select("train", target.value);
+byId("block-picker").onchange = ({ target }) => select("block", target.value);
 addEventListener("keydown", ({ key }) => key === "Escape" && select());
 
 connect(showFrame, () => {

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from ats_protocol.events import Event, VisitEvent
-from ats_services.journals.recent import Recent
-from ats_services.journals.verdict import Check, Place
+from ats_services.recent import Recent
+from ats_services.verdicts.check import Check, Place
 
 # What may come next for a train. A visit has no door events if its doors are inhibited.
 MAY_FOLLOW = {
@@ -31,7 +31,8 @@ class Doors:
     def hear(self, event: Event, place: Place) -> None:
         if event.type not in MAY_FOLLOW or not isinstance(event, VisitEvent):
             return
-        self._check.examined += event.type == "arrival"
+        if event.type == "arrival":
+            self._check.examined += 1
         seen = self._last.get(event.train)
         self._last[event.train] = _Seen(event, place)
         if seen and (problem := _problem(seen.event, event)):
@@ -48,12 +49,14 @@ def _problem(last: VisitEvent, event: VisitEvent) -> str | None:
     if event.type not in MAY_FOLLOW[last.type]:
         return f"follows {_name(last)}; {' or '.join(MAY_FOLLOW[last.type])} was due"
     if last.type not in BETWEEN_STOPS:
-        same = all(
-            getattr(last, f) == getattr(event, f) for f in ("trip", "stop_sequence", "station")
-        )
+        same = _visit(last) == _visit(event)
         return None if same else f"follows {_name(last)}, which is another visit"
     due = last.stop_sequence + 1 if event.trip == last.trip else 1
     return None if event.stop_sequence == due else f"follows {_name(last)}; stop {due} was due"
+
+
+def _visit(event: VisitEvent) -> tuple[str, int, str]:
+    return event.trip, event.stop_sequence, event.station
 
 
 def _name(event: VisitEvent) -> str:

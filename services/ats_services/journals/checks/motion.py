@@ -10,8 +10,8 @@ from ats_protocol.events import (
     Event,
     Position,
 )
-from ats_services.journals.recent import Recent
-from ats_services.journals.verdict import Check, Place
+from ats_services.recent import Recent
+from ats_services.verdicts.check import Check, Place
 
 KMH_PER_MPS = 3.6
 TOLERANCE_KMH = 5.0
@@ -51,9 +51,8 @@ class OpenDoors:
 class Overspeed:
     def __init__(self, check: Check) -> None:
         self._check = check
-        self._unbraked: Recent[str, tuple[Position | Cab, Place]] = (
-            Recent()
-        )  # by train, oldest first
+        # By train, oldest first: its first reading over the code.
+        self._unbraked: Recent[str, tuple[Position | Cab, Place]] = Recent()
 
     def hear(self, event: Event, place: Place) -> None:
         if isinstance(event, Alarm) and event.kind == "emergency_brake" and event.train:

@@ -1,7 +1,7 @@
 """Events are numbered without a gap, and each names the one before it at its level of detail."""
 
 from ats_protocol.events import DETAILS, EVENT_TYPES, Detail, Event
-from ats_services.journals.verdict import Check, Place
+from ats_services.verdicts.check import Check, Place
 
 
 class Numbering:

@@ -6,8 +6,8 @@ another is shown leaving. A place is therefore judged when the instant is over.
 
 from ats_protocol.events import Arrival, BlockCleared, BlockOccupied, Departure, Event
 from ats_protocol.plan import Plan
-from ats_services.journals.recent import Recent
-from ats_services.journals.verdict import Check, Place
+from ats_services.recent import Recent
+from ats_services.verdicts.check import Check, Place
 
 MOST_TRAINS_NAMED = 10
 

@@ -6,8 +6,8 @@ or come before an earlier one. So there, only replies that differ count, and in 
 
 from ats_protocol.commands import MAX_ECHOED_ID_LENGTH, Reply
 from ats_protocol.message import abridged
-from ats_services.journals.recent import Recent
-from ats_services.journals.verdict import Check, Place
+from ats_services.recent import Recent
+from ats_services.verdicts.check import Check, Place
 
 MOST_UNDECIDED = 100_000
 
@@ -17,6 +17,7 @@ class Outcomes:
         self._check, self._live = check, live
         self._has_all_acceptances = from_start and not live
         self._heard: Recent[int, None] = Recent()  # hashes of replies
+        # By id: how many await an outcome, and where the last was accepted.
         self._undecided: Recent[str, tuple[int, Place]] = Recent(MOST_UNDECIDED)
         self._decided: Recent[str, str] = Recent()
         self._unasked: Recent[str, tuple[str, Place]] = Recent()  # outcomes that came first
@@ -41,6 +42,13 @@ class Outcomes:
         else:
             self._decide(reply.id[:MAX_ECHOED_ID_LENGTH], reply.status, place)
 
+    def require_outcomes(self, *, accepted_before_ms: int) -> None:
+        """For a run so long that its end cannot be waited for."""
+        for command_id, (_, place) in list(self._undecided.items()):
+            if place.time_ms is not None and place.time_ms < accepted_before_ms:
+                self._fail_for_no_outcome(command_id, place)
+                del self._undecided[command_id]
+
     def finish(self, *, run_ended: bool) -> None:
         if self._whole and self._has_all_acceptances:
             for command_id, (status, place) in self._unasked.items():
@@ -49,9 +57,12 @@ class Outcomes:
             self._require_answer()
         if self._whole and run_ended:
             for command_id, (_, place) in self._undecided.items():
-                self._check.fail(place, f"{abridged(command_id)} was accepted, and got no outcome")
+                self._fail_for_no_outcome(command_id, place)
         elif run_ended and self._undecided:
-            self._check.unsupported = "messages were lost, and some outcomes may be among them"
+            self._check.why_skipped = "messages were lost, and some outcomes may be among them"
+
+    def _fail_for_no_outcome(self, command_id: str, place: Place) -> None:
+        self._check.fail(place, f"{abridged(command_id)} was accepted, and got no outcome")
 
     def _require_answer(self) -> None:
         if self._unanswered:

@@ -1,8 +1,8 @@
 """The order of the TWC telegrams of a visit, and who sends each."""
 
 from ats_protocol.events import Arrival, Departure, Event, Twc
-from ats_services.journals.recent import Recent
-from ats_services.journals.verdict import Check, Place
+from ats_services.recent import Recent
+from ats_services.verdicts.check import Check, Place
 
 # With the wheels stopping and starting around them. Doors that are to stay shut go straight to
 # "proceed", and a late hold brings a second one.

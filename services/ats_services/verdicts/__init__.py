@@ -1,0 +1,1 @@
+"""What ``ats verify`` and ``ats soak`` conclude, as text, as JSON and as JUnit XML."""
