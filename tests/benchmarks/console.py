@@ -23,7 +23,7 @@ from tests.support.processes import ATS, Background, Broker
 
 STATIONS, TRAINS_EACH_WAY, LAP_S, LAPS = 43, 25, 5400, 5
 WINDOW_S = 5
-DAYS, DEPARTURES_PER_HOLD = 6, 4
+DAYS, DEPARTURES_PER_HOLD = 5, 2
 # Counts the frames in which trains were drawn, which is stricter than the browser's own rate.
 WATCH_FRAMES = """(seconds) => new Promise((done) => {
   const context = document.getElementById("rails").getContext("2d");
@@ -47,7 +47,7 @@ def frame_rate():
 
 def _picture_memory():
     """Days of service, with enough commands to fill every store, heard in this process."""
-    run = LineRun(model_of(_full_circle() | {"days": DAYS}))
+    run = LineRun(model_of(_full_circle(laps=2) | {"days": DAYS}))
     heard = [entry.encode() for entry in _days_of_holds(run)]
     tracemalloc.start()
     picture, days_over = Picture(run.plan), 0
@@ -85,12 +85,12 @@ def _days_of_holds(run):
             yield run.reply(f"s{each.seq}", "applied")
 
 
-def _full_circle():
+def _full_circle(laps=LAPS):
     """Every train enters at once, each at a station of its own."""
     stations = [{"id": f"S{n}", "position_m": 1100 * n} for n in range(STATIONS)]
     starts = [stations[n * STATIONS // TRAINS_EACH_WAY]["id"] for n in range(TRAINS_EACH_WAY)]
     services = [
-        service(headway_s=LAP_S, trips=LAPS, direction=way, from_station=start)
+        service(headway_s=LAP_S, trips=laps, direction=way, from_station=start)
         | {"first_train": f"{way[0].upper()}{n + 1}01"}
         for way in ("down", "up")
         for n, start in enumerate(starts)

@@ -1,7 +1,9 @@
 """Each check of a soak is shown to fail, on a true journal that has been tampered with."""
 
 import json
+import sys
 
+import psutil
 import pytest
 
 from ats_protocol.plan import Regulation
@@ -9,10 +11,12 @@ from ats_services.analysis.output_folder import OutputFolder
 from ats_services.line.direct import run_direct
 from ats_services.line.run import LineRun
 from ats_services.soak.audit import Audit
+from ats_services.soak.crew import Member
 from ats_services.soak.trends import MAX_POINTS, Trend, Trends
 from ats_services.soak.verdict import SoakVerdict
 from tests.support.journals import in_parts
 from tests.support.lines import delayed, model_of
+from tests.support.processes import wait_until
 
 
 @pytest.fixture(scope="module")
@@ -121,3 +125,15 @@ def test_a_trend_takes_bounded_room_and_keeps_its_peak():
         trend.add(second, 9 if second == 777 else 1)
     assert len(trend.points) < MAX_POINTS
     assert (777, 9) in trend.points
+
+
+async def test_a_process_that_was_made_to_wait_goes_on_and_stops_when_asked(tmp_path):
+    member = Member("line", [sys.executable, "-c", "input()", str(tmp_path)], tmp_path)
+    await member.start()
+    (process,) = (each for each in psutil.Process().children() if str(tmp_path) in each.cmdline())
+    try:
+        with member.suspended():
+            wait_until(lambda: process.status() == psutil.STATUS_STOPPED, "it to wait")
+        wait_until(lambda: process.status() != psutil.STATUS_STOPPED, "it to go on")
+    finally:
+        assert await member.stop()

@@ -8,6 +8,7 @@ from ats_protocol.commands import KnownCommand, Reply
 from ats_services.recent import Recent
 
 REMEMBERED = 5000
+REMEMBERED_EARLY = 500  # most are replies to requests for a snapshot, which are never listed
 SHOWN = 50
 NO_REPLY_S = 5.0
 MAX_REASON_LENGTH = 500
@@ -30,7 +31,8 @@ class Entry:
 class CommandLog:
     def __init__(self) -> None:
         self._entries: Recent[str, Entry] = Recent(REMEMBERED)
-        self._early: Recent[str, list[Reply]] = Recent(REMEMBERED)  # topics may overtake
+        # A reply may overtake its command, which is on another topic.
+        self._early: Recent[str, list[Reply]] = Recent(REMEMBERED_EARLY)
         self._by_hand: deque[Entry] = deque(maxlen=SHOWN)
 
     def note(self, command: KnownCommand, by: str, now_s: float) -> list[Reply]:
