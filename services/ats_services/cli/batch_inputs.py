@@ -74,10 +74,12 @@ def define_batch(
     fields = scenario.model_dump(mode="json", exclude_none=True)
     setup = Setup(scenario=fields, code=fingerprints(each_policy))
     line_flags = [word for delay in delays for word in ("--delay", delay)]
-    line_flags += ["--days", str(days)] * (days is not None)
-    line_flags += ["--replications", "1"] * (scenario.replications > 1)
-    batch = Batch(setup, variants, range(scenario.seed, scenario.seed + seeds), swept)
-    return batch, Origin(source, line_flags, by_default)
+    if days is not None:
+        line_flags += ["--days", str(days)]
+    if scenario.replications > 1:
+        line_flags += ["--replications", "1"]
+    batch = Batch(setup, variants, seeds=range(scenario.seed, scenario.seed + seeds), swept=swept)
+    return batch, Origin(source, line_flags, default_delays=by_default)
 
 
 def parse_sweep(text: str) -> Sweep:
@@ -130,7 +132,8 @@ def _policies(names: Sequence[str], shared: Overrides) -> dict[str, Overrides]:
 
 def _parameters(policy: str) -> list[str]:
     found = policy_class(policy)
-    return [*[K] * issubclass(found, IntervalPolicy), *found.defaults, RANDOM_DELAYS]
+    own = [K, *found.defaults] if issubclass(found, IntervalPolicy) else list(found.defaults)
+    return [*own, RANDOM_DELAYS]
 
 
 def _check_sweep(
