@@ -16,3 +16,7 @@ def other_format(path: Path, found: object, known: int) -> BadInput:
         f"{path}: format_version is {found!r:.40}, and this release reads version {known}; "
         "a later version needs a later ats-emulator"
     )
+
+
+def unwritable(path: object, error: OSError, flag: str = "--out") -> BadInput:
+    return BadInput(f"{flag}: cannot write to {path}: {error.strerror}. Choose another place")

@@ -12,27 +12,32 @@ import tempfile
 import time
 from pathlib import Path
 
-from ats_simulator.simulation import Simulation
+from ats_simulator.api import LineModel, Simulation, parse_scenario
 from tests.benchmarks.timing import measure
 from tests.support.lines import as_toml, bundled
 
 PLAIN = ("--direct", "--regulator", "none", "--no-report")
 HOURS, RIDERS = 18, 100_000
+ROUNDS = 3
 
 
 def speed():
-    whole_s, megabytes = measure("run", "bench-line", *PLAIN)
-    alone_s = statistics.median(_simulation_s(bundled("bench-line")) for _ in range(5))
-    print(f"  whole process {whole_s:.2f} s, {megabytes:.0f} MB; simulation alone {alone_s:.2f} s")
+    """The peer and we take turns, since the machine's speed wanders."""
+    scenario, peer_command = bundled("bench-line").scenario, os.environ.get("ATS_BENCH_PEER")
+    for _ in range(ROUNDS):
+        whole_s, megabytes = measure("run", "bench-line", *PLAIN)
+        alone_s = statistics.median(_simulation_s(scenario) for _ in range(5))
+        print(f"  whole process {whole_s:.2f} s, {megabytes:.0f} MB; simulation {alone_s:.2f} s")
+        if peer_command:
+            with tempfile.TemporaryDirectory() as folder:
+                peer = json.loads(subprocess.check_output(shlex.split(peer_command), cwd=folder))
+            peer_s = peer["wall_s"]
+            print(
+                f"  peer {peer_s:.1f} s for {peer['stops']} stops: {peer_s / whole_s:.1f} times "
+                f"the whole process, {peer_s / alone_s:.1f} times the simulation",
+                flush=True,
+            )
     print(f"  ats --help {measure('--help')[0]:.2f} s")
-    if command := os.environ.get("ATS_BENCH_PEER"):
-        with tempfile.TemporaryDirectory() as folder:
-            peer = json.loads(subprocess.check_output(shlex.split(command), cwd=folder))
-        peer_s = peer["wall_s"]
-        print(
-            f"  peer {peer_s:.1f} s for {peer['stops']} stops: {peer_s / whole_s:.1f} times the "
-            f"whole process, {peer_s / alone_s:.1f} times the simulation"
-        )
     with tempfile.TemporaryDirectory() as folder:
         os.environ["NUMBA_CACHE_DIR"] = folder
         first_s, _ = measure("run", "bench-line", *PLAIN, repeats=1, warm=False)
@@ -40,14 +45,16 @@ def speed():
     print(f"  first run, with compilation {first_s:.1f} s")
 
 
-def _simulation_s(model):
-    began, simulation = time.perf_counter(), Simulation(model, "bench")
+def _simulation_s(scenario):
+    """Working out the track and the timetable, and then making every event."""
+    began = time.perf_counter()
+    simulation = Simulation(LineModel(scenario))
     while not simulation.finished:
-        simulation.advance(simulation.now_ms + 3_600_000, frozenset())
+        simulation.advance(simulation.now_ms + 600_000)
     return time.perf_counter() - began
 
 
-def scaling():
+def variants():
     base = bundled("bench-line").scenario.model_dump(mode="json", exclude_defaults=True)
     stations = [{"id": f"S{n}", "position_m": 1100 * n} for n in range(250)]
 
@@ -57,16 +64,27 @@ def scaling():
         window = {"from_time": "05:00", "to_time": "23:00", "boardings_per_h": rate}
         return {"passengers": {"demand": [{"station": each["id"]} | window for each in starts]}}
 
-    variants = {
+    changes = {
         "as bundled": {},
-        "10 × stations": {"line": base["line"] | {"stations": stations}},
-        "10 days": {"days": 10},
         "100,000 riders": riders(RIDERS),
         "1,000,000 riders": riders(10 * RIDERS),
+        "250 stations": {"line": base["line"] | {"stations": stations}},
+        "10 days": {"days": 10},
     }
+    return {label: base | {"format_version": 1} | each for label, each in changes.items()}
+
+
+def scaling():
+    """Medians, with the variants taken in turn."""
+    lines = variants()
+    samples = {label: [] for label in lines}
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "line.toml")
-        for label, changes in variants.items():
-            path.write_text(as_toml(base | {"format_version": 1} | changes))
-            seconds, megabytes = measure("run", path, *PLAIN, repeats=1, warm=not changes)
-            print(f"  {label:18} {seconds:.2f} s, {megabytes:.0f} MB", flush=True)
+        for _ in range(ROUNDS):
+            for label, fields in lines.items():
+                path.write_text(as_toml(fields))
+                whole = measure("run", path, *PLAIN, repeats=1, warm=False)
+                samples[label].append((*whole, _simulation_s(parse_scenario(fields))))
+    for label, rounds in samples.items():
+        whole_s, megabytes, alone_s = map(statistics.median, zip(*rounds, strict=True))
+        print(f"  {label:18} {whole_s:.2f} s, {megabytes:.0f} MB; simulation {alone_s:.2f} s")

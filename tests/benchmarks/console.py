@@ -13,8 +13,8 @@ import psutil
 from ats_protocol.commands import Reply
 from ats_protocol.events import Departure, Event
 from ats_protocol.plan import DAY_MS
-from ats_services.analysis.journal import LoggedCommand, read_entry
 from ats_services.console.picture import Picture
+from ats_services.journals.entries import LoggedCommand, read_entry
 from ats_services.line.run import LineRun
 from tests.support.browser import chromium, url_of
 from tests.support.layouts import service

@@ -38,6 +38,9 @@ def test_a_copied_scenario_checks_runs_and_reports(tmp_path):
         ("run line9-case1 --speed 2 --direct", "different clocks"),
         ("run line9-case1 --broker localhost", "mqtt://HOST:PORT"),
         ("run line9-case1 --sped 2", "--speed"),
+        ("run line9-case1 --direct --metrics-port 0", "--metrics-port needs a broker"),
+        ("run line9-case1 --metrics-port 70000", "--metrics-port: found 70,000"),
+        ("verify --connect-timeout 0", "--connect-timeout: found 0"),
         ("simulate line9-case1", "--broker is needed"),
         ("regulate --line a/b", "--line: the line id must be"),
         ("new line9-case9", "there is no bundled scenario"),
@@ -50,6 +53,19 @@ def test_bad_input_gets_a_short_message_and_exit_code_2(tmp_path, command, said)
     assert said in result.stderr
     assert "Traceback" not in result.stderr
     assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize(
+    ("command", "mark"),
+    [("run --direct", "batch.jsonl"), ("soak --direct", "events.jsonl"), ("compare", "soak.json")],
+)
+def test_no_command_replaces_the_report_of_another(tmp_path, scenario_file, command, mark):
+    (out := tmp_path / "out").mkdir()
+    for name in (mark, "report.html"):
+        (out / name).write_text("theirs")
+    result = ats(*command.split(), scenario_file(), "--out", out)
+    assert (result.returncode, "holds the outputs of ats" in result.stderr) == (2, True)
+    assert [path.read_text() for path in out.iterdir()] == ["theirs"] * 2
 
 
 def test_a_wrong_scenario_is_reported_with_its_file(scenario_file):

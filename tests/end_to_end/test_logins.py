@@ -1,5 +1,6 @@
 """Credentials, from the environment to whole ``ats`` processes and their children."""
 
+import psutil
 import pytest
 from amqtt.broker import Broker
 
@@ -41,13 +42,15 @@ def test_the_embedded_broker_admits_its_login_alone_and_nothing_shows_it(
 
 
 async def test_credentials_do_not_go_to_a_broker_of_our_own(logged_in):
-    psutil = pytest.importorskip("psutil")
+    def both_children():  # a process has no command line for a moment as it starts
+        found = [p for p in psutil.Process().children() if "--stop-with-parent" in p.cmdline()]
+        return {"broker", "regulate"} <= {word for p in found for word in p.cmdline()} and found
+
     stop = Stop()
     async with children.embedded_broker(stop) as address:
         flags = ["--line=small", f"--broker={address}"]
         async with children.child(stop, "regulate", *flags):
-            ours = [p for p in psutil.Process().children() if "--stop-with-parent" in p.cmdline()]
-            assert {"broker", "regulate"} <= {word for p in ours for word in p.cmdline()}
+            ours = wait_until(both_children, "both children to start")
             assert not any(LOGIN.keys() & process.environ().keys() for process in ours)
 
 

@@ -185,10 +185,10 @@ def test_a_record_cut_at_any_byte_keeps_its_whole_lines(define, tmp_path):
     [
         ({"seeds": 2}, None, "other seeds"),
         ({"k": "90"}, None, "other policies, settings"),
-        ({"delays": ["T1@B=60"]}, None, "other delays"),
+        ({"delays": ["T1@B=60"]}, None, "other flags"),
         ({"line": {"spacing_m": 900}}, None, "another scenario"),
         ({}, ('"ats-emulator": "', '"ats-emulator": "0'), "another version"),
-        ({}, ('"format_version": 1', '"format_version": 2'), "format version 2"),
+        ({}, ('"format_version": 1', '"format_version": 2'), "format_version is 2"),
         ({}, ('"batch"', '"journal"'), "line 1"),
         ({}, ('"number":0', '"number":9'), "line 2 is damaged"),
         ({}, ('"figures"', "figures"), "line 2 is damaged"),

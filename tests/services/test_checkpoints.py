@@ -10,10 +10,11 @@ from hypothesis import strategies as st
 
 from ats_protocol.plan import Regulation
 from ats_protocol.saved_state import UnusableState
-from ats_services.analysis.journal import LoggedCommand, earlier_parts, read_journal
 from ats_services.analysis.output_folder import OutputFolder
 from ats_services.analysis.results import Results
 from ats_services.errors import BadInput
+from ats_services.journals.entries import LoggedCommand
+from ats_services.journals.lines import Journal, earlier_parts
 from ats_services.line.checkpoint import CHECKPOINT, CatchUp, Checkpoint, codec_for
 from ats_services.line.direct import run_direct
 from ats_services.line.run import LineRun
@@ -98,7 +99,8 @@ def test_a_rotated_journal_reads_as_one(tmp_path):
 
 def test_a_journal_keeps_under_its_cap_by_losing_its_oldest_parts(tmp_path):
     _, largest = rotated(tmp_path, 0.1)
-    header, entries = read_journal(tmp_path / "events.jsonl")
+    journal = Journal(tmp_path)
+    header, entries = journal.header, [line.entry for line in journal.lines()]
     seqs = [entry.seq for entry in entries if hasattr(entry, "seq")]
     assert (largest <= 0.1 * 2**20, header.part > 1) == (True, True)
     assert seqs == list(range(seqs[0], 2001))

@@ -92,7 +92,7 @@ def test_a_name_saved_on_macos_reads_the_same(scenario_file):
 
 
 def test_the_length_of_a_circle_is_a_whole_lap(scenario_file, capsys):
-    check(str(scenario_file(line={"circumference_m": 4200})), json=True)
+    check(str(scenario_file(line={"circumference_m": 4200})), as_json=True)
     assert json.loads(capsys.readouterr().out)["length_km"] == 4.2
 
 

@@ -21,9 +21,10 @@ from ats_protocol.lockstep import Step
 from ats_protocol.message import LARGEST_EXACT_INTEGER, MalformedMessage, decode
 from ats_protocol.plan import Plan, Regulation
 from ats_protocol.snapshot import Snapshot
-from ats_services.analysis.output_folder import JOURNAL, OutputFolder
+from ats_services.analysis.output_folder import OutputFolder
 from ats_services.analysis.results import Results
 from ats_services.errors import BadInput
+from ats_services.journals.lines import JOURNAL
 from ats_services.line.direct import run_direct
 from ats_services.line.run import LineRun
 from ats_services.logs import configure_logs

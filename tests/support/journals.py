@@ -5,8 +5,9 @@ import json
 from pathlib import Path
 
 from ats_protocol.events import EVENT_TYPES
-from ats_services.analysis.journal import End, Header, part_path
-from ats_services.analysis.journal_files import DEFAULT_CAP_MB, JournalWriter
+from ats_services.journals.entries import End, Header
+from ats_services.journals.lines import part_path
+from ats_services.journals.writer import DEFAULT_CAP_MB, JournalWriter
 from ats_services.line.run import LineRun
 from tests.support.lines import FOREVER_MS
 

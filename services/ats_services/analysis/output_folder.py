@@ -8,24 +8,17 @@ from importlib.metadata import version
 from pathlib import Path
 
 from ats_protocol.plan import Regulation
-from ats_services.analysis.journal import (
-    ClockName,
-    End,
-    Entry,
-    Header,
-    Outcome,
-    part_path,
-    read_tail,
-)
-from ats_services.analysis.journal_files import DEFAULT_CAP_MB, JournalWriter
 from ats_services.analysis.record import MAX_VISITS_SHOWN, RunRecord
 from ats_services.analysis.results import Results
 from ats_services.analysis.stops import StopsWriter, read_stops
-from ats_services.errors import BadInput
+from ats_services.errors import BadInput, unwritable
+from ats_services.journals.entries import ClockName, End, Entry, Header, Outcome
+from ats_services.journals.lines import JOURNAL, BadLine, lines_of, part_path, read_header
+from ats_services.journals.writer import DEFAULT_CAP_MB, JournalWriter
 from ats_services.line.checkpoint import CHECKPOINT
 from ats_services.line.run import LineRun
 
-STOPS, JOURNAL, SUMMARY, REPORT = "stops.csv", "events.jsonl", "summary.json", "report.html"
+STOPS, SUMMARY, REPORT = "stops.csv", "summary.json", "report.html"
 FLUSH_S = 0.5
 
 Timings = dict[str, dict[str, float]]
@@ -63,16 +56,26 @@ class OutputFolder:
     def tail_after(self, lengths: Lengths) -> list[Entry]:
         """What the journal has beyond a checkpoint. Read it before ``open`` cuts it off."""
         journal, part = self.path / JOURNAL, lengths["journal_part"]
-        if not lengths["journal_bytes"]:  # the checkpoint was taken for a rotation
-            tail = read_tail(journal, part, 0)
-            if tail is None and journal.exists() and read_tail(journal, part - 1, None) is not None:
+        from_byte, found = lengths["journal_bytes"], _part_in(journal)
+        if not from_byte:  # the checkpoint was taken for a rotation, which may not have been made
+            if found == part - 1:
                 journal.rename(part_path(journal, part - 1))
-            return tail or []
-        tail, stops = read_tail(journal, part, lengths["journal_bytes"]), self.path / STOPS
-        if tail is None or not stops.exists() or stops.stat().st_size < lengths["stops_bytes"]:
+            if found != part:
+                return []
+        elif (
+            found != part
+            or _size(journal) < from_byte
+            or _size(self.path / STOPS) < lengths["stops_bytes"]
+        ):
             raise BadInput(
                 f"{self.path}: {JOURNAL} or {STOPS} is shorter than its checkpoint needs"
             )
+        tail = []
+        for line in lines_of(journal, may_be_torn=True, from_byte=from_byte):
+            if isinstance(line, BadLine):
+                raise BadInput(f"{journal}: a line after its checkpoint is damaged: {line.problem}")
+            if not isinstance(line.entry, End):
+                tail.append(line.entry)
         return tail
 
     def open(self, lengths: Lengths | None = None) -> None:
@@ -93,9 +96,7 @@ class OutputFolder:
             NotADirectoryError,
             IsADirectoryError,
         ) as error:
-            raise BadInput(
-                f"--out: cannot write to {error.filename}: {error.strerror}. Choose another folder"
-            ) from None
+            raise unwritable(error.filename, error) from None
         if lengths and not self._brief:
             self.record.visits = read_stops(self.path / STOPS, MAX_VISITS_SHOWN)
         self.record.on_visit = self._stops.write
@@ -146,6 +147,18 @@ class OutputFolder:
         if outcome == "completed":
             (self.path / CHECKPOINT).unlink(missing_ok=True)
         return end
+
+
+def _part_in(journal: Path) -> int | None:
+    """None if a kill has left no file, or no whole header."""
+    try:
+        return read_header(journal).part
+    except BadInput:
+        return None
+
+
+def _size(path: Path) -> int:
+    return path.stat().st_size if path.exists() else 0
 
 
 def write_conclusions(results: Results, path: Path, *, report: bool = True) -> None:

@@ -9,10 +9,10 @@ from ats_protocol.commands import Reply
 from ats_protocol.events import Alarm, Arrival, Departure, TripAdded, TripCancelled
 from ats_protocol.plan import Plan
 from ats_protocol.schedule import Schedule, Stream
-from ats_services.analysis.journal import Entry, LoggedCommand
 from ats_services.analysis.metrics import Figures, Metrics
 from ats_services.analysis.stations import Analyser
 from ats_services.analysis.stops import StopVisit
+from ats_services.journals.entries import Entry, LoggedCommand
 
 MAX_VISITS_SHOWN = 25_000
 MAX_ROWS_SHOWN = 500

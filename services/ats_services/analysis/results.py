@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from ats_protocol.plan import Regulation
-from ats_services.analysis.journal import End, Header, LoggedCommand, read_journal
 from ats_services.analysis.moments import estimate, with_interval
 from ats_services.analysis.record import RunRecord
 from ats_services.analysis.stations import station_table
 from ats_services.errors import BadInput
+from ats_services.journals.entries import End, Header, LoggedCommand
+from ats_services.journals.lines import Journal
 from ats_services.line.direct import recorded_run
 from ats_services.regulation.policies import POLICIES
 from ats_simulator.agenda import NEVER_MS
@@ -78,8 +79,9 @@ class Results:
 
     @classmethod
     def from_journal(cls, path: Path) -> "Results":
-        header, entries = read_journal(path)
-        if header.part > 1:
+        journal = Journal(path)
+        header = journal.header
+        if not journal.has_start:
             raise BadInput(
                 f"{path}: its first {header.part - 1} parts went to keep it under its size cap, "
                 "and a report needs them all"
@@ -90,7 +92,7 @@ class Results:
             raise BadInput(f"{path}: the scenario and the plan in line 1 differ in their days")
         record = RunRecord(header.plan, model.delays_ms)
         end, time_ms = None, model.timetable.trips[0].entry_ms
-        for entry in entries:
+        for entry in (line.entry for line in journal.lines()):
             time_ms = entry.time_ms
             if isinstance(entry, End):
                 end = entry

@@ -9,9 +9,8 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from ats_protocol.message import abridged
 from ats_services.batch.definition import Batch, Case, Outcome
-from ats_services.errors import BadInput
+from ats_services.errors import BadInput, other_format, unwritable
 
 FORMAT_VERSION = 1
 RECORD = "batch.jsonl"
@@ -19,7 +18,7 @@ DIFFERENCES = {
     "seeds": "other seeds",
     "sweep": "another sweep",
     "variants": "other policies, settings or random delays",
-    "scenario": "another scenario, or other delays or days",
+    "scenario": "another scenario, or other flags that change it",
     "code": "another version of a policy or of ats-emulator",
 }
 
@@ -70,10 +69,7 @@ class Record:
         if not isinstance(header, dict) or header.get("type") != "batch":
             raise BadInput(f"{self._path}: line 1 is not a batch's header. Choose another --out")
         if header.get("format_version") != FORMAT_VERSION:
-            raise BadInput(
-                f"{self._path}: found format version {abridged(header.get('format_version'))}, "
-                f"and this release reads version {FORMAT_VERSION}. Choose another --out"
-            )
+            raise other_format(self._path, header.get("format_version"), FORMAT_VERSION)
         for key, ours in self._batch.identity.items():
             if header.get(key) != ours:
                 raise BadInput(
@@ -88,7 +84,7 @@ def open_record(folder: Path, batch: Batch, outputs: Iterable[str]) -> Iterator[
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise _unwritable(error) from None
+        raise unwritable(error.filename, error) from None
     with _locked(folder):
         taken = [name for name in outputs if (folder / name).exists()]
         if taken and not (folder / RECORD).exists():
@@ -98,7 +94,7 @@ def open_record(folder: Path, batch: Batch, outputs: Iterable[str]) -> Iterator[
         try:
             record = Record(folder / RECORD, batch)
         except OSError as error:
-            raise _unwritable(error) from None
+            raise unwritable(error.filename, error) from None
         yield record
 
 
@@ -130,10 +126,6 @@ def _locked(folder: Path) -> Iterator[None]:
         yield
     finally:
         os.close(descriptor)
-
-
-def _unwritable(error: OSError) -> BadInput:
-    return BadInput(f"--out: cannot use {error.filename}: {error.strerror}. Choose another folder")
 
 
 def _line(outcome: Outcome) -> str:

@@ -47,7 +47,7 @@ for command in (
     journals.verify,
     drive.drive,
 ):
-    app.command()(command)
+    app.command(short_help=(command.__doc__ or "").partition("\n")[0])(command)
 
 
 def _show_version(asked: bool) -> None:

@@ -12,7 +12,8 @@ from ats_protocol.plan import MAX_K_S, MIN_K_S, Regulation
 from ats_services.batch.definition import MAX_RUNS, Batch, Setup, Variant
 from ats_services.batch.fingerprints import fingerprints
 from ats_services.batch.table import Origin
-from ats_services.cli.inputs import NUMBER, bad_input, in_range, overrides
+from ats_services.cli.flags import in_range
+from ats_services.cli.inputs import NUMBER, bad_input, overrides
 from ats_services.cli.line_inputs import build_line
 from ats_services.errors import BadInput
 from ats_services.regulation.policies import POLICIES
@@ -42,7 +43,9 @@ def define_batch(
     settings: Sequence[str] = (),
     delays: Sequence[str] = (),
     random_delays: float | None = None,
+    random_faults: float | None = None,
     days: int | None = None,
+    energy_saving: bool = False,
 ) -> tuple[Batch, Origin]:
     in_range("--seeds", seeds, 1, MAX_RUNS)
     shared = overrides(None, k, settings)
@@ -55,7 +58,13 @@ def define_batch(
     swept = sweep.name if sweep else None
 
     scenario = build_line(
-        source, delays=delays, seed=seed, days=days, random_delays=random_delays
+        source,
+        delays=delays,
+        seed=seed,
+        days=days,
+        random_delays=random_delays,
+        random_faults=random_faults,
+        energy_saving=energy_saving,
     ).scenario
     if scenario.seed + seeds - 1 > MAX_SEED:
         raise BadInput(f"--seeds: {seeds:,} from {scenario.seed:,} pass the last, {MAX_SEED:,}")

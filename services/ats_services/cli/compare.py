@@ -34,7 +34,9 @@ def compare(
     ] = None,
     delay: flags.Delays = None,
     random_delays: flags.RandomDelays = None,
+    random_faults: flags.RandomFaults = None,
     days: flags.Days = None,
+    energy_saving: flags.EnergySaving = False,
     workers: Annotated[
         int | None, flags.option("workers", "N", "Local processes. Default: one for each core.")
     ] = None,
@@ -47,7 +49,7 @@ def compare(
         flags.option("out", "DIR", "Where the outputs go. Default: the batch's own, in runs/."),
     ] = None,
     no_report: flags.NoReport = False,
-    json: flags.Json = False,
+    as_json: flags.Json = False,
     log_level: flags.Log = flags.LogLevel.info,
 ) -> None:
     """Compare policies over many runs with the same disturbances.
@@ -62,9 +64,8 @@ def compare(
     from ats_services.stopping import stop_on_signals
 
     configure_logs(log_level)
-    inputs.in_range("--connect-timeout", connect_timeout, 0.1, 1_000_000)
     if workers is not None:
-        inputs.in_range("--workers", workers, 1, local.MAX_WORKERS)
+        flags.in_range("--workers", workers, 1, local.MAX_WORKERS)
     if scheduler is not None:
         cluster.check_address(scheduler)
         if workers is not None:
@@ -79,9 +80,12 @@ def compare(
         settings=settings or (),
         delays=delay or (),
         random_delays=random_delays,
+        random_faults=random_faults,
         days=days,
+        energy_saving=energy_saving,
     )
     folder = out or Path("runs", f"{Path(scenario).stem}-compare-{batch.short_id}")
+    inputs.own_folder(folder, "compare")
 
     with ExitStack() as stack:
         execute = (  # first, so that a scheduler that does not answer leaves no folder
@@ -107,6 +111,6 @@ def compare(
         record.tidy()
         table = Table(batch, origin, record.outcomes)
         files.write_outputs(table, folder, report=not no_report)
-    batch_display.print_batch(table, folder, as_json=json)
+    batch_display.print_batch(table, folder, as_json=as_json)
     if table.failures:
         raise RunFailed(f"{len(table.failures):,} of {len(batch.cases):,} runs failed")

@@ -18,13 +18,13 @@ from ats_protocol.client import Link
 from ats_protocol.plan import Regulation
 from ats_protocol.presence import LINE
 from ats_protocol.topics import Topics
-from ats_services.analysis.journal import ClockName, Outcome
 from ats_services.analysis.output_folder import OutputFolder, write_conclusions
 from ats_services.analysis.record import RunRecord
 from ats_services.children import child, embedded_broker, first_line
 from ats_services.cli.display import print_results, showing_progress
 from ats_services.cli.job import Job, Wire
 from ats_services.errors import RunFailed
+from ats_services.journals.entries import ClockName, Outcome
 from ats_services.line.checkpoint import CHECKPOINT, Checkpoint, codec_for
 from ats_services.line.claim import refuse_if_taken
 from ats_services.line.direct import run_direct

@@ -10,7 +10,9 @@ def console(
     line: Annotated[
         str | None, flags.option("line", "ID", "Default: the one line that the broker has.")
     ] = None,
-    port: Annotated[int, flags.option("port", "N", "The page's; 0 takes a free port.")] = 8080,
+    port: Annotated[
+        int, flags.option("port", "N", "The page's; 0 takes a free port.", flags.PORTS)
+    ] = 8080,
     host: Annotated[
         str, flags.option("host", "ADDRESS", "Where to listen. Beyond loopback needs --token.")
     ] = "127.0.0.1",
@@ -43,8 +45,6 @@ def console(
     configure_logs(log_level)
     search = inputs.topics(SEARCH_LINE if line is None else line, prefix)
     inputs.participants("--name", [name])
-    inputs.in_range("--port", port, 0, 65_535)
-    inputs.in_range("--connect-timeout", connect_timeout, 0.1, 1_000_000)
     access = Access(host, token=token, names=allow_host or (), read_only=read_only)
     address = inputs.broker_address(broker)
 

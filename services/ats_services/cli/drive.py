@@ -55,7 +55,7 @@ def drive(
     out: Annotated[
         Path | None, option("out", "DIR", "Write the trajectory and the plots here.")
     ] = None,
-    json: flags.Json = False,
+    as_json: flags.Json = False,
     log_level: flags.Log = flags.LogLevel.info,
 ) -> None:
     """Find the fastest run between two stops, or the one of least energy."""
@@ -78,5 +78,5 @@ def drive(
         destination=destination,
         jerk_mps3=jerk_mps3,
         out=out,
-        as_json=json,
+        as_json=as_json,
     )

@@ -7,7 +7,7 @@ from typing import Any
 import structlog
 
 from ats_services.analysis.driving_outputs import DrivingResult
-from ats_services.errors import BadInput, RunFailed
+from ats_services.errors import BadInput, RunFailed, unwritable
 from ats_simulator.driving.course import Course
 from ats_simulator.driving.driver import drive_orders
 from ats_simulator.driving.errors import DrivingError, PatternError, Stall, TooLittleTime
@@ -55,9 +55,7 @@ def conduct(
         try:
             result.write(out)
         except OSError as error:
-            raise BadInput(
-                f"--out: cannot write to {error.filename}: {error.strerror}. Choose another folder"
-            ) from None
+            raise unwritable(error.filename, error) from None
         if not as_json:
             print(f"\nOutputs: {out}")
     if found.check.faults:

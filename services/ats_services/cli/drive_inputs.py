@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from math import inf
 from typing import Any, cast
 
-from ats_services.cli.inputs import bad_input, in_range
+from ats_services.cli.flags import in_range
+from ats_services.cli.inputs import bad_input
 from ats_services.errors import BadInput
 from ats_simulator.driving.course import Course
 from ats_simulator.driving.methods import Method, Request

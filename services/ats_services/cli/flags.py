@@ -6,6 +6,10 @@ from typing import Annotated, Any
 
 import typer
 
+from ats_services.errors import BadInput
+
+PORTS = (0, 65_535)
+
 
 class DetailLevel(StrEnum):
     stops = auto()
@@ -20,10 +24,26 @@ class LogLevel(StrEnum):
     error = auto()
 
 
-def option(name: str, metavar: str | None, help_text: str) -> Any:
-    variable = f"ATS_{name.upper().replace('-', '_')}"
+def in_range(flag: str, value: float, low: float, high: float) -> None:
+    if not low <= value <= high:
+        raise BadInput(f"{flag}: found {value:,}; it must be from {low:,} to {high:,}")
+
+
+def option(
+    name: str, metavar: str | None, help_text: str, within: tuple[float, float] | None = None
+) -> Any:
+    def checked(value: float | None) -> float | None:
+        if within and value is not None:
+            in_range(f"--{name}", value, *within)
+        return value
+
     return typer.Option(
-        f"--{name}", metavar=metavar, help=help_text, envvar=variable, show_envvar=False
+        f"--{name}",
+        metavar=metavar,
+        help=help_text,
+        envvar=f"ATS_{name.upper().replace('-', '_')}",
+        show_envvar=False,
+        callback=checked if within else None,
     )
 
 
@@ -33,7 +53,10 @@ Broker = Annotated[
 ]
 Prefix = Annotated[str, option("prefix", "TOPIC", "What topics start with.")]
 ConnectTimeout = Annotated[
-    float, option("connect-timeout", "SECONDS", "How long to try for the first connection.")
+    float,
+    option(
+        "connect-timeout", "SECONDS", "How long to try for the first connection.", (0.1, 1_000_000)
+    ),
 ]
 Regulator = Annotated[
     str | None,
@@ -77,12 +100,18 @@ RandomFaults = Annotated[
 Resume = Annotated[bool, option("resume", None, "Continue from the checkpoint in --out, if any.")]
 CheckpointEvery = Annotated[
     float | None,
-    option("checkpoint-every", "SECONDS", "Real time. Default: 10 in lockstep, or 60."),
+    option(
+        "checkpoint-every", "SECONDS", "Real time. Default: 10 in lockstep, or 60.", (0.01, 86_400)
+    ),
 ]
 JournalMb = Annotated[float, option("journal-mb", "N", "The most room that the journal may take.")]
-MetricsPort = Annotated[int | None, option("metrics-port", "N", "Serve /metrics and /healthz.")]
+MetricsPort = Annotated[
+    int | None, option("metrics-port", "N", "Serve /metrics and /healthz.", PORTS)
+]
 MetricsHost = Annotated[str, option("metrics-host", "ADDRESS", "Where to serve them.")]
-ConsolePort = Annotated[int | None, option("console-port", "N", "Also serve the live console.")]
+ConsolePort = Annotated[
+    int | None, option("console-port", "N", "Also serve the live console.", PORTS)
+]
 NoTwin = Annotated[bool, typer.Option("--no-twin", hidden=True)]
 Out = Annotated[
     Path | None, option("out", "DIR", "Where the outputs go. Default: a new folder in runs/.")

@@ -1,6 +1,6 @@
 """The command that turns a route of a GTFS feed into a scenario."""
 
-import json as json_text
+import json
 import shlex
 import sys
 import tempfile
@@ -12,7 +12,7 @@ import typer
 
 from ats_services.cli import flags
 from ats_services.cli.flags import option
-from ats_services.errors import BadInput, RunFailed
+from ats_services.errors import BadInput, RunFailed, unwritable
 
 if TYPE_CHECKING:
     from ats_simulator.gtfs.feed import Feed
@@ -33,16 +33,19 @@ def import_gtfs(
     force: Annotated[
         bool, typer.Option("--force", help="Replace a scenario that is in DIR already.")
     ] = False,
-    json: flags.Json = False,
+    as_json: flags.Json = False,
+    log_level: flags.Log = flags.LogLevel.info,
 ) -> None:
     """Turn one route of a GTFS feed, on one date, into DIR/scenario.toml."""
     from ats_services.cli.inputs import bad_input
+    from ats_services.logs import configure_logs
     from ats_simulator.gtfs.feed import FeedError, open_feed
     from ats_simulator.gtfs.routes import find_route, read_routes
     from ats_simulator.gtfs.service_days import read_date
     from ats_simulator.tables.decoding import check_encoding
     from ats_simulator.tables.errors import TableError
 
+    configure_logs(log_level)
     with bad_input("--date"):
         day = None if date is None else read_date(date.strip())
     with bad_input("--encoding"):
@@ -50,7 +53,7 @@ def import_gtfs(
     try:
         with open_feed(feed, encoding) as opened:
             if route is None:
-                _list_routes(opened, as_json=json)
+                _list_routes(opened, as_json=as_json)
                 return
             chosen = find_route(read_routes(opened), route)
 
@@ -64,9 +67,7 @@ def import_gtfs(
         raise BadInput(str(error)) from None
     _write(files_of(line), SCENARIO, out, force=force)
     report = {"scenario": str(out / SCENARIO)} | facts(line)
-    print(
-        json_text.dumps(report, indent=2) if json else _described(report, line.findings.by_title())
-    )
+    print(json.dumps(report, indent=2) if as_json else _described(report, line.findings.by_title()))
 
 
 def _list_routes(feed: "Feed", *, as_json: bool) -> None:
@@ -77,9 +78,7 @@ def _list_routes(feed: "Feed", *, as_json: bool) -> None:
     for guess in feed.encoding_guesses:
         print(f"ats: {guess}", file=sys.stderr)
     if as_json:
-        print(
-            json_text.dumps([vars(each) | {"trips": trips[each.id]} for each in routes], indent=2)
-        )
+        print(json.dumps([vars(each) | {"trips": trips[each.id]} for each in routes], indent=2))
         return
     rows = [("route", "mode", "trips", "name")]
     rows += [(one_line(each.id), each.mode, str(trips[each.id]), each.name) for each in routes]
@@ -107,9 +106,7 @@ def _write(files: Mapping[str, str], scenario: str, out: Path, *, force: bool) -
             for name in files:
                 Path(draft, name).replace(out / name)
     except OSError as error:
-        raise BadInput(
-            f"--out: cannot write to {out}: {error.strerror}. Choose another folder"
-        ) from None
+        raise unwritable(out, error) from None
     except ScenarioError as error:
         raise RunFailed(
             f"the route makes no valid scenario: {error.field}: {error.problem}"

@@ -9,15 +9,18 @@ from itertools import count
 from pathlib import Path
 
 from ats_protocol.broker_address import BrokerAddress
+from ats_protocol.commands.clock import MAX_SPEED, MIN_SPEED
 from ats_protocol.credentials import Credentials
 from ats_protocol.message import abridged
 from ats_protocol.plan import MAX_K_S, MIN_K_S
 from ats_protocol.presence import LINE
 from ats_protocol.topics import Topics, checked_level
+from ats_services.cli.flags import in_range
 from ats_services.errors import BadInput
 from ats_services.regulation.settings import Overrides, check_settings, policy_class
 
 NUMBER = r"\d+(\.\d*)?([eE][-+]?\d+)?"
+FOLDER_MARKS = {"run": "events.jsonl", "compare": "batch.jsonl", "soak": "soak.json"}
 
 
 @contextmanager
@@ -28,9 +31,18 @@ def bad_input(flag: str = "") -> Iterator[None]:
         raise BadInput(f"{flag}: {error}" if flag else str(error)) from None
 
 
-def in_range(flag: str, value: float, low: float, high: float) -> None:
-    if not low <= value <= high:
-        raise BadInput(f"{flag}: found {value:,}; it must be from {low:,} to {high:,}")
+def check_clock(
+    *, direct: bool, speed: float | None, broker: str | None = None, **needing_a_broker: object
+) -> None:
+    if speed is not None:
+        in_range("--speed", speed, MIN_SPEED, MAX_SPEED)
+    if direct and speed is not None:
+        raise BadInput("--direct and --speed are different clocks; give one of them")
+    if direct and broker is not None:
+        raise BadInput("--direct uses no broker; drop it, or drop --broker and ATS_BROKER")
+    for name, value in needing_a_broker.items():
+        if direct and value is not None and value is not False:
+            raise BadInput(f"--{name.replace('_', '-')} needs a broker; drop --direct")
 
 
 def broker_address(url: str | None) -> BrokerAddress:
@@ -81,10 +93,18 @@ def _setting(text: str) -> tuple[str, float]:
     return name, float(value)
 
 
-def output_path(given: Path | None, scenario: str, *, resume: bool = False) -> Path:
+def own_folder(folder: Path, command: str) -> Path:
+    """Each of these commands writes a report.html, and none may replace another's."""
+    for other, mark in FOLDER_MARKS.items():
+        if other != command and os.path.exists(folder / mark):  # noqa: PTH110 (it never raises)
+            raise BadInput(f"--out: {folder} holds the outputs of ats {other}. Choose another")
+    return folder
+
+
+def output_path(given: Path | None, scenario: str, command: str, *, resume: bool = False) -> Path:
     """With no --out, a folder that no earlier run has used."""
     if given:
-        return given
+        return own_folder(given, command)
     if resume:
         raise BadInput("--resume needs --out, the folder of the run to continue")
     stem = f"{Path(scenario).stem}-{time.strftime('%Y%m%d-%H%M%S')}"

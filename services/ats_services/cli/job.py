@@ -4,11 +4,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ats_protocol.broker_address import BrokerAddress
-from ats_protocol.commands.clock import MAX_SPEED, MIN_SPEED
 from ats_protocol.events import Detail
 from ats_protocol.plan import Regulation
 from ats_protocol.topics import Topics
-from ats_services.cli.inputs import in_range
+from ats_services.cli.flags import in_range
 from ats_services.line.service import ClockSettings
 from ats_simulator.line_model import LineModel
 from ats_simulator.units import STEP_MS, on_step
@@ -25,16 +24,7 @@ class Wire:
     checkpoint_every_s: float | None
     metrics_host: str
     metrics_port: int | None
-    console_port: int | None = None
-
-    def __post_init__(self) -> None:
-        in_range("--connect-timeout", self.connect_timeout_s, 0.1, 1_000_000)
-        if self.console_port is not None:
-            in_range("--console-port", self.console_port, 0, 65_535)
-        if self.checkpoint_every_s is not None:
-            in_range("--checkpoint-every", self.checkpoint_every_s, 0.01, 86_400)
-        if self.clock.speed is not None:
-            in_range("--speed", self.clock.speed, MIN_SPEED, MAX_SPEED)
+    console_port: int | None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,6 +1,6 @@
 """The commands that replay and verify a run."""
 
-import json as jsonlib
+import json
 import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ats_services.cli import durations, flags
-from ats_services.errors import BadInput, RunFailed
+from ats_services.errors import BadInput, RunFailed, unwritable
 
 if TYPE_CHECKING:
     from ats_protocol.broker_address import BrokerAddress
@@ -36,7 +36,7 @@ def replay(
     wait_for: flags.WaitFor = None,
     prefix: flags.Prefix = "ats",
     connect_timeout: flags.ConnectTimeout = 5.0,
-    json: flags.Json = False,
+    as_json: flags.Json = False,
     log_level: flags.Log = flags.LogLevel.info,
 ) -> None:
     """Publish a recorded run again, or check that it simulates the same."""
@@ -54,14 +54,13 @@ def replay(
     if check:
         _refuse_flags(context, "--check publishes nothing", "speed", "wait_for")
         configure_logs("error")  # the recorded run has logged its rejections once already
-        _resimulate(Journal(folder), as_json=json)
+        _resimulate(Journal(folder), as_json=as_json)
         return
     configure_logs(log_level)
     if broker is None:
         raise BadInput("give --broker mqtt://HOST:PORT to publish the run, or --check to check it")
     address, times_real = inputs.broker_address(broker), _speed(speed)
     awaited = inputs.participants("--wait-for", wait_for or [])
-    inputs.in_range("--connect-timeout", connect_timeout, 0.1, 1_000_000)
     journal = Journal(folder)
     topics = inputs.topics(journal.header.plan.line if line is None else line, prefix)
 
@@ -77,7 +76,7 @@ def replay(
         done = asyncio.run(publish())
     outcome = "interrupted" if stop.requested else "completed"
     counts = {"events": done.events, "replies": done.replies}
-    if json:
+    if as_json:
         _print_json(line=topics.line, run_id=done.run_id, outcome=outcome, **counts)
     else:
         print(f"{journal.path}: replay {outcome} as run {done.run_id} ({_listed(counts)})")
@@ -92,7 +91,7 @@ def verify(
     prefix: flags.Prefix = "ats",
     connect_timeout: flags.ConnectTimeout = 5.0,
     junit: Annotated[Path | None, flags.option("junit", "FILE", "Also write JUnit XML.")] = None,
-    json: flags.Json = False,
+    as_json: flags.Json = False,
     log_level: flags.Log = flags.LogLevel.info,
 ) -> None:
     """Check a journal or a live line against the protocol and the safety rules."""
@@ -113,13 +112,12 @@ def verify(
         raise BadInput("give a run's folder, or --broker mqtt://HOST:PORT and --line ID")
     else:
         address, topics = inputs.broker_address(broker), inputs.topics(line, prefix)
-        inputs.in_range("--connect-timeout", connect_timeout, 0.1, 1_000_000)
         duration_s = durations.duration_s(duration)
         _require_writable(junit)
         verdict = _verify_live(
             address, topics, connect_timeout_s=connect_timeout, duration_s=duration_s
         )
-    print(jsonlib.dumps(verdict.as_json(), indent=2) if json else verdict.as_text())
+    print(json.dumps(verdict.as_json(), indent=2) if as_json else verdict.as_text())
     if junit:
         junit.write_bytes(junit_xml(verdict, "verify"))
     verdict.raise_unless_passed()
@@ -179,7 +177,8 @@ def _verify_live(
 def _speed(text: str) -> float | None:
     from ats_protocol.commands.clock import MAX_SPEED, MIN_SPEED
     from ats_protocol.message import abridged
-    from ats_services.cli.inputs import NUMBER, in_range
+    from ats_services.cli.flags import in_range
+    from ats_services.cli.inputs import NUMBER
 
     if text == "max":
         return None
@@ -207,11 +206,11 @@ def _require_writable(junit: Path | None, journal: Path | None = None) -> None:
         junit.parent.mkdir(parents=True, exist_ok=True)
         junit.open("ab").close()
     except OSError as error:
-        raise BadInput(f"--junit: cannot write to {junit}: {error.strerror}") from None
+        raise unwritable(junit, error, "--junit") from None
 
 
 def _print_json(**fields: object) -> None:
-    print(jsonlib.dumps({"format_version": FORMAT_VERSION, **fields}, indent=2))
+    print(json.dumps({"format_version": FORMAT_VERSION, **fields}, indent=2))
 
 
 def _listed(counts: dict[str, int]) -> str:

@@ -7,7 +7,7 @@ import structlog
 
 from ats_protocol.message import abridged
 from ats_protocol.plan import Regulation
-from ats_services.cli.inputs import in_range
+from ats_services.cli.flags import in_range
 from ats_services.errors import BadInput
 from ats_services.regulation.settings import check_asked
 from ats_simulator.kernel.advance import advance

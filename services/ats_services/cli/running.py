@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, cast
 import typer
 
 from ats_services.cli import flags
-from ats_services.errors import BadInput
+from ats_services.errors import BadInput, unwritable
 
 if TYPE_CHECKING:
     from ats_protocol.events import Detail
@@ -46,7 +46,7 @@ def run(
     metrics_port: flags.MetricsPort = None,
     metrics_host: flags.MetricsHost = "127.0.0.1",
     no_report: flags.NoReport = False,
-    json: flags.Json = False,
+    as_json: flags.Json = False,
     log_level: flags.Log = flags.LogLevel.info,
     with_parent: flags.WithParent = False,
     no_twin: flags.NoTwin = False,
@@ -66,19 +66,16 @@ def run(
     from ats_services.logs import configure_logs
 
     configure_logs(log_level)
-    if direct and speed is not None:
-        raise BadInput("--direct and --speed are different clocks; give one of them")
-    if direct and broker is not None:
-        raise BadInput("--direct uses no broker; drop it, or drop --broker and ATS_BROKER")
-    over_mqtt = {
-        "--paused": paused,
-        "--wait-for": wait_for,
-        "--resume": resume,
-        "--console-port": console_port is not None,
-        "--metrics-port": metrics_port is not None,
-    }
-    if direct and (given := [flag for flag, value in over_mqtt.items() if value]):
-        raise BadInput(f"{given[0]} needs a broker; drop --direct")
+    inputs.check_clock(
+        direct=direct,
+        speed=speed,
+        broker=broker,
+        paused=paused,
+        wait_for=wait_for or None,
+        resume=resume,
+        console_port=console_port,
+        metrics_port=metrics_port,
+    )
     awaited = inputs.participants("--wait-for", wait_for or [])
     overrides = inputs.overrides(regulator, k, settings, advisory)
     address = None if broker is None else inputs.broker_address(broker)
@@ -113,12 +110,12 @@ def run(
         model=model,
         scenario_name=scenario,
         regulation=regulation,
-        detail=_level(detail, "stops" if console_port is None else "telemetry"),
+        detail=_level(detail, console_port),
         telemetry_hz=telemetry_hz,
-        path=inputs.output_path(out, scenario, resume=resume),
+        path=inputs.output_path(out, scenario, "run", resume=resume),
         journal_mb=journal_mb,
         report=not no_report,
-        as_json=json,
+        as_json=as_json,
         twin=not no_twin,
     )
     if conduct(job, None if direct else wire, with_parent=with_parent) == "interrupted":
@@ -141,6 +138,7 @@ def simulate(
     wait_for: flags.WaitFor = None,
     prefix: flags.Prefix = "ats",
     connect_timeout: flags.ConnectTimeout = 5.0,
+    console_port: flags.ConsolePort = None,
     detail: flags.Detail = None,
     telemetry_hz: flags.TelemetryHz = 1.0,
     paused: flags.Paused = False,
@@ -151,7 +149,7 @@ def simulate(
     metrics_port: flags.MetricsPort = None,
     metrics_host: flags.MetricsHost = "127.0.0.1",
     no_report: flags.NoReport = False,
-    json: flags.Json = False,
+    as_json: flags.Json = False,
     log_level: flags.Log = flags.LogLevel.info,
     with_parent: flags.WithParent = False,
     no_twin: flags.NoTwin = False,
@@ -169,6 +167,7 @@ def simulate(
     from ats_services.logs import configure_logs
 
     configure_logs(log_level)
+    inputs.check_clock(direct=False, speed=speed)
     if lockstep and speed is not None:
         raise BadInput("--lockstep and --speed are different clocks; give one of them")
     awaited = inputs.participants("--wait-for", wait_for or (["regulator"] if lockstep else []))
@@ -195,24 +194,27 @@ def simulate(
         checkpoint_every_s=checkpoint_every,
         metrics_host=metrics_host,
         metrics_port=metrics_port,
+        console_port=console_port,
     )
     job = Job(
         model=model,
         scenario_name=scenario,
         regulation=None,
-        detail=_level(detail, "stops"),
+        detail=_level(detail, console_port),
         telemetry_hz=telemetry_hz,
-        path=inputs.output_path(out, scenario, resume=resume),
+        path=inputs.output_path(out, scenario, "run", resume=resume),
         journal_mb=journal_mb,
         report=not no_report,
-        as_json=json,
+        as_json=as_json,
         twin=not no_twin,
     )
     conduct(job, wire, with_parent=with_parent)
 
 
-def _level(asked: flags.DetailLevel | None, otherwise: "Detail") -> "Detail":
-    return cast("Detail", asked.value) if asked else otherwise
+def _level(asked: flags.DetailLevel | None, console_port: int | None) -> "Detail":
+    if asked:
+        return cast("Detail", asked.value)
+    return "stops" if console_port is None else "telemetry"
 
 
 def report(
@@ -220,24 +222,28 @@ def report(
         Path, typer.Argument(metavar="DIR", help="A run's --out folder, or its events.jsonl.")
     ],
     diagram: Annotated[
-        Path | None,
-        typer.Option(
-            "--diagram", metavar="FILE", help="Also save the time-distance diagram as SVG."
-        ),
+        Path | None, flags.option("diagram", "FILE", "Also save the time-distance diagram as SVG.")
     ] = None,
-    json: flags.Json = False,
+    as_json: flags.Json = False,
+    log_level: flags.Log = flags.LogLevel.info,
 ) -> None:
     """Write a run's summary and report again, from its journal."""
-    from ats_services.analysis.output_folder import JOURNAL, write_conclusions
+    from ats_services.analysis.output_folder import write_conclusions
     from ats_services.analysis.plots import time_distance_svg
     from ats_services.analysis.results import Results
     from ats_services.cli.display import print_results
     from ats_services.cli.inputs import bad_input
+    from ats_services.journals.lines import JOURNAL
+    from ats_services.logs import configure_logs
 
+    configure_logs(log_level)
     journal = folder if folder.is_file() else folder / JOURNAL
     with bad_input():
         results = Results.from_journal(journal)
     write_conclusions(results, journal.parent)
     if diagram:
-        diagram.write_text(time_distance_svg(results), encoding="utf-8")
-    print_results(results, journal.parent, as_json=json)
+        try:
+            diagram.write_text(time_distance_svg(results), encoding="utf-8")
+        except OSError as error:
+            raise unwritable(diagram, error, "--diagram") from None
+    print_results(results, journal.parent, as_json=as_json)

@@ -1,7 +1,7 @@
 """The commands that list, copy and check scenarios."""
 
 import difflib
-import json as json_text
+import json
 import shlex
 from pathlib import Path
 from typing import Annotated
@@ -9,19 +9,19 @@ from typing import Annotated
 import typer
 
 from ats_services.cli import flags
-from ats_services.errors import BadInput
+from ats_services.errors import BadInput, unwritable
 
 DEFAULT_TEMPLATE = "line9-case1"
 
 
-def scenarios(json: flags.Json = False) -> None:
+def scenarios(as_json: flags.Json = False) -> None:
     """List the bundled scenarios."""
     from ats_simulator.scenario.loading import bundled_names, load_scenario
 
     described = {name: load_scenario(name).description for name in bundled_names()}
-    if json:
+    if as_json:
         listing = [{"name": name, "description": text} for name, text in described.items()]
-        print(json_text.dumps(listing, indent=2))
+        print(json.dumps(listing, indent=2))
         return
     for name, text in described.items():
         print(f"{name:<{max(map(len, described))}}  {text}")
@@ -61,9 +61,7 @@ def new(
         for path, content in copies.items():
             path.write_bytes(content)
     except OSError as error:
-        raise BadInput(
-            f"--out: cannot write to {target}: {error.strerror}. Choose another folder"
-        ) from None
+        raise unwritable(target, error) from None
     print(f"Copied {template} to {' and '.join(map(str, copies))}")
     print(f"Edit it, then: ats run {shlex.quote(str(target))}")
 
@@ -76,14 +74,16 @@ def _copies(template: str, target: Path) -> dict[Path, bytes]:
     copies = {target: source.read_bytes()}
     for file in files_beside(template):
         own = f"{target.stem}-{Path(file).name.removeprefix(f'{template}-')}"
-        quoted = json_text.dumps(own, ensure_ascii=False)
+        quoted = json.dumps(own, ensure_ascii=False)
         copies[target] = copies[target].replace(f'"{file}"'.encode(), quoted.encode())
         copies[target.with_name(own)] = (source.parent / file).read_bytes()
     return copies
 
 
 def check(
-    scenario: flags.Scenario, json: flags.Json = False, log_level: flags.Log = flags.LogLevel.info
+    scenario: flags.Scenario,
+    as_json: flags.Json = False,
+    log_level: flags.Log = flags.LogLevel.info,
 ) -> None:
     """Check a scenario, and say what it holds."""
     from ats_services.cli.line_inputs import build_line
@@ -108,8 +108,8 @@ def check(
         "last_departure": clock_time(max(trip.end_ms for trip in trips)),
         "delays": len(model.scenario.delays),
     }
-    if json:
-        print(json_text.dumps(facts, indent=2))
+    if as_json:
+        print(json.dumps(facts, indent=2))
         return
     print(f"{scenario} is valid")
     for name, value in facts.items():

@@ -34,7 +34,6 @@ def regulate(
     topics = inputs.topics(line, prefix)
     overrides = inputs.overrides(regulator, k, settings, advisory)
     inputs.participants("--name", [name])
-    inputs.in_range("--connect-timeout", connect_timeout, 0.1, 1_000_000)
     address = inputs.broker_address(broker)
     vitals = Vitals()
 
@@ -53,7 +52,7 @@ def regulate(
 
 
 def broker(
-    port: Annotated[int, flags.option("port", "N", "0 takes a free port.")] = 1883,
+    port: Annotated[int, flags.option("port", "N", "0 takes a free port.", flags.PORTS)] = 1883,
     host: Annotated[str, flags.option("host", "ADDRESS", "Where to listen.")] = "127.0.0.1",
     log_level: flags.Log = flags.LogLevel.info,
     with_parent: flags.WithParent = False,
@@ -69,13 +68,12 @@ def broker(
     from ats_protocol.broker_address import BrokerAddress
     from ats_protocol.credentials import Credentials
     from ats_services.broker import serve_broker
-    from ats_services.cli.inputs import bad_input, in_range
+    from ats_services.cli.inputs import bad_input
     from ats_services.errors import BadInput
     from ats_services.logs import configure_logs
     from ats_services.stopping import stop_on_signals
 
     configure_logs(log_level)
-    in_range("--port", port, 0, 65_535)
     if not host.strip() or host.isdigit():  # amqtt would take either for "every interface"
         raise BadInput(f"--host: found {host!r}; give an address, such as 127.0.0.1")
     with bad_input():

@@ -1,6 +1,6 @@
 """``ats soak``."""
 
-import json as jsonlib
+import json
 import shlex
 from typing import Annotated
 
@@ -17,9 +17,11 @@ def soak(
     regulator: flags.Regulator = None,
     k: flags.K = None,
     settings: flags.Settings = None,
+    delay: flags.Delays = None,
     random_delays: flags.RandomDelays = 3.0,
     random_faults: flags.RandomFaults = 1.0,
     seed: flags.Seed = None,
+    energy_saving: flags.EnergySaving = False,
     speed: flags.Speed = None,
     direct: flags.Direct = False,
     broker: flags.Broker = None,
@@ -42,35 +44,26 @@ def soak(
     out: flags.Out = None,
     journal_mb: flags.JournalMb = 128,
     no_report: flags.NoReport = False,
-    json: flags.Json = False,
+    as_json: flags.Json = False,
     log_level: flags.Log = flags.LogLevel.info,
 ) -> None:
     """Run a line for a long time with random delays and faults, and give a verdict.
 
     The clock is lockstep unless --speed or --direct is given. The exit code is 1 if a check fails.
     """
-    from ats_protocol.commands.clock import MAX_SPEED, MIN_SPEED
     from ats_services.cli import inputs
     from ats_services.logs import configure_logs
 
     configure_logs(log_level)
-    if direct and speed is not None:
-        raise BadInput("--direct and --speed are different clocks; give one of them")
-    if direct and broker is not None:
-        raise BadInput("--direct uses no broker; drop it, or drop --broker and ATS_BROKER")
-    if direct and (over_mqtt := _as_flags(mosquitto=mosquitto, chaos=chaos)):
-        raise BadInput(f"{over_mqtt[0]} needs a broker; drop --direct")
+    inputs.check_clock(direct=direct, speed=speed, broker=broker, mosquitto=mosquitto, chaos=chaos)
     if broker is not None and mosquitto:
         raise BadInput("--mosquitto starts a broker, and --broker names one; give one of them")
     if kill_every is not None and not chaos:
         raise BadInput("--kill-every needs --chaos; without that, nothing is killed")
-    if speed is not None:
-        inputs.in_range("--speed", speed, MIN_SPEED, MAX_SPEED)
     if kill_every is not None:
-        inputs.in_range("--kill-every", kill_every, 1, 1_000_000)
-    inputs.in_range("--connect-timeout", connect_timeout, 0.1, 1_000_000)
-    inputs.in_range("--max-growth", max_growth, 0, 10_000)
-    inputs.in_range("--journal-mb", journal_mb, 16, 10**9)
+        flags.in_range("--kill-every", kill_every, 1, 1_000_000)
+    flags.in_range("--max-growth", max_growth, 0, 10_000)
+    flags.in_range("--journal-mb", journal_mb, 16, 10**9)
     duration_s = durations.duration_s(duration)
     overrides = inputs.overrides(regulator, k, settings)
     address = None if broker is None else inputs.broker_address(broker)
@@ -90,10 +83,12 @@ def soak(
 
     chosen = build_line(
         scenario,
+        delays=delay,
         seed=seed,
         days=MAX_DAYS if duration and days is None else days,
         random_delays=random_delays,
         random_faults=random_faults,
+        energy_saving=energy_saving,
     ).scenario
     overrides.over(Regulation(**chosen.regulation.model_dump()))  # refuses a wrong --set here
     line_flags = _as_flags(
@@ -101,10 +96,12 @@ def soak(
         days=chosen.days,
         random_delays=random_delays,
         random_faults=random_faults,
+        energy_saving=energy_saving,
         speed=speed,
         detail=detail,
         journal_mb=journal_mb,
     )
+    line_flags += [f"--delay={each}" for each in delay or ()]
     regulator_flags = _as_flags(regulator=regulator, k=k)
     regulator_flags += [f"--set={each}" for each in settings or ()]
     own_flags = _as_flags(
@@ -132,14 +129,14 @@ def soak(
         kill_every_s=(kill_every or KILL_EVERY_S) if chaos else None,
         max_growth_percent=max_growth,
         command=shlex.join(["ats", "soak", scenario, *line_flags, *regulator_flags, *own_flags]),
-        path=inputs.output_path(out, scenario),
+        path=inputs.output_path(out, scenario, "soak"),
     )
     with stop_on_signals() as stop:
         trial = Trial(setup, stop)
         asyncio.run(trial.run())
         summary = write_outputs(trial, report=not no_report)
-    if json:
-        print(jsonlib.dumps(summary, indent=2))
+    if as_json:
+        print(json.dumps(summary, indent=2))
     else:
         print(trial.verdict.as_text())
         print(f"Outputs: {setup.path}" if no_report else f"Report: {setup.path / REPORT}")

@@ -1,1 +1,1 @@
-"""Work on a recorded run: publish it again, simulate it again, or verify it or a live line."""
+"""Journals: writing and reading them, publishing or simulating them again, and checking them."""

@@ -1,22 +1,20 @@
-"""A journal line by line, for readers that name a line's place or go on past a bad one."""
+"""Reads a journal line by line, through all its parts."""
 
 import gzip
+import re
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
+from io import BufferedIOBase
 from pathlib import Path
 
 from ats_protocol.message import MalformedMessage
-from ats_services.analysis.journal import (
-    MAX_LINE_BYTES,
-    End,
-    Entry,
-    Header,
-    earlier_parts,
-    read_entry,
-    read_part,
-)
 from ats_services.errors import BadInput
+from ats_services.journals.entries import End, Entry, Header, parse_header, read_entry
+
+JOURNAL = "events.jsonl"
+MAX_LINE_BYTES = 64 * 2**20
+DAMAGED = "this compressed part is damaged"
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,14 +39,12 @@ class Journal:
     """Only the oldest part's header is held. Other lines are read as they are asked for."""
 
     def __init__(self, folder_or_file: Path) -> None:
-        self.path = folder_or_file / "events.jsonl" if folder_or_file.is_dir() else folder_or_file
+        self.path = folder_or_file / JOURNAL if folder_or_file.is_dir() else folder_or_file
         if self.path.exists() and not self.path.is_file():
             raise BadInput(f"{self.path}: not a regular file. Give the --out folder of a run")
         self.parts = [*earlier_parts(self.path), self.path]
-        self.header: Header = read_part(self.parts[0])[0]
-        if any(
-            read_part(part)[0].plan.run_id != self.header.plan.run_id for part in self.parts[1:]
-        ):
+        self.header = read_header(self.parts[0])
+        if any(read_header(part).plan.run_id != self.header.plan.run_id for part in self.parts[1:]):
             raise BadInput(f"{self.path}: the parts beside it are not all of the same run")
 
     @property
@@ -69,12 +65,37 @@ class Journal:
             yield line
 
 
-def lines_of(part: Path, *, may_be_torn: bool) -> Iterator[Line | BadLine]:
+def part_path(path: Path, number: int) -> Path:
+    """Where a finished part lies until it is compressed, which adds ``.gz``."""
+    return path.with_name(f"{path.stem}.{number:06}{path.suffix}")
+
+
+def earlier_parts(path: Path) -> list[Path]:
+    """Oldest first. A part that is both plain and compressed is listed once."""
+    name = re.compile(rf"{re.escape(path.stem)}\.(\d{{6,}}){re.escape(path.suffix)}(\.gz)?")
+    files = sorted(path.parent.iterdir(), reverse=True) if path.parent.is_dir() else []
+    found = {int(match[1]): each for each in files if (match := name.fullmatch(each.name))}
+    return [found[number] for number in sorted(found)]
+
+
+def read_header(part: Path) -> Header:
+    try:
+        with _open(part) as file:
+            return parse_header(part, file.readline(MAX_LINE_BYTES))
+    except (gzip.BadGzipFile, EOFError, zlib.error):
+        raise BadInput(f"{part}: {DAMAGED}") from None
+    except OSError as error:
+        raise BadInput(f"{part}: {error.strerror}. Give the --out folder of a run") from None
+
+
+def lines_of(part: Path, *, may_be_torn: bool, from_byte: int = 0) -> Iterator[Line | BadLine]:
+    """Those after its header. From a later byte, they are numbered as if they followed it."""
     number = 1
     try:
-        with gzip.open(part) if part.suffix == ".gz" else part.open("rb") as file:
+        with _open(part) as file:
             pieces = iter(lambda: file.readline(MAX_LINE_BYTES), b"")
-            next(pieces, None)
+            if from_byte > len(next(pieces, b"")):
+                file.seek(from_byte)
             for number, text in enumerate(pieces, 2):
                 if len(text) == MAX_LINE_BYTES:
                     while text and not text.endswith(b"\n"):
@@ -87,4 +108,8 @@ def lines_of(part: Path, *, may_be_torn: bool) -> Iterator[Line | BadLine]:
                         if text.endswith(b"\n") or not may_be_torn:
                             yield BadLine(part, number, str(error))
     except (gzip.BadGzipFile, EOFError, zlib.error):
-        yield BadLine(part, number + 1, "this compressed part is damaged")
+        yield BadLine(part, number + 1, DAMAGED)
+
+
+def _open(part: Path) -> BufferedIOBase:
+    return gzip.open(part) if part.suffix == ".gz" else part.open("rb")

@@ -2,7 +2,7 @@
 
 from ats_protocol.commands import Reply
 from ats_protocol.events import Event
-from ats_services.analysis.journal import End, Header, LoggedCommand
+from ats_services.journals.entries import End, Header, LoggedCommand
 from ats_services.journals.lines import BadLine, Journal, Line
 from ats_services.journals.verdict import RunVerdict
 from ats_services.journals.verifier import Verifier

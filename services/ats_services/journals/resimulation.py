@@ -12,9 +12,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ats_protocol.commands import Reply
-from ats_services.analysis.journal import End, Entry, LoggedCommand
 from ats_services.errors import BadInput
 from ats_services.journals.difference import Difference
+from ats_services.journals.entries import End, Entry, LoggedCommand
 from ats_services.journals.lines import Journal, Line
 from ats_services.line.run import LineRun
 from ats_simulator.event_log import RUN_ENDED

@@ -17,8 +17,8 @@ from typing import Any, NamedTuple
 from ats_protocol.events import Event
 from ats_protocol.saved_state import StateCodec, UnusableState
 from ats_services.analysis import moments, record, stations, stops
-from ats_services.analysis.journal import Entry, LoggedCommand
 from ats_services.errors import BadInput, other_format
+from ats_services.journals.entries import Entry, LoggedCommand
 from ats_services.line.run import LineRun
 from ats_simulator.line_model import LineModel
 from ats_simulator.saving import SAVED_CLASSES, fixed_parts

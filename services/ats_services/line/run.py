@@ -24,8 +24,8 @@ from ats_protocol.events import Detail, Event
 from ats_protocol.message import MalformedMessage
 from ats_protocol.plan import Plan
 from ats_protocol.snapshot import Snapshot
-from ats_services.analysis.journal import Entry, LoggedCommand
 from ats_services.analysis.record import Recorder
+from ats_services.journals.entries import Entry, LoggedCommand
 from ats_services.logs import BadMessages
 from ats_simulator.line_model import LineModel
 from ats_simulator.simulation import Simulation

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from itertools import accumulate
 
 from ats_protocol.events import Cab, Twc
-from ats_services.analysis.journal import Entry, LoggedCommand
+from ats_services.journals.entries import Entry, LoggedCommand
 
 AWAITED = 1000  # events whose answers are still timed
 

@@ -10,9 +10,9 @@ from pathlib import Path
 
 from ats_protocol.commands import Reply
 from ats_protocol.events import Event, Fault
-from ats_services.analysis.journal import LoggedCommand, earlier_parts, read_part
 from ats_services.errors import BadInput
-from ats_services.journals.lines import BadLine, Line, lines_of
+from ats_services.journals.entries import LoggedCommand
+from ats_services.journals.lines import BadLine, Line, earlier_parts, lines_of, read_header
 from ats_services.journals.recorded import JournalVerifier
 from ats_services.recent import Recent
 from ats_services.soak.progress import Progress
@@ -46,7 +46,7 @@ class Audit:
     def read(self, part: Path) -> Iterator[None]:
         """It yields at each line, so that the caller can attend to other things."""
         try:
-            header, _ = read_part(part)
+            header = read_header(part)
         except BadInput as error:
             self._verdict.input.fail(NOWHERE, str(error))
             return

@@ -7,8 +7,9 @@ from typing import Literal
 
 from ats_protocol.broker_address import BrokerAddress
 from ats_protocol.topics import Topics
-from ats_services.analysis.output_folder import JOURNAL, REPORT
-from ats_services.errors import BadInput
+from ats_services.analysis.output_folder import REPORT
+from ats_services.errors import unwritable
+from ats_services.journals.lines import JOURNAL
 from ats_services.line.checkpoint import CHECKPOINT
 
 SUMMARY, JUNIT = "soak.json", "junit.xml"
@@ -55,4 +56,4 @@ class Setup:
             ):
                 stale.unlink(missing_ok=True)
         except OSError as error:
-            raise BadInput(f"--out: cannot write to {error.filename}: {error.strerror}") from None
+            raise unwritable(error.filename, error) from None

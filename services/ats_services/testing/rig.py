@@ -14,7 +14,7 @@ from ats_protocol.commands import MAX_COMMAND_BYTES, Reply
 from ats_protocol.events import Event
 from ats_protocol.presence import LINE
 from ats_protocol.topics import Topics
-from ats_services.analysis.journal import Entry, LoggedCommand
+from ats_services.journals.entries import Entry, LoggedCommand
 from ats_services.line.run import LineRun, Outgoing
 from ats_services.line.service import ClockSettings, LineService, subscriptions
 from ats_services.regulation import service as regulation

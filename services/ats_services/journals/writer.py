@@ -1,4 +1,4 @@
-"""The journal on disk: its present part, and the compressed parts before it, under a size cap."""
+"""Writes a journal: its present part, and the compressed parts before it, under a size cap."""
 
 import gzip
 import shutil
@@ -6,7 +6,8 @@ import threading
 from collections.abc import Sequence
 from pathlib import Path
 
-from ats_services.analysis.journal import End, Entry, Header, earlier_parts, part_path
+from ats_services.journals.entries import End, Entry, Header
+from ats_services.journals.lines import earlier_parts, part_path
 
 DEFAULT_CAP_MB = 1024.0
 PARTS_IN_CAP = 4  # uncompressed; so two being written or compressed leave half the cap for the rest
