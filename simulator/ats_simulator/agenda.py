@@ -3,7 +3,7 @@
 import heapq
 from typing import Generic, TypeVar
 
-NEVER_MS = 2**62
+from ats_simulator.units import NEVER_MS
 
 Item = TypeVar("Item")
 

@@ -6,14 +6,14 @@ from math import ceil
 
 from ats_protocol.events import TripCancelled
 from ats_protocol.plan import DAY_MS
-from ats_simulator.agenda import NEVER_MS, Agenda
+from ats_simulator.agenda import Agenda
 from ats_simulator.event_log import EventLog
 from ats_simulator.line_model import LineModel
 from ats_simulator.orders import Orders
 from ats_simulator.railway import LONG_AGO_MS, Railway
 from ats_simulator.scenario.fields import ms_from_midnight
 from ats_simulator.timetable.trips import Trip
-from ats_simulator.units import to_ms
+from ats_simulator.units import NEVER_MS, to_ms
 
 RETRY_MS = 1000
 BACKLOG_ALARM_MS = 60_000

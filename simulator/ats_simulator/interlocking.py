@@ -9,11 +9,10 @@ does so only for a limited time.
 
 from collections.abc import Mapping
 
-from ats_simulator.agenda import NEVER_MS
 from ats_simulator.journey import Journey
 from ats_simulator.railway import Railway
 from ats_simulator.scenario.model import Signalling
-from ats_simulator.units import to_ms
+from ats_simulator.units import NEVER_MS, to_ms
 
 RETRY_MS = 1000
 DUE_WITHIN_MS = 30_000

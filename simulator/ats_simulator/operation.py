@@ -70,7 +70,7 @@ class Operation:
             self.platforms.timers.next_ms,
             self._siding_waits.next_ms,
             self.depot.next_due_ms,
-            self._turnback.next_due_ms,
+            self._turnback.layovers.next_ms,
             self.interlocking.next_due_ms,
             self.orders.next_expiry_ms,
         )
@@ -80,13 +80,16 @@ class Operation:
 
     def do_what_is_due(self) -> None:
         now_ms = self._log.now_ms
-        self.orders.expire(now_ms)
-        self.platforms.do_what_is_due(now_ms)
+        if self.orders.next_expiry_ms <= now_ms:
+            self.orders.expire(now_ms)
+        if self.platforms.timers.next_ms <= now_ms:
+            self.platforms.do_what_is_due(now_ms)
         while self._siding_waits.next_ms <= now_ms:
             ticket, journey = self._siding_waits.pop()
             if ticket == -journey.timer:
                 self._give_up_turning(journey)
-        self._turnback.do_what_is_due(now_ms)
+        if self._turnback.layovers.next_ms <= now_ms:
+            self._turnback.do_what_is_due(now_ms)
         if self.interlocking.next_due_ms <= now_ms:
             self.interlocking.set_routes(now_ms)
         if self.depot.next_due_ms <= now_ms:

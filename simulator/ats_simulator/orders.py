@@ -4,10 +4,9 @@ from collections.abc import Callable, Mapping
 
 from ats_protocol.commands import AdjustDwell, Order
 from ats_protocol.snapshot import Adjustment
-from ats_simulator.agenda import NEVER_MS
 from ats_simulator.event_log import EventLog
 from ats_simulator.line_model import Visit
-from ats_simulator.units import STEP_MS
+from ats_simulator.units import NEVER_MS, STEP_MS
 
 
 class Orders:

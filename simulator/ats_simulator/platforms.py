@@ -52,7 +52,7 @@ class Platforms:
             ticket, (journey, trigger) = self.timers.pop()
             if ticket != journey.timer:
                 continue
-            if self.restraints and self.restraints.on(journey, *STOPS_TRIGGER.get(trigger, ())):
+            if self.restraints.any and self.restraints.on(journey, *STOPS_TRIGGER.get(trigger, ())):
                 self.on_restrained(journey, trigger)  # it waits for reconsider()
             elif trigger is Trigger.RELAY_PICKS and self._keeps_doors_shut(journey):
                 self.fire(journey, Trigger.INHIBITED)
@@ -112,7 +112,8 @@ class Platforms:
         train.doors_open, train.code_cut = door in DOORS_UNLOCKED, door in CODE_CUT
 
         telegram = transition.telegram
-        if telegram and (self._log.signalling or self.restraints.on(journey, Restraint.DEVICE)):
+        device = self.restraints.any and self.restraints.on(journey, Restraint.DEVICE)
+        if telegram and (self._log.signalling or device):
             self._log.emit_visit(Twc, journey, sender=SENDER[telegram], telegram=telegram)
         if door is State.OPEN:
             self._log.emit_visit(DoorsOpen, journey, side=journey.call.berth.station.doors)

@@ -44,12 +44,12 @@ class Railway:
         self.blocks = Table(Block, len(network.block_ids))
         self.blocks.array["barred_until_ms"] = LONG_AGO_MS
         self.blocks.array["interlocked"][sorted(network.layout.interlocked)] = True
-        self.trains = Table(Train, 2)
+        self._lay_trains(Table(Train, 2))
         self._profiles: Any = np.zeros((len(self.trains), state.PROFILE_POINTS))
         self._restricted: Any = None  # its own copy of the route blocks, once one is restricted
         self._newsworthy = newsworthy
         self._free_numbers: list[int] = []
-        self._used = self.trains.array[:1]
+        self._used = self._train_table.array[:1]
         self._kernel: Callable[..., tuple[int, bool]] | None = None
 
     @property
@@ -67,14 +67,17 @@ class Railway:
     @_tables.setter
     def _tables(self, columns: dict[str, Any]) -> None:
         self._profiles = columns.pop("profiles").astype(float).reshape(-1, state.PROFILE_POINTS)
-        self.trains = Table(Train, len(self._profiles))
-        self._used = self.trains.array[:]
+        self._lay_trains(Table(Train, len(self._profiles)))
+        self._used = self._train_table.array[:]
         if (codes := columns.pop("restricted_codes")) is not None:
             self._restricted = self.network.route_blocks.array.copy()
             self._restricted["civil_code"] = codes
         for key, column in columns.items():
             row, name = key.split(".")
-            (self.blocks if row == "block" else self.trains).array[name] = column
+            (self.blocks if row == "block" else self._train_table).array[name] = column
+
+    def _lay_trains(self, table: Table[Train]) -> None:
+        self._train_table, self.trains = table, list(table)  # a list is quicker to index
 
     def advance(self, now_ms: int, until_ms: int) -> tuple[int, list[int]]:
         """Run until that time or the first news. Return the time, and the trains with news."""
@@ -189,9 +192,9 @@ class Railway:
         else:
             number = len(self._used)
             if number == len(self.trains):
-                self.trains = self.trains.extended([{}] * number)
+                self._lay_trains(self._train_table.extended([{}] * number))
                 self._profiles = np.concatenate([self._profiles, self._profiles])
-            self._used = self.trains.array[: number + 1]
+            self._used = self._train_table.array[: number + 1]
         self.trains[number].mass_kg = self.network.stock.mass_kg
         self.place(number, berth)
         platform = self.block_at(berth.route_block)
@@ -219,7 +222,7 @@ class Railway:
                 block.occupant = state.NOBODY
             if block.locked_for == number:
                 block.locked_for = state.NOBODY
-        self.trains.clear(number)
+        self._train_table.clear(number)
         heapq.heappush(self._free_numbers, number)
 
     def release(self, number: int, to: Berth) -> None:

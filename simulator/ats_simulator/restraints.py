@@ -34,22 +34,22 @@ STOPS_TRIGGER: dict[Trigger, tuple[Restraint, ...]] = {
 class Restraints:
     """Each lies on a target, which is a train, ``@`` and a platform, or every train."""
 
-    SAVED = ("_owners",)
+    SAVED = ("_owners", "any")
 
     def __init__(self) -> None:
         self._owners: dict[tuple[Restraint, str], set[str]] = defaultdict(set)
-
-    def __bool__(self) -> bool:
-        return bool(self._owners)
+        self.any = False  # as there seldom is, asking this first saves time
 
     def add(self, restraint: Restraint, target: str, owner: str = "") -> None:
         """Two faults may impose the same thing, which then lasts until both have cleared."""
         self._owners[restraint, target].add(owner)
+        self.any = True
 
     def remove(self, restraint: Restraint, target: str, owner: str = "") -> None:
         self._owners[restraint, target].discard(owner)
         if not self._owners[restraint, target]:
             del self._owners[restraint, target]
+        self.any = bool(self._owners)
 
     def targets(self, restraint: Restraint) -> list[str]:
         return [target for each, target in self._owners if each is restraint]
@@ -73,4 +73,4 @@ class Restraints:
         )
 
     def on(self, journey: Journey, *restraints: Restraint) -> bool:
-        return bool(self._owners) and any(self.owners(each, journey) for each in restraints)
+        return self.any and any(self.owners(each, journey) for each in restraints)

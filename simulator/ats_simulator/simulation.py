@@ -13,7 +13,6 @@ from ats_protocol.commands import Command, LineCommand
 from ats_protocol.events import Detail
 from ats_protocol.predictions import NextTrain
 from ats_protocol.snapshot import Adjustment, Snapshot, TrainState
-from ats_simulator.agenda import NEVER_MS
 from ats_simulator.control.desk import Desk
 from ats_simulator.event_log import RUN_ENDED, EventLog, Output
 from ats_simulator.journey import Journey
@@ -25,7 +24,7 @@ from ats_simulator.predictions import next_trains
 from ats_simulator.railway import ALWAYS_NEWSWORTHY, Railway
 from ats_simulator.timetable.publishing import plan_of
 from ats_simulator.trackside import Trackside
-from ats_simulator.units import HOUR_MS, STEP_MS
+from ats_simulator.units import HOUR_MS, NEVER_MS, STEP_MS
 
 STUCK_AFTER_MS = 25 * HOUR_MS  # longer than any one delay or dwell
 
@@ -90,24 +89,28 @@ class Simulation:
         """Run to a time, or to the end of the first instant that has an event of given types."""
         log, operation, desk = self._log, self._operation, self._desk
         until_ms = max(until_ms - until_ms % STEP_MS, log.now_ms)
+        devices, desk_ms = desk.devices, desk.next_due_ms
         while True:
-            if desk.next_due_ms <= log.now_ms:
+            now_ms = log.now_ms
+            if desk_ms <= now_ms:
                 desk.do_what_is_due()
             operation.do_what_is_due()
-            if operation.finished or not stop_on.isdisjoint(log.types_told):
-                until_ms = log.now_ms
-            work_ms = min(operation.next_due_ms, desk.next_due_ms)
-            if work_ms <= log.now_ms:
+            if (stop_on and not stop_on.isdisjoint(log.types_told)) or operation.finished:
+                until_ms = now_ms
+            desk_ms, operation_ms = desk.next_due_ms, operation.next_due_ms
+            if desk_ms <= now_ms or operation_ms <= now_ms:
                 continue
-            next_ms = min(until_ms, work_ms, desk.devices.next_due_ms, self._next_telemetry_ms)
-            settled = next_ms == log.now_ms
-            log.now_ms, with_news = self.railway.advance(log.now_ms, next_ms)
+            next_ms = min(
+                until_ms, desk_ms, operation_ms, devices.next_due_ms, self._next_telemetry_ms
+            )
+            settled = next_ms == now_ms
+            log.now_ms, with_news = self.railway.advance(now_ms, next_ms)
             for number in with_news:
                 self._hear(operation.journeys[number])
             if settled and not with_news:
                 if self._next_telemetry_ms == log.now_ms:
                     self._send_telemetry()
-                desk.devices.do_what_is_due()
+                devices.do_what_is_due()
                 if log.now_ms == until_ms and operation.next_due_ms > until_ms:
                     return log.take()
 

@@ -12,18 +12,14 @@ from ats_simulator.units import to_ms
 class Turnback:
     """Takes a journey when its train's last trip ends, and hands it back at its first platform."""
 
-    SAVED = ("_layovers",)
+    SAVED = ("layovers",)
 
     def __init__(
         self, model: LineModel, railway: Railway, at_platform: Callable[[Journey], None]
     ) -> None:
         self._run_times, self._railway, self._at_platform = model.run_times, railway, at_platform
         self._change_ends_ms = to_ms(model.scenario.layover.change_ends_s)
-        self._layovers: Agenda[Journey] = Agenda()
-
-    @property
-    def next_due_ms(self) -> int:
-        return self._layovers.next_ms
+        self.layovers: Agenda[Journey] = Agenda()
 
     def begin(self, journey: Journey, now_ms: int) -> None:
         assert journey.trip.turn
@@ -39,8 +35,8 @@ class Turnback:
             self._at_platform(journey)
 
     def do_what_is_due(self, now_ms: int) -> None:
-        while self._layovers.next_ms <= now_ms:
-            _, journey = self._layovers.pop()
+        while self.layovers.next_ms <= now_ms:
+            _, journey = self.layovers.pop()
             assert journey.trip.turn
             if way_out := journey.trip.turn.out_of_siding:
                 journey.stage = Stage.TO_PLATFORM
@@ -55,4 +51,4 @@ class Turnback:
         move_ms = self._run_times.time_ms(*way_out.berths, Driving()) if way_out else 0
         journey.stage = Stage.LAYOVER
         due_ms = max(now_ms + self._change_ends_ms, journey.trip.entry_ms - move_ms)
-        self._layovers.add(due_ms, journey)
+        self.layovers.add(due_ms, journey)

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 from ats_protocol.commands import Drive, HandBack, SendTelegram, TakeOver
 from ats_protocol.events import Cab
-from ats_simulator.agenda import NEVER_MS
 from ats_simulator.control.refusal import Refusal, targets_of
 from ats_simulator.door_cycle import State, Trigger
 from ats_simulator.event_log import EventLog
@@ -18,7 +17,7 @@ from ats_simulator.railway import Railway
 from ats_simulator.restraints import STOPS_TRIGGER, Restraint
 from ats_simulator.scenario.model import Line
 from ats_simulator.trackside import Trackside
-from ats_simulator.units import KMH, STEP_MS
+from ats_simulator.units import KMH, NEVER_MS, STEP_MS
 
 ATO_WATCHDOG_MS, STATION_WATCHDOG_MS = 1000, 120_000
 STATION_CHECK_MS = 1000
@@ -40,7 +39,7 @@ class Device:
 
 
 class Devices:
-    SAVED = ("_atos", "_units", "_next_report_ms", "_next_check_ms")
+    SAVED = ("_atos", "_units", "_next_report_ms", "_next_check_ms", "next_due_ms")
 
     def __init__(
         self,
@@ -54,12 +53,8 @@ class Devices:
         self._trackside, self._log = trackside, log
         self._atos: dict[str, Device] = {}  # by train
         self._units: dict[str, Device] = {}  # by platform, marked as a target
-        self._next_report_ms = self._next_check_ms = NEVER_MS
+        self._next_report_ms = self._next_check_ms = self.next_due_ms = NEVER_MS
         operation.on_entry = self._connect
-
-    @property
-    def next_due_ms(self) -> int:
-        return min(self._next_report_ms, self._next_check_ms)
 
     def take_over(self, command: TakeOver) -> None:
         """A device that has restarted may take over again what it had."""
@@ -75,6 +70,7 @@ class Devices:
                 self._units[target] = Device(command.watchdog_ms or STATION_WATCHDOG_MS, now_ms)
                 self._operation.restraints.add(Restraint.DEVICE, target)
                 self._next_check_ms = now_ms + STATION_CHECK_MS
+        self._note_what_is_next()
 
     def hand_back(self, command: HandBack) -> None:
         targets = taken = [*self._atos, *self._units]
@@ -124,12 +120,17 @@ class Devices:
                 self._watch_ato(journey, now_ms)
                 self._report(journey)
             self._next_report_ms = now_ms + STEP_MS if driven else NEVER_MS
+        self._note_what_is_next()
+
+    def _note_what_is_next(self) -> None:
+        self.next_due_ms = min(self._next_report_ms, self._next_check_ms)
 
     def _connect(self, journey: Journey) -> None:
         if device := self._atos.get(journey.trip.train):
             train = self._railway.trains[journey.number]
             train.by_hand, train.demand, device.heard_ms = True, 0.0, self._log.now_ms
             self._next_report_ms = min(self._next_report_ms, self._log.now_ms + STEP_MS)
+            self._note_what_is_next()
 
     def _disconnect(self, target: str) -> None:
         self._units.pop(target, None)

@@ -6,12 +6,11 @@ from typing import Any
 
 from ats_protocol.commands import InjectFault, LineCommand
 from ats_protocol.events import FaultKind
-from ats_simulator.agenda import NEVER_MS
 from ats_simulator.chance import Source, random_stream
 from ats_simulator.event_log import OWN_COMMAND
 from ats_simulator.line_model import LineModel
 from ats_simulator.operation import Operation
-from ats_simulator.units import HOUR_MS, STEP_MS, on_step
+from ats_simulator.units import HOUR_MS, NEVER_MS, STEP_MS, on_step
 
 WIRE_SHARE = 0.3  # of the messages, that a random fault on the wire strikes
 

@@ -1,7 +1,8 @@
 """The kernel's loop: move every train, then signal every train, until there is news for Python.
 
 Signalling reads positions and changes none, so it may run twice at one instant with no effect.
-That is why a run comes out the same however it is cut into calls.
+That is why a run comes out the same however it is cut into calls. Between fixed blocks it changes
+only when a train has news or a platform's bar lifts, so it is worked out only then.
 """
 
 from collections.abc import Sequence
@@ -31,7 +32,7 @@ from ats_simulator.kernel.state import (
     Stock,
     Train,
 )
-from ats_simulator.units import STEP_MS
+from ats_simulator.units import NEVER_MS, STEP_MS
 
 
 @compiled
@@ -44,7 +45,8 @@ def _signal(
     codes: Sequence[Code],
     moving_margin_m: float,
     now_ms: int,
-) -> None:
+) -> int:
+    """Return until when this holds, if no train has news before."""
     train = trains[number]
     gate_before, train.gate = train.gate, 0
     if train.code_cut:
@@ -76,6 +78,11 @@ def _signal(
         if able and train.halt_m > route[train.head].end_m:  # and it may enter the next block
             train.phase = RUNNING
             train.news |= STARTED
+
+    if moving_margin_m:
+        return now_ms
+    barred_until_ms = blocks[route[first_stop_code].block].barred_until_ms
+    return barred_until_ms if barred_until_ms > now_ms else NEVER_MS
 
 
 @compiled
@@ -116,15 +123,20 @@ def advance(
     With no moving margin, the blocks are fixed.
     """
     stock = stocks[0]
+    news, all_berthed, signalled_until_ms = 0, True, now_ms
     while True:
-        news, all_berthed = 0, True
-        for number in range(1, len(trains)):
-            train = trains[number]
-            if train.phase != ABSENT:
-                _signal(number, trains, stock, route, blocks, codes, moving_margin_m, now_ms)
-                train.news &= newsworthy
-                news |= train.news
-                all_berthed &= train.phase == BERTHED
+        if now_ms >= signalled_until_ms:
+            all_berthed, signalled_until_ms = True, NEVER_MS
+            for number in range(1, len(trains)):
+                train = trains[number]
+                if train.phase != ABSENT:
+                    holds_ms = _signal(
+                        number, trains, stock, route, blocks, codes, moving_margin_m, now_ms
+                    )
+                    signalled_until_ms = min(signalled_until_ms, holds_ms)
+                    train.news &= newsworthy
+                    news |= train.news
+                    all_berthed &= train.phase == BERTHED
         if news or now_ms >= until_ms:
             return now_ms, news != 0
 
@@ -142,3 +154,5 @@ def advance(
             if train.phase != ABSENT:
                 moving = moving_margin_m > 0
                 safety.inspect(number, trains, stock, route, spans, blocks, codes, moving, now_ms)
+                if train.news:
+                    signalled_until_ms = now_ms

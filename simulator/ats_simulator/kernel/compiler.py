@@ -32,10 +32,11 @@ def entry_point(function: F) -> F:
     """Compile a function that Python calls, and keep the machine code on disk.
 
     Numba notices a change only in the entry point's own file, so the name that it caches under
-    carries a digest of all the source in the kernel and in the entry point's own folder.
+    carries a digest of all the source that it may compile in.
     """
     kernel, own = Path(__file__).parent, Path(function.__code__.co_filename).parent
-    sources = [*sorted({*kernel.glob("*.py"), *own.glob("*.py")}), kernel.parent / "units.py"]
+    constants = kernel.parent / "units.py", kernel.parent / "track" / "braking.py"
+    sources = sorted({*kernel.glob("*.py"), *own.glob("*.py"), *constants})
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
     function.__qualname__ += f"_{digest[:12]}"
     dispatcher = numba.njit(**_OPTIONS)(function)

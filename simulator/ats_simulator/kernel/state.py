@@ -8,6 +8,7 @@ indices into both. Trains are numbered from 1, so that 0 means none.
 from typing import get_args
 
 from ats_protocol.events import RunningMode, SafetyRule, SpeedConstraint
+from ats_simulator.kernel.table import Index
 
 NOBODY = 0
 STOP_CODE = 0  # codes are indices into the table of ``Code`` rows, slowest first
@@ -95,25 +96,25 @@ class Span:
 class Block:
     """A track circuit."""
 
-    occupant: int  # the last train to enter, until its tail leaves
+    occupant: Index  # the last train to enter, until its tail leaves
     interlocked: bool
-    locked_for: int
+    locked_for: Index
     barred_until_ms: int
     closed: bool  # by an operator, or by a failed track circuit: it shows occupied
     # The safety monitor's own record, which owes nothing to the track circuit.
-    witnessed: int
+    witnessed: Index
     witnessed_ms: int
 
 
 class RouteBlock:
     """A block, as one route passes through it."""
 
-    block: int
+    block: Index
     start_m: float
     end_m: float
-    civil_code: int
+    civil_code: Index
     braking_mps2: float  # the service brake on the steepest fall within braking distance
-    horizon: int  # the last route block that can affect a train whose head is here
+    horizon: Index  # the last route block that can affect a train whose head is here
 
 
 class Train:
@@ -126,21 +127,21 @@ class Train:
     acceleration_mps2: float
     mass_kg: float
     no_traction: bool
-    head_span: int
-    tail_span: int
+    head_span: Index
+    tail_span: Index
     traction_j: float
     regenerated_j: float
 
     # Signalling
-    head: int
-    tail: int
-    route_end: int  # the overrun: the route's last block, which no train enters
+    head: Index
+    tail: Index
+    route_end: Index  # the overrun: the route's last block, which no train enters
     first_stop_code: int  # the first route block ahead that shows it; -1 has the codes read afresh
-    code: int
+    code: Index
     code_cut: bool  # by the platform's open-door relay
     halt_m: float  # where the stop code begins, or a moving-block authority ends
-    gate: int  # the route block ahead that is next to need its route set, or 0
-    ahead: int  # the train that entered the head's block before this one
+    gate: Index  # the route block ahead that is next to need its route set, or 0
+    ahead: Index  # the train that entered the head's block before this one
 
     # ATC
     supervised_m: float  # the lower code ahead that needs the earliest emergency braking
@@ -166,8 +167,8 @@ class Train:
     # Safety monitor
     doors_open: bool
     witnessed_m: float
-    witnessed_head: int
-    witnessed_tail: int
-    witnessed_tail_span: int
+    witnessed_head: Index
+    witnessed_tail: Index
+    witnessed_tail_span: Index
     breaches: int
     new_breaches: int

@@ -3,13 +3,21 @@
 import ctypes
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
-from typing import Any, Generic, Self, TypeVar, cast
+from typing import Annotated, Any, Generic, Self, TypeVar, cast
 
 import numpy as np
 
 Row = TypeVar("Row")
 
-_C_TYPES: dict[type, Any] = {float: ctypes.c_double, int: ctypes.c_int64, bool: ctypes.c_bool}
+# The number of a row. Being unsigned, it spares the kernel a test for counting from the end.
+Index = Annotated[int, "unsigned"]
+
+_C_TYPES: dict[object, Any] = {
+    float: ctypes.c_double,
+    int: ctypes.c_int64,
+    Index: ctypes.c_uint32,
+    bool: ctypes.c_bool,
+}
 
 
 @cache

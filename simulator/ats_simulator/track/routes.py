@@ -3,7 +3,7 @@
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, lru_cache
 
 from ats_simulator.kernel.state import Code, RouteBlock, Span, Stock
 from ats_simulator.kernel.table import Table
@@ -14,6 +14,8 @@ from ats_simulator.track.braking import ATO_BRAKE_SHARE, braking_distance_m
 from ats_simulator.track.geometry import FAR_M
 from ats_simulator.track.layout import Layout, Section, Track
 from ats_simulator.units import GRAVITY_MPS2, KMH
+
+CACHED_FALLS = 4096  # every departure asks, and trains stop at much the same points
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +70,7 @@ class Network:
         self.route_blocks, self.spans = Table(RouteBlock, 0), Table(Span, 0)
         self._spans = {track: self._add_spans(track) for track in self.layout.tracks.values()}
         self._routes: list[Route] = []
+        self.fall_mps2 = lru_cache(CACHED_FALLS)(self._fall_mps2)
         self.route = cache(self._main_route)
         self.into_siding = cache(self._into_siding)
         self.out_of_siding = cache(self._out_of_siding)
@@ -77,7 +80,7 @@ class Network:
         along_m = self._routes[index].track.sign * position_m
         return along_m % self.circumference_m if self.circumference_m else along_m
 
-    def fall_mps2(self, track: Track, start_m: float, end_m: float) -> float:
+    def _fall_mps2(self, track: Track, start_m: float, end_m: float) -> float:
         """The pull of the steepest fall under a train whose head runs from one point to another."""
         return GRAVITY_MPS2 * track.profile.steepest_fall(start_m - self.stock.length_m, end_m)
 
