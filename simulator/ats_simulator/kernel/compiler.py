@@ -1,4 +1,4 @@
-"""How kernel functions are compiled and cached."""
+"""How the kernel, and other hot loops, are compiled and cached."""
 
 import contextlib
 import hashlib

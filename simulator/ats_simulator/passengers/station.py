@@ -3,11 +3,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from ats_simulator.kernel.compiler import entry_point
 from ats_simulator.passengers.generator import Stations, Times
 
 PATIENCE_MS = 2 * 3_600_000  # then people give up, as those must whom the last train leaves behind
 
 Served = NDArray[np.bool_]  # for each station, whether a train goes there
+Counts = NDArray[np.int64]
 
 
 class PlatformQueue:
@@ -39,24 +41,64 @@ class PlatformQueue:
 
     def boarding_ms(self, served: Served, start_ms: float, each_ms: float, room: int) -> float:
         """How long boarding goes on, until the queue first runs out or the train is full."""
-        boarded = 0
-        while True:  # those who came while the others boarded join on
-            there = self.waiting(start_ms + boarded * each_ms)
-            willing = min(int(np.count_nonzero(served[self._goals[:there]])), room)
-            if willing == boarded:
-                return boarded * each_ms
-            boarded = willing
+        return each_ms * _count_boarders(
+            self._times_ms, self._goals, served, float(start_ms), each_ms, room
+        )
 
-    def board(self, served: Served, now_ms: int, room: int) -> tuple[Stations, int, int]:
-        """Take the first that fit. Return their goals and total wait, and how many are left."""
-        there = self.waiting(now_ms)
-        times_ms, goals = self._times_ms[:there], self._goals[:there]
-        boarding = served[goals]
-        willing = boarding.nonzero()[0]
-        boarding[willing[room:]] = False
-        taken, wait_ms = goals[boarding], int(times_ms[boarding].sum())
-        count = len(taken)
-        if count < there:  # close up towards the back, so that the front can be cut off
-            times_ms[count:], goals[count:] = times_ms[~boarding], goals[~boarding]
-        self._times_ms, self._goals = self._times_ms[count:], self._goals[count:]
-        return taken, count * now_ms - wait_ms, len(willing) - count
+    def board(
+        self, served: Served, now_ms: int, room: int, bound_for: Counts, boarded_at_ms: Counts
+    ) -> tuple[int, int, int]:
+        """Take the first that fit, and add them to a train's two counts by station.
+
+        Return how many they are, their total wait, and how many are left behind.
+        """
+        taken, wait_ms, left_behind = _board(
+            self._times_ms, self._goals, served, now_ms, room, bound_for, boarded_at_ms
+        )
+        self._times_ms, self._goals = self._times_ms[taken:], self._goals[taken:]
+        return taken, wait_ms, left_behind
+
+
+@entry_point
+def _count_boarders(
+    times_ms: Times, goals: Stations, served: Served, start_ms: float, each_ms: float, room: int
+) -> int:
+    """Those who come while the others board join on."""
+    boarded = 0
+    for person in range(len(goals)):
+        if boarded >= room or times_ms[person] > int(start_ms + boarded * each_ms):
+            break
+        if served[goals[person]]:
+            boarded += 1
+    return boarded
+
+
+@entry_point
+def _board(
+    times_ms: Times,
+    goals: Stations,
+    served: Served,
+    now_ms: int,
+    room: int,
+    bound_for: Counts,
+    boarded_at_ms: Counts,
+) -> tuple[int, int, int]:
+    taken = wait_ms = left_behind = passed = 0
+    for person in range(len(goals)):
+        if times_ms[person] > now_ms:
+            break
+        goal = goals[person]
+        if served[goal] and taken < room:
+            taken, passed = taken + 1, person + 1
+            wait_ms += now_ms - times_ms[person]
+            bound_for[goal] += 1
+            boarded_at_ms[goal] += now_ms
+        elif served[goal]:
+            left_behind += 1
+    # Those who were passed close up towards the back, so that the front can be cut off.
+    place = passed
+    for person in range(passed - 1, -1, -1):
+        if not served[goals[person]]:
+            place -= 1
+            times_ms[place], goals[place] = times_ms[person], goals[person]
+    return taken, wait_ms, left_behind

@@ -59,13 +59,12 @@ class Load:
         assert stop
         if now_ms < stop.boarding_until_ms:  # the longest dwell has cut boarding short
             room = min(room, max(int((now_ms - stop.boarding_from_ms) / self._boarding_ms), 0))
-        goals, wait_ms, left_behind = queue.board(stop.served, now_ms, room)
-        counts = np.bincount(goals, minlength=len(self._bound_for))
-        self._bound_for += counts
-        self._boarded_at_ms += counts * now_ms
-        self.on_board += len(goals)
+        boarded, wait_ms, left_behind = queue.board(
+            stop.served, now_ms, room, self._bound_for, self._boarded_at_ms
+        )
+        self.on_board += boarded
         return PassengerCount(
-            boarded=len(goals),
+            boarded=boarded,
             alighted=stop.alighted,
             on_board=self.on_board,
             left_behind=left_behind,
