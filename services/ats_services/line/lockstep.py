@@ -4,11 +4,12 @@ import statistics
 import time
 from collections import deque
 from collections.abc import Sequence
+from typing import cast
 
 import structlog
 
 from ats_protocol.client import Link, Received
-from ats_protocol.events import Event
+from ats_protocol.events import Event, KnownEvent
 from ats_protocol.lockstep import Ack, History, Step
 from ats_protocol.message import MalformedMessage, decode
 from ats_protocol.presence import Status
@@ -89,12 +90,8 @@ class Participants:
 
     def send_step(self, time_ms: int, events: list[Event]) -> None:
         number = self._steps[-1].step + 1 if self._steps else 0
-        step = Step.model_construct(
-            run_id=self._run_id,
-            step=number,
-            time_ms=time_ms,
-            events=events,  # type: ignore[arg-type]
-        )
+        known = cast(list[KnownEvent], events)
+        step = Step(run_id=self._run_id, step=number, time_ms=time_ms, events=known)
         self._steps.append(step)
         self._acks, self._awaiting = {}, True
         self._link.publish(self._link.topics.step, step)

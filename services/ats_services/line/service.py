@@ -125,8 +125,9 @@ class LineService:
         step: list[Event] | None = None if self._participants.begun else []
         settled = False
         while self._going:
+            has_listened = False
             if step is not None and self._lockstep and self._participants.names:
-                await self._exchange(step)
+                has_listened = await self._exchange(step)
             if not self._going:
                 return
             self._redo(settled=settled)
@@ -136,6 +137,9 @@ class LineService:
                 self.publisher.publish(replies, faithfully=True)
             if run.finished and not self._settings.paused:
                 return
+            if not has_listened:
+                await asyncio.sleep(0)  # lets the link send, even while commands pour in
+                await self._listen(0)
             await self._wait_for_work()
             if not self._going:
                 return
@@ -172,8 +176,6 @@ class LineService:
 
     async def _wait_for_work(self) -> None:
         """Take commands until the clock has somewhere to go, or one has caused an event."""
-        await asyncio.sleep(0)  # lets the link send, even while commands pour in
-        await self._listen(0)
         while self._going:
             idle_s = 0.0 if self.catch_up.active else self.pace.idle_s()
             backed_up = self._link.backlog > MAX_BACKLOG and (
@@ -189,16 +191,20 @@ class LineService:
             if idle_s > QUIET_S and 0 < (left_s := self.pace.idle_s()) <= TIMER_GRAIN_S:
                 time.sleep(left_s)  # noqa: ASYNC251 (the event loop cannot wait so briefly)
 
-    async def _exchange(self, events: list[Event]) -> None:
+    async def _exchange(self, events: list[Event]) -> bool:
+        """Send a step and obey the acks. Return whether there was anyone to wait for."""
         self._participants.send_step(self._run.now_ms, events)
+        waited = False
         while (acks := self._participants.answers()) is None:
             if not self._going:
-                return
+                return waited
             await self._listen(POLL_S)
+            waited = True
         for name, ack in acks.items():
             for command in ack.commands:
                 self._take_command(to_json(command), name)
         self._stepper.wake_at(ack.wake_ms for ack in acks.values())
+        return waited
 
     async def _listen(self, wait_s: float) -> None:
         for turn in range(MESSAGES_PER_TURN):
