@@ -4,6 +4,7 @@
 """
 
 import json
+import math
 import os
 import shlex
 import statistics
@@ -18,31 +19,41 @@ from tests.support.lines import as_toml, bundled
 
 PLAIN = ("--direct", "--regulator", "none", "--no-report")
 HOURS, RIDERS = 18, 100_000
-ROUNDS = 3
+ROUNDS, PEER_ROUNDS = 3, 7
 
 
 def speed():
     """The peer and we take turns, since the machine's speed wanders."""
     scenario, peer_command = bundled("bench-line").scenario, os.environ.get("ATS_BENCH_PEER")
-    for _ in range(ROUNDS):
-        whole_s, megabytes = measure("run", "bench-line", *PLAIN)
-        alone_s = statistics.median(_simulation_s(scenario) for _ in range(5))
-        print(f"  whole process {whole_s:.2f} s, {megabytes:.0f} MB; simulation {alone_s:.2f} s")
-        if peer_command:
-            with tempfile.TemporaryDirectory() as folder:
-                peer = json.loads(subprocess.check_output(shlex.split(peer_command), cwd=folder))
-            peer_s = peer["wall_s"]
-            print(
-                f"  peer {peer_s:.1f} s for {peer['stops']} stops: {peer_s / whole_s:.1f} times "
-                f"the whole process, {peer_s / alone_s:.1f} times the simulation",
-                flush=True,
-            )
+    rounds = []
+    for _ in range(PEER_ROUNDS):
+        whole_s, megabytes = measure("run", "bench-line", *PLAIN, repeats=5)
+        alone_s = statistics.median(_simulation_s(scenario) for _ in range(9))
+        rounds.append((whole_s, alone_s, _peer_s(peer_command) if peer_command else math.nan))
+        print(f"  {_compared(*rounds[-1])}", flush=True)
+    for name, pick in (("median", statistics.median), ("best", min)):
+        print(f"  {name} of each: {_compared(*map(pick, zip(*rounds, strict=True)))}")
+    print(f"  memory {megabytes:.0f} MB")
     print(f"  ats --help {measure('--help')[0]:.2f} s")
     with tempfile.TemporaryDirectory() as folder:
         os.environ["NUMBA_CACHE_DIR"] = folder
         first_s, _ = measure("run", "bench-line", *PLAIN, repeats=1, warm=False)
         del os.environ["NUMBA_CACHE_DIR"]
     print(f"  first run, with compilation {first_s:.1f} s")
+
+
+def _peer_s(command):
+    with tempfile.TemporaryDirectory() as folder:
+        peer = json.loads(subprocess.check_output(shlex.split(command), cwd=folder))
+    assert peer["stops"] == bundled("bench-line").timetable.stop_count, peer
+    return peer["wall_s"]
+
+
+def _compared(whole_s, alone_s, peer_s):
+    ours = f"whole process {whole_s:.2f} s, simulation {alone_s:.2f} s"
+    if math.isnan(peer_s):
+        return ours
+    return f"{ours}, peer {peer_s:.1f} s: {peer_s / whole_s:.1f} and {peer_s / alone_s:.1f} times"
 
 
 def _simulation_s(scenario):

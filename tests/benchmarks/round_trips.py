@@ -24,7 +24,7 @@ from ats_services.stopping import Stop
 from tests.support.lines import bundled, delayed
 from tests.support.processes import Broker, ats
 
-ROUNDS = 3
+ROUNDS = 5
 PAYLOAD = b"x" * 300  # about a step with one event
 SPEED, DELAYS = 400, 30
 

@@ -16,7 +16,8 @@ def measure(*arguments, repeats=3, warm=True):
         with tempfile.TemporaryDirectory() as folder:
             began = time.perf_counter()
             command = [*ATS, *map(str, arguments)]
-            quiet = os.environ | {"ATS_LOG_LEVEL": "error"}
+            # A warm run has its bytecode, as an installed one does.
+            quiet = os.environ | {"ATS_LOG_LEVEL": "error", "PYTHONDONTWRITEBYTECODE": ""}
             process = subprocess.Popen(command, cwd=folder, env=quiet, stdout=subprocess.DEVNULL)
             _, status, usage = os.wait4(process.pid, 0)
             assert status == 0, command
