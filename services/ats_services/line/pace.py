@@ -10,6 +10,8 @@ from ats_simulator.event_log import RUN_ENDED
 from ats_simulator.units import NEVER_MS, STEP_MS
 
 FROM_DEVICES = ("cab", "twc")  # sent at any detail, once a device has taken over
+QUIET_S = 0.03  # a pause between ticks that is long enough to do other work in
+LEAD_S = 0.003  # after such a pause a tick is worked out this early, so that it can leave on time
 
 
 class Pace:
@@ -48,7 +50,7 @@ class Pace:
             return self._run.now_ms
         if self.speed is None:
             return NEVER_MS
-        return self._origin_ms + int((time.monotonic() - self._origin_s) * 1000 * self.speed)
+        return self._origin_ms + int((self._ahead_s() - self._origin_s) * 1000 * self.speed)
 
     def idle_s(self) -> float:
         """How long until there is more to simulate."""
@@ -56,7 +58,16 @@ class Pace:
             return float("inf")
         if not self.on_the_wall_clock:
             return 0.0
-        return max(self.due_s(self._run.now_ms + STEP_MS) - time.monotonic(), 0.0)
+        return max(self.due_s(self._run.now_ms + STEP_MS) - self._ahead_s(), 0.0)
+
+    def wait_out_the_lead(self) -> None:
+        """It blocks, since the event loop cannot wait so exactly and would send the tick early."""
+        if (early_s := self.due_s(self._run.now_ms) - time.monotonic()) > 0:
+            time.sleep(min(early_s, LEAD_S))
+
+    def _ahead_s(self) -> float:
+        leisurely = self.speed is not None and STEP_MS / 1000 / self.speed > QUIET_S
+        return time.monotonic() + (LEAD_S if leisurely else 0.0)
 
     def watch(self, outputs: Iterable[Event | Reply]) -> None:
         if self._step and (until := self._step.until):

@@ -21,7 +21,7 @@ from ats_services.line.attendance import SILENT_S, Attendance
 from ats_services.line.checkpoint import CatchUp
 from ats_services.line.claim import already_running
 from ats_services.line.lockstep import Participants
-from ats_services.line.pace import Pace
+from ats_services.line.pace import QUIET_S, Pace
 from ats_services.line.publisher import Publisher
 from ats_services.line.run import LineRun
 from ats_services.line.stepping import Stepper
@@ -30,8 +30,7 @@ from ats_services.regulation.regulator import PARTICIPANT as REGULATOR
 from ats_services.stopping import POLL_S, Stop
 
 NEWS_S = 1.0  # between statuses and predictions, while the clock runs
-QUIET_S = 0.03  # a pause between ticks that is long enough to send them in
-TIMER_GRAIN_S = 0.001  # the event loop rounds each wait up to a multiple of this
+SHORTEST_WAIT_S = 0.001
 MESSAGES_PER_TURN = 200  # so that a flood of commands cannot stop the clock
 MAX_BACKLOG = 200  # messages not yet with the broker; past this, an unpaced clock waits for it
 MAX_DEFERRED = 10_000
@@ -151,6 +150,7 @@ class LineService:
             pace.watch(outputs)
             is_tick = pace.on_the_wall_clock and not self.catch_up.active and run.now_ms > before_ms
             if is_tick and outputs:
+                pace.wait_out_the_lead()
                 self._link.send_now()
                 self._lateness_s = time.monotonic() - pace.due_s(outputs[0].time_ms)
                 self.timing.pacing.add(self._lateness_s)
@@ -187,9 +187,7 @@ class LineService:
                 self._tell_news(self._state)
             if not backed_up and (idle_s == 0 or self._run.caused):
                 return
-            await self._listen(min(max(idle_s - TIMER_GRAIN_S, TIMER_GRAIN_S), POLL_S))
-            if idle_s > QUIET_S and 0 < (left_s := self.pace.idle_s()) <= TIMER_GRAIN_S:
-                time.sleep(left_s)  # noqa: ASYNC251 (the event loop cannot wait so briefly)
+            await self._listen(min(max(idle_s, SHORTEST_WAIT_S), POLL_S))
 
     async def _exchange(self, events: list[Event]) -> bool:
         """Send a step and obey the acks. Return whether there was anyone to wait for."""
