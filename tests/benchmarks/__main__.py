@@ -38,9 +38,10 @@ BENCHMARKS = {
     "driving-sweep": driving.sweep,
 }
 
-configure_logs("error")
-for name in sys.argv[1:] or BENCHMARKS:
-    if name not in BENCHMARKS:
-        sys.exit(f"there is no benchmark {name}. Choose from {', '.join(BENCHMARKS)}")
-    print(f"\n{name}")
-    BENCHMARKS[name]()
+if __name__ == "__main__":
+    configure_logs("error")
+    for name in sys.argv[1:] or BENCHMARKS:
+        if name not in BENCHMARKS:
+            sys.exit(f"there is no benchmark {name}. Choose from {', '.join(BENCHMARKS)}")
+        print(f"\n{name}")
+        BENCHMARKS[name]()

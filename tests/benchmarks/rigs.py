@@ -6,6 +6,8 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
@@ -40,13 +42,17 @@ def pacing(minutes=MINUTES):
                 control.send("command", {"type": "step", "id": f"s{hop}", "duration_ms": 170_000})
                 while not control.all("reply", id=f"s{hop}", status="applied"):
                     time.sleep(0.05)
-            heard = _listen(broker, control, minutes)
+            with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+                bare = pool.submit(_bare_timer_ms, minutes)
+                heard = _listen(broker, control, minutes)
             line.stop()
         finally:
             line.kill()
             control.close()
             broker.kill()
         print("  by the line:", json.loads(line.stdout)["pacing_lateness_ms"])
+    median_ms, p99_ms, most_ms = np.percentile(bare.result(), [50, 99, 100])
+    print(f"  a bare timer: median {median_ms:.1f} ms, p99 {p99_ms:.1f} ms, max {most_ms:.0f} ms")
     heard_s, due_s = np.array(
         [(at, json.loads(payload)["time_ms"] / 1000) for at, payload in heard]
     ).T
@@ -57,6 +63,16 @@ def pacing(minutes=MINUTES):
         f"median {np.median(late_ms):.1f} ms, 99th percentile {np.percentile(late_ms, 99):.1f} ms, "
         f"drift {np.median(last) - np.median(first):+.2f} ms"
     )
+
+
+def _bare_timer_ms(minutes):
+    """How late the machine itself wakes a process that only sleeps, at the same rate."""
+    began_s, late_ms = time.monotonic(), []
+    for tick in range(1, round(600 * minutes)):
+        due_s = began_s + tick / 10
+        time.sleep(max(due_s - time.monotonic(), 0))
+        late_ms.append(1000 * (time.monotonic() - due_s))
+    return late_ms
 
 
 def _listen(broker, control, minutes):
