@@ -92,5 +92,10 @@ if __name__ == "__main__":
     parser.add_argument("--watchdog", type=int, default=1000, help="in the line's milliseconds")
     parser.add_argument("--full-power", action="store_true", help="ignore every signal")
     device = Device(parser.parse_args())
-    device.client.connect(device.options.host, device.options.port)
-    device.client.loop_forever()
+    try:
+        device.client.connect(device.options.host, device.options.port)
+        device.client.loop_forever()
+    except OSError as error:
+        parser.exit(1, f"cannot reach the broker: {error}\n")
+    except KeyboardInterrupt:
+        parser.exit(130)

@@ -26,7 +26,9 @@ def stop_on_signals(*, with_parent: bool = False) -> Iterator[Stop]:
     stop = Stop()
     if with_parent:
         threading.Thread(target=_stop_at_end_of_input, args=(stop,), daemon=True).start()
-    signals = (signal.SIGINT, signal.SIGTERM)
+    signals = [signal.SIGINT, signal.SIGTERM]
+    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:
+        signals.append(signal.SIGHUP)  # the terminal has closed, and this is not under nohup
     previous = {number: signal.signal(number, lambda *_: stop.request()) for number in signals}
     try:
         yield stop

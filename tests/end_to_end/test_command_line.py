@@ -68,6 +68,25 @@ def test_no_command_replaces_the_report_of_another(tmp_path, scenario_file, comm
     assert [path.read_text() for path in out.iterdir()] == ["theirs"] * 2
 
 
+def test_a_run_leaves_alone_a_users_own_file_of_the_same_name(tmp_path, scenario_file):
+    (tmp_path / "stops.csv").write_text("mine")
+    result = ats("run", scenario_file(), "--direct", "--out", tmp_path)
+    assert (result.returncode, "that is no run's" in result.stderr) == (2, True)
+    assert (tmp_path / "stops.csv").read_text() == "mine"
+
+
+def test_a_folders_scenario_goes_by_its_name_and_direct_wins_over_a_broker_in_the_environment(
+    tmp_path, scenario_file
+):
+    (folder := tmp_path / "line6").mkdir()
+    scenario_file().rename(folder / "scenario.toml")
+    unused = {"ATS_BROKER": f"mqtt://127.0.0.1:{free_port()}"}
+    result = ats("run", ".", "--direct", "--no-report", cwd=folder, env=unused)
+    assert result.stdout.startswith("line6: completed")
+    assert "interval, K chosen: no commands" in result.stdout
+    assert [path.name[:6] for path in (folder / "runs").iterdir()] == ["line6-"]
+
+
 def test_a_wrong_scenario_is_reported_with_its_file(scenario_file):
     result = ats("check", scenario_file(running={"end_to_end_s": 10}))
     assert result.returncode == 2
@@ -107,9 +126,12 @@ def ended(process):
         return True
 
 
-def test_ctrl_c_leaves_readable_outputs_and_no_child(running, tmp_path):
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGHUP])
+def test_ctrl_c_or_a_closed_terminal_leaves_readable_outputs_and_no_child(
+    running, tmp_path, number
+):
     run, children = running
-    os.killpg(run.process.pid, signal.SIGINT)
+    os.killpg(run.process.pid, number)
     assert run.wait() == 130
     assert all(map(ended, children))
     assert sorted(path.name for path in (tmp_path / "out").iterdir()) == [

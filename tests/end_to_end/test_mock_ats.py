@@ -60,6 +60,20 @@ def test_a_failed_wait_shows_the_latest_events(mock_ats, scenario_file):
         line.run_until("speed_code")
 
 
+def test_a_filter_that_nothing_could_match_is_an_error(mock_ats):
+    line = mock_ats.start("line9-case1")
+    for look, problem in (
+        (lambda: line.events("arival"), "Did you mean 'arrival'"),
+        (lambda: line.events(trian="9001"), "no field trian"),
+        (lambda: line.events("arrival", train=9001), "valid string"),
+        (lambda: line.run_until("arrival", train=9001), "valid string"),
+        (lambda: line.replies(status="refused"), "'rejected'"),
+    ):
+        with pytest.raises(ValueError, match=problem):
+            look()
+    assert line.events(kind="watchdog", train="9001") == []
+
+
 def test_the_journal_shows_what_the_users_client_sent(mock_ats, observe):
     line = mock_ats.start("line9-case1")
     client = observe(line, "line9")

@@ -74,6 +74,21 @@ def test_a_paced_line_that_is_killed_keeps_the_commands_that_it_had_accepted(
     }
 
 
+def test_neither_a_needless_nor_a_forgotten_resume_loses_a_run(
+    mosquitto, start, scenario_file, tmp_path
+):
+    out, command = tmp_path / "out", ("run", scenario_file(), "--regulator", "none", "--no-report")
+    assert ats(*command, "--direct", "--out", out).returncode == 0
+    finished = (out / "stops.csv").read_bytes()
+    line = start(*command, "--broker", mosquitto.url, "--out", out, "--resume", "--speed", 1)
+    wait_until((out / "checkpoint.json.gz").exists, "a checkpoint")
+    line.stop()
+    assert (out / "earlier/stops.csv").read_bytes() == finished
+    unfinished = (out / "checkpoint.json.gz").read_bytes()
+    assert ats(*command, "--direct", "--out", out).returncode == 0
+    assert (out / "earlier/checkpoint.json.gz").read_bytes() == unfinished
+
+
 def test_a_second_regulator_stands_by_and_takes_over(mosquitto, start, observe, scenario_file):
     client, regulate = (
         observe(mosquitto, "small", "status/#", "command"),

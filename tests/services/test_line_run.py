@@ -1,5 +1,7 @@
 """What stands between the wire and the simulation."""
 
+import json
+
 import pytest
 
 from ats_services.line import run as line_run
@@ -60,3 +62,19 @@ def test_a_step_falls_due_when_a_participant_asks_to_be_woken(run):
     assert run.now_ms == start_ms + 12_500
     stepper.wake_at([None])
     assert stepper.advance()[1] is None
+
+
+@pytest.mark.parametrize(
+    ("field", "reason"),
+    [
+        ("trian", "mean 'train'"),
+        ("train_id", "mean 'train'"),
+        ("Train", "mean 'train'"),
+        ("by", ""),
+    ],
+)
+def test_an_unknown_field_is_ignored_unless_it_is_a_slip_for_one_that_is_absent(run, field, reason):
+    payload = json.dumps({"type": "emergency_stop", "id": "x", field: "T1"}).encode()
+    reply = run.receive(payload, "command")[0]
+    assert reply.status == ("rejected" if reason else "accepted")
+    assert reason in reply.reason

@@ -28,6 +28,8 @@ def wall(monkeypatch):
 def test_a_tick_never_leaves_early_and_lateness_never_adds_up(wall, speed, lead_s):
     run = LineRun(model_of())
     clock, began_s, began_ms = Pace(run, speed), wall.now_s, run.now_ms
+    assert clock.idle_s() == 0  # the first train enters at once
+    assert run.advance(clock.limit_ms())
     for tick in range(1, 200):
         wall.sleep(clock.idle_s() + 0.0005)  # every wait is a little too long
         due_s = began_s + tick * 0.1 / speed

@@ -218,6 +218,18 @@ def test_the_policy_in_the_manual_is_the_example_and_improves_case_1():
     assert own < none
 
 
+class Terse(Policy):
+    def on_arrival(self, train):
+        if train.index == 1:
+            return self.traffic.adjust_dwell(train, 9000)
+        return None
+
+
+def test_a_policy_may_return_one_command_or_nothing(monkeypatch):
+    monkeypatch.setitem(POLICIES, "terse", Terse)
+    assert regulated(model_of(), policy="terse").figures()["hold_time_s"] == 3 * 9
+
+
 class Faulty(Policy):
     def on_arrival(self, train):
         return 1 / 0

@@ -4,11 +4,14 @@ A command is first ``accepted`` or ``rejected``. An accepted one later gets exac
 ``applied`` when it takes effect, or ``expired`` when it no longer can.
 """
 
-from typing import Literal
+from difflib import get_close_matches
+from typing import Any, Literal
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from ats_protocol.message import Identifier, Message, Milliseconds
+
+LIKENESS, MOST_FIELDS_DOUBTED = 0.75, 20
 
 
 class Command(Message):
@@ -19,6 +22,17 @@ class Command(Message):
         default=None, description="The line's time after which it must not take effect."
     )
     reason: str | None = Field(default=None, max_length=500, description="Kept in the journal.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _no_field_is_misspelt(cls, given: Any) -> Any:
+        """Unknown fields are ignored, but a stop for "trian" must not become one for all trains."""
+        if isinstance(given, dict) and (strange := given.keys() - cls.model_fields.keys()):
+            absent = cls.model_fields.keys() - given.keys()
+            for name in sorted(map(str, strange))[:MOST_FIELDS_DOUBTED]:
+                if meant := get_close_matches(name.lower()[:64], absent, 1, LIKENESS):
+                    raise ValueError(f"there is no field {name[:64]!r}. Did you mean {meant[0]!r}?")
+        return given
 
 
 class RequestSnapshot(Command):

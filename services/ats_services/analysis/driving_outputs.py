@@ -37,10 +37,11 @@ class DrivingResult:
     @property
     def title(self) -> str:
         names = self.course.stop_names
-        return (
-            f"{self.request.method}: stop {names[self.origin]} to stop {names[self.destination]}, "
-            f"{self.section.length_m:,.0f} m"
+        first, last = (
+            f"stop {n}" if names[n] == str(n) else f"stop {n} (station {names[n]})"
+            for n in (self.origin, self.destination)
         )
+        return f"{self.request.method}: {first} to {last}, {self.section.length_m:,.0f} m"
 
     def summary(self) -> dict[str, Any]:
         run, check, fastest = self.answer.run, self.answer.check, self.section.fastest

@@ -7,18 +7,28 @@ from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
 
+import structlog
+
 from ats_protocol.plan import Regulation
 from ats_services.analysis.record import MAX_VISITS_SHOWN, RunRecord
 from ats_services.analysis.results import Results
 from ats_services.analysis.stops import StopsWriter, read_stops
 from ats_services.errors import BadInput, unwritable
 from ats_services.journals.entries import ClockName, End, Entry, Header, Outcome
-from ats_services.journals.lines import JOURNAL, BadLine, lines_of, part_path, read_header
+from ats_services.journals.lines import (
+    JOURNAL,
+    BadLine,
+    earlier_parts,
+    lines_of,
+    part_path,
+    read_header,
+)
 from ats_services.journals.writer import DEFAULT_CAP_MB, JournalWriter
 from ats_services.line.checkpoint import CHECKPOINT
 from ats_services.line.run import LineRun
 
 STOPS, SUMMARY, REPORT = "stops.csv", "summary.json", "report.html"
+EARLIER = "earlier"
 FLUSH_S = 0.5
 
 Timings = dict[str, dict[str, float]]
@@ -78,12 +88,30 @@ class OutputFolder:
                 tail.append(line.entry)
         return tail
 
+    def set_aside(self) -> None:
+        """Move an earlier run's files into a subfolder, in place of any that are there."""
+        names = (STOPS, JOURNAL, SUMMARY, REPORT, CHECKPOINT)
+
+        def files_in(folder: Path) -> list[Path]:
+            named = (folder / name for name in names if (folder / name).exists())
+            return [*earlier_parts(folder / JOURNAL), *named]
+
+        if files := files_in(self.path):
+            (earlier := self.path / EARLIER).mkdir(exist_ok=True)
+            for stale in files_in(earlier):
+                stale.unlink()
+            for file in files:
+                file.rename(earlier / file.name)
+            structlog.get_logger("line").warning("moved an earlier run aside", to=str(earlier))
+
     def open(self, lengths: Lengths | None = None) -> None:
-        """Afresh, or cut back to what a checkpoint covers."""
+        """Afresh, or cut back to what a checkpoint covers. An unfinished run is set aside."""
         resume_at = (lengths["journal_part"], lengths["journal_bytes"]) if lengths else None
         try:
             self.path.mkdir(parents=True, exist_ok=True)
-            for stale in (SUMMARY, REPORT) if lengths else (SUMMARY, REPORT, CHECKPOINT):
+            if not lengths and (self.path / CHECKPOINT).exists():
+                self.set_aside()
+            for stale in (SUMMARY, REPORT):
                 (self.path / stale).unlink(missing_ok=True)
             self._journal = JournalWriter(
                 self.path / JOURNAL, self._header, self._journal_mb, resume_at

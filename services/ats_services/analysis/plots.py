@@ -115,7 +115,7 @@ def headway_deviation_svg(results: Results) -> str:
 
 
 def _panels(results: Results, height_in: float) -> tuple[Figure, list[tuple[Axes, RunRecord]]]:
-    runs = [("Unregulated", results.unregulated)]
+    runs = [(results.baseline.replace("unregulated", "Unregulated"), results.unregulated)]
     if results.record is not results.unregulated:
         title = results.regulator
         runs.append(

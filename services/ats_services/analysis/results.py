@@ -119,6 +119,15 @@ class Results:
             return regulation.policy
         return f"interval, K {f'= {regulation.k_s:g} s' if regulation.k_s else 'chosen'}"
 
+    @property
+    def baseline(self) -> str:
+        """The heading of the run with no commands, which is this one if it needed none."""
+        regulation = self.header.regulation
+        active = regulation and regulation.policy != "none" and not regulation.advisory
+        if active and self.record is self.unregulated:
+            return f"{self.regulator}: no commands"
+        return "unregulated"
+
     def summary(self) -> dict[str, Any]:
         header, regulation = self.header, self.header.regulation
         samples = [each.figures() for each in self.replications]
@@ -153,7 +162,7 @@ class Results:
         """A table as text, headings first. It leaves out what neither run has."""
         before, after = self.unregulated.figures(), self.record.figures()
         samples = [each.figures() for each in self.replications]
-        rows = [("", "unregulated", self.regulator, "change", f"{len(samples)} seeds, 95 %")]
+        rows = [("", self.baseline, self.regulator, "change", f"{len(samples)} seeds, 95 %")]
         for key, label, unit, decimals in COMPARED:
             old, new = before[key], after[key]
             if old is None and new is None:

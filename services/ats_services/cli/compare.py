@@ -84,7 +84,8 @@ def compare(
         days=days,
         energy_saving=energy_saving,
     )
-    folder = out or Path("runs", f"{Path(scenario).stem}-compare-{batch.short_id}")
+    stem = Path(inputs.scenario_name(scenario)).stem
+    folder = out or Path("runs", f"{stem}-compare-{batch.short_id}")
     inputs.own_folder(folder, "compare")
 
     with ExitStack() as stack:

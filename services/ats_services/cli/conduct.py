@@ -92,7 +92,7 @@ def _naming_a_full_disk(path: Path) -> Iterator[None]:
 
 def _session(job: Job, clock: ClockName, path: Path, run_id: str | None = None) -> _Session:
     run = LineRun(job.model, job.detail, job.telemetry_ms, run_id)
-    name, cap_mb = Path(job.scenario_name).name, job.journal_mb
+    name, cap_mb = job.scenario_name, job.journal_mb
     folder = OutputFolder(
         path, run, name, clock, job.regulation, journal_mb=cap_mb, brief=not job.report
     )
@@ -182,6 +182,8 @@ async def _serve(
         service.catch_up.learn(folder.tail_after(checkpoint.files), run.simulation.seq)
         save(checkpoint.files)  # with the journal's tail in it, before that is cut off
         log.info("resuming", run_id=checkpoint.run_id, time_ms=run.now_ms)
+    elif wire.clock.resumable:  # whoever asked to go on did not mean to lose a finished run
+        folder.set_aside()
     folder.open(checkpoint.files if checkpoint else None)
     if not checkpoint:
         folder.mark(save)

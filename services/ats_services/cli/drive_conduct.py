@@ -7,13 +7,13 @@ from typing import Any
 import structlog
 
 from ats_services.analysis.driving_outputs import DrivingResult
+from ats_services.cli.compiling import compiling
 from ats_services.errors import BadInput, RunFailed, unwritable
 from ats_simulator.driving.course import Course
 from ats_simulator.driving.driver import drive_orders
 from ats_simulator.driving.errors import DrivingError, PatternError, Stall, TooLittleTime
 from ats_simulator.driving.methods import Request, answer
 from ats_simulator.driving.programme import solve
-from ats_simulator.kernel.compiler import needs_compiling
 
 
 def conduct(
@@ -30,10 +30,10 @@ def conduct(
     for note in course.notes:
         log.warning(note)
     uses_programme = request.method == "optimal" or out is not None
-    if needs_compiling(drive_orders) or (uses_programme and needs_compiling(solve)):
-        log.info("compiling the driving kernel; later runs skip this")
+    entry_points = [drive_orders, solve] if uses_programme else [drive_orders]
     try:
-        found = answer(course.section(origin, destination, jerk_mps3), request)
+        with compiling("the driving kernel", *entry_points):
+            found = answer(course.section(origin, destination, jerk_mps3), request)
     except TooLittleTime as error:
         raise BadInput(f"--time: {error}") from None
     except PatternError as error:

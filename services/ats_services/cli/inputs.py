@@ -20,6 +20,7 @@ from ats_services.errors import BadInput
 from ats_services.regulation.settings import Overrides, check_settings, policy_class
 
 NUMBER = r"\d+(\.\d*)?([eE][-+]?\d+)?"
+RUN_FILES = ("stops.csv", "summary.json", "report.html")
 FOLDER_MARKS = {"run": "events.jsonl", "compare": "batch.jsonl", "soak": "soak.json"}
 
 
@@ -38,8 +39,8 @@ def check_clock(
         in_range("--speed", speed, MIN_SPEED, MAX_SPEED)
     if direct and speed is not None:
         raise BadInput("--direct and --speed are different clocks; give one of them")
-    if direct and broker is not None:
-        raise BadInput("--direct uses no broker; drop it, or drop --broker and ATS_BROKER")
+    if direct and broker not in (None, os.environ.get("ATS_BROKER")):  # a flag wins over that
+        raise BadInput("--direct uses no broker; drop it, or drop --broker")
     for name, value in needing_a_broker.items():
         if direct and value is not None and value is not False:
             raise BadInput(f"--{name.replace('_', '-')} needs a broker; drop --direct")
@@ -98,7 +99,19 @@ def own_folder(folder: Path, command: str) -> Path:
     for other, mark in FOLDER_MARKS.items():
         if other != command and os.path.exists(folder / mark):  # noqa: PTH110 (it never raises)
             raise BadInput(f"--out: {folder} holds the outputs of ats {other}. Choose another")
+    if command == "run" and not any(folder.glob("events.*jsonl*")):
+        for name in RUN_FILES:
+            if (folder / name).exists():
+                raise BadInput(f"--out: {folder} holds a {name} that is no run's. Choose another")
     return folder
+
+
+def scenario_name(source: str) -> str:
+    """A ``scenario.toml`` goes by its folder's name."""
+    path = Path(source)
+    if path.name == "scenario.toml":
+        return path.resolve().parent.name or path.name
+    return path.name if path.name not in ("", "..") else path.resolve().name
 
 
 def output_path(given: Path | None, scenario: str, command: str, *, resume: bool = False) -> Path:
@@ -107,6 +120,6 @@ def output_path(given: Path | None, scenario: str, command: str, *, resume: bool
         return own_folder(given, command)
     if resume:
         raise BadInput("--resume needs --out, the folder of the run to continue")
-    stem = f"{Path(scenario).stem}-{time.strftime('%Y%m%d-%H%M%S')}"
+    stem = f"{Path(scenario_name(scenario)).stem}-{time.strftime('%Y%m%d-%H%M%S')}"
     paths = (Path("runs", f"{stem}-{n}" if n > 1 else stem) for n in count(1))
     return next(path for path in paths if not path.exists())

@@ -3,15 +3,13 @@
 import re
 from collections.abc import Sequence
 
-import structlog
-
 from ats_protocol.message import abridged
 from ats_protocol.plan import Regulation
+from ats_services.cli.compiling import compiling
 from ats_services.cli.flags import in_range
 from ats_services.errors import BadInput
 from ats_services.regulation.settings import check_asked
 from ats_simulator.kernel.advance import advance
-from ats_simulator.kernel.compiler import needs_compiling
 from ats_simulator.line_model import LineModel
 from ats_simulator.scenario.errors import ScenarioError
 from ats_simulator.scenario.fields import DAY_S
@@ -55,9 +53,7 @@ def build_line(
         if energy_saving:
             running = scenario.running.model_copy(update={"energy_saving": True})
             scenario = scenario.model_copy(update={"running": running})
-        if needs_compiling(advance):
-            structlog.get_logger("line").info("compiling the motion kernel; later runs skip this")
-        with blaming_files(source):
+        with compiling("the motion kernel", advance), blaming_files(source):
             if not flagged:
                 return LineModel(scenario)
             return LineModel(scenario.model_copy(update={"delays": []})).with_delays(

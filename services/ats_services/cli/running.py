@@ -78,7 +78,7 @@ def run(
     )
     awaited = inputs.participants("--wait-for", wait_for or [])
     overrides = inputs.overrides(regulator, k, settings, advisory)
-    address = None if broker is None else inputs.broker_address(broker)
+    address = None if direct or broker is None else inputs.broker_address(broker)
     model = build_line(
         scenario,
         delays=delay,
@@ -108,7 +108,7 @@ def run(
     )
     job = Job(
         model=model,
-        scenario_name=scenario,
+        scenario_name=inputs.scenario_name(scenario),
         regulation=regulation,
         detail=_level(detail, console_port),
         telemetry_hz=telemetry_hz,
@@ -198,7 +198,7 @@ def simulate(
     )
     job = Job(
         model=model,
-        scenario_name=scenario,
+        scenario_name=inputs.scenario_name(scenario),
         regulation=None,
         detail=_level(detail, console_port),
         telemetry_hz=telemetry_hz,
@@ -237,6 +237,8 @@ def report(
     from ats_services.logs import configure_logs
 
     configure_logs(log_level)
+    if diagram and diagram.suffix.lower() != ".svg":
+        raise BadInput(f"--diagram: found {diagram}; it is written as SVG, so name it *.svg")
     journal = folder if folder.is_file() else folder / JOURNAL
     with bad_input():
         results = Results.from_journal(journal)

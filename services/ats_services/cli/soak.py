@@ -66,7 +66,7 @@ def soak(
     flags.in_range("--journal-mb", journal_mb, 16, 10**9)
     duration_s = durations.duration_s(duration)
     overrides = inputs.overrides(regulator, k, settings)
-    address = None if broker is None else inputs.broker_address(broker)
+    address = None if direct or broker is None else inputs.broker_address(broker)
 
     # Only now, since these take a second to load and a wrong flag need not wait for that.
     import asyncio

@@ -56,7 +56,8 @@ class Pace:
         """How long until there is more to simulate."""
         if not self._step and (self._run.finished or self.paused):
             return float("inf")
-        if not self.on_the_wall_clock:
+        first_instant_is_due = not (self._run.settled or self._run.simulation.seq)
+        if first_instant_is_due or not self.on_the_wall_clock:
             return 0.0
         return max(self.due_s(self._run.now_ms + STEP_MS) - self._ahead_s(), 0.0)
 

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator
 
 from pydantic import JsonValue
 
-from ats_protocol.commands import AdjustDwell, KnownCommand, SetRunning, VisitCommand
+from ats_protocol.commands import AdjustDwell, Command, KnownCommand, SetRunning, VisitCommand
 from ats_protocol.events import Event, RegulationSwitched, TripCancelled, VisitEvent
-from ats_protocol.message import MalformedMessage
+from ats_protocol.message import MalformedMessage, abridged
 from ats_protocol.plan import Plan, Regulation
 from ats_protocol.saved_state import StateCodec, UnusableState
 from ats_protocol.schedule import Slot
@@ -131,9 +131,11 @@ class Regulator:
         if not self._traffic.schedule.has_visit(trip, stop_sequence):
             raise MalformedMessage(f"the plan has no stop {stop_sequence} of trip {trip}")
 
-    def _send(self, commands: Commands) -> Iterator[KnownCommand]:
+    def _send(self, commands: Commands | KnownCommand | None) -> Iterator[KnownCommand]:
         """Ids come from the event that caused them, so a restarted regulator reuses none."""
-        for command in commands:
+        for command in [commands] if isinstance(commands, Command) else commands or ():
+            if not isinstance(command, Command):
+                raise TypeError(f"it gave {abridged(command)}, which is not a command")
             if isinstance(command, VisitCommand) and command.trip and command.stop_sequence:
                 train, index = self._traffic.progress(command.trip), command.stop_sequence - 1
                 if train.operator_ms is not None and index == train.index:

@@ -47,6 +47,8 @@ def check_asked(asked: Regulation, where: str) -> None:
 def check_settings(policy: str, settings: Mapping[str, float], where: str) -> None:
     known = policy_class(policy).defaults
     for name, value in settings.items():
+        if name in ("k", "k_s") and name not in known:
+            raise BadInput(f"{where}: K has its own flag, --k, and its own key, regulation.k_s")
         if name not in known:
             raise BadInput(
                 f"{where}: {policy} has no setting {abridged(name)}; "

@@ -15,6 +15,7 @@ from ats_protocol.topics import DEFAULT_PREFIX, Topics
 from ats_services.line.run import LineRun
 from ats_services.line.service import ClockSettings
 from ats_services.regulation.settings import policy_class
+from ats_services.testing.filters import check_event_filter, check_filter
 from ats_services.testing.rig import OWN_IDS, ClientMessage, Rig
 from ats_services.testing.workshop import Workshop
 from ats_simulator.scenario.fields import clock_time
@@ -100,6 +101,7 @@ class MockLine:
     def run_until(self, event_type: str, *, within_ms: int | None = None, **fields: Any) -> Any:
         """Run to the next such event, pause there, and return it."""
         __tracebackhide__ = True
+        check_event_filter(event_type, fields)
         seen = self._look(lambda: self._rig.events[-1].seq if self._rig.events else 0)
         until = {"type": event_type, **fields}
         reply = self._control("step", until=until, duration_ms=within_ms)
@@ -131,10 +133,12 @@ class MockLine:
 
     def events(self, event_type: str | None = None, **fields: Any) -> list[Any]:
         """From the journal, which has the truth whatever a fault on the wire has done."""
+        check_event_filter(event_type, fields)
         wanted = fields | ({"type": event_type} if event_type else {})
         return self._look(lambda: [each for each in self._rig.events if _has(vars(each), wanted)])
 
     def replies(self, **fields: Any) -> list[Reply]:
+        check_filter("reply", [Reply], fields)
         self._wait(self._rig.catch_up(), "the broker")
         return self._look(lambda: [each for each in self._rig.replies if _has(vars(each), fields)])
 

@@ -53,6 +53,10 @@ def for_types_of(function: F, arguments: Sequence[object]) -> F:
     return cast(F, cast(Any, function).compile(tuple(map(numba.typeof, arguments))))
 
 
+def can_be_cached(function: Any) -> bool:
+    return bool(function.stats.cache_path)
+
+
 def needs_compiling(function: Any) -> bool:
     """Whether the first call of an entry point will take seconds."""
     folder = function.stats.cache_path

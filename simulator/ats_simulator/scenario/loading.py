@@ -37,6 +37,8 @@ def locate(name_or_path: str | Path) -> Path:
             return path / "scenario.toml"
         if path.is_file():
             return path
+        if path.is_dir():
+            raise ScenarioError("", "this folder has no scenario.toml", str(path))
     except OSError as error:
         raise ScenarioError("", f"cannot be read: {error.strerror}", abridged(str(path))) from None
     problem = unknown("file or bundled scenario", str(name_or_path), bundled_names())

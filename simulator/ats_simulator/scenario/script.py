@@ -1,6 +1,7 @@
 """Reads a scenario's script into commands, and checks their names before the run."""
 
 from collections.abc import Collection, Mapping
+from typing import get_args
 
 from pydantic_core import to_json
 
@@ -11,6 +12,10 @@ from ats_simulator.scenario.errors import ScenarioError, unknown
 from ats_simulator.scenario.fields import ms_from_midnight
 from ats_simulator.scenario.model import Scenario
 
+FIELDS: dict[str, Collection[str]] = {
+    model.model_fields["type"].default: model.model_fields for model in get_args(LineCommand)
+}
+
 
 def read_script(
     scenario: Scenario, names: Mapping[str, Collection[str]]
@@ -19,6 +24,10 @@ def read_script(
     script, added = [], set[str]()
     for n, entry in enumerate(scenario.script, 1):
         fields = {"id": str(n), **(entry.model_extra or {})}
+        known = FIELDS.get(str(fields.get("type")), fields)
+        for name in fields:
+            if name not in known:
+                raise ScenarioError(f"script[{n}].{name}", unknown("field", name, known))
         try:
             command = decode_command(to_json(fields))
         except MalformedMessage as error:
@@ -26,10 +35,6 @@ def read_script(
         if not isinstance(command, LineCommand):
             raise ScenarioError(f"script[{n}].type", f"{command.type} is not for the railway")
         for name, value in fields.items():
-            if name not in type(command).model_fields:
-                raise ScenarioError(
-                    f"script[{n}].{name}", unknown("field", name, type(command).model_fields)
-                )
             if name == "train" and command.type == "add_train":
                 added.add(value)
             elif name in names and value not in names[name] and value not in added:

@@ -1,0 +1,45 @@
+"""A filter that nothing could match is an error, or a test that expects nothing would pass."""
+
+from collections.abc import Mapping, Sequence
+from functools import cache
+from typing import Any
+
+from pydantic import TypeAdapter, ValidationError
+
+from ats_protocol.events import EVENT_TYPES
+from ats_protocol.message import Message
+from ats_simulator.scenario.errors import unknown
+
+
+def check_event_filter(event_type: str | None, fields: Mapping[str, Any]) -> None:
+    if event_type is None:
+        check_filter("event", list(EVENT_TYPES.values()), fields)
+    elif event_type in EVENT_TYPES:
+        check_filter(event_type, [EVENT_TYPES[event_type]], fields)
+    else:
+        raise ValueError(unknown("event type", event_type, EVENT_TYPES))
+
+
+def check_filter(what: str, models: Sequence[type[Message]], fields: Mapping[str, Any]) -> None:
+    for name, value in fields.items():
+        holders = [model for model in models if name in model.model_fields]
+        if not holders:
+            known = sorted({each for model in models for each in model.model_fields})
+            raise ValueError(f"{what} has no field {name}; it has {', '.join(known)}")
+        problems = [_problem(model, name, value) for model in holders]
+        if all(problems):
+            raise ValueError(f"no {what} can have {name}={value!r}: {problems[0]}")
+
+
+def _problem(model: type[Message], name: str, value: object) -> str:
+    try:
+        _adapter(model, name).validate_python(value, strict=True)
+    except ValidationError as error:
+        return error.errors()[0]["msg"].lower()
+    return ""
+
+
+@cache
+def _adapter(model: type[Message], name: str) -> TypeAdapter[Any]:
+    annotation: Any = model.model_fields[name].annotation
+    return TypeAdapter(annotation)
