@@ -110,6 +110,8 @@ class Link:
 
         A retained one is published again after each reconnection.
         """
+        if not topic or "+" in topic or "#" in topic:
+            raise ValueError(f"cannot publish on {topic!r}; give a topic with no wildcard")
         payload = message if isinstance(message, bytes) else message.encode()
         if self._drops and topic == self.topics.command and self._follows(self.topics.reply):
             self._drops.command_sent(payload)

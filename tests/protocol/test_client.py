@@ -77,6 +77,13 @@ async def test_a_retained_message_reaches_only_those_who_subscribed_to_it(broker
             assert await ids_received(other, 1) == ["live"]
 
 
+async def test_publishing_on_a_wildcard_is_an_error_at_once():
+    link = Link(BrokerAddress("127.0.0.1", free_port()), TOPICS, "me", [])
+    with pytest.raises(ValueError, match="no wildcard"):
+        link.publish(TOPICS.status(), b"")
+    assert link.backlog == 0
+
+
 async def test_an_unreachable_broker_is_named():
     address = BrokerAddress("127.0.0.1", free_port())
     with pytest.raises(BrokerUnreachable, match=str(address)):
