@@ -80,10 +80,10 @@ def test_a_lost_departure_is_noticed_and_is_not_taken_for_a_double_headway():
     events = run_until(simulation, "departure", train="T3", station="A")
     lost = only(events, "departure", train="T2", station="A")
     tell(picture, [each for each in events if each is not lost])
-    assert picture.wants_snapshot
+    assert (picture.wants_snapshot, picture.events_lost) == (True, True)
     assert trains(picture)["T3"]["headway"] is None
     picture.restore(simulation.snapshot())
-    assert not picture.wants_snapshot
+    assert (picture.wants_snapshot, picture.events_lost) == (False, False)
 
 
 def test_a_hold_keeps_its_reason_through_a_snapshot_and_widens_the_headway():

@@ -83,6 +83,7 @@ class Follower:
             "clock": line.clock if line else None,
             "stale": self.why_stale(),
             "bad_messages": self._bad_messages.count + self._link.dropped,
+            "events_lost": self.picture is not None and self.picture.events_lost,
         }
 
     def why_stale(self) -> str | None:

@@ -52,6 +52,7 @@ class Picture:
         self.marks_made = 0
         self._marks: deque[Mark] = deque(maxlen=MAX_MARKS)
         self._followed: set[str] = set()  # trains whose last mark is known to be their latest
+        self.events_lost = False  # since the last snapshot
         self._last_seq = dict.fromkeys(events.DETAILS, 0)
         self._alarms: dict[int, events.Alarm] = {}
         self._faults: dict[str, events.Fault] = {}
@@ -77,6 +78,7 @@ class Picture:
             return
         self._last_seq[event.detail] = event.seq
         if event.prev_seq > last_seq:
+            self.events_lost = True
             self._events_were_lost(event.detail)
         self.tell_time(event.time_ms)
         if isinstance(event, events.VisitEvent):
@@ -154,6 +156,7 @@ class Picture:
         self._faults = {fault.fault: fault for fault in snapshot.faults}
         self._restraints, self._restrictions = snapshot.restraints, snapshot.restrictions
         self._regulating, self.wants_snapshot = snapshot.regulation_enabled, False
+        self.events_lost = False
         self.tell_time(snapshot.time_ms)
 
     def marks_after(self, count: int) -> list[Mark]:

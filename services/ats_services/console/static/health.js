@@ -23,6 +23,7 @@ export function showHealth({ health, lost, plan, now_ms }) {
     [`broker ${health.broker}`, health.connected ? "online" : "offline"],
     ...Object.entries(health.participants),
   ].map(([name, state]) => [name, lost ? "unknown" : state]);
+  if (health.events_lost) states.push(["events lost:", "may be wrong"]);
   if (health.bad_messages) states.push(["messages unread:", String(health.bad_messages)]);
   showList(byId("participants"), states, ([name]) => name, () => element("li"), (item, [name, state]) => {
     const well = state === "online";
