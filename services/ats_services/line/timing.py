@@ -2,12 +2,13 @@
 
 import time
 from bisect import bisect_left
-from collections import Counter, OrderedDict
+from collections import Counter
 from collections.abc import Sequence
 from itertools import accumulate
 
 from ats_protocol.events import Cab, Twc
 from ats_services.journals.entries import Entry, LoggedCommand
+from ats_services.recent import Recent
 
 AWAITED = 1000  # events whose answers are still timed
 
@@ -40,14 +41,12 @@ class Spread:
 class Timing:
     def __init__(self) -> None:
         self.pacing, self._responses = Spread(), Spread()
-        self._sent_s: OrderedDict[int, float] = OrderedDict()
+        self._sent_s: Recent[int, float] = Recent(AWAITED)
 
     def record(self, entries: Sequence[Entry]) -> None:
         for entry in entries:
             if isinstance(entry, Cab | Twc):
                 self._sent_s[entry.seq] = time.monotonic()
-                if len(self._sent_s) > AWAITED:
-                    self._sent_s.popitem(last=False)
             elif isinstance(entry, LoggedCommand):
                 sent_s = self._sent_s.pop(getattr(entry.command, "answers", 0), None)
                 if sent_s is not None:

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
 
 from ats_protocol.broker_address import BrokerAddress
 from ats_protocol.topics import Topics
 from ats_services.analysis.output_folder import REPORT
 from ats_services.errors import unwritable
+from ats_services.journals.entries import ClockName
 from ats_services.journals.lines import JOURNAL
 from ats_services.line.checkpoint import CHECKPOINT
 
@@ -19,7 +19,7 @@ SUMMARY, JUNIT = "soak.json", "junit.xml"
 class Setup:
     scenario: str  # as the user named it
     seed: int
-    clock: Literal["direct", "lockstep", "paced"]
+    clock: ClockName
     line_flags: Sequence[str]
     regulator_flags: Sequence[str]
     topics: Topics

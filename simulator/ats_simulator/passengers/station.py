@@ -27,8 +27,8 @@ class PlatformQueue:
         order = np.argsort(times_ms, kind="stable")
         self._times_ms, self._goals = times_ms[order], np.concatenate([self._goals, goals])[order]
 
-    def waiting(self, now_ms: float) -> int:
-        return int(self._times_ms.searchsorted(int(now_ms), "right"))
+    def waiting(self, now_ms: int) -> int:
+        return int(self._times_ms.searchsorted(now_ms, "right"))
 
     def to_come(self, now_ms: int) -> int:
         return len(self._goals) - self.waiting(now_ms)
