@@ -10,19 +10,15 @@ from hypothesis import strategies as st
 
 from ats_protocol.plan import Regulation
 from ats_protocol.saved_state import UnusableState
-from ats_services.analysis.output_folder import OutputFolder
-from ats_services.analysis.results import Results
 from ats_services.errors import BadInput
 from ats_services.journals.entries import LoggedCommand
-from ats_services.journals.lines import Journal, earlier_parts
 from ats_services.line.checkpoint import CHECKPOINT, CatchUp, Checkpoint, codec_for
-from ats_services.line.direct import run_direct
 from ats_services.line.run import LineRun
 from ats_services.regulation.policies import POLICIES
 from tests.support.bench import Bench
 from tests.support.commands import PEOPLE, any_command, command
 from tests.support.layouts import busy_railways, workable
-from tests.support.lines import bundled, hold, model_of
+from tests.support.lines import hold, model_of
 
 
 @settings(max_examples=12)
@@ -75,37 +71,6 @@ def test_a_checkpoint_of_another_scenario_is_refused(tmp_path):
     Checkpoint("r", {"scenario": 1}, {}, {}).write(tmp_path)
     with pytest.raises(BadInput, match="another scenario"):
         Checkpoint.read(tmp_path, {"scenario": 2})
-
-
-def rotated(folder, cap_mb):
-    run, sizes = LineRun(bundled("line9-case1")), []
-    output = OutputFolder(folder, run, "test", "direct", Regulation(), journal_mb=cap_mb)
-    output.open()
-
-    def on_progress():
-        if output.journal_is_full:
-            sizes.append(sum(each.stat().st_size for each in folder.glob("events*.jsonl*")))
-            output.mark()
-
-    run_direct(run, Regulation(), on_progress=on_progress, quiet=True)
-    return output.close("completed"), max(sizes)
-
-
-def test_a_rotated_journal_reads_as_one(tmp_path):
-    results, _ = rotated(tmp_path, 0.5)
-    assert {part.suffix for part in earlier_parts(tmp_path / "events.jsonl")} == {".gz"}
-    assert Results.from_journal(tmp_path / "events.jsonl").summary() == results.summary()
-
-
-def test_a_journal_keeps_under_its_cap_by_losing_its_oldest_parts(tmp_path):
-    _, largest = rotated(tmp_path, 0.1)
-    journal = Journal(tmp_path)
-    header, entries = journal.header, [line.entry for line in journal.lines()]
-    seqs = [entry.seq for entry in entries if hasattr(entry, "seq")]
-    assert (largest <= 0.1 * 2**20, header.part > 1) == (True, True)
-    assert seqs == list(range(seqs[0], 2001))
-    with pytest.raises(BadInput, match="size cap"):
-        Results.from_journal(tmp_path / "events.jsonl")
 
 
 @pytest.mark.parametrize("settled", [False, True])

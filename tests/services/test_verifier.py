@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 import pytest
 
 from ats_protocol.events import decode_event
-from ats_services.journals.lines import Journal
+from ats_services.journals.reader import Journal
 from ats_services.journals.recorded import verify_journal
 from ats_services.journals.resequencing import GAP_PATIENCE_S, SLOW_WIRE_PATIENCE_S, Resequencer
 from ats_services.journals.verdict import RunVerdict

@@ -24,7 +24,7 @@ from ats_protocol.snapshot import Snapshot
 from ats_services.analysis.output_folder import OutputFolder
 from ats_services.analysis.results import Results
 from ats_services.errors import BadInput
-from ats_services.journals.lines import JOURNAL
+from ats_services.journals.parts import JOURNAL
 from ats_services.line.direct import run_direct
 from ats_services.line.run import LineRun
 from ats_services.logs import configure_logs

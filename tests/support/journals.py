@@ -2,11 +2,10 @@
 
 import gzip
 import json
-from pathlib import Path
 
 from ats_protocol.events import EVENT_TYPES
 from ats_services.journals.entries import End, Header
-from ats_services.journals.lines import part_path
+from ats_services.journals.parts import part_path
 from ats_services.journals.writer import DEFAULT_CAP_MB, JournalWriter
 from ats_services.line.run import LineRun
 from tests.support.lines import FOREVER_MS
@@ -52,7 +51,7 @@ def in_parts(path, rows, count=3):
     size, parts = -(-len(rows) // count), []
     for n in range(1, count + 1):
         write_rows(path, [rows[0] | {"part": n}, *rows[1:][(n - 1) * size : n * size]])
-        parts.append(Path(f"{part_path(path, n)}.gz") if n < count else path)
+        parts.append(part_path(path, n, compressed=True) if n < count else path)
         if n < count:
             parts[-1].write_bytes(gzip.compress(path.read_bytes()))
     return parts

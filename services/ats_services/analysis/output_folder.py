@@ -15,14 +15,7 @@ from ats_services.analysis.results import Results
 from ats_services.analysis.stops import StopsWriter, read_stops
 from ats_services.errors import BadInput, unwritable
 from ats_services.journals.entries import ClockName, End, Entry, Header, Outcome
-from ats_services.journals.lines import (
-    JOURNAL,
-    BadLine,
-    earlier_parts,
-    lines_of,
-    part_path,
-    read_header,
-)
+from ats_services.journals.parts import JOURNAL, BadLine, Part, earlier_parts, part_path
 from ats_services.journals.writer import DEFAULT_CAP_MB, JournalWriter
 from ats_services.line.checkpoint import CHECKPOINT
 from ats_services.line.run import LineRun
@@ -80,13 +73,7 @@ class OutputFolder:
             raise BadInput(
                 f"{self.path}: {JOURNAL} or {STOPS} is shorter than its checkpoint needs"
             )
-        tail = []
-        for line in lines_of(journal, may_be_torn=True, from_byte=from_byte):
-            if isinstance(line, BadLine):
-                raise BadInput(f"{journal}: a line after its checkpoint is damaged: {line.problem}")
-            if not isinstance(line.entry, End):
-                tail.append(line.entry)
-        return tail
+        return _entries_after(journal, from_byte)
 
     def set_aside(self) -> None:
         """Move an earlier run's files into a subfolder, in place of any that are there."""
@@ -94,7 +81,7 @@ class OutputFolder:
 
         def files_in(folder: Path) -> list[Path]:
             named = (folder / name for name in names if (folder / name).exists())
-            return [*earlier_parts(folder / JOURNAL), *named]
+            return [*earlier_parts(folder / JOURNAL).values(), *named]
 
         if files := files_in(self.path):
             (earlier := self.path / EARLIER).mkdir(exist_ok=True)
@@ -180,9 +167,21 @@ class OutputFolder:
 def _part_in(journal: Path) -> int | None:
     """None if a kill has left no file, or no whole header."""
     try:
-        return read_header(journal).part
+        with Part(journal) as part:
+            return part.header.part
     except BadInput:
         return None
+
+
+def _entries_after(journal: Path, from_byte: int) -> list[Entry]:
+    entries = []
+    with Part(journal, may_be_torn=True) as part:
+        for line in part.lines(from_byte):
+            if isinstance(line, BadLine):
+                raise BadInput(f"{journal}: a line after its checkpoint is damaged: {line.problem}")
+            if not isinstance(line.entry, End):
+                entries.append(line.entry)
+    return entries
 
 
 def _size(path: Path) -> int:

@@ -11,7 +11,7 @@ from ats_services.analysis.record import RunRecord
 from ats_services.analysis.stations import station_table
 from ats_services.errors import BadInput
 from ats_services.journals.entries import End, Header, LoggedCommand
-from ats_services.journals.lines import Journal
+from ats_services.journals.reader import Journal
 from ats_services.line.direct import recorded_run
 from ats_services.regulation.policies import POLICIES
 from ats_simulator.line_model import LineModel

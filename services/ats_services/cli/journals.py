@@ -13,7 +13,7 @@ from ats_services.errors import BadInput, RunFailed, unwritable
 if TYPE_CHECKING:
     from ats_protocol.broker_address import BrokerAddress
     from ats_protocol.topics import Topics
-    from ats_services.journals.lines import Journal
+    from ats_services.journals.reader import Journal
     from ats_services.verdicts.verdict import Verdict
 
 JOURNAL_HELP = "A run's --out folder, or its events.jsonl."
@@ -45,7 +45,7 @@ def replay(
     from ats_protocol.client import Link
     from ats_protocol.presence import LINE
     from ats_services.cli import inputs
-    from ats_services.journals.lines import Journal
+    from ats_services.journals.reader import Journal
     from ats_services.journals.replay import Replay, subscriptions
     from ats_services.line.claim import refuse_if_taken
     from ats_services.logs import configure_logs
@@ -96,7 +96,7 @@ def verify(
 ) -> None:
     """Check a journal or a live line against the protocol and the safety rules."""
     from ats_services.cli import inputs
-    from ats_services.journals.lines import Journal
+    from ats_services.journals.reader import Journal
     from ats_services.journals.recorded import verify_journal
     from ats_services.logs import configure_logs
     from ats_services.verdicts.junit import junit_xml

@@ -233,7 +233,7 @@ def report(
     from ats_services.analysis.results import Results
     from ats_services.cli.display import print_results
     from ats_services.cli.inputs import bad_input
-    from ats_services.journals.lines import JOURNAL
+    from ats_services.journals.parts import JOURNAL
     from ats_services.logs import configure_logs
 
     configure_logs(log_level)

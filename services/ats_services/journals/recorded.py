@@ -3,7 +3,8 @@
 from ats_protocol.commands import Reply
 from ats_protocol.events import Event
 from ats_services.journals.entries import End, Header, LoggedCommand
-from ats_services.journals.lines import BadLine, Journal, Line
+from ats_services.journals.parts import BadLine, Line
+from ats_services.journals.reader import Journal
 from ats_services.journals.verdict import RunVerdict
 from ats_services.journals.verifier import Verifier
 from ats_services.verdicts.check import NOWHERE, Place
@@ -63,7 +64,7 @@ class JournalVerifier:
 
 def verify_journal(journal: Journal) -> RunVerdict:
     verdict = RunVerdict(str(journal.path))
-    verifier = JournalVerifier(verdict, journal.header, in_parts=len(journal.parts) > 1)
+    verifier = JournalVerifier(verdict, journal.header, in_parts=journal.in_parts)
     for line in journal.all_lines():
         verifier.take(line)
     verifier.finish()

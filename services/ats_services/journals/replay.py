@@ -16,7 +16,8 @@ from ats_protocol.message import MalformedMessage, decode
 from ats_protocol.presence import Clock, Status
 from ats_protocol.topics import Topics, checked_level
 from ats_services.journals.entries import End
-from ats_services.journals.lines import BadLine, Journal, Line
+from ats_services.journals.parts import BadLine, Line
+from ats_services.journals.reader import Journal
 from ats_services.journals.replay_commands import REMEMBERED_COMMANDS, ReplayCommands
 from ats_services.logs import BadMessages
 from ats_services.recent import Recent

@@ -15,7 +15,8 @@ from ats_protocol.commands import Reply
 from ats_services.errors import BadInput
 from ats_services.journals.difference import Difference
 from ats_services.journals.entries import End, Entry, LoggedCommand
-from ats_services.journals.lines import Journal, Line
+from ats_services.journals.parts import Line
+from ats_services.journals.reader import Journal
 from ats_services.line.run import LineRun
 from ats_simulator.event_log import RUN_ENDED
 from ats_simulator.line_model import LineModel
@@ -38,8 +39,8 @@ class Comparison:
 def resimulate(journal: Journal) -> Comparison:
     if not journal.has_start:
         raise BadInput(
-            f"{journal.parts[0]}: this is part {journal.header.part}, and a run can be simulated "
-            "again only from part 1. A larger --journal-mb keeps it"
+            f"{journal.oldest_path}: this is part {journal.header.part}, and a run can be "
+            "simulated again only from part 1. A larger --journal-mb keeps it"
         )
     try:
         with blaming(f"{journal.path}: the scenario in line 1"):
@@ -63,7 +64,7 @@ class _Rerun:
     def compare(self) -> Comparison:
         result = self._result
         plans = self._journal.header.plan.encode(), self._run.plan.encode()
-        result.difference = _difference(self._journal.parts[0], 1, *plans)
+        result.difference = _difference(self._journal.oldest_path, 1, *plans)
         lines = self._journal.lines()
         while not result.difference and (line := next(lines, None)):
             result.difference = self._compare_line(line)

@@ -7,10 +7,13 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ats_services.journals.entries import End, Entry, Header
-from ats_services.journals.lines import earlier_parts, part_path
+from ats_services.journals.parts import earlier_parts, part_path
 
 DEFAULT_CAP_MB = 1024.0
-PARTS_IN_CAP = 4  # uncompressed; so two being written or compressed leave half the cap for the rest
+PARTS_IN_CAP = 4  # uncompressed
+# One is being written and one compressed. The half is for that one's compressed copy, and for the
+# last events of each, which go past its size.
+PARTS_IN_HAND = 2.5
 LARGEST_PART_BYTES = 64 * 2**20
 
 
@@ -25,7 +28,7 @@ class JournalWriter:
         self._failure: OSError | None = None
         self.part, length = resume_at or (1, 0)
         if resume_at is None:
-            for earlier in earlier_parts(path):
+            for earlier in earlier_parts(path).values():
                 earlier.unlink()
         self._open(length)
         self._pack_in_background()
@@ -82,14 +85,16 @@ class JournalWriter:
 
     def _pack(self) -> None:
         try:
-            for plain in [each for each in earlier_parts(self._path) if each.suffix != ".gz"]:
+            for number, plain in earlier_parts(self._path).items():
+                if plain.suffix == ".gz":
+                    continue
                 partial = plain.with_suffix(".part")
                 with plain.open("rb") as source, gzip.open(partial, "wb", 1) as target:
                     shutil.copyfileobj(source, target, 2**20)
-                partial.replace(f"{plain}.gz")
+                partial.replace(part_path(self._path, number, compressed=True))
                 plain.unlink()
-            packed = earlier_parts(self._path)
-            room = self._cap_bytes - 2 * (self._part_bytes + self._header_bytes)
+            packed = [*earlier_parts(self._path).values()]
+            room = self._cap_bytes - PARTS_IN_HAND * (self._part_bytes + self._header_bytes)
             while packed and sum(each.stat().st_size for each in packed) > room:
                 packed.pop(0).unlink()
         except OSError as error:

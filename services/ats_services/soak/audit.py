@@ -12,7 +12,7 @@ from ats_protocol.commands import Reply
 from ats_protocol.events import Event, Fault
 from ats_services.errors import BadInput
 from ats_services.journals.entries import LoggedCommand
-from ats_services.journals.lines import BadLine, Line, earlier_parts, lines_of, read_header
+from ats_services.journals.parts import BadLine, Line, Part, earlier_parts
 from ats_services.journals.recorded import JournalVerifier
 from ats_services.recent import Recent
 from ats_services.soak.progress import Progress
@@ -43,21 +43,22 @@ class Audit:
         """Those yet to be read. Until it is compressed, a part may be moved or cut back."""
         return [part for part in self._unread_parts() if part.suffix == ".gz"]
 
-    def read(self, part: Path) -> Iterator[None]:
+    def read(self, path: Path) -> Iterator[None]:
         """It yields at each line, so that the caller can attend to other things."""
         try:
-            header = read_header(part)
+            part = Part(path, may_be_torn=path == self._journal)
         except BadInput as error:
             self._verdict.input.fail(NOWHERE, str(error))
             return
-        self._parts_read = header.part
-        verifier, progress = self._checks = self._checks or (
-            JournalVerifier(self._verdict, header, in_parts=True),
-            Progress(self._verdict.progress, header.plan),
-        )
-        for line in lines_of(part, may_be_torn=part == self._journal):
-            self._take(line, verifier, progress)
-            yield
+        with part:
+            self._parts_read = part.header.part
+            verifier, progress = self._checks = self._checks or (
+                JournalVerifier(self._verdict, part.header, in_parts=True),
+                Progress(self._verdict.progress, part.header.plan),
+            )
+            for line in part.lines():
+                self._take(line, verifier, progress)
+                yield
 
     def conclude(self, *, recovered: bool) -> None:
         """Once the line has stopped. If that was just after a kill, its journal may be short."""
@@ -77,7 +78,8 @@ class Audit:
                 self._verdict.commands.fail(NOWHERE, error)
 
     def _unread_parts(self) -> list[Path]:
-        return [part for part in earlier_parts(self._journal) if _number(part) > self._parts_read]
+        parts = earlier_parts(self._journal)
+        return [path for number, path in parts.items() if number > self._parts_read]
 
     def _take(self, line: Line | BadLine, verifier: JournalVerifier, progress: Progress) -> None:
         place = verifier.take(line)
@@ -105,8 +107,3 @@ class Audit:
             self._verdict.commands.fail(place, f"{command_id} was carried out twice")
         self._carried_out[command_id] = None
         self._owed.discard(command_id)
-
-
-def _number(part: Path) -> int:
-    """Of ``events.000012.jsonl.gz``, 12."""
-    return int(part.name.split(".")[1])

@@ -9,7 +9,7 @@ from ats_protocol.topics import Topics
 from ats_services.analysis.output_folder import REPORT
 from ats_services.errors import unwritable
 from ats_services.journals.entries import ClockName
-from ats_services.journals.lines import JOURNAL
+from ats_services.journals.parts import JOURNAL
 from ats_services.line.checkpoint import CHECKPOINT
 
 SUMMARY, JUNIT = "soak.json", "junit.xml"
