@@ -4230,6 +4230,7 @@ components:
           - additionalProperties:
               anyOf:
               - type: string
+              - type: boolean
               - type: integer
               - type: number
             type: object

@@ -163,3 +163,11 @@ def test_another_language_pauses_steps_speeds_and_resets_the_line(
     assert (tmp_path / "out/stops.csv").exists()
     summary = json.loads((tmp_path / "out/reset-1/summary.json").read_text())
     assert (summary["outcome"], summary["pacing_lateness_ms"]["count"] > 0) == ("completed", True)
+
+
+def test_a_step_can_wait_for_a_field_that_is_true_or_false(mock_ats, scenario_file):
+    line = mock_ats.start(scenario_file())
+    began = line.run_until("arrival", train="T1")
+    fault = {"kind": "traction_loss", "train": "T1", "duration_ms": 20_000}
+    assert line.send({"type": "inject_fault", **fault}).status == "accepted"
+    assert line.run_until("fault", active=False).time_ms == began.time_ms + 20_000

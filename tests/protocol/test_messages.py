@@ -53,6 +53,9 @@ def test_readers_ignore_fields_and_event_types_that_they_do_not_know():
         ({"station": "912\n"}, "station"),
         ({"type": "adjust"}, "adjust_dwell"),
         ({"type": "set_running"}, "mode or run_ms"),
+        ({"type": "step", "until": {"type": "arrival", "train": 9001}}, "train=9001.*string"),
+        ({"type": "step", "until": {"type": "arrival", "seq": "3"}}, "seq=.3.: .*integer"),
+        ({"type": "step", "until": {"type": "arrival", "trian": "T1"}}, "has no field trian"),
         ({"padding": "x" * 20_000}, "at most 16384 bytes"),
     ],
 )

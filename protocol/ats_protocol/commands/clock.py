@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from ats_protocol.commands.base import Command
 from ats_protocol.events import EVENT_TYPES
+from ats_protocol.filters import check_filter
 from ats_protocol.message import Milliseconds
 
 MIN_SPEED, MAX_SPEED = 0.01, 1_000_000
@@ -28,7 +29,7 @@ class StepClock(Command):
 
     type: Literal["step"] = "step"
     duration_ms: Milliseconds | None = Field(default=None, gt=0, description="With until: at most.")
-    until: dict[str, str | int | float] | None = Field(
+    until: dict[str, str | bool | int | float] | None = Field(
         default=None, description="The event's type, and any other fields that it must have."
     )
 
@@ -41,8 +42,7 @@ class StepClock(Command):
         model = EVENT_TYPES.get(str(self.until.get("type")))
         if model is None:
             raise ValueError(f"until needs a type, one of {', '.join(EVENT_TYPES)}")
-        if strange := self.until.keys() - model.model_fields.keys():
-            raise ValueError(f"{self.until['type']} events have no field {min(strange)[:40]}")
+        check_filter(str(self.until["type"]), [model], self.until)
         return self
 
 

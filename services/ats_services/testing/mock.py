@@ -8,16 +8,17 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from ats_protocol.commands import Reply
-from ats_protocol.events import Detail, Event
+from ats_protocol.events import EVENT_TYPES, Detail, Event
+from ats_protocol.filters import check_filter
 from ats_protocol.plan import Plan
 from ats_protocol.snapshot import Snapshot
 from ats_protocol.topics import DEFAULT_PREFIX, Topics
 from ats_services.line.run import LineRun
 from ats_services.line.service import ClockSettings
 from ats_services.regulation.settings import policy_class
-from ats_services.testing.filters import check_event_filter, check_filter
 from ats_services.testing.rig import OWN_IDS, ClientMessage, Rig
 from ats_services.testing.workshop import Workshop
+from ats_simulator.scenario.errors import unknown
 from ats_simulator.scenario.fields import clock_time
 
 __all__ = ["ClientMessage", "MockAts", "MockLine", "WaitFailed"]
@@ -101,7 +102,7 @@ class MockLine:
     def run_until(self, event_type: str, *, within_ms: int | None = None, **fields: Any) -> Any:
         """Run to the next such event, pause there, and return it."""
         __tracebackhide__ = True
-        check_event_filter(event_type, fields)
+        _check_event_filter(event_type, fields)
         seen = self._look(lambda: self._rig.events[-1].seq if self._rig.events else 0)
         until = {"type": event_type, **fields}
         reply = self._control("step", until=until, duration_ms=within_ms)
@@ -133,7 +134,7 @@ class MockLine:
 
     def events(self, event_type: str | None = None, **fields: Any) -> list[Any]:
         """From the journal, which has the truth whatever a fault on the wire has done."""
-        check_event_filter(event_type, fields)
+        _check_event_filter(event_type, fields)
         wanted = fields | ({"type": event_type} if event_type else {})
         return self._look(lambda: [each for each in self._rig.events if _has(vars(each), wanted)])
 
@@ -211,3 +212,12 @@ def _as_line(event: Event) -> str:
         include={"train", "station", "block", "kind", "text"}, exclude_none=True
     )
     return f"  {clock_time(event.time_ms)} {event.type} {' '.join(map(str, shown.values()))}"
+
+
+def _check_event_filter(event_type: str | None, fields: Mapping[str, Any]) -> None:
+    if event_type is None:
+        check_filter("event", list(EVENT_TYPES.values()), fields)
+    elif event_type in EVENT_TYPES:
+        check_filter(event_type, [EVENT_TYPES[event_type]], fields)
+    else:
+        raise ValueError(unknown("event type", event_type, EVENT_TYPES))

@@ -1,4 +1,4 @@
-"""A filter that nothing could match is an error, or a test that expects nothing would pass."""
+"""A filter that no message could match is an error, or whoever waits on it would wait in vain."""
 
 from collections.abc import Mapping, Sequence
 from functools import cache
@@ -6,18 +6,7 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from ats_protocol.events import EVENT_TYPES
-from ats_protocol.message import Message
-from ats_simulator.scenario.errors import unknown
-
-
-def check_event_filter(event_type: str | None, fields: Mapping[str, Any]) -> None:
-    if event_type is None:
-        check_filter("event", list(EVENT_TYPES.values()), fields)
-    elif event_type in EVENT_TYPES:
-        check_filter(event_type, [EVENT_TYPES[event_type]], fields)
-    else:
-        raise ValueError(unknown("event type", event_type, EVENT_TYPES))
+from ats_protocol.message import Message, abridged
 
 
 def check_filter(what: str, models: Sequence[type[Message]], fields: Mapping[str, Any]) -> None:
@@ -25,10 +14,10 @@ def check_filter(what: str, models: Sequence[type[Message]], fields: Mapping[str
         holders = [model for model in models if name in model.model_fields]
         if not holders:
             known = sorted({each for model in models for each in model.model_fields})
-            raise ValueError(f"{what} has no field {name}; it has {', '.join(known)}")
+            raise ValueError(f"{what} has no field {name[:40]}; it has {', '.join(known)}")
         problems = [_problem(model, name, value) for model in holders]
         if all(problems):
-            raise ValueError(f"no {what} can have {name}={value!r}: {problems[0]}")
+            raise ValueError(f"no {what} can have {name}={abridged(value)}: {problems[0]}")
 
 
 def _problem(model: type[Message], name: str, value: object) -> str:
