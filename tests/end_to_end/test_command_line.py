@@ -1,10 +1,14 @@
 import json
 import os
 import signal
+import time
 
 import psutil
 import pytest
+import typer
 
+from ats_services.cli.app import app
+from ats_services.cli.out_folder import claim_folder
 from tests.support.processes import ats, free_port, wait_until
 
 OUTPUTS = ["events.jsonl", "report.html", "stops.csv", "summary.json"]
@@ -39,6 +43,11 @@ def test_a_copied_scenario_checks_runs_and_reports(tmp_path):
         ("run line9-case1 --broker localhost", "mqtt://HOST:PORT"),
         ("run line9-case1 --sped 2", "--speed"),
         ("run line9-case1 --direct --metrics-port 0", "--metrics-port needs a broker"),
+        ("run line9-case1 --direct --prefix x", "--prefix: --direct uses no broker"),
+        ("run line9-case1 --direct --checkpoint-every 5", "--checkpoint-every needs a broker"),
+        ("run line9-case1 --telemetry-hz 5", "only with --detail telemetry"),
+        ("regulate --line a --metrics-host localhost", "without --metrics-port"),
+        ("run line9-case1 --direct --out a/b --journal-mb 0", "--journal-mb: found 0"),
         ("run line9-case1 --metrics-port 70000", "--metrics-port: found 70,000"),
         ("verify --connect-timeout 0", "--connect-timeout: found 0"),
         ("simulate line9-case1", "--broker is needed"),
@@ -66,6 +75,34 @@ def test_no_command_replaces_the_report_of_another(tmp_path, scenario_file, comm
     result = ats(*command.split(), scenario_file(), "--out", out)
     assert (result.returncode, "holds the outputs of ats" in result.stderr) == (2, True)
     assert [path.read_text() for path in out.iterdir()] == ["theirs"] * 2
+
+
+def test_runs_started_in_the_same_second_get_a_folder_each(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(time, "strftime", lambda _: "now")
+    with typer.Context(typer.main.get_command(app)) as context:
+        names = [claim_folder(context, None, "line", "run").name for _ in range(3)]
+    assert names == ["line-now", "line-now-2", "line-now-3"]
+
+
+def test_a_folder_that_a_run_is_writing_is_refused_until_that_run_dies(
+    mosquitto, start, scenario_file, tmp_path
+):
+    command = (scenario_file(), "--no-report", "--out", out := tmp_path / "out")
+    first = start("simulate", *command, "--broker", mosquitto.url)
+    wait_until((out / "checkpoint.json.gz").exists, "a checkpoint")
+    second = ats("run", *command, "--direct")
+    assert (second.returncode, "another ats is writing" in second.stderr) == (2, True)
+    assert not (out / "earlier").exists()
+    first.kill()
+    assert ats("run", *command, "--direct").returncode == 0
+
+
+@pytest.mark.parametrize(("policy", "warned"), [("balance", True), ("interval", False)])
+def test_a_k_that_the_policy_does_not_read_gets_a_warning(scenario_file, tmp_path, policy, warned):
+    flags = ("--direct", "--no-report", "--regulator", policy, "--k", 60)
+    result = ats("run", scenario_file(), *flags, cwd=tmp_path)
+    assert (result.returncode, "--k has no effect" in result.stderr) == (0, warned)
 
 
 def test_a_run_leaves_alone_a_users_own_file_of_the_same_name(tmp_path, scenario_file):

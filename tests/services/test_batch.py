@@ -210,7 +210,7 @@ def test_a_folder_in_use_or_with_a_runs_report_is_refused(define, tmp_path):
     batch, _ = define()
     with (
         open_record(tmp_path / "a", batch, OUTPUTS),
-        pytest.raises(BadInput, match="another batch is running"),
+        pytest.raises(BadInput, match="another ats is writing"),
         open_record(tmp_path / "a", batch, OUTPUTS),
     ):
         pass

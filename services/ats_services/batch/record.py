@@ -2,7 +2,6 @@
 
 import json
 import os
-import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,6 +10,7 @@ from pydantic import ValidationError
 
 from ats_services.batch.definition import Batch, Case, Outcome
 from ats_services.errors import BadInput, other_format, unwritable
+from ats_services.folder_claims import claimed
 
 FORMAT_VERSION = 1
 RECORD = "batch.jsonl"
@@ -81,11 +81,7 @@ class Record:
 @contextmanager
 def open_record(folder: Path, batch: Batch, outputs: Iterable[str]) -> Iterator[Record]:
     """Claim a folder in which the batch will also write the outputs that are named."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise unwritable(error.filename, error) from None
-    with _locked(folder):
+    with claimed(folder):
         taken = [name for name in outputs if (folder / name).exists()]
         if taken and not (folder / RECORD).exists():
             raise BadInput(
@@ -106,26 +102,6 @@ def write_whole(path: Path, text: str) -> None:
         file.flush()
         os.fsync(file.fileno())
     draft.replace(path)
-
-
-@contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    if sys.platform == "win32":
-        yield
-        return
-    import fcntl
-
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise BadInput(f"another batch is running in {folder}. Choose another --out") from None
-        except OSError:  # some network file systems have no such locks
-            pass
-        yield
-    finally:
-        os.close(descriptor)
 
 
 def _line(outcome: Outcome) -> str:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from ats_services.analysis.moments import Estimate, estimate, with_interval
 from ats_services.batch.definition import Batch, Case, Outcome, Variant, number_text
+from ats_services.regulation.settings import reads_k
 
 FORMAT_VERSION = 1
 
@@ -109,7 +110,8 @@ class Table:
         source, regulation = self.origin.source, case.variant.regulation
         words = ["ats", "run", f"./{source}" if source.startswith("-") else source, "--direct"]
         words += ["--regulator", regulation.policy, "--seed", str(case.seed)]
-        if regulation.k_s != self.batch.setup.scenario["regulation"].get("k_s"):
+        scenarios_k_s = self.batch.setup.scenario["regulation"].get("k_s")
+        if reads_k(regulation.policy) and regulation.k_s != scenarios_k_s:
             words += ["--k", number_text(regulation.k_s) if regulation.k_s else "auto"]
         for name, value in regulation.settings.items():
             words += ["--set", f"{name}={number_text(value)}"]

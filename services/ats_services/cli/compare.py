@@ -60,7 +60,9 @@ def compare(
     from ats_services.batch.record import open_record
     from ats_services.batch.table import Table
     from ats_services.cli import batch_display, batch_inputs, inputs
+    from ats_services.cli.out_folder import own_folder
     from ats_services.logs import configure_logs
+    from ats_services.regulation.policies import POLICIES
     from ats_services.stopping import stop_on_signals
 
     configure_logs(log_level)
@@ -84,9 +86,10 @@ def compare(
         days=days,
         energy_saving=energy_saving,
     )
+    inputs.warn_if_k_is_unused(k, *regulator or POLICIES)
     stem = Path(inputs.scenario_name(scenario)).stem
     folder = out or Path("runs", f"{stem}-compare-{batch.short_id}")
-    inputs.own_folder(folder, "compare")
+    own_folder(folder, "compare")
 
     with ExitStack() as stack:
         execute = (  # first, so that a scheduler that does not answer leaves no folder

@@ -32,6 +32,7 @@ from ats_services.line.run import LineRun
 from ats_services.line.service import ClockSettings, LineService, subscriptions
 from ats_services.monitoring import Vitals, monitored
 from ats_services.regulation.regulator import PARTICIPANT
+from ats_services.regulation.settings import reads_k
 from ats_services.stopping import Stop, stop_on_signals
 
 LOCKSTEP_CHECKPOINT_S, PACED_CHECKPOINT_S = 10.0, 60.0
@@ -219,7 +220,7 @@ def _regulator_flags(broker: BrokerAddress, topics: Topics, regulation: Regulati
     return [
         *_line_flags(broker, topics),
         f"--regulator={regulation.policy}",
-        f"--k={regulation.k_s or 'auto'}",
+        *[f"--k={regulation.k_s or 'auto'}"] * reads_k(regulation.policy),
         *(f"--set={name}={value}" for name, value in regulation.settings.items()),
         *["--advisory"] * regulation.advisory,
     ]

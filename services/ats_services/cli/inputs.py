@@ -2,11 +2,12 @@
 
 import os
 import re
-import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from itertools import count
 from pathlib import Path
+
+import structlog
+import typer
 
 from ats_protocol.broker_address import BrokerAddress
 from ats_protocol.commands.clock import MAX_SPEED, MIN_SPEED
@@ -17,11 +18,10 @@ from ats_protocol.presence import LINE
 from ats_protocol.topics import Topics, checked_level
 from ats_services.cli.flags import in_range
 from ats_services.errors import BadInput
-from ats_services.regulation.settings import Overrides, check_settings, policy_class
+from ats_services.regulation.settings import Overrides, check_settings, policy_class, reads_k
 
+BROKER_FLAGS = ("broker", "prefix", "connect_timeout")
 NUMBER = r"\d+(\.\d*)?([eE][-+]?\d+)?"
-RUN_FILES = ("stops.csv", "summary.json", "report.html")
-FOLDER_MARKS = {"run": "events.jsonl", "compare": "batch.jsonl", "soak": "soak.json"}
 
 
 @contextmanager
@@ -32,18 +32,32 @@ def bad_input(flag: str = "") -> Iterator[None]:
         raise BadInput(f"{flag}: {error}" if flag else str(error)) from None
 
 
+def refuse_flags(context: typer.Context, why: str, *names: str) -> None:
+    """If they were typed. One from the environment may be meant for other commands."""
+    for name in names:
+        source = context.get_parameter_source(name)
+        if source and source.name == "COMMANDLINE":
+            raise BadInput(f"--{name.replace('_', '-')}: {why}")
+
+
 def check_clock(
-    *, direct: bool, speed: float | None, broker: str | None = None, **needing_a_broker: object
+    context: typer.Context, *, direct: bool, speed: float | None, **needing_a_broker: object
 ) -> None:
     if speed is not None:
         in_range("--speed", speed, MIN_SPEED, MAX_SPEED)
-    if direct and speed is not None:
+    if not direct:
+        return
+    if speed is not None:
         raise BadInput("--direct and --speed are different clocks; give one of them")
-    if direct and broker not in (None, os.environ.get("ATS_BROKER")):  # a flag wins over that
-        raise BadInput("--direct uses no broker; drop it, or drop --broker")
+    refuse_flags(context, "--direct uses no broker; drop one or the other", *BROKER_FLAGS)
     for name, value in needing_a_broker.items():
-        if direct and value is not None and value is not False:
+        if value is not None and value is not False:
             raise BadInput(f"--{name.replace('_', '-')} needs a broker; drop --direct")
+
+
+def check_metrics(context: typer.Context, port: int | None) -> None:
+    if port is None:
+        refuse_flags(context, "nothing is served without --metrics-port", "metrics_host")
 
 
 def broker_address(url: str | None) -> BrokerAddress:
@@ -85,6 +99,12 @@ def overrides(
     return Overrides(policy, float(k), values, advisory)
 
 
+def warn_if_k_is_unused(k: str | None, *policies: str) -> None:
+    """No error, so that one set of flags can be tried with each policy in turn."""
+    if k is not None and not any(map(reads_k, policies)):
+        structlog.get_logger("ats").warning("--k has no effect", regulator=", ".join(policies))
+
+
 def _setting(text: str) -> tuple[str, float]:
     name, _, value = text.partition("=")
     if not re.fullmatch(NUMBER, value):
@@ -94,32 +114,9 @@ def _setting(text: str) -> tuple[str, float]:
     return name, float(value)
 
 
-def own_folder(folder: Path, command: str) -> Path:
-    """Each of these commands writes a report.html, and none may replace another's."""
-    for other, mark in FOLDER_MARKS.items():
-        if other != command and os.path.exists(folder / mark):  # noqa: PTH110 (it never raises)
-            raise BadInput(f"--out: {folder} holds the outputs of ats {other}. Choose another")
-    if command == "run" and not any(folder.glob("events.*jsonl*")):
-        for name in RUN_FILES:
-            if (folder / name).exists():
-                raise BadInput(f"--out: {folder} holds a {name} that is no run's. Choose another")
-    return folder
-
-
 def scenario_name(source: str) -> str:
     """A ``scenario.toml`` goes by its folder's name."""
     path = Path(source)
     if path.name == "scenario.toml":
         return path.resolve().parent.name or path.name
     return path.name if path.name not in ("", "..") else path.resolve().name
-
-
-def output_path(given: Path | None, scenario: str, command: str, *, resume: bool = False) -> Path:
-    """With no --out, a folder that no earlier run has used."""
-    if given:
-        return own_folder(given, command)
-    if resume:
-        raise BadInput("--resume needs --out, the folder of the run to continue")
-    stem = f"{Path(scenario_name(scenario)).stem}-{time.strftime('%Y%m%d-%H%M%S')}"
-    paths = (Path("runs", f"{stem}-{n}" if n > 1 else stem) for n in count(1))
-    return next(path for path in paths if not path.exists())

@@ -52,7 +52,8 @@ def replay(
     from ats_services.stopping import stop_on_signals
 
     if check:
-        _refuse_flags(context, "--check publishes nothing", "speed", "wait_for")
+        why = "--check publishes nothing; drop one or the other"
+        inputs.refuse_flags(context, why, *inputs.BROKER_FLAGS, "line", "speed", "wait_for")
         configure_logs("error")  # the recorded run has logged its rejections once already
         _resimulate(Journal(folder), as_json=as_json)
         return
@@ -104,7 +105,8 @@ def verify(
     configure_logs(log_level)
     verdict: Verdict
     if folder is not None:
-        _refuse_flags(context, "a journal is verified with no broker", "duration")
+        why = "a journal is verified with no broker; drop one or the other"
+        inputs.refuse_flags(context, why, *inputs.BROKER_FLAGS, "line", "duration")
         journal = Journal(folder)
         _require_writable(junit, journal.path)
         verdict = verify_journal(journal)
@@ -186,14 +188,6 @@ def _speed(text: str) -> float | None:
         raise BadInput(f"--speed: found {abridged(text)}; give a number, such as 10, or max")
     in_range("--speed", float(text), MIN_SPEED, MAX_SPEED)
     return float(text)
-
-
-def _refuse_flags(context: typer.Context, why: str, *others: str) -> None:
-    """Of those that are for a broker. One from the environment may be meant for other commands."""
-    for name in ("broker", "line", "prefix", "connect_timeout", *others):
-        source = context.get_parameter_source(name)
-        if source and source.name == "COMMANDLINE":
-            raise BadInput(f"--{name.replace('_', '-')}: {why}; drop one or the other")
 
 
 def _require_writable(junit: Path | None, journal: Path | None = None) -> None:

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 
 def run(
+    context: typer.Context,
     scenario: flags.Scenario,
     regulator: flags.Regulator = None,
     k: flags.K = None,
@@ -62,20 +63,24 @@ def run(
     from ats_services.cli.conduct import conduct
     from ats_services.cli.job import Job, Wire
     from ats_services.cli.line_inputs import build_line
+    from ats_services.cli.out_folder import claim_folder
     from ats_services.line.service import ClockSettings
     from ats_services.logs import configure_logs
 
     configure_logs(log_level)
     inputs.check_clock(
+        context,
         direct=direct,
         speed=speed,
-        broker=broker,
         paused=paused,
         wait_for=wait_for or None,
         resume=resume,
+        checkpoint_every=checkpoint_every,
         console_port=console_port,
         metrics_port=metrics_port,
     )
+    inputs.check_metrics(context, metrics_port)
+    level = _level(context, detail, console_port)
     awaited = inputs.participants("--wait-for", wait_for or [])
     overrides = inputs.overrides(regulator, k, settings, advisory)
     address = None if direct or broker is None else inputs.broker_address(broker)
@@ -90,6 +95,7 @@ def run(
         energy_saving=energy_saving,
     )
     regulation = overrides.over(Regulation(**model.scenario.regulation.model_dump()))
+    inputs.warn_if_k_is_unused(k, regulation.policy)
     wire = Wire(
         broker=address,
         topics=inputs.topics(model.scenario.line.id, prefix),
@@ -110,9 +116,9 @@ def run(
         model=model,
         scenario_name=inputs.scenario_name(scenario),
         regulation=regulation,
-        detail=_level(detail, console_port),
+        detail=level,
         telemetry_hz=telemetry_hz,
-        path=inputs.output_path(out, scenario, "run", resume=resume),
+        path=claim_folder(context, out, scenario, "run", resume=resume),
         journal_mb=journal_mb,
         report=not no_report,
         as_json=as_json,
@@ -123,6 +129,7 @@ def run(
 
 
 def simulate(
+    context: typer.Context,
     scenario: flags.Scenario,
     broker: flags.Broker = None,
     delay: flags.Delays = None,
@@ -163,11 +170,14 @@ def simulate(
     from ats_services.cli.conduct import conduct
     from ats_services.cli.job import Job, Wire
     from ats_services.cli.line_inputs import build_line
+    from ats_services.cli.out_folder import claim_folder
     from ats_services.line.service import ClockSettings
     from ats_services.logs import configure_logs
 
     configure_logs(log_level)
-    inputs.check_clock(direct=False, speed=speed)
+    inputs.check_clock(context, direct=False, speed=speed)
+    inputs.check_metrics(context, metrics_port)
+    level = _level(context, detail, console_port)
     if lockstep and speed is not None:
         raise BadInput("--lockstep and --speed are different clocks; give one of them")
     awaited = inputs.participants("--wait-for", wait_for or (["regulator"] if lockstep else []))
@@ -200,9 +210,9 @@ def simulate(
         model=model,
         scenario_name=inputs.scenario_name(scenario),
         regulation=None,
-        detail=_level(detail, console_port),
+        detail=level,
         telemetry_hz=telemetry_hz,
-        path=inputs.output_path(out, scenario, "run", resume=resume),
+        path=claim_folder(context, out, scenario, "run", resume=resume),
         journal_mb=journal_mb,
         report=not no_report,
         as_json=as_json,
@@ -211,10 +221,15 @@ def simulate(
     conduct(job, wire, with_parent=with_parent)
 
 
-def _level(asked: flags.DetailLevel | None, console_port: int | None) -> "Detail":
-    if asked:
-        return cast("Detail", asked.value)
-    return "stops" if console_port is None else "telemetry"
+def _level(
+    context: typer.Context, asked: flags.DetailLevel | None, console_port: int | None
+) -> "Detail":
+    from ats_services.cli.inputs import refuse_flags
+
+    level = asked.value if asked else "stops" if console_port is None else "telemetry"
+    if level != "telemetry":
+        refuse_flags(context, "positions are sent only with --detail telemetry", "telemetry_hz")
+    return cast("Detail", level)
 
 
 def report(

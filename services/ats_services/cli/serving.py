@@ -2,10 +2,13 @@
 
 from typing import Annotated
 
+import typer
+
 from ats_services.cli import flags
 
 
 def regulate(
+    context: typer.Context,
     line: Annotated[str, flags.option("line", "ID", "The line's id, such as line9.")],
     broker: flags.Broker = None,
     regulator: flags.Regulator = None,
@@ -33,6 +36,9 @@ def regulate(
     configure_logs(log_level)
     topics = inputs.topics(line, prefix)
     overrides = inputs.overrides(regulator, k, settings, advisory)
+    if regulator is not None:
+        inputs.warn_if_k_is_unused(k, regulator)
+    inputs.check_metrics(context, metrics_port)
     inputs.participants("--name", [name])
     address = inputs.broker_address(broker)
     vitals = Vitals()

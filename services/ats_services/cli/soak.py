@@ -4,6 +4,8 @@ import json
 import shlex
 from typing import Annotated
 
+import typer
+
 from ats_services.cli import durations, flags
 from ats_services.errors import BadInput
 
@@ -11,6 +13,7 @@ KILL_EVERY_S = 30.0
 
 
 def soak(
+    context: typer.Context,
     scenario: flags.Scenario,
     days: flags.Days = None,
     duration: durations.Duration = None,
@@ -55,7 +58,7 @@ def soak(
     from ats_services.logs import configure_logs
 
     configure_logs(log_level)
-    inputs.check_clock(direct=direct, speed=speed, broker=broker, mosquitto=mosquitto, chaos=chaos)
+    inputs.check_clock(context, direct=direct, speed=speed, mosquitto=mosquitto, chaos=chaos)
     if broker is not None and mosquitto:
         raise BadInput("--mosquitto starts a broker, and --broker names one; give one of them")
     if kill_every is not None and not chaos:
@@ -74,6 +77,7 @@ def soak(
     from ats_protocol.plan import Regulation
     from ats_services.analysis.output_folder import REPORT
     from ats_services.cli.line_inputs import build_line
+    from ats_services.cli.out_folder import claim_folder
     from ats_services.soak.crew import find_mosquitto
     from ats_services.soak.outputs import write_outputs
     from ats_services.soak.setup import Setup
@@ -90,7 +94,8 @@ def soak(
         random_faults=random_faults,
         energy_saving=energy_saving,
     ).scenario
-    overrides.over(Regulation(**chosen.regulation.model_dump()))  # refuses a wrong --set here
+    regulation = overrides.over(Regulation(**chosen.regulation.model_dump()))
+    inputs.warn_if_k_is_unused(k, regulation.policy)
     line_flags = _as_flags(
         seed=chosen.seed,
         days=chosen.days,
@@ -129,7 +134,7 @@ def soak(
         kill_every_s=(kill_every or KILL_EVERY_S) if chaos else None,
         max_growth_percent=max_growth,
         command=shlex.join(["ats", "soak", scenario, *line_flags, *regulator_flags, *own_flags]),
-        path=inputs.output_path(out, scenario, "soak"),
+        path=claim_folder(context, out, scenario, "soak"),
     )
     with stop_on_signals() as stop:
         trial = Trial(setup, stop)

@@ -34,6 +34,11 @@ def policy_class(name: str) -> type[Policy]:
     return found
 
 
+def reads_k(policy: str) -> bool:
+    """The predictive policy falls back on the interval rule, and a user's may read anything."""
+    return policy in ("interval", "predictive") or policy not in POLICIES
+
+
 def check_asked(asked: Regulation, where: str) -> None:
     """A file or a plan may name only a built-in policy, so that reading one never runs code."""
     if asked.policy not in POLICIES:
