@@ -1,0 +1,17 @@
+import signal
+from contextlib import suppress
+
+import numba
+import pytest
+from structlog.testing import capture_logs
+
+from ats_services.cli.compiling import compiling
+
+
+def test_a_ctrl_c_that_the_compiler_would_swallow_still_stops_the_command():
+    def compile_carelessly():
+        with compiling("a kernel", numba.njit(lambda: None)), suppress(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGINT)
+
+    with capture_logs(), pytest.raises(KeyboardInterrupt):
+        compile_carelessly()
