@@ -80,7 +80,8 @@ def test_an_operator_delays_a_train_sees_the_holds_and_outlasts_the_broker(
         heard.wait_for("reply", id=id, status="applied")
 
     expect(page.locator("h1")).to_have_text(HOSTILE)
-    expect(page.locator(".station").first.locator("span")).to_have_text(HOSTILE.split(" ", 1))
+    native, latin = HOSTILE.split(" ", 1)
+    expect(page.locator(".station").first.locator("span")).to_have_text([f"{native} A", latin])
     assert page.locator("img").count() == 0
     expect(page.locator("#participants")).to_contain_text("regulator online")
 

@@ -16,10 +16,10 @@ export function signed(ms) {
 
 export const words = (name) => name.replaceAll("_", " ");
 
-/** "개화 Gaehwa" is two lines. A name in one script goes over the station's id. */
+/** "개화 Gaehwa" is two lines, with the station's id in the first. A name in one script goes over it. */
 export function nameLines({ id, name }) {
   const match = /^(.*[\p{sc=Hangul}\p{sc=Han}\p{sc=Katakana}\p{sc=Hiragana}]\S*)\s+(\S.*)$/u.exec(name);
-  return match ? [match[1], match[2]] : [name, name === id ? "" : id];
+  return match ? [`${match[1]} ${id}`, match[2]] : [name, name === id ? "" : id];
 }
 
 export function stationName(plan, id) {

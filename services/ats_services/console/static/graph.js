@@ -69,7 +69,7 @@ export class Graph {
     this.shown = byId("graph-direction").value;
     const first_m = plan.stations[0].position_m;
     const length_m = plan.circumference_m ?? plan.stations.at(-1).position_m - first_m;
-    const frame = { left: 7 * look.rem, right: width - 2, top: 0.7 * look.rem, bottom: height - 1.8 * look.rem };
+    const frame = { left: 7.6 * look.rem, right: width - 2, top: 0.7 * look.rem, bottom: height - 1.8 * look.rem };
     this.x = (ms) => frame.left + ((ms - this.from_ms) / span_ms) * (frame.right - frame.left);
     this.y = (m) => frame.bottom - ((m - first_m) / length_m) * (frame.bottom - frame.top);
     context.fillStyle = look.panel;
