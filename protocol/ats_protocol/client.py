@@ -7,6 +7,7 @@ import asyncio
 import contextlib
 import itertools
 import logging
+import time
 import uuid
 from collections.abc import Sequence
 from typing import Self
@@ -56,6 +57,7 @@ class Link:
         self.participant = participant
         self.status = Status(state="online", boot_id=uuid.uuid4().hex[:12])
         self.connected = False
+        self.logged_in_s = 0.0  # when it last did, by time.monotonic()
         self.dropped = 0
         self._subscriptions = list(subscriptions)
         self._connect_timeout_s = connect_timeout_s
@@ -245,7 +247,7 @@ class Link:
         if self.broker.others and not self._first_connection.done():  # leave each node a turn
             handshake_s = min(handshake_s, self._connect_timeout_s / len(self.broker.nodes))
         async with asyncio.timeout(handshake_s) as handshake, connection:
-            self._connection = connection
+            self._connection, self.logged_in_s = connection, time.monotonic()
             handshake.reschedule(asyncio.get_running_loop().time() + SUBSCRIBE_S)
             await self._subscribe(connection, list(self._subscriptions))
             if self._drops and not self._follows(self._own_status):

@@ -123,7 +123,11 @@ def test_an_operator_delays_a_train_sees_the_holds_and_outlasts_the_broker(
     expect(page.locator("#stale")).to_contain_text("the broker cannot be reached")
     expect(page.locator("#send")).to_be_disabled()
     assert request(page.url, "POST", "/command", {"type": "emergency_stop"})[0] == 503
-    mosquitto.start()
+    with line.frozen():  # so that the console is back first
+        mosquitto.start()
+        expect(page.locator("#participants")).to_contain_text("console online")
+        assert request(page.url, "POST", "/command", {"type": "emergency_stop"})[0] == 503
+        expect(page.locator("#stale")).to_contain_text("the line has not come back")
     expect(page.locator("#stale")).to_be_hidden()
     clock = page.inner_text("#clock")
     page.click("#step")

@@ -89,6 +89,14 @@ class Background:
         self.process.kill()
         self.process.wait()
 
+    @contextmanager
+    def frozen(self):
+        self.process.send_signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            self.process.send_signal(signal.SIGCONT)
+
 
 class Broker:
     def __init__(self, kind, folder, nodelay=True):
@@ -114,13 +122,8 @@ class Broker:
     def kill(self):
         self._running.kill()
 
-    @contextmanager
     def frozen(self):
-        self._running.process.send_signal(signal.SIGSTOP)
-        try:
-            yield
-        finally:
-            self._running.process.send_signal(signal.SIGCONT)
+        return self._running.frozen()
 
     def _listens(self):
         assert self._running.process.poll() is None, self._running.stderr
@@ -155,6 +158,7 @@ class Observer:
 
     def send(self, channel, payload, retain=False):
         data = payload if isinstance(payload, bytes) else json.dumps(payload)
+        wait_until(self._client.is_connected, "the observer to reconnect")
         self._client.publish(self.root + channel, data, 1, retain).wait_for_publish(PATIENCE_S)
 
     def all(self, type, **fields):

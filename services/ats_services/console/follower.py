@@ -91,7 +91,9 @@ class Follower:
             return "the broker cannot be reached"
         if (line := self._line) is None:
             return f"nothing has been heard from line {self._link.topics.line}"
-        if (state := self._state_of(LINE)) != "online":
+        if (state := self._state_of(LINE)) == "unknown":
+            return "the line has not come back to the broker"
+        if state != "online":
             over = line.clock and line.clock.state == "finished"
             return "the run is over" if over else f"the line is {state}"
         if self.picture is None or self.picture.plan.run_id != line.run_id:
@@ -132,8 +134,11 @@ class Follower:
         status, heard_s = self._statuses[name]
         if not self._link.connected:
             return "unknown"
-        silent = status.state == "online" and time.monotonic() - heard_s > SILENT_S
-        return "silent" if silent else status.state
+        if status.state != "online":
+            return status.state
+        if heard_s < self._link.logged_in_s:  # the outage may have cut it off too
+            return "unknown"
+        return "silent" if time.monotonic() - heard_s > SILENT_S else "online"
 
     def _ask_for_what_is_missing(self) -> None:
         since_s, line, picture = time.monotonic() - self._asked_s, self._line, self.picture
