@@ -11,7 +11,9 @@ from ats_simulator.units import NEVER_MS, STEP_MS
 
 FROM_DEVICES = ("cab", "twc")  # sent at any detail, once a device has taken over
 QUIET_S = 0.03  # a pause between ticks that is long enough to do other work in
-LEAD_S = 0.003  # after such a pause a tick is worked out this early, so that it can leave on time
+# After such a pause a tick is worked out this early, so that it can leave on time. Waking up and
+# working out 40 trains takes a quarter of it; the rest is for a machine that is slow just then.
+LEAD_S = 0.01
 
 
 class Pace:
