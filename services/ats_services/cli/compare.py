@@ -62,7 +62,6 @@ def compare(
     from ats_services.cli import batch_display, batch_inputs, inputs
     from ats_services.cli.out_folder import own_folder
     from ats_services.logs import configure_logs
-    from ats_services.regulation.policies import POLICIES
     from ats_services.stopping import stop_on_signals
 
     configure_logs(log_level)
@@ -86,7 +85,8 @@ def compare(
         days=days,
         energy_saving=energy_saving,
     )
-    inputs.warn_if_k_is_unused(k, *regulator or POLICIES)
+    if regulator:
+        inputs.warn_if_k_is_unused(k, *regulator)
     stem = Path(inputs.scenario_name(scenario)).stem
     folder = out or Path("runs", f"{stem}-compare-{batch.short_id}")
     own_folder(folder, "compare")
