@@ -1539,6 +1539,19 @@ components:
       - alarm
       title: AlarmAcknowledged
       type: object
+    Alias:
+      description: What an id on the wire stands for in the feed, log or table that it came from.
+      properties:
+        id:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        source_id:
+          type: string
+      required:
+      - id
+      - source_id
+      title: Alias
+      type: object
     Arrival:
       description: The wheels stop at a platform, or the train enters service there.
       properties:
@@ -2970,6 +2983,22 @@ components:
           - type: 'null'
           default: null
           description: 'At the details that report blocks: signalling and telemetry.'
+        trains:
+          anyOf:
+          - items:
+              $ref: '#/components/schemas/Alias'
+            type: array
+          - type: 'null'
+          default: null
+          description: Those that have a source's id.
+        unplanned_trips:
+          anyOf:
+          - items:
+              $ref: '#/components/schemas/Alias'
+            type: array
+          - type: 'null'
+          default: null
+          description: 'Of a recorded day: trips that ran, and are in no timetable.'
       required:
       - type
       - run_id
@@ -4052,6 +4081,12 @@ components:
             type: string
           - type: 'null'
           default: null
+        source_id:
+          anyOf:
+          - type: string
+          - type: 'null'
+          default: null
+          description: Its id in the feed, log or table that it came from, in any alphabet.
       required:
       - id
       - name
@@ -4471,6 +4506,12 @@ components:
           - type: 'null'
           default: null
           description: How much of that trip's lateness the layover takes back.
+        source_id:
+          anyOf:
+          - type: string
+          - type: 'null'
+          default: null
+          description: Its id in the feed, log or table that it came from, in any alphabet.
       required:
       - id
       - train

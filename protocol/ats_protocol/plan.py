@@ -4,7 +4,7 @@ Trips that make the same calls at the same intervals share a pattern, to keep a 
 """
 
 import re
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -15,6 +15,11 @@ MIN_K_S = 30  # the interval study's floor: a smaller K makes too many trains la
 MAX_K_S = 3600
 DAY_MS = 86_400_000
 _ON_A_LATER_DAY = re.compile(r"(.+)_d([2-9]|[1-9]\d+)")
+
+SourceId = Annotated[
+    str | None,
+    Field(description="Its id in the feed, log or table that it came from, in any alphabet."),
+]
 
 
 def trip_id_on(trip_id: str, day: int) -> str:
@@ -32,6 +37,7 @@ class Station(Message):
     name: str
     position_m: float
     turnback: Literal["siding", "platform"] | None = None
+    source_id: SourceId = None
 
 
 class Block(Message):
@@ -111,6 +117,14 @@ class Trip(Message):
     slack_ms: ClockMilliseconds | None = Field(
         default=None, description="How much of that trip's lateness the layover takes back."
     )
+    source_id: SourceId = None
+
+
+class Alias(Message):
+    """What an id on the wire stands for in the feed, log or table that it came from."""
+
+    id: Identifier
+    source_id: str
 
 
 class DwellLimits(Message):
@@ -152,6 +166,10 @@ class Plan(Message):
     capacity: int | None = Field(default=None, description="People in a full train.")
     blocks: list[Block] | None = Field(
         default=None, description="At the details that report blocks: signalling and telemetry."
+    )
+    trains: list[Alias] | None = Field(default=None, description="Those that have a source's id.")
+    unplanned_trips: list[Alias] | None = Field(
+        default=None, description="Of a recorded day: trips that ran, and are in no timetable."
     )
 
     @model_validator(mode="after")
