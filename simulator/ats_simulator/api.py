@@ -1,6 +1,6 @@
 """The simulator's public names. Its other modules may change. docs/python.md shows their use."""
 
-from ats_simulator.line_model import LineModel
+from ats_simulator.operations.line_model import LineModel
 from ats_simulator.scenario.errors import ScenarioError
 from ats_simulator.scenario.loading import load_scenario, parse_scenario
 from ats_simulator.scenario.model import Delay, Scenario

@@ -2,12 +2,12 @@
 
 from ats_simulator.control.devices import Device
 from ats_simulator.control.track_works import Work
-from ats_simulator.door_cycle import State, Trigger
-from ats_simulator.journey import Journey, Stage
-from ats_simulator.line_model import LineModel
+from ats_simulator.operations.line_model import LineModel
 from ats_simulator.passengers.station import PlatformQueue
 from ats_simulator.passengers.train import Load, Stop
-from ats_simulator.restraints import Restraint
+from ats_simulator.stations.door_cycle import State, Trigger
+from ats_simulator.stations.journey import Journey, Stage
+from ats_simulator.stations.restraints import Restraint
 from ats_simulator.timetable.trips import Trip
 
 SAVED_CLASSES = (

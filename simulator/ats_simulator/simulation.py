@@ -14,17 +14,17 @@ from ats_protocol.events import Detail
 from ats_protocol.predictions import NextTrain
 from ats_protocol.snapshot import Adjustment, Snapshot, TrainState
 from ats_simulator.control.desk import Desk
-from ats_simulator.event_log import RUN_ENDED, EventLog, Output
-from ats_simulator.journey import Journey
+from ats_simulator.engine.event_log import RUN_ENDED, EventLog, Output
+from ats_simulator.engine.units import HOUR_MS, NEVER_MS, STEP_MS
 from ats_simulator.kernel import state
-from ats_simulator.line_model import LineModel
-from ats_simulator.operation import Operation
+from ats_simulator.operations.line_model import LineModel
+from ats_simulator.operations.predictions import next_trains
+from ats_simulator.operations.trips import Operation
 from ats_simulator.passengers.crowd import Census
-from ats_simulator.predictions import next_trains
-from ats_simulator.railway import ALWAYS_NEWSWORTHY, Railway
+from ats_simulator.signalling.trackside import Trackside
+from ats_simulator.stations.journey import Journey
 from ats_simulator.timetable.publishing import plan_of
-from ats_simulator.trackside import Trackside
-from ats_simulator.units import HOUR_MS, NEVER_MS, STEP_MS
+from ats_simulator.trains.railway import ALWAYS_NEWSWORTHY, Railway
 
 STUCK_AFTER_MS = 25 * HOUR_MS  # longer than any one delay or dwell
 

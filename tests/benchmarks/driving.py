@@ -11,7 +11,7 @@ from pathlib import Path
 from ats_simulator.driving.methods import Request, answer
 from ats_simulator.driving.optimal import Optimiser
 from ats_simulator.driving.ttobench import load_course
-from ats_simulator.units import KMH, KWH
+from ats_simulator.engine.units import KMH, KWH
 from tests.support.driving import REFERENCE_OPTIMA, reference_section
 
 SEEDS = 5

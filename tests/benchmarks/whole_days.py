@@ -1,7 +1,7 @@
 """Days with passengers."""
 
 from ats_services.analysis.moments import estimate, with_interval
-from ats_simulator.line_model import LineModel
+from ats_simulator.operations.line_model import LineModel
 from tests.benchmarks.timing import measure
 from tests.support.lines import bundled, regulated
 

@@ -5,12 +5,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ats_services.cli.scenarios import new
-from ats_simulator.line_model import LineModel
+from ats_simulator.operations.line_model import LineModel
 from ats_simulator.scenario import loading
 from ats_simulator.scenario.errors import ScenarioError
 from ats_simulator.scenario.loading import blaming_files, load_scenario, parse_scenario
-from ats_simulator.tables.numbers import Numbers
-from ats_simulator.tables.times import Times
+from ats_simulator.scenario.tables.numbers import Numbers
+from ats_simulator.scenario.tables.times import Times
 from tests.support.lines import as_toml, small_line
 
 STATIONS = "id,name,position_m,dwell_s\nA,{},0,\nB,Market,1200.5,25\nC,{},2400,\n"

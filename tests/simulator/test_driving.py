@@ -18,12 +18,12 @@ from ats_simulator.driving.pattern import parse_pattern
 from ats_simulator.driving.run import Regime
 from ats_simulator.driving.section import Section
 from ats_simulator.driving.ttobench import load_course
-from ats_simulator.rolling_stock import stock_table
+from ats_simulator.engine.units import KMH, KWH
 from ats_simulator.scenario.loading import parse_scenario
 from ats_simulator.scenario.model import RollingStock
 from ats_simulator.simulation import Simulation
 from ats_simulator.track.geometry import Piece
-from ats_simulator.units import KMH, KWH
+from ats_simulator.trains.rolling_stock import stock_table
 from tests.support.driving import (
     NO_RESISTANCE,
     REFERENCE_OPTIMA,

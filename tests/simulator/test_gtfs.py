@@ -7,12 +7,12 @@ from statistics import fmean, median
 
 import pytest
 
-from ats_simulator.gtfs.feed import MAX_UNPACKED_BYTES, FeedError
-from ats_simulator.gtfs.routes import Route, find_route
-from ats_simulator.line_model import LineModel
+from ats_simulator.importers.gtfs.feed import MAX_UNPACKED_BYTES, FeedError
+from ats_simulator.importers.gtfs.routes import Route, find_route
+from ats_simulator.operations.line_model import LineModel
 from ats_simulator.scenario.fields import ms_from_midnight
+from ats_simulator.scenario.tables.errors import TableError
 from ats_simulator.simulation import Simulation
-from ats_simulator.tables.errors import TableError
 from tests.support.feeds import CALENDAR, Imported, feed_files, real_routes, trip, write_feed
 from tests.support.lines import FOREVER_MS, matching
 

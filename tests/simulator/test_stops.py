@@ -3,8 +3,8 @@
 import pytest
 
 from ats_protocol.commands import SetRunning
-from ats_simulator.door_cycle import ALL, CODE_CUT, DOORS_UNLOCKED, TRANSITIONS, State
 from ats_simulator.simulation import Simulation
+from ats_simulator.stations.door_cycle import ALL, CODE_CUT, DOORS_UNLOCKED, TRANSITIONS, State
 from tests.support.lines import (
     FOREVER_MS,
     bundled,

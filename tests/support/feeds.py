@@ -4,11 +4,11 @@ import csv
 import datetime
 import zipfile
 
-from ats_simulator.gtfs.facts import facts
-from ats_simulator.gtfs.feed import open_feed
-from ats_simulator.gtfs.importer import import_route
-from ats_simulator.gtfs.routes import find_route, read_routes
-from ats_simulator.gtfs.scenario_text import files_of
+from ats_simulator.importers.gtfs.facts import facts
+from ats_simulator.importers.gtfs.feed import open_feed
+from ats_simulator.importers.gtfs.importer import import_route
+from ats_simulator.importers.gtfs.routes import find_route, read_routes
+from ats_simulator.importers.gtfs.scenario_text import files_of
 from ats_simulator.scenario.loading import load_scenario
 
 WEDNESDAY = datetime.date(2025, 5, 28)

@@ -30,7 +30,7 @@ from ats_services.line.run import LineRun
 from ats_services.logs import configure_logs
 from ats_services.regulation.policies import POLICIES
 from ats_services.regulation.regulator import Regulator
-from ats_simulator.line_model import LineModel
+from ats_simulator.operations.line_model import LineModel
 from ats_simulator.scenario.errors import ScenarioError
 from ats_simulator.scenario.loading import load_scenario
 from tests.support.lines import FOREVER_MS, as_toml, model_of, small_line

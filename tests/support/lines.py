@@ -6,7 +6,7 @@ from functools import cache
 from ats_protocol.commands import AdjustDwell
 from ats_protocol.plan import Regulation
 from ats_services.line.direct import recorded_run
-from ats_simulator.line_model import LineModel
+from ats_simulator.operations.line_model import LineModel
 from ats_simulator.scenario.loading import load_scenario, parse_scenario
 from ats_simulator.scenario.model import Delay
 

@@ -14,7 +14,7 @@ from ats_simulator.driving.methods import Answer, Request
 from ats_simulator.driving.optimal import Optimiser
 from ats_simulator.driving.run import Regime, Score
 from ats_simulator.driving.section import Section
-from ats_simulator.units import KMH, KWH
+from ats_simulator.engine.units import KMH, KWH
 
 SUMMARY, TRAJECTORY = "drive.json", "trajectory.csv"
 SPEED, CONVERGENCE, TIME_ENERGY = "speed.svg", "convergence.svg", "time-energy.svg"

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from ats_services.analysis.plots import DELAYED, HOLD, PLAN, RESULT, WIDTH_IN, as_svg, figure_style
 from ats_simulator.driving.run import Regime, Run, Score
 from ats_simulator.driving.section import Section
-from ats_simulator.units import KMH, KWH
+from ats_simulator.engine.units import KMH, KWH
 
 COLOURS = {Regime.POWER: DELAYED, Regime.HOLD: HOLD, Regime.COAST: "#009e73", Regime.BRAKE: RESULT}
 ROUNDS = {"anneal": "Chain", "genetic": "Generation", "optimal": "Grid"}

@@ -18,8 +18,8 @@ from matplotlib.ticker import FuncFormatter, MultipleLocator
 from ats_services.analysis.record import RunRecord
 from ats_services.analysis.results import Results
 from ats_services.analysis.stops import StopVisit
+from ats_simulator.engine.units import NEVER_MS
 from ats_simulator.scenario.fields import clock_time
-from ats_simulator.units import NEVER_MS
 
 PLAN, RESULT, RETURNING, DELAYED, HOLD = "#c4c8cc", "#1f4e79", "#86bfb4", "#c8401e", "#e69f00"
 WIDTH_IN = 11.0

@@ -14,10 +14,10 @@ from ats_services.journals.entries import End, Header, LoggedCommand
 from ats_services.journals.reader import Journal
 from ats_services.line.direct import recorded_run
 from ats_services.regulation.policies import POLICIES
-from ats_simulator.line_model import LineModel
+from ats_simulator.engine.units import NEVER_MS
+from ats_simulator.operations.line_model import LineModel
 from ats_simulator.scenario.errors import blaming
 from ats_simulator.scenario.loading import parse_scenario
-from ats_simulator.units import NEVER_MS
 
 SUMMARY_FORMAT_VERSION = 1
 

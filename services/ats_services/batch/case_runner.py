@@ -7,7 +7,7 @@ from ats_services.batch.definition import Case, Outcome, Setup
 from ats_services.batch.fingerprints import PRODUCT, fingerprint
 from ats_services.errors import BadInput, RunFailed
 from ats_services.line.direct import recorded_run
-from ats_simulator.line_model import LineModel
+from ats_simulator.operations.line_model import LineModel
 from ats_simulator.scenario.loading import parse_scenario
 
 LONGEST_ERROR = 1000

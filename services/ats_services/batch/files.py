@@ -9,7 +9,7 @@ from pathlib import Path
 from ats_services.batch.definition import Batch, Variant, number_text
 from ats_services.batch.record import write_whole
 from ats_services.batch.table import Table
-from ats_simulator.tables.writing import text_cell
+from ats_simulator.scenario.tables.writing import text_cell
 
 TABLE_CSV, TABLE_JSON, RUNS, REPORT = "table.csv", "table.json", "runs.csv", "report.html"
 OUTPUTS = (TABLE_CSV, TABLE_JSON, RUNS, REPORT)

@@ -15,7 +15,7 @@ from ats_services.cli.flags import option
 from ats_services.errors import BadInput, RunFailed, unwritable
 
 if TYPE_CHECKING:
-    from ats_simulator.gtfs.feed import Feed
+    from ats_simulator.importers.gtfs.feed import Feed
 
 MAX_NOTES_SHOWN = 10  # of each kind
 
@@ -39,11 +39,11 @@ def import_gtfs(
     """Turn one route of a GTFS feed, on one date, into DIR/scenario.toml."""
     from ats_services.cli.inputs import bad_input
     from ats_services.logs import configure_logs
-    from ats_simulator.gtfs.feed import FeedError, open_feed
-    from ats_simulator.gtfs.routes import find_route, read_routes
-    from ats_simulator.gtfs.service_days import read_date
-    from ats_simulator.tables.decoding import check_encoding
-    from ats_simulator.tables.errors import TableError
+    from ats_simulator.importers.gtfs.feed import FeedError, open_feed
+    from ats_simulator.importers.gtfs.routes import find_route, read_routes
+    from ats_simulator.importers.gtfs.service_days import read_date
+    from ats_simulator.scenario.tables.decoding import check_encoding
+    from ats_simulator.scenario.tables.errors import TableError
 
     configure_logs(log_level)
     with bad_input("--date"):
@@ -58,9 +58,9 @@ def import_gtfs(
             chosen = find_route(read_routes(opened), route)
 
             # These load the simulator, which a list of routes or a wrong one need not wait for.
-            from ats_simulator.gtfs.facts import facts
-            from ats_simulator.gtfs.importer import import_route
-            from ats_simulator.gtfs.scenario_text import SCENARIO, files_of
+            from ats_simulator.importers.gtfs.facts import facts
+            from ats_simulator.importers.gtfs.importer import import_route
+            from ats_simulator.importers.gtfs.scenario_text import SCENARIO, files_of
 
             line = import_route(opened, chosen, day)
     except (FeedError, TableError) as error:
@@ -71,8 +71,8 @@ def import_gtfs(
 
 
 def _list_routes(feed: "Feed", *, as_json: bool) -> None:
-    from ats_simulator.gtfs.routes import count_trips, read_routes
-    from ats_simulator.gtfs.text import one_line
+    from ats_simulator.importers.gtfs.routes import count_trips, read_routes
+    from ats_simulator.importers.gtfs.text import one_line
 
     routes, trips = read_routes(feed), count_trips(feed)
     for guess in feed.encoding_guesses:
@@ -90,7 +90,7 @@ def _list_routes(feed: "Feed", *, as_json: bool) -> None:
 
 def _write(files: Mapping[str, str], scenario: str, out: Path, *, force: bool) -> None:
     """Nothing reaches the folder until the scenario has been read back and built."""
-    from ats_simulator.line_model import LineModel
+    from ats_simulator.operations.line_model import LineModel
     from ats_simulator.scenario.errors import ScenarioError
     from ats_simulator.scenario.loading import load_scenario
 
@@ -114,7 +114,7 @@ def _write(files: Mapping[str, str], scenario: str, out: Path, *, force: bool) -
 
 
 def _described(report: Mapping[str, Any], notes: Mapping[str, list[str]]) -> str:
-    from ats_simulator.gtfs.text import counted
+    from ats_simulator.importers.gtfs.text import counted
 
     lines = [
         f"{report['name']} on {report['date']}: {report['stations']} stations, "

@@ -9,8 +9,8 @@ from ats_protocol.plan import Regulation
 from ats_protocol.topics import Topics
 from ats_services.cli.flags import in_range
 from ats_services.line.service import ClockSettings
-from ats_simulator.line_model import LineModel
-from ats_simulator.units import STEP_MS, on_step
+from ats_simulator.engine.units import STEP_MS, on_step
+from ats_simulator.operations.line_model import LineModel
 
 
 @dataclass(frozen=True, kw_only=True)

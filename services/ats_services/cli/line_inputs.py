@@ -10,7 +10,7 @@ from ats_services.cli.flags import in_range
 from ats_services.errors import BadInput
 from ats_services.regulation.settings import check_asked
 from ats_simulator.kernel.advance import advance
-from ats_simulator.line_model import LineModel
+from ats_simulator.operations.line_model import LineModel
 from ats_simulator.scenario.errors import ScenarioError
 from ats_simulator.scenario.fields import DAY_S
 from ats_simulator.scenario.loading import blaming_files, load_scenario

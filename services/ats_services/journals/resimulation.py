@@ -18,8 +18,8 @@ from ats_services.journals.entries import End, Entry, LoggedCommand
 from ats_services.journals.parts import Line
 from ats_services.journals.reader import Journal
 from ats_services.line.run import LineRun
-from ats_simulator.event_log import RUN_ENDED
-from ats_simulator.line_model import LineModel
+from ats_simulator.engine.event_log import RUN_ENDED
+from ats_simulator.operations.line_model import LineModel
 from ats_simulator.scenario.errors import ScenarioError, blaming
 from ats_simulator.scenario.loading import parse_scenario
 

@@ -20,7 +20,7 @@ from ats_services.analysis import moments, record, stations, stops
 from ats_services.errors import BadInput, other_format
 from ats_services.journals.entries import Entry, LoggedCommand
 from ats_services.line.run import LineRun
-from ats_simulator.line_model import LineModel
+from ats_simulator.operations.line_model import LineModel
 from ats_simulator.saving import SAVED_CLASSES, fixed_parts
 
 FORMAT_VERSION = 1

@@ -10,8 +10,8 @@ from ats_services.line.stepping import Stepper
 from ats_services.logs import log_decisions
 from ats_services.regulation.regulator import PARTICIPANT, Regulator
 from ats_services.stopping import Stop
-from ats_simulator.line_model import LineModel
-from ats_simulator.units import NEVER_MS
+from ats_simulator.engine.units import NEVER_MS
+from ats_simulator.operations.line_model import LineModel
 
 
 def run_direct(

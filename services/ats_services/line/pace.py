@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from ats_protocol.commands import ClockCommand, Pause, Reply, Reset, SetSpeed, StepClock
 from ats_protocol.events import DETAILS, EVENT_TYPES, Event
 from ats_services.line.run import LineRun
-from ats_simulator.event_log import RUN_ENDED
-from ats_simulator.units import NEVER_MS, STEP_MS
+from ats_simulator.engine.event_log import RUN_ENDED
+from ats_simulator.engine.units import NEVER_MS, STEP_MS
 
 FROM_DEVICES = ("cab", "twc")  # sent at any detail, once a device has taken over
 QUIET_S = 0.03  # a pause between ticks that is long enough to do other work in

@@ -27,7 +27,7 @@ from ats_protocol.snapshot import Snapshot
 from ats_services.analysis.record import Recorder
 from ats_services.journals.entries import Entry, LoggedCommand
 from ats_services.logs import BadMessages
-from ats_simulator.line_model import LineModel
+from ats_simulator.operations.line_model import LineModel
 from ats_simulator.simulation import Simulation
 
 REMEMBERED_COMMANDS = 10_000

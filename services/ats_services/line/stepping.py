@@ -5,7 +5,7 @@ from collections.abc import Iterable, Set
 from ats_protocol.commands import Reply
 from ats_protocol.events import Event
 from ats_services.line.run import LineRun
-from ats_simulator.units import NEVER_MS, STEP_MS
+from ats_simulator.engine.units import NEVER_MS, STEP_MS
 
 
 class Stepper:

@@ -4,8 +4,8 @@ import random
 
 from ats_protocol.commands import Reply
 from ats_protocol.events import Event, Fault
-from ats_simulator.agenda import Agenda
-from ats_simulator.units import NEVER_MS
+from ats_simulator.engine.agenda import Agenda
+from ats_simulator.engine.units import NEVER_MS
 
 MAX_DELAYED = 100_000
 REORDER_WAIT_MS = 10_000  # how long a message waits for another to pass it

@@ -9,7 +9,7 @@ from typing import Any, Self, TypeVar
 
 from ats_services.children import embedded_broker
 from ats_services.stopping import Stop
-from ats_simulator.line_model import LineModel
+from ats_simulator.operations.line_model import LineModel
 from ats_simulator.scenario.loading import blaming_files, load_scenario
 from ats_simulator.scenario.model import Delay, Scenario
 

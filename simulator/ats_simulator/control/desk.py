@@ -10,12 +10,12 @@ from ats_simulator.control.refusal import Refusal, known, targets_of
 from ats_simulator.control.script import Script
 from ats_simulator.control.service_changes import ServiceChanges
 from ats_simulator.control.track_works import TrackWorks
-from ats_simulator.event_log import EventLog
-from ats_simulator.line_model import LineModel
-from ats_simulator.operation import Operation
-from ats_simulator.railway import Railway
-from ats_simulator.restraints import EVERY_TRAIN, Restraint
-from ats_simulator.trackside import Trackside
+from ats_simulator.engine.event_log import EventLog
+from ats_simulator.operations.line_model import LineModel
+from ats_simulator.operations.trips import Operation
+from ats_simulator.signalling.trackside import Trackside
+from ats_simulator.stations.restraints import EVERY_TRAIN, Restraint
+from ats_simulator.trains.railway import Railway
 
 RELEASED = (Restraint.HOLD, Restraint.EMERGENCY_STOP)
 

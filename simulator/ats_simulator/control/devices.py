@@ -8,16 +8,16 @@ from dataclasses import dataclass
 from ats_protocol.commands import Drive, HandBack, SendTelegram, TakeOver
 from ats_protocol.events import Cab
 from ats_simulator.control.refusal import Refusal, targets_of
-from ats_simulator.door_cycle import State, Trigger
-from ats_simulator.event_log import EventLog
-from ats_simulator.journey import Journey
+from ats_simulator.engine.event_log import EventLog
+from ats_simulator.engine.units import KMH, NEVER_MS, STEP_MS
 from ats_simulator.kernel import state
-from ats_simulator.operation import Operation
-from ats_simulator.railway import Railway
-from ats_simulator.restraints import STOPS_TRIGGER, Restraint
+from ats_simulator.operations.trips import Operation
 from ats_simulator.scenario.model import Line
-from ats_simulator.trackside import Trackside
-from ats_simulator.units import KMH, NEVER_MS, STEP_MS
+from ats_simulator.signalling.trackside import Trackside
+from ats_simulator.stations.door_cycle import State, Trigger
+from ats_simulator.stations.journey import Journey
+from ats_simulator.stations.restraints import STOPS_TRIGGER, Restraint
+from ats_simulator.trains.railway import Railway
 
 ATO_WATCHDOG_MS, STATION_WATCHDOG_MS = 1000, 120_000
 STATION_CHECK_MS = 1000

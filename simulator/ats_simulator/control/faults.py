@@ -4,16 +4,16 @@ from typing import get_args
 
 from ats_protocol.commands import ClearFault, InjectFault
 from ats_protocol.events import Fault, WireFault
-from ats_simulator.agenda import Agenda
 from ats_simulator.control.refusal import Refusal, known, targets_of
 from ats_simulator.control.track_works import TrackWorks
-from ats_simulator.door_cycle import Trigger
-from ats_simulator.event_log import EventLog
-from ats_simulator.journey import Journey
-from ats_simulator.line_model import LineModel
-from ats_simulator.operation import MISSED_BY_M, Operation
-from ats_simulator.restraints import Restraint
-from ats_simulator.units import on_step, to_ms
+from ats_simulator.engine.agenda import Agenda
+from ats_simulator.engine.event_log import EventLog
+from ats_simulator.engine.units import on_step, to_ms
+from ats_simulator.operations.line_model import LineModel
+from ats_simulator.operations.trips import MISSED_BY_M, Operation
+from ats_simulator.stations.door_cycle import Trigger
+from ats_simulator.stations.journey import Journey
+from ats_simulator.stations.restraints import Restraint
 
 MAX_FAULTS = 1000
 TRAIN_ONLY = ("traction_loss", "missed_stop")

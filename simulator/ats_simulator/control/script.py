@@ -6,11 +6,11 @@ from typing import Any
 
 from ats_protocol.commands import InjectFault, LineCommand
 from ats_protocol.events import FaultKind
-from ats_simulator.chance import Source, random_stream
-from ats_simulator.event_log import OWN_COMMAND
-from ats_simulator.line_model import LineModel
-from ats_simulator.operation import Operation
-from ats_simulator.units import HOUR_MS, NEVER_MS, STEP_MS, on_step
+from ats_simulator.engine.event_log import OWN_COMMAND
+from ats_simulator.engine.random_streams import Source, random_stream
+from ats_simulator.engine.units import HOUR_MS, NEVER_MS, STEP_MS, on_step
+from ats_simulator.operations.line_model import LineModel
+from ats_simulator.operations.trips import Operation
 
 WIRE_SHARE = 0.3  # of the messages, that a random fault on the wire strikes
 

@@ -9,11 +9,11 @@ from ats_protocol.commands import AddTrain, SetHeadway
 from ats_protocol.commands.operator import ServiceCommand
 from ats_protocol.events import TripAdded
 from ats_simulator.control.refusal import Refusal, known
-from ats_simulator.event_log import EventLog
-from ats_simulator.line_model import LineModel
-from ats_simulator.operation import Operation
+from ats_simulator.engine.event_log import EventLog
+from ats_simulator.engine.units import on_step
+from ats_simulator.operations.line_model import LineModel
+from ats_simulator.operations.trips import Operation
 from ats_simulator.timetable.trips import EXTRA, Pattern, Trip
-from ats_simulator.units import on_step
 
 MAX_ADDED_TRIPS = 20_000
 

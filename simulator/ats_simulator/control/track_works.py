@@ -10,10 +10,10 @@ from dataclasses import dataclass, field
 from ats_protocol.commands import BlockSection, Lift, RestrictSpeed
 from ats_protocol.snapshot import Restriction
 from ats_simulator.control.refusal import Refusal, directions_of, known
-from ats_simulator.event_log import RUN_ENDED, EventLog
-from ats_simulator.railway import Railway
+from ats_simulator.engine.event_log import RUN_ENDED, EventLog
+from ats_simulator.engine.units import KMH, NEVER_MS, on_step
 from ats_simulator.scenario.model import Line
-from ats_simulator.units import KMH, NEVER_MS, on_step
+from ats_simulator.trains.railway import Railway
 
 RETRY_MS = 500
 MAX_WORKS = 1000

@@ -9,7 +9,7 @@ from ats_simulator.driving.driver import ARRIVED, drive_speeds
 from ats_simulator.driving.errors import Stall
 from ats_simulator.driving.run import Run
 from ats_simulator.driving.section import Section
-from ats_simulator.units import KMH, KWH
+from ats_simulator.engine.units import KMH, KWH
 
 PARTS = 8
 TOLERATED_S = 0.25

@@ -7,9 +7,9 @@ from typing import Self
 
 from ats_simulator.driving.section import Section
 from ats_simulator.kernel.state import Stock
-from ats_simulator.rolling_stock import stock_table
 from ats_simulator.scenario.model import Scenario
 from ats_simulator.track.geometry import Profile
+from ats_simulator.trains.rolling_stock import stock_table
 
 
 @dataclass(frozen=True)

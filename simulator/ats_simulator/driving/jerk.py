@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from ats_simulator.driving.cells import Floats
 from ats_simulator.driving.crossing import crossing_s
 from ats_simulator.driving.layouts import Cell
+from ats_simulator.engine.units import GRAVITY_MPS2
 from ats_simulator.kernel.compiler import compiled
 from ats_simulator.kernel.state import Stock
 from ats_simulator.kernel.table import Table
-from ats_simulator.units import GRAVITY_MPS2
 
 BISECTIONS = 30
 

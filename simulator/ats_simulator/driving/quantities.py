@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from ats_protocol.message import abridged
+from ats_simulator.engine.units import KMH
 from ats_simulator.scenario.errors import ScenarioError, unknown
 from ats_simulator.scenario.files import read_text
-from ats_simulator.units import KMH
 
 INFINITY = ("infinity", "inf")
 

@@ -7,6 +7,7 @@ only when a train has news or a platform's bar lifts, so it is worked out only t
 
 from collections.abc import Sequence
 
+from ats_simulator.engine.units import NEVER_MS, STEP_MS
 from ats_simulator.kernel import atc, ato, safety
 from ats_simulator.kernel.compiler import compiled, entry_point
 from ats_simulator.kernel.motion import move
@@ -32,7 +33,6 @@ from ats_simulator.kernel.state import (
     Stock,
     Train,
 )
-from ats_simulator.units import NEVER_MS, STEP_MS
 
 
 @compiled

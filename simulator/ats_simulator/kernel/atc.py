@@ -6,10 +6,10 @@ ahead. A tripped train brakes to a stand, and is released after a pause.
 
 from collections.abc import Sequence
 
+from ats_simulator.engine.units import KMH
 from ats_simulator.kernel.compiler import compiled
 from ats_simulator.kernel.speed_codes import block_code
 from ats_simulator.kernel.state import FAR_M, TRIPPED, Code, RouteBlock, Stock, Train
-from ats_simulator.units import KMH
 
 TRIP_MARGIN_MPS = 2 * KMH
 BRAKE_LEAD_S = 0.5  # it trips this long before the last moment

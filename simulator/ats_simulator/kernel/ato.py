@@ -7,6 +7,8 @@ the name of the one that won, so one can always say why a train is slow.
 from collections.abc import Sequence
 from math import sqrt
 
+from ats_simulator.engine.units import STEP_S
+from ats_simulator.kernel.braking import ATO_BRAKE_SHARE
 from ats_simulator.kernel.compiler import compiled
 from ats_simulator.kernel.speed_codes import block_code
 from ats_simulator.kernel.state import (
@@ -25,8 +27,6 @@ from ats_simulator.kernel.state import (
     Stock,
     Train,
 )
-from ats_simulator.track.braking import ATO_BRAKE_SHARE
-from ats_simulator.units import STEP_S
 
 JERK_SHARE = 0.7  # it plans with less than the limit, which leaves room to correct
 HALT_SHORT_M = 5.0  # it stops this far before a stop code

@@ -35,8 +35,8 @@ def entry_point(function: F) -> F:
     carries a digest of all the source that it may compile in.
     """
     kernel, own = Path(__file__).parent, Path(function.__code__.co_filename).parent
-    constants = kernel.parent / "units.py", kernel.parent / "track" / "braking.py"
-    sources = sorted({*kernel.glob("*.py"), *own.glob("*.py"), *constants})
+    units = kernel.parent / "engine" / "units.py"
+    sources = sorted({*kernel.glob("*.py"), *own.glob("*.py"), units})
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
     function.__qualname__ += f"_{digest[:12]}"
     dispatcher = numba.njit(**_OPTIONS)(function)

@@ -7,9 +7,9 @@ the length of the train. The line and the driving optimisers both move trains by
 
 from collections.abc import Sequence
 
+from ats_simulator.engine.units import GRAVITY_MPS2
 from ats_simulator.kernel.compiler import compiled
 from ats_simulator.kernel.state import Span, Stock, Train
-from ats_simulator.units import GRAVITY_MPS2
 
 
 @compiled

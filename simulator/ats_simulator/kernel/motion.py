@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from ats_simulator.engine.units import STEP_S
 from ats_simulator.kernel.compiler import compiled
 from ats_simulator.kernel.forces import (
     braking_limit_n,
@@ -11,7 +12,6 @@ from ats_simulator.kernel.forces import (
     traction_limit_n,
 )
 from ats_simulator.kernel.state import Span, Stock, Train
-from ats_simulator.units import STEP_S
 
 STANDSTILL_MPS = 0.001  # a braking train that is slower than this is held by its brakes
 

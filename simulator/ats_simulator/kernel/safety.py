@@ -7,6 +7,7 @@ due, and takes speed limits from the track's geometry as well as from the code.
 
 from collections.abc import Sequence
 
+from ats_simulator.engine.units import KMH, STEP_MS
 from ats_simulator.kernel.compiler import compiled
 from ats_simulator.kernel.state import (
     ABSENT,
@@ -24,7 +25,6 @@ from ats_simulator.kernel.state import (
     Stock,
     Train,
 )
-from ats_simulator.units import KMH, STEP_MS
 
 OVERSPEED_TOLERANCE_MPS = 5 * KMH
 LEAST_GAP_M = 10.0  # between trains, under moving block

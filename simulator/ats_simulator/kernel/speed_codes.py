@@ -12,6 +12,7 @@ ends. No block shows more than its civil limit.
 
 from collections.abc import Sequence
 
+from ats_simulator.kernel.braking import REACTION_S
 from ats_simulator.kernel.compiler import compiled
 from ats_simulator.kernel.state import (
     BLOCKS_CHANGED,
@@ -23,7 +24,6 @@ from ats_simulator.kernel.state import (
     Stock,
     Train,
 )
-from ats_simulator.track.braking import REACTION_S
 
 
 @compiled

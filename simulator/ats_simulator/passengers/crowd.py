@@ -7,11 +7,11 @@ from functools import lru_cache
 import numpy as np
 
 from ats_protocol.events import PassengerCount
-from ats_simulator.journey import Journey
-from ats_simulator.line_model import LineModel
-from ats_simulator.passengers.demand import door_times_ms
+from ats_simulator.operations.line_model import LineModel
 from ats_simulator.passengers.station import PlatformQueue, Served
 from ats_simulator.passengers.train import Load
+from ats_simulator.stations.journey import Journey
+from ats_simulator.timetable.demand import door_times_ms
 from ats_simulator.timetable.trips import Pattern
 from ats_simulator.track.routes import Berth
 

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ats_protocol.plan import DAY_MS
-from ats_simulator.chance import Source, random_stream
-from ats_simulator.passengers.demand import Demand
+from ats_simulator.engine.random_streams import Source, random_stream
+from ats_simulator.timetable.demand import Demand
 from ats_simulator.timetable.timetable import Timetable
 from ats_simulator.track.routes import Berth
 

@@ -7,10 +7,10 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 from ats_protocol.plan import split_trip_id
-from ats_simulator.door_cycle import DoorCycle
 from ats_simulator.scenario.errors import ScenarioError, unknown
 from ats_simulator.scenario.fields import ms_from_midnight
 from ats_simulator.scenario.model import Line, Period, Scenario, Stretch
+from ats_simulator.stations.door_cycle import DoorCycle
 
 MAX_LINE_M = 1_200_000
 PAST_MIDNIGHT = "after midnight write 24:05, not 00:05"

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from ats_simulator.scenario.errors import ScenarioError
-from ats_simulator.tables.decoding import marked_encoding
+from ats_simulator.scenario.tables.decoding import marked_encoding
 
 MAX_FILE_BYTES = 8 * 2**20
 

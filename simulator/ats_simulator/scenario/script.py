@@ -7,7 +7,7 @@ from pydantic_core import to_json
 
 from ats_protocol.commands import LineCommand, decode_command
 from ats_protocol.message import MalformedMessage
-from ats_simulator.event_log import OWN_COMMAND
+from ats_simulator.engine.event_log import OWN_COMMAND
 from ats_simulator.scenario.errors import ScenarioError, unknown
 from ats_simulator.scenario.fields import ms_from_midnight
 from ats_simulator.scenario.model import Scenario

@@ -16,9 +16,9 @@ from ats_simulator.scenario.model import (
     Demand,
     Station,
 )
-from ats_simulator.tables.numbers import Numbers
-from ats_simulator.tables.reader import Columns, CsvFile
-from ats_simulator.tables.times import Times
+from ats_simulator.scenario.tables.numbers import Numbers
+from ats_simulator.scenario.tables.reader import Columns, CsvFile
+from ats_simulator.scenario.tables.times import Times
 
 NUMBERS = ("position_m", "dwell_s", "run_s", "sidings", "boardings_per_h", "alightings_per_h")
 TIMES = ("arrival", "departure", "from_time", "to_time")

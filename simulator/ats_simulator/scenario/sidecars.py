@@ -14,9 +14,9 @@ from typing import Any
 from ats_protocol.message import abridged
 from ats_simulator.scenario.errors import ScenarioError, unknown
 from ats_simulator.scenario.sidecar_rows import KINDS, Entries, Kind
-from ats_simulator.tables.decoding import check_encoding
-from ats_simulator.tables.errors import TableError, place
-from ats_simulator.tables.reader import CsvFile
+from ats_simulator.scenario.tables.decoding import check_encoding
+from ats_simulator.scenario.tables.errors import TableError, place
+from ats_simulator.scenario.tables.reader import CsvFile
 
 MAX_CSV_BYTES = 64 * 2**20
 OPTIONS = ("file", "encoding", "decimal")

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
 
-from ats_simulator.railway import Driving
-from ats_simulator.run_times import RunTimes
+from ats_simulator.engine.units import on_step, to_ms
 from ats_simulator.scenario.errors import ScenarioError
 from ats_simulator.scenario.fields import clock_time, ms_from_midnight
 from ats_simulator.scenario.model import Scenario, Service, TimedTrip
 from ats_simulator.timetable.paths import Path
 from ats_simulator.track.routes import Berth, Route
-from ats_simulator.units import on_step, to_ms
+from ats_simulator.trains.railway import Driving
+from ats_simulator.trains.run_times import RunTimes
 
 START_STOP_LOSS_MS = 12_000  # about what starting, or stopping, adds to a run at speed
 

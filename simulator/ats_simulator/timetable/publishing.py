@@ -2,10 +2,10 @@
 
 from ats_protocol import plan
 from ats_protocol.events import Detail
-from ats_simulator.line_model import LineModel
+from ats_simulator.engine.units import to_ms
+from ats_simulator.operations.line_model import LineModel
 from ats_simulator.timetable.trips import Call, Pattern, Trip
 from ats_simulator.track.publishing import blocks_of
-from ats_simulator.units import to_ms
 
 
 def plan_of(model: LineModel, run_id: str, detail: Detail, telemetry_ms: int) -> plan.Plan:

@@ -11,15 +11,15 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ats_simulator.railway import Driving
-from ats_simulator.run_times import RunTimes
+from ats_simulator.engine.units import to_ms
 from ats_simulator.scenario.errors import ScenarioError
 from ats_simulator.scenario.fields import clock_time
 from ats_simulator.scenario.model import Scenario
 from ats_simulator.timetable.drafts import Draft
 from ats_simulator.timetable.trips import Turn
 from ats_simulator.track.routes import Berth, Network
-from ats_simulator.units import to_ms
+from ats_simulator.trains.railway import Driving
+from ats_simulator.trains.run_times import RunTimes
 
 LONGEST_DUTY_MS = 22 * 3_600_000  # so that a train is back before its number is needed again
 

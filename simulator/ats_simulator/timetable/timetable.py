@@ -4,17 +4,17 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from ats_protocol.plan import DAY_MS, trip_id_on
-from ats_simulator.passengers.demand import Demand
-from ats_simulator.run_times import RunTimes
+from ats_simulator.engine.units import STEP_MS, to_ms
 from ats_simulator.scenario.errors import ScenarioError, unknown
 from ats_simulator.scenario.model import MAX_STOPS, MAX_TRIPS, Delay, Scenario
+from ats_simulator.timetable.demand import Demand
 from ats_simulator.timetable.drafts import Draft, Drafter, departures_ms
 from ats_simulator.timetable.overtaking import thread_stopping_trains
 from ats_simulator.timetable.paths import Path, path_of_service, path_of_trip
 from ats_simulator.timetable.roster import Roster
 from ats_simulator.timetable.trips import EXTRA, Call, Pattern, Trip
 from ats_simulator.track.routes import Berth, Network, Route
-from ats_simulator.units import STEP_MS, to_ms
+from ats_simulator.trains.run_times import RunTimes
 
 
 class Timetable:

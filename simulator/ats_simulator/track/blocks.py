@@ -9,10 +9,10 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
+from ats_simulator.engine.units import GRAVITY_MPS2, KMH
+from ats_simulator.kernel.braking import braking_distance_m
 from ats_simulator.scenario.errors import ScenarioError
 from ats_simulator.scenario.model import Line, Scenario, Station
-from ats_simulator.track.braking import braking_distance_m
-from ats_simulator.units import GRAVITY_MPS2, KMH
 
 PLATFORM_MARGIN_M = 10.0  # between each end of a berthed train and the end of its block
 FIELD = "signalling.block_boundaries_m"

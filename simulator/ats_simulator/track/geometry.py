@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Generic, Self, TypeVar
 
+from ats_simulator.engine.units import KMH
 from ats_simulator.scenario.model import Line, Stretch
-from ats_simulator.units import KMH
 
 CURVE_RESISTANCE_M = 0.7  # 700 / R kgf per tonne, as in Korean practice
 FAR_M = 1e9  # beyond either end of any line

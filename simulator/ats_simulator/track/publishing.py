@@ -5,9 +5,9 @@ from dataclasses import replace
 from typing import Literal
 
 from ats_protocol.plan import Block
+from ats_simulator.engine.units import KMH
 from ats_simulator.track.layout import Section, Track
 from ats_simulator.track.routes import Network
-from ats_simulator.units import KMH
 
 Kind = Literal["main", "loop", "siding", "single"]
 

@@ -5,15 +5,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, lru_cache
 
+from ats_simulator.engine.units import GRAVITY_MPS2, KMH
+from ats_simulator.kernel.braking import ATO_BRAKE_SHARE, braking_distance_m
 from ats_simulator.kernel.state import Code, RouteBlock, Span, Stock
 from ats_simulator.kernel.table import Table
-from ats_simulator.rolling_stock import check_brakes, code_table, stock_table
 from ats_simulator.scenario.model import Scenario, Station
 from ats_simulator.track.blocks import PLATFORM_MARGIN_M
-from ats_simulator.track.braking import ATO_BRAKE_SHARE, braking_distance_m
 from ats_simulator.track.geometry import FAR_M
 from ats_simulator.track.layout import Layout, Section, Track
-from ats_simulator.units import GRAVITY_MPS2, KMH
+from ats_simulator.trains.rolling_stock import check_brakes, code_table, stock_table
 
 CACHED_FALLS = 4096  # every departure asks, and trains stop at much the same points
 

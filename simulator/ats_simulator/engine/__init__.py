@@ -1,0 +1,1 @@
+"""What every part stands on: units, the agenda, random streams and the event log."""

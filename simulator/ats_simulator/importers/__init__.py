@@ -1,0 +1,1 @@
+"""Scenarios and run folders made from other people's files: feeds and observed logs."""

@@ -1,0 +1,1 @@
+"""The interlocking, automatic route setting, closures and restrictions."""

@@ -1,0 +1,131 @@
+"""The door cycle at a platform, between the train and the station's TWC and door unit.
+
+The train reports that it is berthed. The station's open-door relay answers, and cuts the platform's
+speed code so that the train cannot move. Once the doors are open the station counts down the dwell,
+and the code returns only when the train reports them closed. In the manual modes the driver's
+buttons stand between the station's word and the doors.
+
+The countdown ends early by the time that closing takes, so dwell is from wheels stopped to wheels
+started in every mode.
+"""
+
+from dataclasses import dataclass
+from enum import StrEnum, auto
+from typing import Literal
+
+from ats_protocol.events import TwcTelegram
+from ats_simulator.engine.units import to_ms
+from ats_simulator.scenario.model import DoorMode, Doors
+
+
+class State(StrEnum):
+    RUNNING = auto()
+    BERTHED = auto()
+    MAY_OPEN = auto()
+    OPENING = auto()
+    OPEN = auto()
+    MAY_CLOSE = auto()
+    CLOSING = auto()
+    CLOSED = auto()
+    READY = auto()
+
+
+class Trigger(StrEnum):
+    WHEELS_STOP = auto()
+    RELAY_PICKS = auto()
+    DRIVER_OPENS = auto()
+    DOORS_OPENED = auto()
+    DWELL_OVER = auto()
+    DRIVER_CLOSES = auto()
+    DOORS_LOCKED = auto()
+    RELAY_DROPS = auto()
+    INHIBITED = auto()
+    HELD = auto()
+    WHEELS_START = auto()
+
+
+@dataclass(frozen=True, slots=True)
+class Transition:
+    modes: tuple[DoorMode, ...]
+    state: State
+    trigger: Trigger
+    then: State
+    telegram: TwcTelegram | None = None
+
+
+S, T = State, Trigger
+ALL: tuple[DoorMode, ...] = ("auto", "manual_close", "manual")
+AUTO_OPEN, MANUAL_OPEN = ALL[:2], ALL[2:]
+AUTO_CLOSE, MANUAL_CLOSE = ALL[:1], ALL[1:]
+
+# fmt: off
+TRANSITIONS = (
+    #          modes         in state     on               go to        TWC telegram
+    Transition(ALL,          S.RUNNING,   T.WHEELS_STOP,   S.BERTHED,   "berthed"),
+    Transition(AUTO_OPEN,    S.BERTHED,   T.RELAY_PICKS,   S.OPENING,   "open_doors"),
+    Transition(MANUAL_OPEN,  S.BERTHED,   T.RELAY_PICKS,   S.MAY_OPEN,  "open_doors"),
+    Transition(ALL,          S.BERTHED,   T.INHIBITED,     S.CLOSED),
+    Transition(MANUAL_OPEN,  S.MAY_OPEN,  T.DRIVER_OPENS,  S.OPENING),
+    Transition(ALL,          S.OPENING,   T.DOORS_OPENED,  S.OPEN,      "doors_open"),
+    Transition(AUTO_CLOSE,   S.OPEN,      T.DWELL_OVER,    S.CLOSING,   "dwell_over"),
+    Transition(MANUAL_CLOSE, S.OPEN,      T.DWELL_OVER,    S.MAY_CLOSE, "dwell_over"),
+    Transition(MANUAL_CLOSE, S.MAY_CLOSE, T.DRIVER_CLOSES, S.CLOSING),
+    Transition(ALL,          S.CLOSING,   T.DOORS_LOCKED,  S.CLOSED,    "doors_closed"),
+    Transition(ALL,          S.CLOSED,    T.RELAY_DROPS,   S.READY,     "proceed"),
+    Transition(ALL,          S.READY,     T.HELD,          S.CLOSED),
+    Transition(ALL,          S.READY,     T.WHEELS_START,  S.RUNNING),
+)
+# fmt: on
+
+DOORS_UNLOCKED = frozenset({S.OPENING, S.OPEN, S.MAY_CLOSE, S.CLOSING})
+COUNTING_DOWN = frozenset({S.OPEN, S.CLOSED})  # these last until the train is due to leave
+CODE_CUT = DOORS_UNLOCKED | {S.MAY_OPEN, S.CLOSED}
+SENDER: dict[TwcTelegram, Literal["train", "station"]] = {
+    "berthed": "train",
+    "open_doors": "station",
+    "doors_open": "train",
+    "dwell_over": "station",
+    "doors_closed": "train",
+    "proceed": "station",
+}
+
+
+class DoorCycle:
+    """The table for one line's door mode, with the time that each state takes."""
+
+    def __init__(self, doors: Doors) -> None:
+        self._table = {(t.state, t.trigger): t for t in TRANSITIONS if doors.mode in t.modes}
+        self._waits = {
+            S.BERTHED: (T.RELAY_PICKS, to_ms(doors.twc_s)),
+            S.MAY_OPEN: (T.DRIVER_OPENS, to_ms(doors.driver_s)),
+            S.OPENING: (T.DOORS_OPENED, to_ms(doors.opening_s)),
+            S.OPEN: (T.DWELL_OVER, 0),
+            S.MAY_CLOSE: (T.DRIVER_CLOSES, to_ms(doors.driver_s)),
+            S.CLOSING: (T.DOORS_LOCKED, to_ms(doors.closing_s)),
+            S.CLOSED: (T.RELAY_DROPS, to_ms(doors.twc_s)),
+        }
+        self.shortest_ms = self._time_until_ready_ms(S.BERTHED)
+        self.closing_ms = self._time_until_ready_ms(S.OPEN)
+
+    def transition(self, state: State, trigger: Trigger) -> Transition:
+        return self._table[state, trigger]
+
+    def next_trigger(self, state: State, since_ms: int, due_ms: int) -> tuple[Trigger, int] | None:
+        """What ends a state entered at since_ms, and when, if the train is to leave at due_ms."""
+        if state not in self._waits:
+            return None
+        trigger, wait_ms = self._waits[state]
+        if state not in COUNTING_DOWN:
+            return trigger, since_ms + wait_ms
+        if state is S.OPEN:
+            return trigger, max(since_ms, due_ms - self.closing_ms)
+        # A hold that comes too late for the doors is served with them shut.
+        return trigger, max(since_ms + wait_ms, due_ms)
+
+    def _time_until_ready_ms(self, state: State) -> int:
+        total_ms = 0
+        while state is not S.READY:
+            trigger, wait_ms = self._waits[state]
+            total_ms += wait_ms
+            state = self.transition(state, trigger).then
+        return total_ms

@@ -1,0 +1,139 @@
+"""A trip under way, and the rules for when it leaves a platform and how fast it then runs."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum, auto
+from typing import NamedTuple
+
+from ats_protocol.commands import Order
+from ats_protocol.events import PassengerCount
+from ats_simulator.stations.door_cycle import State
+from ats_simulator.timetable.trips import Call, Trip
+from ats_simulator.track.routes import Berth
+
+
+class Stage(StrEnum):
+    """A train that comes from another trip goes through some of the first three."""
+
+    TO_SIDING = auto()
+    LAYOVER = auto()
+    TO_PLATFORM = auto()
+    IN_SERVICE = auto()
+
+
+class Leg(NamedTuple):
+    """The run to the next stop."""
+
+    berth: Berth
+    planned_ms: int
+    recovery_ms: int
+
+
+@dataclass(slots=True, eq=False)
+class Journey:
+    trip: Trip
+    number: int  # the train's row in the kernel
+    following: Trip | None  # the train's next
+    stage: Stage = Stage.IN_SERVICE
+    index: int = 0  # the present or next call
+    door: State = State.RUNNING
+    door_since_ms: int = 0
+    timer: int = 0  # which of its timers still counts
+    departures_ms: list[int] = field(default_factory=list)
+    shift_ms: int = 0  # how far commands have moved its timetable
+    mishaps_ms: dict[int, int] = field(default_factory=dict)  # its random delays, by call
+    stops_short: bool = False  # it will miss the mark at its next stop
+    # The present visit
+    stop_error_m: float = 0.0
+    skips: int = 0  # the stops after it that it will pass
+    arrival_ms: int = 0
+    overrun_ms: int = 0  # what growth and delays add to the planned dwell; may be negative
+    boarded_ms: int = -(2**60)  # the earliest departure that its passengers allow
+    passengers: PassengerCount | None = None
+    extra_ms: int = 0
+    orders: dict[str, Order] = field(default_factory=dict)  # by type
+
+    @property
+    def call(self) -> Call:
+        return self.trip.pattern.calls[self.index]
+
+    @property
+    def berthed(self) -> bool:
+        return self.door is not State.RUNNING
+
+    @property
+    def at_last_call(self) -> bool:
+        return self.index == len(self.trip.pattern.calls) - 1
+
+    @property
+    def planned_arrival_ms(self) -> int:
+        return self.trip.start_ms + self.call.arrival_ms
+
+    @property
+    def planned_departure_ms(self) -> int:
+        return self.trip.start_ms + self.call.departure_ms
+
+    def departure_due_ms(self, min_dwell_ms: int) -> int:
+        """Left alone, a train takes the dwell that it needs and never leaves early.
+
+        Passengers board during a hold, so the longer of the two counts. A shortened dwell is obeyed
+        even if the train then leaves early, but what holds the train up still does.
+        """
+        planned_end_ms = self.arrival_ms + self.call.dwell_ms
+        if self.extra_ms > 0:
+            due_ms = planned_end_ms + max(self.extra_ms, self.overrun_ms)
+        elif self.extra_ms < 0:
+            due_ms = planned_end_ms + self.extra_ms + max(self.overrun_ms, 0)
+        else:
+            due_ms = max(
+                planned_end_ms + self.overrun_ms, self.planned_departure_ms + self.shift_ms
+            )
+        return max(due_ms, self.arrival_ms + min_dwell_ms, self.boarded_ms)
+
+    def shift_after_visit_ms(self) -> int:
+        """A held train keeps the lateness that it was given, or recovery would undo the hold."""
+        commanded_ms = self.arrival_ms - self.planned_arrival_ms + self.extra_ms
+        if self.extra_ms > 0:
+            return max(commanded_ms, 0)
+        if self.extra_ms < 0:
+            return max(min(self.shift_ms, commanded_ms), 0)
+        return self.shift_ms
+
+    def next_leg(self) -> Leg | None:
+        if not self.skips:
+            return leg_after(self.trip, self.index, self.following)
+        *passed, stop = self.trip.pattern.calls[self.index + 1 : self.index + self.skips + 2]
+        saved_ms = sum(call.recovery_ms + call.dwell_ms for call in passed) + stop.recovery_ms
+        return Leg(stop.berth, stop.arrival_ms - self.call.departure_ms, saved_ms)
+
+    def scheduled_run_ms(self, leg: Leg, now_ms: int) -> int:
+        """The planned time, less what a late train should make up."""
+        late_ms = max(now_ms - self.planned_departure_ms - self.shift_after_visit_ms(), 0)
+        whole_seconds_ms = -(-late_ms // 1000) * 1000  # few distinct times, so that they cache well
+        return leg.planned_ms - min(whole_seconds_ms, leg.recovery_ms)
+
+    def arrive(self, now_ms: int, stop_error_m: float) -> None:
+        """A train that was told to run faster keeps what it gained."""
+        self.arrival_ms, self.stop_error_m = now_ms, stop_error_m
+        if now_ms - self.planned_arrival_ms < self.shift_ms - 1000:
+            self.shift_ms = max(now_ms - self.planned_arrival_ms, 0)
+
+    def move_on(self, now_ms: int) -> int:
+        """Return how many stops it now passes."""
+        self.departures_ms.append(now_ms)
+        self.shift_ms = self.shift_after_visit_ms()
+        self.index += 1
+        self.extra_ms, self.orders, self.passengers = 0, {}, None
+        skips, self.skips = self.skips, 0
+        return skips
+
+
+def leg_after(trip: Trip, index: int, following: Trip | None) -> Leg | None:
+    """Round a circle, the leg after a trip's last call leads to the next trip's first."""
+    calls = trip.pattern.calls
+    if index + 1 < len(calls):
+        call = calls[index + 1]
+        return Leg(call.berth, call.arrival_ms - calls[index].departure_ms, call.recovery_ms)
+    if trip.pattern.onward and following:
+        recovery_ms = following.pattern.calls[0].recovery_ms
+        return Leg(trip.pattern.onward, following.entry_ms - trip.end_ms, recovery_ms)
+    return None

@@ -1,0 +1,177 @@
+"""A train at a platform, from wheels stopped until ready to start: doors, people and orders."""
+
+from collections.abc import Callable
+from math import ceil
+
+from ats_protocol.commands import AdjustDwell, Order, WithdrawTrain
+from ats_protocol.events import Arrival, DoorsClosed, DoorsOpen, OperatorHold, Twc
+from ats_simulator.engine.agenda import Agenda
+from ats_simulator.engine.event_log import EventLog
+from ats_simulator.engine.units import KWH, STEP_MS, on_step, to_ms
+from ats_simulator.kernel.ato import STOP_TOLERANCE_M
+from ats_simulator.operations.line_model import LineModel
+from ats_simulator.passengers.crowd import Crowd
+from ats_simulator.stations.door_cycle import (
+    CODE_CUT,
+    COUNTING_DOWN,
+    DOORS_UNLOCKED,
+    SENDER,
+    DoorCycle,
+    State,
+    Trigger,
+)
+from ats_simulator.stations.journey import Journey
+from ats_simulator.stations.orders import Orders
+from ats_simulator.stations.restraints import STOPS_TRIGGER, Restraint, Restraints
+from ats_simulator.trains.railway import Railway
+
+
+class Platforms:
+    SAVED = ("timers", "_last_lateness_ms", "restraints", "crowd")
+
+    def __init__(
+        self,
+        model: LineModel,
+        railway: Railway,
+        log: EventLog,
+        orders: Orders,
+        on_ready: Callable[[Journey], None],
+    ) -> None:
+        self._model, self._railway, self._log, self._orders = model, railway, log, orders
+        self._on_ready = on_ready
+        self._door_cycle = DoorCycle(model.scenario.doors)
+        self._min_dwell_ms = to_ms(model.scenario.dwell.min_s)
+        self.timers: Agenda[tuple[Journey, Trigger]] = Agenda()
+        self._last_lateness_ms: dict[str, int] = {}  # of the last departure from each platform
+        self.restraints = Restraints()
+        self.on_restrained: Callable[[Journey, Trigger], None] = lambda *_: None
+        self.crowd = Crowd(model) if model.scenario.passengers else None
+
+    def do_what_is_due(self, now_ms: int) -> None:
+        while self.timers.next_ms <= now_ms:
+            ticket, (journey, trigger) = self.timers.pop()
+            if ticket != journey.timer:
+                continue
+            if self.restraints.any and self.restraints.on(journey, *STOPS_TRIGGER.get(trigger, ())):
+                self.on_restrained(journey, trigger)  # it waits for reconsider()
+            elif trigger is Trigger.RELAY_PICKS and self._keeps_doors_shut(journey):
+                self.fire(journey, Trigger.INHIBITED)
+            else:
+                self.fire(journey, trigger)
+
+    def arrive(self, journey: Journey) -> None:
+        now_ms, train = self._log.now_ms, self._railway.trains[journey.number]
+        visit = (journey.trip.id, journey.index)
+        journey.arrive(now_ms, stop_error_m=round(train.position_m - train.stop_m, 3) + 0.0)
+        delay_ms = self._model.delays_ms.get(visit, 0) + journey.mishaps_ms.get(journey.index, 0)
+        journey.overrun_ms = self._overrun_ms(journey, delay_ms)
+        self._log.emit_visit(
+            Arrival,
+            journey,
+            planned_ms=journey.planned_arrival_ms,
+            stop_error_m=journey.stop_error_m,
+            traction_kwh=round(train.traction_j / KWH, 4),
+            regenerated_kwh=round(train.regenerated_j / KWH, 4),
+        )
+        train.traction_j = train.regenerated_j = 0.0
+        if journey.stop_error_m > STOP_TOLERANCE_M:
+            text = f"{journey.stop_error_m:.1f} m past the mark, so its doors stay shut"
+            self._log.alarm("missed_stop", journey.trip.train, text)
+        self.fire(journey, Trigger.WHEELS_STOP)
+        self.pass_on_orders(journey)
+
+    def pass_on_orders(self, journey: Journey) -> None:
+        """Give a berthed train the orders that wait for it, if it can hear."""
+        self._orders.expire(self._log.now_ms)
+        if not self.restraints.on(journey, Restraint.TWC_LOSS):
+            for order in self._orders.collect((journey.trip.id, journey.index)):
+                self._deliver(journey, order)
+
+    def reconsider(self, journey: Journey) -> None:
+        """What restrains a berthed train has changed."""
+        self.pass_on_orders(journey)
+        if journey.door is not State.READY:
+            self._set_timer(journey)
+        elif self.restraints.on(journey, Restraint.HOLD, Restraint.EMERGENCY_STOP):
+            self.fire(journey, Trigger.HELD)
+
+    def depart(self, journey: Journey) -> None:
+        self.fire(journey, Trigger.WHEELS_START)
+        lateness_ms = self._log.now_ms - journey.planned_departure_ms
+        self._last_lateness_ms[journey.call.berth.platform] = lateness_ms
+
+    def telegram_from_device(self, journey: Journey, trigger: Trigger) -> None:
+        shut = trigger is Trigger.RELAY_PICKS and self._keeps_doors_shut(journey)
+        self.fire(journey, Trigger.INHIBITED if shut else trigger)
+
+    def fire(self, journey: Journey, trigger: Trigger) -> None:
+        """Take one transition of the door cycle, and make the train match the new state."""
+        transition = self._door_cycle.transition(journey.door, trigger)
+        door, train = transition.then, self._railway.trains[journey.number]
+        journey.door, journey.door_since_ms, journey.timer = door, self._log.now_ms, 0
+        train.doors_open, train.code_cut = door in DOORS_UNLOCKED, door in CODE_CUT
+
+        telegram = transition.telegram
+        device = self.restraints.any and self.restraints.on(journey, Restraint.DEVICE)
+        if telegram and (self._log.signalling or device):
+            self._log.emit_visit(Twc, journey, sender=SENDER[telegram], telegram=telegram)
+        if door is State.OPEN:
+            self._log.emit_visit(DoorsOpen, journey, side=journey.call.berth.station.doors)
+        elif trigger is Trigger.DOORS_LOCKED:
+            self._log.emit_visit(DoorsClosed, journey)
+        elif trigger is Trigger.HELD:
+            self._railway.call_back(journey.number)
+        if self.crowd:
+            self._move_people(self.crowd, journey, trigger)
+
+        if door is State.READY:
+            self._on_ready(journey)
+        else:
+            self._set_timer(journey)
+
+    def _deliver(self, journey: Journey, order: Order) -> None:
+        journey.orders[order.type] = order
+        self._log.reply(order.id, "applied")
+        if isinstance(order, AdjustDwell):
+            journey.extra_ms = on_step(order.extra_ms)
+            if not order.automatic:
+                self._log.emit_visit(OperatorHold, journey, extra_ms=journey.extra_ms)
+        if journey.door is not State.READY:
+            self._set_timer(journey)
+        elif isinstance(order, AdjustDwell | WithdrawTrain):  # it is waiting for the block ahead
+            self.fire(journey, Trigger.HELD)
+
+    def _keeps_doors_shut(self, journey: Journey) -> bool:
+        return "inhibit_doors" in journey.orders or journey.stop_error_m > STOP_TOLERANCE_M
+
+    def _overrun_ms(self, journey: Journey, delay_ms: int) -> int:
+        """A longer gap leaves more people on the platform, and a shorter one fewer."""
+        if self.crowd:  # the people themselves will say how long they need
+            return delay_ms or -journey.call.dwell_ms
+        overrun_ms = delay_ms or -journey.call.waiting_ms
+        before_ms = self._last_lateness_ms.get(journey.call.berth.platform)
+        if before_ms is None:
+            return overrun_ms
+        deviation_ms = journey.arrival_ms - journey.planned_arrival_ms - before_ms
+        return overrun_ms + on_step(self._model.scenario.dwell.growth * deviation_ms)
+
+    def _move_people(self, crowd: Crowd, journey: Journey, trigger: Trigger) -> None:
+        now_ms, scenario = self._log.now_ms, self._model.scenario
+        if trigger is Trigger.DOORS_OPENED:
+            done_ms = ceil(crowd.doors_opened(journey, now_ms) / STEP_MS) * STEP_MS
+            latest_ms = journey.arrival_ms + to_ms(scenario.dwell.max_s)
+            journey.boarded_ms = min(done_ms + self._door_cycle.closing_ms, latest_ms)
+        elif trigger is Trigger.INHIBITED:
+            crowd.carry_past(journey)
+        elif trigger is Trigger.DWELL_OVER and scenario.passengers:
+            journey.passengers = crowd.doors_closing(journey, now_ms)
+            load_kg = journey.passengers.on_board * scenario.passengers.person_kg
+            train = self._railway.trains[journey.number]
+            train.mass_kg = self._model.network.stock.mass_kg + load_kg
+
+    def _set_timer(self, journey: Journey) -> None:
+        counting = journey.door in COUNTING_DOWN
+        due_ms = journey.departure_due_ms(self._min_dwell_ms) if counting else 0
+        if coming := self._door_cycle.next_trigger(journey.door, journey.door_since_ms, due_ms):
+            trigger, time_ms = coming
+            journey.timer = self.timers.add(time_ms, (journey, trigger))
