@@ -35,7 +35,7 @@ def reference_data():
 @pytest.fixture(autouse=True)
 def _no_settings_from_the_shell(monkeypatch):
     for name in list(os.environ):
-        if name.startswith("ATS_") and name != "ATS_REFERENCE_DATA":
+        if name.startswith("ATS_") and name not in ("ATS_REFERENCE_DATA", "ATS_BROKER_KIND"):
             monkeypatch.delenv(name)
 
 

@@ -11,12 +11,13 @@ import logging
 import os
 import sys
 from asyncio.subprocess import PIPE, Process
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Iterator, Sequence
 
 import structlog
 
 from ats_protocol import credentials
 from ats_protocol.broker_address import BrokerAddress
+from ats_services.broker.mosquitto import BrokerKind, mosquitto_if_wanted
 from ats_services.errors import RunFailed
 from ats_services.stopping import Stop
 
@@ -25,7 +26,7 @@ CONNECT_S = 600  # the parent has reached the broker, so a child has only to wai
 GRACE_S = 5.0
 LONGEST_LOG_LINE = 2**24
 
-_embedded_urls: set[str] = set()  # of the brokers that this process is running
+_private_urls: set[str] = set()  # of the brokers that this process is running
 
 
 @contextlib.asynccontextmanager
@@ -54,19 +55,38 @@ async def child(stop: Stop, command: str, *flags: str) -> AsyncIterator[Process]
 
 
 @contextlib.asynccontextmanager
+async def private_broker(stop: Stop, kind: str) -> AsyncIterator[tuple[BrokerAddress, BrokerKind]]:
+    """A broker on a free loopback port, and the kind that it turned out to be."""
+    anywhere = BrokerAddress("127.0.0.1", 0)
+    async with mosquitto_if_wanted(BrokerKind(kind), anywhere, stop) as mosquitto:
+        if mosquitto:
+            with _known_as_private(mosquitto):
+                yield mosquitto, BrokerKind.mosquitto
+        else:
+            async with embedded_broker(stop) as embedded:
+                yield embedded, BrokerKind.embedded
+
+
+@contextlib.asynccontextmanager
 async def embedded_broker(stop: Stop) -> AsyncIterator[BrokerAddress]:
-    async with child(stop, "broker", "--port", "0") as process:
+    async with child(stop, "broker", "--port", "0", "--broker-kind", "embedded") as process:
         try:
             address = BrokerAddress.parse(await first_line(process))
         except ValueError:
             raise RunFailed(
                 "the embedded broker did not start; name another with --broker"
             ) from None
-        _embedded_urls.add(str(address))
-        try:
+        with _known_as_private(address):
             yield address
-        finally:
-            _embedded_urls.discard(str(address))
+
+
+@contextlib.contextmanager
+def _known_as_private(address: BrokerAddress) -> Iterator[None]:
+    _private_urls.add(str(address))
+    try:
+        yield
+    finally:
+        _private_urls.discard(str(address))
 
 
 async def first_line(process: Process) -> str:
@@ -79,10 +99,10 @@ async def first_line(process: Process) -> str:
 
 def _environment(command: str, flags: Sequence[str]) -> dict[str, str]:
     """A child's settings are its flags. It gets our credentials only for the user's own broker."""
-    embedded = command == "broker" or any(
-        flag.removeprefix("--broker=") in _embedded_urls for flag in flags
+    private = command == "broker" or any(
+        flag.removeprefix("--broker=") in _private_urls for flag in flags
     )
-    return child_environment(with_login=not embedded)
+    return child_environment(with_login=not private)
 
 
 def child_environment(*, with_login: bool) -> dict[str, str]:

@@ -46,7 +46,7 @@ def clocks():
     with tempfile.TemporaryDirectory() as folder:
         broker = Broker("mosquitto", Path(folder))
         ways = {
-            "embedded broker": (),
+            "embedded broker": ("--broker-kind", "embedded"),
             "Mosquitto": ("--broker", broker.url),
             "direct": ("--direct",),
         }

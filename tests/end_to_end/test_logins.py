@@ -9,7 +9,7 @@ from ats_services import children
 from ats_services.broker import serve_broker
 from ats_services.errors import BadInput
 from ats_services.stopping import Stop
-from tests.support.processes import ats, wait_until
+from tests.support.processes import ats, require, wait_until
 
 PASSWORD = "correct-horse-9"
 LOGIN = {"ATS_BROKER_USERNAME": "me", "ATS_BROKER_PASSWORD": PASSWORD}
@@ -21,10 +21,12 @@ def logged_in(monkeypatch):
         monkeypatch.setenv(name, value)
 
 
-def test_the_embedded_broker_admits_its_login_alone_and_nothing_shows_it(
-    logged_in, start, scenario_file, tmp_path
+@pytest.mark.parametrize("kind", ["embedded", "mosquitto"])
+def test_our_broker_admits_its_login_alone_and_nothing_shows_it(
+    kind, logged_in, start, scenario_file, tmp_path
 ):
-    broker = start("broker", "--port", 0, "--log-level", "debug")
+    require("mosquitto")
+    broker = start("broker", "--broker-kind", kind, "--port", 0, "--log-level", "debug")
     url = wait_until(lambda: broker.stdout.strip(), "the address")
     flags = ["--broker", url, "--connect-timeout", 1000, "--log-level", "debug"]
 

@@ -33,7 +33,7 @@ def test_lockstep_gives_the_worked_example_and_the_stops_of_a_direct_run(
     assert [holds_s.get(str(n), 0) for n in range(9006, 9013)] == [60, 120, 180, 0, 180, 120, 60]
 
 
-def test_with_no_broker_named_the_embedded_one_serves(scenario_file, tmp_path):
+def test_with_no_broker_named_a_private_one_serves(scenario_file, tmp_path):
     flags = (scenario_file(trips=6), "--delay", "T3@B=150", "--no-report")
     assert stops_of(tmp_path / "mqtt", *flags) == stops_of(tmp_path / "direct", *flags, "--direct")
     assert json.loads((tmp_path / "mqtt/summary.json").read_text())["holds"] > 0

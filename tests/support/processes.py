@@ -104,7 +104,7 @@ class Broker:
         self.address = BrokerAddress("127.0.0.1", self.port)
         self.url = str(self.address)
         self._folder, self._starts = folder, 0
-        self._command = [*ATS, "broker", "--port", self.port]
+        self._command = [*ATS, "broker", "--port", self.port, "--broker-kind", "embedded"]
         if kind == "mosquitto":
             settings = folder / "mosquitto.conf"
             settings.write_text(

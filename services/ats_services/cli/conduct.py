@@ -20,7 +20,7 @@ from ats_protocol.presence import LINE
 from ats_protocol.topics import Topics
 from ats_services.analysis.output_folder import OutputFolder, write_conclusions
 from ats_services.analysis.record import RunRecord
-from ats_services.children import child, embedded_broker, first_line
+from ats_services.children import child, first_line, private_broker
 from ats_services.cli.display import print_results, showing_progress
 from ats_services.cli.job import Job, Wire
 from ats_services.errors import RunFailed
@@ -126,7 +126,7 @@ async def _over_mqtt(job: Job, wire: Wire, stop: Stop) -> _Session:
         if broker := wire.broker:
             await refuse_if_taken(broker, topics, timeout_s)
         else:
-            broker = await stack.enter_async_context(embedded_broker(stop))
+            broker, _ = await stack.enter_async_context(private_broker(stop, wire.broker_kind))
         vitals.link = link = Link(
             broker, topics, LINE, subscriptions(topics), connect_timeout_s=timeout_s
         )

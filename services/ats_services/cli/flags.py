@@ -17,6 +17,12 @@ class DetailLevel(StrEnum):
     telemetry = auto()
 
 
+class KindOfBroker(StrEnum):
+    auto = "auto"
+    mosquitto = "mosquitto"
+    embedded = "embedded"
+
+
 class LogLevel(StrEnum):
     debug = auto()
     info = auto()
@@ -50,6 +56,10 @@ def option(
 Scenario = Annotated[str, typer.Argument(metavar="SCENARIO", help="A bundled name or a TOML file.")]
 Broker = Annotated[
     str | None, option("broker", "URL", "The broker, as mqtt://HOST:PORT, or mqtts:// for TLS.")
+]
+BrokerKind = Annotated[
+    KindOfBroker,
+    option("broker-kind", None, "The broker to start; auto takes Mosquitto if it is installed."),
 ]
 Prefix = Annotated[str, option("prefix", "TOPIC", "What topics start with.")]
 ConnectTimeout = Annotated[

@@ -17,7 +17,8 @@ from ats_simulator.operations.line_model import LineModel
 class Wire:
     """How a run goes on a broker."""
 
-    broker: BrokerAddress | None  # None starts the embedded one
+    broker: BrokerAddress | None  # None starts a private one
+    broker_kind: str = "auto"  # of that
     topics: Topics
     connect_timeout_s: float
     clock: ClockSettings

@@ -33,6 +33,7 @@ def run(
     speed: flags.Speed = None,
     direct: flags.Direct = False,
     broker: flags.Broker = None,
+    broker_kind: flags.BrokerKind = flags.KindOfBroker.auto,
     wait_for: flags.WaitFor = None,
     prefix: flags.Prefix = "ats",
     connect_timeout: flags.ConnectTimeout = 5.0,
@@ -54,8 +55,8 @@ def run(
 ) -> None:
     """Run a line with its regulator, and report the effect.
 
-    The clock is lockstep unless --speed or --direct is given. With no --broker, the embedded broker
-    starts on a free loopback port.
+    The clock is lockstep unless --speed or --direct is given. With no --broker, a private one
+    starts on a free loopback port: Mosquitto where it is installed, and otherwise the embedded one.
     """
     gc.disable()  # until conduct(): starting up makes many objects, and next to no garbage
     from ats_protocol.plan import Regulation
@@ -83,6 +84,10 @@ def run(
     level = _level(context, detail, console_port)
     awaited = inputs.participants("--wait-for", wait_for or [])
     overrides = inputs.overrides(regulator, k, settings, advisory)
+    if direct or broker is not None:
+        inputs.refuse_flags(
+            context, "no broker is started with --direct or --broker", "broker_kind"
+        )
     address = None if direct or broker is None else inputs.broker_address(broker)
     model = build_line(
         scenario,
@@ -98,6 +103,7 @@ def run(
     inputs.warn_if_k_is_unused(k, regulation.policy)
     wire = Wire(
         broker=address,
+        broker_kind=broker_kind,
         topics=inputs.topics(model.scenario.line.id, prefix),
         connect_timeout_s=connect_timeout,
         clock=ClockSettings(

@@ -60,10 +60,13 @@ def regulate(
 def broker(
     port: Annotated[int, flags.option("port", "N", "0 takes a free port.", flags.PORTS)] = 1883,
     host: Annotated[str, flags.option("host", "ADDRESS", "Where to listen.")] = "127.0.0.1",
+    broker_kind: flags.BrokerKind = flags.KindOfBroker.auto,
     log_level: flags.Log = flags.LogLevel.info,
     with_parent: flags.WithParent = False,
 ) -> None:
-    """Run the embedded MQTT broker alone, and print its address.
+    """Run an MQTT broker alone, and print its address.
+
+    It is Mosquitto where that is installed, and otherwise the embedded one.
 
     With ATS_BROKER_USERNAME and a password set, it admits that login alone. It needs one to listen
     beyond loopback.
@@ -86,7 +89,7 @@ def broker(
         address = BrokerAddress(host, port, credentials=Credentials.from_environment(os.environ))
 
     async def serve() -> None:
-        await serve_broker(address, lambda at: print(at, flush=True), stop)
+        await serve_broker(address, lambda at: print(at, flush=True), stop, broker_kind)
         os._exit(0)
 
     with stop_on_signals(with_parent=with_parent) as stop:

@@ -15,6 +15,7 @@ from pathlib import Path
 import psutil
 
 from ats_protocol.broker_address import BrokerAddress
+from ats_services.broker import mosquitto as installed
 from ats_services.children import child_environment
 from ats_services.errors import BadInput
 
@@ -112,8 +113,7 @@ def ats_command(name: str, *arguments: str) -> list[str]:
 
 
 def find_mosquitto() -> str:
-    search_path = os.pathsep.join([*os.get_exec_path(), "/usr/sbin", "/usr/local/sbin"])
-    if program := shutil.which("mosquitto", path=search_path):
+    if program := installed.find_mosquitto():
         return program
     raise BadInput("--mosquitto: it is not installed; drop the flag for the embedded broker")
 
@@ -123,12 +123,11 @@ def own_broker(logs: Path, mosquitto: str | None) -> tuple[Member, BrokerAddress
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
+    address = BrokerAddress("127.0.0.1", port)
     if mosquitto:
         settings = logs / "mosquitto.conf"
-        settings.write_text(
-            f"listener {port} 127.0.0.1\nallow_anonymous true\nset_tcp_nodelay true\n"
-        )
+        settings.write_text(installed.settings(address))
         command = [mosquitto, "-c", str(settings)]
     else:
-        command = ats_command("broker", f"--port={port}")
-    return Member("broker", command, logs), BrokerAddress("127.0.0.1", port)
+        command = ats_command("broker", f"--port={port}", "--broker-kind=embedded")
+    return Member("broker", command, logs), address

@@ -1,13 +1,14 @@
 """What the tests of one process share: a broker, a thread for the lines, and built scenarios."""
 
 import asyncio
+import os
 import threading
 from collections.abc import Coroutine, Mapping, Sequence
 from contextlib import AsyncExitStack
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
-from ats_services.children import embedded_broker
+from ats_services.children import private_broker
 from ats_services.stopping import Stop
 from ats_simulator.operations.line_model import LineModel
 from ats_simulator.scenario.loading import blaming_files, load_scenario
@@ -24,7 +25,8 @@ class Workshop:
         self._thread.start()
         self._stack = AsyncExitStack()
         self._models: list[tuple[Scenario, LineModel]] = []
-        self.broker = self.call(self._stack.enter_async_context(embedded_broker(Stop())))
+        kind = os.environ.get("ATS_BROKER_KIND") or "auto"
+        self.broker, _ = self.call(self._stack.enter_async_context(private_broker(Stop(), kind)))
         return self
 
     def __exit__(self, *_: object) -> None:
