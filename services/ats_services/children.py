@@ -116,6 +116,7 @@ def child_environment(*, with_login: bool) -> dict[str, str]:
 
 async def _relay_logs(process: Process, command: str, stop: Stop) -> None:
     assert process.stdin and process.stderr  # noqa: PT018
+    last_words = ""
     async for line in process.stderr:
         try:
             fields = json.loads(line)
@@ -123,7 +124,9 @@ async def _relay_logs(process: Process, command: str, stop: Stop) -> None:
             logger, level = structlog.get_logger(fields.pop("logger")), fields.pop("level")
             getattr(logger, level)(fields.pop("event"), **fields)
         except (ValueError, LookupError, TypeError):
-            structlog.get_logger(command).error(line.decode(errors="replace").rstrip())
+            last_words = line.decode(errors="replace").rstrip()
+            structlog.get_logger(command).error(last_words)
     code = await process.wait()
     if not process.stdin.is_closing() or code:
-        stop.request(f"ats {command} ended unexpectedly, with exit code {code}")
+        cause = f": {last_words.removeprefix('ats: ')[:500]}" if last_words else ""
+        stop.request(f"ats {command} ended unexpectedly, with exit code {code}{cause}")

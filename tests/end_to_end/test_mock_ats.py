@@ -171,3 +171,67 @@ def test_a_step_can_wait_for_a_field_that_is_true_or_false(mock_ats, scenario_fi
     fault = {"kind": "traction_loss", "train": "T1", "duration_ms": 20_000}
     assert line.send({"type": "inject_fault", **fault}).status == "accepted"
     assert line.run_until("fault", active=False).time_ms == began.time_ms + 20_000
+
+
+def test_delays_are_taken_as_the_command_line_takes_them(mock_ats):
+    line = mock_ats.start("line9-case1", delays=["9001@902=200"])
+    departure = line.run_until("departure", train="9001", station="902")
+    assert departure.time_ms - departure.planned_ms == pytest.approx(200_000, abs=1000)
+    with pytest.raises(ValueError, match="delays: found '9001=200'; write TRAIN@STATION"):
+        mock_ats.start("line9-case2", delays="9001=200")
+
+
+def test_a_line_runs_on_the_users_own_broker_and_leaves_a_running_one_alone(
+    mosquitto, mock_ats, observe, start, scenario_file
+):
+    client = observe(mosquitto, "small")
+    line = mock_ats.start(scenario_file(), broker=mosquitto.url)
+    assert (line.port, client.wait_for("plan")["run_id"]) == (mosquitto.port, line.plan.run_id)
+    mock_ats.close()
+    start("simulate", scenario_file(), "--broker", mosquitto.url, "--paused")
+    wait_until(lambda: client.all("plan")[1:], "the other line")
+    with pytest.raises(RuntimeError, match="another service is running line small"):
+        mock_ats.start(scenario_file(), broker=mosquitto.url)
+
+
+def test_a_test_can_wait_for_a_prediction(mock_ats, observe, scenario_file):
+    line = mock_ats.start(scenario_file())
+    client = observe(line, "small", "prediction/B-down")
+    first = line.run_until("prediction", station="B", direction="down")
+    assert (first.trains[0].train, first.trains[0].berthed) == ("T1", False)
+    berthed = line.run_until("prediction", station="B", train="T1", berthed=True)
+    (arrival,) = line.events("arrival", station="B")
+    assert 0 <= line.time_ms - arrival.time_ms <= 1000
+    assert line.predictions(station="B") == [berthed]
+    assert client.wait_for("prediction", time_ms=berthed.time_ms)["trains"][0]["berthed"]
+    with pytest.raises(WaitFailed, match="none came in that time"):
+        line.run_until("prediction", train="T9", within_ms=2500)
+    with pytest.raises(ValueError, match="no field trian"):
+        line.predictions(trian="T1")
+
+
+@pytest.mark.parametrize("kind", ["drop", "garble", "delay"])
+def test_a_wire_fault_strikes_predictions_and_the_truth_returns_after_it(
+    mock_ats, observe, scenario_file, kind
+):
+    line = mock_ats.start(scenario_file())
+    client = observe(line, "small", "prediction/B-down", "snapshot")
+    client.wait_for("prediction")
+    line.send({"type": "inject_fault", "kind": f"message_{kind}", "delay_ms": 20_000})
+    berthed = line.run_until("prediction", station="B", berthed=True)
+    line.send({"type": "request_snapshot"})
+    client.wait_for("snapshot")
+    assert not client.all("prediction", time_ms=berthed.time_ms)
+    line.send({"type": "clear_fault"})
+    line.advance(21_000)
+    (truth,) = line.predictions(station="B")
+    late = observe(line, "small", "prediction/B-down")
+    assert late.wait_for("prediction")["time_ms"] == truth.time_ms >= berthed.time_ms
+
+
+def test_pytest_says_which_broker_the_fixture_started(tmp_path):
+    test = "def test_it(mock_ats):\n    assert mock_ats.start('line9-case1').port\n"
+    (tmp_path / "test_mine.py").write_text(test)
+    command = [sys.executable, "-m", "pytest", "-q", "--ats-broker-kind", "embedded"]
+    said = subprocess.check_output(command, cwd=tmp_path, text=True, timeout=PATIENCE_S)
+    assert "mock_ats started the embedded broker" in said

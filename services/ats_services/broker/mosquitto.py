@@ -5,6 +5,7 @@ import base64
 import contextlib
 import ctypes
 import hashlib
+import logging
 import os
 import secrets
 import shutil
@@ -188,7 +189,8 @@ async def _relay_log(process: Process, stop: Stop) -> None:
     async for raw in process.stderr:
         text = raw.decode(errors="replace").strip()
         grave = text.startswith(("Error", "Warning", "Outgoing messages are being dropped"))
-        (log.warning if grave else log.debug)("Mosquitto", says=text)
+        level = logging.WARNING if grave else logging.DEBUG
+        logging.getLogger("broker").log(level, "Mosquitto: %s", text)
     stop.request(f"Mosquitto ended unexpectedly, with exit code {await process.wait()}")
 
 

@@ -1,22 +1,18 @@
 """A scenario and the flags that change it, worked out into a line that is ready to run."""
 
-import re
 from collections.abc import Sequence
 
-from ats_protocol.message import abridged
 from ats_protocol.plan import Regulation
 from ats_services.cli.compiling import compiling
 from ats_services.cli.flags import in_range
 from ats_services.errors import BadInput
+from ats_services.line.delays import read_delay
 from ats_services.regulation.settings import check_asked
 from ats_simulator.kernel.advance import advance
 from ats_simulator.operations.line_model import LineModel
 from ats_simulator.scenario.errors import ScenarioError
-from ats_simulator.scenario.fields import DAY_S
 from ats_simulator.scenario.loading import blaming_files, load_scenario
-from ats_simulator.scenario.model import MAX_DAYS, MAX_REPLICATIONS, MAX_SEED, Delay
-
-DELAY = re.compile(r"([^@=]+)@([^@=]+)=(-?\d+(?:\.\d+)?)")
+from ats_simulator.scenario.model import MAX_DAYS, MAX_REPLICATIONS, MAX_SEED
 
 
 def build_line(
@@ -30,7 +26,7 @@ def build_line(
     energy_saving: bool = False,
     random_faults: float | None = None,
 ) -> LineModel:
-    flagged = [_delay(text) for text in delays or ()]
+    flagged = [read_delay(text, "--delay") for text in delays or ()]
     try:
         scenario = load_scenario(source)
         check_asked(Regulation(**scenario.regulation.model_dump()), f"{source}: regulation")
@@ -61,14 +57,3 @@ def build_line(
             )
     except ScenarioError as error:
         raise BadInput(str(error)) from None
-
-
-def _delay(text: str) -> Delay:
-    match = DELAY.fullmatch(text.strip())
-    if not match:
-        raise BadInput(
-            f"--delay: found {abridged(text)}; write TRAIN@STATION=SECONDS, such as 9009@909=240"
-        )
-    in_range("--delay", float(match[3]), 0, DAY_S)
-    # The timetable checks the names, and can say which were likely meant.
-    return Delay.model_construct(train=match[1], station=match[2], delay_s=float(match[3]))

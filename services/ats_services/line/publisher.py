@@ -6,7 +6,7 @@ from ats_protocol.client import Link
 from ats_protocol.commands import Reply
 from ats_protocol.events import Event
 from ats_protocol.plan import Plan
-from ats_protocol.predictions import NextTrain, Prediction
+from ats_protocol.predictions import Prediction
 from ats_protocol.snapshot import Snapshot
 from ats_services.line.run import LineRun, Outgoing
 from ats_services.line.wire_faults import WireFaults
@@ -17,7 +17,8 @@ class Publisher:
         self._run, self._link = run, link
         self._wire = WireFaults(run.simulation.model.scenario.seed)
         self.on_publish: Callable[[Outgoing], None] = lambda _: None
-        self._predicted: dict[str, list[NextTrain]] = {}
+        self.predictions: dict[str, Prediction] = {}  # the truth, by platform
+        self._lanes: dict[str, WireFaults] = {}  # of the platforms that a fault may have struck
 
     def publish(self, messages: Iterable[Outgoing], *, faithfully: bool = False) -> None:
         """``faithfully`` spares them the faults on the wire."""
@@ -48,19 +49,32 @@ class Publisher:
         run = self._run
         coming = {} if over else run.simulation.next_trains()
         for platform in run.plan.platforms:
-            trains = coming.get(platform.id, [])
-            if trains != self._predicted.get(platform.id, []):
-                self._predicted[platform.id] = trains
-                prediction = Prediction(
+            trains, latest = coming.get(platform.id, []), self.predictions.get(platform.id)
+            if changed := trains != (latest.trains if latest else []):
+                latest = self.predictions[platform.id] = Prediction(
                     run_id=run.plan.run_id,
                     time_ms=run.now_ms,
                     station=platform.station,
                     direction=platform.direction,
                     trains=trains,
                 )
-                self._link.publish(
-                    self._link.topics.prediction(platform.id), prediction, retain=True
-                )
+            if latest and (changed or platform.id in self._lanes):
+                self._show(platform.id, latest, changed=changed, faithfully=over)
+
+    def _show(self, platform: str, latest: Prediction, *, changed: bool, faithfully: bool) -> None:
+        """A prediction is retained, so the true one is sent again once the faults are over."""
+        topic = self._link.topics.prediction(platform)
+        lane = self._lanes.pop(platform, None)
+        if lane is None and not self._wire.quiet:
+            lane = self._wire.lane(f"{platform} {self._run.now_ms}")
+        packets = lane.due(self._run.now_ms) if lane else []
+        if faithfully or lane is None or lane.quiet:
+            packets.append((topic, latest.encode()))
+        else:
+            self._lanes[platform] = lane
+            packets += lane.carry(topic, latest) if changed else []
+        for packet in packets:
+            self._link.publish(*packet, retain=True)
 
     def close(self) -> None:
         for packet in self._wire.due():

@@ -1,9 +1,10 @@
-"""Faults on the wire. They strike events and replies as these are published, never the journal."""
+"""Faults on the wire. They strike messages as these are published, never the journal."""
 
 import random
 
 from ats_protocol.commands import Reply
 from ats_protocol.events import Event, Fault
+from ats_protocol.predictions import Prediction
 from ats_simulator.engine.agenda import Agenda
 from ats_simulator.engine.units import NEVER_MS
 
@@ -14,14 +15,24 @@ Packet = tuple[str, bytes]  # a topic and a payload
 
 
 class WireFaults:
-    def __init__(self, seed: int) -> None:
-        self._chance = random.Random(seed)
+    def __init__(self, seed: int | str) -> None:
+        self._seed, self._chance = seed, random.Random(seed)
         self._active: dict[str, Fault] = {}
         self._delayed: Agenda[Packet] = Agenda()
         self._delayed_count = 0
         self._passed: tuple[Packet, int] | None = None
 
-    def carry(self, topic: str, message: Event | Reply) -> list[Packet]:
+    def lane(self, name: str) -> "WireFaults":
+        """The same faults, with draws and queues of their own, which leave these undisturbed."""
+        lane = WireFaults(f"{self._seed} {name}")
+        lane._active = self._active
+        return lane
+
+    @property
+    def quiet(self) -> bool:
+        return not (self._active or self._delayed_count or self._passed)
+
+    def carry(self, topic: str, message: Event | Reply | Prediction) -> list[Packet]:
         """Return what reaches the broker now. News of a fault always does."""
         packet = topic, message.encode()
         if isinstance(message, Fault):

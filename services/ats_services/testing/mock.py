@@ -2,29 +2,40 @@
 
 import asyncio
 import json
+import math
+import os
+import time
 from collections.abc import Awaitable, Callable, Coroutine, Mapping, Sequence
 from itertools import count
 from pathlib import Path
 from typing import Any, TypeVar
 
+from ats_protocol.broker_address import BrokerAddress
 from ats_protocol.commands import Reply
+from ats_protocol.credentials import Credentials
 from ats_protocol.events import EVENT_TYPES, Detail, Event
 from ats_protocol.filters import check_filter
 from ats_protocol.plan import Plan
+from ats_protocol.predictions import NextTrain, Prediction
 from ats_protocol.snapshot import Snapshot
 from ats_protocol.topics import DEFAULT_PREFIX, Topics
+from ats_services.line.claim import refuse_if_taken
 from ats_services.line.run import LineRun
 from ats_services.line.service import ClockSettings
 from ats_services.regulation.settings import policy_class
+from ats_services.testing.gateway import Gateway, as_flags, start_gateway
 from ats_services.testing.rig import OWN_IDS, ClientMessage, Rig
-from ats_services.testing.workshop import Workshop
+from ats_services.testing.workshop import Delays, Workshop
 from ats_simulator.scenario.errors import unknown
 from ats_simulator.scenario.fields import clock_time
 
-__all__ = ["ClientMessage", "MockAts", "MockLine", "WaitFailed"]
+__all__ = ["ClientMessage", "Gateway", "MockAts", "MockLine", "WaitFailed"]
 
 Result = TypeVar("Result")
 EVENTS_SHOWN = 12
+CONNECT_S = 5.0
+PREDICTION = "prediction"
+PREDICTION_STEP_MS = 1000  # as often as a line in real time publishes them
 
 
 class WaitFailed(AssertionError):
@@ -32,39 +43,45 @@ class WaitFailed(AssertionError):
 
 
 class MockAts:
-    def __init__(self, workshop: Workshop) -> None:
-        self._workshop = workshop
-        self._lines: dict[Topics, MockLine] = {}
+    def __init__(self, workshop: Workshop, broker: str | None = None) -> None:
+        self._workshop, self._broker = workshop, broker
+        self._lines: dict[tuple[BrokerAddress, Topics], MockLine] = {}
 
     def start(
         self,
         scenario: str | Path,
         *,
         regulator: str | None = None,
-        delays: Sequence[Mapping[str, Any]] | None = None,
+        delays: Delays | None = None,
         seed: int | None = None,
         detail: Detail = "stops",
         wait_for: Sequence[str] = (),
         prefix: str = DEFAULT_PREFIX,
         journal_size: int = 10_000,
         timeout_s: float = 60.0,
+        broker: str | None = None,
     ) -> "MockLine":
         """Put a line on the broker, paused before its first event, and unregulated unless asked.
 
         ``delays`` replaces the scenario's. ``wait_for`` names your own lockstep participants.
-        ``timeout_s`` bounds each wait in real time.
+        ``timeout_s`` bounds each wait in real time. ``broker`` is the URL of your own.
         """
         model = self._workshop.model(scenario, delays, seed)
         topics = Topics(model.scenario.line.id, prefix)
-        if topics in self._lines:
+        own = broker or self._broker
+        address = _own_broker(own) if own else self._workshop.broker
+        if (address, topics) in self._lines:
             raise ValueError(f"line {topics.line} is running; reset it, or give another prefix")
         policy = None if regulator in (None, "none") else regulator
         if policy:
             policy_class(policy)
+        if own:
+            self._workshop.call(refuse_if_taken(address, topics, CONNECT_S))
         rig = Rig(lambda: LineRun(model, detail), journal_size)
-        self._lines[topics] = line = MockLine(self._workshop, rig, topics, timeout_s)
+        line = MockLine(self._workshop, rig, topics, timeout_s, address)
+        self._lines[address, topics] = line
         clock = ClockSettings(speed=None, participants=list(wait_for), paused=True)
-        self._workshop.call(rig.open(self._workshop.broker, topics, clock, policy))
+        self._workshop.call(rig.open(address, topics, clock, policy))
         return line
 
     def close(self) -> None:
@@ -75,11 +92,19 @@ class MockAts:
 class MockLine:
     """Each method waits until it is done. In an asyncio test, await the same on ``line.aio``."""
 
-    def __init__(self, workshop: Workshop, rig: Rig, topics: Topics, timeout_s: float) -> None:
+    def __init__(
+        self,
+        workshop: Workshop,
+        rig: Rig,
+        topics: Topics,
+        timeout_s: float,
+        broker: BrokerAddress | None = None,
+    ) -> None:
         self._workshop, self._rig, self._timeout_s = workshop, rig, timeout_s
         self.topics = topics
-        self.broker_url = str(workshop.broker)
-        self.host, self.port = workshop.broker.host, workshop.broker.port
+        self._broker = broker = broker or workshop.broker
+        self.broker_url, self.host, self.port = str(broker), broker.host, broker.port
+        self._predictions_given: dict[tuple[str, str], Prediction] = {}
         self.aio = _Awaitable(self)
         self._ids = count(1)
 
@@ -100,8 +125,10 @@ class MockLine:
         return self._command({"id": f"test-{next(self._ids)}", **command}, to_the_end=False)
 
     def run_until(self, event_type: str, *, within_ms: int | None = None, **fields: Any) -> Any:
-        """Run to the next such event, pause there, and return it."""
+        """Run to the next such event or prediction, pause there, and return it."""
         __tracebackhide__ = True
+        if event_type == PREDICTION:
+            return self._run_until_predicted(fields, within_ms)
         _check_event_filter(event_type, fields)
         seen = self._look(lambda: self._rig.events[-1].seq if self._rig.events else 0)
         until = {"type": event_type, **fields}
@@ -138,6 +165,18 @@ class MockLine:
         wanted = fields | ({"type": event_type} if event_type else {})
         return self._look(lambda: [each for each in self._rig.events if _has(vars(each), wanted)])
 
+    def predictions(self, **fields: Any) -> list[Prediction]:
+        """Each platform's present one. A train's fields, such as ``train``, match any it shows."""
+        check_filter(PREDICTION, [Prediction, NextTrain], fields)
+        latest = self._wait(self._rig.predictions(), "the broker")
+        return [each for each in latest if _shows(each, fields)]
+
+    def gateway(self, kind: str, **options: object) -> Gateway:
+        """Start ``ats gateway KIND`` on this line, with options for flags, until the test ends."""
+        own = {"broker": self.broker_url, "line": self.topics.line, "prefix": self.topics.prefix}
+        flags = as_flags(own | ({} if kind == "mqtt" else {"port": 0}) | options)
+        return self._wait(start_gateway(self._rig.attached, kind, flags), f"the {kind} gateway")
+
     def replies(self, **fields: Any) -> list[Reply]:
         check_filter("reply", [Reply], fields)
         self._wait(self._rig.catch_up(), "the broker")
@@ -156,6 +195,24 @@ class MockLine:
 
     def close(self) -> None:
         self._workshop.call(self._rig.close())
+
+    def _run_until_predicted(self, fields: Mapping[str, Any], within_ms: int | None) -> Prediction:
+        """The present one will do, unless an earlier wait has returned it."""
+        __tracebackhide__ = True
+        self.pause()
+        until_ms = math.inf if within_ms is None else self.time_ms + within_ms
+        deadline_s, given = time.monotonic() + self._timeout_s, self._predictions_given
+        while True:
+            for each in self.predictions(**fields):
+                if given.get((each.station, each.direction)) is not each:
+                    given[each.station, each.direction] = each
+                    return each
+            if self.finished or self.time_ms >= until_ms:
+                why = "the run is over" if self.finished else "none came in that time"
+                raise self._failure(f"no prediction with {fields}: {why}")
+            if time.monotonic() > deadline_s:
+                raise self._failure(f"waited {self._timeout_s:g} s for a prediction with {fields}")
+            self.advance(int(min(PREDICTION_STEP_MS, until_ms - self.time_ms)))
 
     def _sent(self, fields: Mapping[str, Any]) -> list[ClientMessage]:
         return [each for each in self._rig.sent if _has(each.fields, fields)]
@@ -201,6 +258,17 @@ class _Awaitable:
     def __getattr__(self, name: str) -> Callable[..., Awaitable[Any]]:
         method = getattr(self._line, name)
         return lambda *arguments, **fields: asyncio.to_thread(method, *arguments, **fields)
+
+
+def _own_broker(url: str) -> BrokerAddress:
+    return BrokerAddress.parse(url).with_credentials(Credentials.from_environment(os.environ))
+
+
+def _shows(prediction: Prediction, wanted: Mapping[str, Any]) -> bool:
+    own = vars(prediction)
+    if wanted.keys() <= own.keys():
+        return _has(own, wanted)
+    return any(_has(own | vars(train), wanted) for train in prediction.trains)
 
 
 def _has(found: Mapping[str, Any], wanted: Mapping[str, Any]) -> bool:

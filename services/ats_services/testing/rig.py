@@ -12,6 +12,7 @@ from ats_protocol.broker_address import BrokerAddress
 from ats_protocol.client import Link, Received
 from ats_protocol.commands import MAX_COMMAND_BYTES, Reply
 from ats_protocol.events import Event
+from ats_protocol.predictions import Prediction
 from ats_protocol.presence import LINE
 from ats_protocol.topics import Topics
 from ats_services.journals.entries import Entry, LoggedCommand
@@ -47,6 +48,7 @@ class Rig:
         self._changed = asyncio.Event()
         self._tasks: list[asyncio.Task[None]] = []
         self._links: list[Link] = []
+        self.attached = AsyncExitStack()  # the test's gateways and proxies
 
     async def open(
         self, broker: BrokerAddress, topics: Topics, clock: ClockSettings, policy: str | None
@@ -71,6 +73,7 @@ class Rig:
 
     async def close(self) -> None:
         """Leave nothing on the broker for the next test to find."""
+        await self.attached.aclose()
         self._stop.request()
         for task in self._tasks:
             task.cancel()
@@ -97,6 +100,14 @@ class Rig:
         self._link.publish(self._link.topics.command, b"")  # which the line ignores
         await self.until(lambda: self._markers_heard >= marker)
 
+    async def predictions(self) -> list[Prediction]:
+        """As of now, and once the broker has them."""
+        if not self.run.finished:
+            self._publisher.predict()
+        latest = list(self._publisher.predictions.values())
+        await self._link.flush()
+        return latest
+
     async def until(self, condition: Callable[[], object]) -> None:
         while not condition():
             for task in self._tasks:
@@ -118,6 +129,7 @@ class Rig:
             self.run.recorders.append(self)
             service = LineService(self.run, self._link, self._stop, clock, self._changed.set)
             service.on_command, service.publisher.on_publish = self._on_command, self._on_publish
+            self._publisher = service.publisher
             self._changed.set()
             await service.serve()
             if not service.pace.reset:

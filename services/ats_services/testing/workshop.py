@@ -1,33 +1,45 @@
 """What the tests of one process share: a broker, a thread for the lines, and built scenarios."""
 
 import asyncio
-import os
 import threading
 from collections.abc import Coroutine, Mapping, Sequence
 from contextlib import AsyncExitStack
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
+from ats_protocol.broker_address import BrokerAddress
 from ats_services.children import private_broker
+from ats_services.line.delays import read_delay
 from ats_services.stopping import Stop
 from ats_simulator.operations.line_model import LineModel
 from ats_simulator.scenario.loading import blaming_files, load_scenario
 from ats_simulator.scenario.model import Delay, Scenario
 
 Result = TypeVar("Result")
+Delays = str | Sequence[str | Mapping[str, Any]]
 MODELS_KEPT = 16
 
 
 class Workshop:
+    def __init__(self, broker_kind: str = "auto") -> None:
+        self._broker_kind = broker_kind
+        self.private: tuple[BrokerAddress, str] | None = None  # and its kind, once it has started
+
     def __enter__(self) -> Self:
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, name="mock-ats", daemon=True)
         self._thread.start()
         self._stack = AsyncExitStack()
         self._models: list[tuple[Scenario, LineModel]] = []
-        kind = os.environ.get("ATS_BROKER_KIND") or "auto"
-        self.broker, _ = self.call(self._stack.enter_async_context(private_broker(Stop(), kind)))
         return self
+
+    @property
+    def broker(self) -> BrokerAddress:
+        """The private one, which starts when it is first asked for."""
+        if self.private is None:
+            starting = private_broker(Stop(), self._broker_kind)
+            self.private = self.call(self._stack.enter_async_context(starting))
+        return self.private[0]
 
     def __exit__(self, *_: object) -> None:
         self.call(self._stack.aclose())
@@ -44,9 +56,7 @@ class Workshop:
         finally:
             future.cancel()  # if Ctrl-C or a test's timeout ended the wait
 
-    def model(
-        self, source: str | Path, delays: Sequence[Mapping[str, Any]] | None, seed: int | None
-    ) -> LineModel:
+    def model(self, source: str | Path, delays: Delays | None, seed: int | None) -> LineModel:
         scenario = load_scenario(source)  # each time, since a test may have rewritten the file
         model = next((built for each, built in self._models if each == scenario), None)
         if model is None:
@@ -54,5 +64,12 @@ class Workshop:
                 model = LineModel(scenario)
             self._models = [(scenario, model), *self._models[:MODELS_KEPT]]
         if delays is not None:
-            model = model.with_delays([Delay.model_validate(dict(each)) for each in delays])
+            listed = [delays] if isinstance(delays, str) else delays
+            model = model.with_delays([_delay(each) for each in listed])
         return model if seed is None else model.with_seed(seed)
+
+
+def _delay(given: str | Mapping[str, Any]) -> Delay:
+    if isinstance(given, str):
+        return read_delay(given, "delays")
+    return Delay.model_validate(dict(given))

@@ -1,0 +1,41 @@
+"""A gateway that a test has started: a real ``ats gateway`` process."""
+
+import asyncio
+from collections.abc import Mapping, Sequence
+from contextlib import AsyncExitStack
+from dataclasses import dataclass
+from urllib.parse import urlsplit
+
+from ats_services.children import child, first_line
+from ats_services.errors import RunFailed
+from ats_services.stopping import Stop
+
+
+@dataclass(frozen=True)
+class Gateway:
+    url: str  # as it printed it
+    host: str | None
+    port: int | None
+
+
+def as_flags(options: Mapping[str, object]) -> list[str]:
+    """True is a flag with no value, a list repeats its flag, and None and False are left out."""
+    return [
+        f"--{name.replace('_', '-')}" + ("" if each is True else f"={each}")
+        for name, value in options.items()
+        for each in (value if isinstance(value, list | tuple) else [value])
+        if each is not None and each is not False
+    ]
+
+
+async def start_gateway(stack: AsyncExitStack, kind: str, flags: Sequence[str]) -> Gateway:
+    """It runs until the stack is closed."""
+    stop = Stop()
+    async with AsyncExitStack() as own:
+        process = await own.enter_async_context(child(stop, "gateway", kind, *flags))
+        if url := await first_line(process):
+            stack.push_async_exit(own.pop_all())
+            parts = urlsplit(url)
+            return Gateway(url, parts.hostname, parts.port)
+        await asyncio.wait([asyncio.ensure_future(process.wait())], timeout=1)
+    raise RunFailed(stop.failure or f"ats gateway {kind} did not start")
