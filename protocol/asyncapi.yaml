@@ -2999,6 +2999,36 @@ components:
           - type: 'null'
           default: null
           description: 'Of a recorded day: trips that ran, and are in no timetable.'
+        service_date:
+          anyOf:
+          - pattern: ^\d{4}-\d\d-\d\d$
+            type: string
+          - type: 'null'
+          default: null
+          description: Of the first service day.
+        timezone:
+          anyOf:
+          - type: string
+          - type: 'null'
+          default: null
+          description: Its name in the tz database.
+        public_routes:
+          anyOf:
+          - items:
+              $ref: '#/components/schemas/PublicRoute'
+            type: array
+          - type: 'null'
+          default: null
+        source_stops:
+          anyOf:
+          - items:
+              items:
+                $ref: '#/components/schemas/SourceStop'
+              type: array
+            type: array
+          - type: 'null'
+          default: null
+          description: Each has an entry for each call of the trips that name it.
       required:
       - type
       - run_id
@@ -3136,6 +3166,46 @@ components:
       - direction
       - trains
       title: Prediction
+      type: object
+    PublicRoute:
+      description: A route as passengers know it, such as the Red Line.
+      properties:
+        id:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        name:
+          type: string
+        short_name:
+          anyOf:
+          - type: string
+          - type: 'null'
+          default: null
+        colour:
+          anyOf:
+          - pattern: ^#[0-9A-Fa-f]{6}$
+            type: string
+          - type: 'null'
+          default: null
+        text_colour:
+          anyOf:
+          - pattern: ^#[0-9A-Fa-f]{6}$
+            type: string
+          - type: 'null'
+          default: null
+        route_type:
+          default: 1
+          description: 'As in GTFS: 0 is a tram, 1 a metro, 2 rail.'
+          type: integer
+        source_id:
+          anyOf:
+          - type: string
+          - type: 'null'
+          default: null
+          description: Its id in the feed, log or table that it came from, in any alphabet.
+      required:
+      - id
+      - name
+      title: PublicRoute
       type: object
     RaiseAlarm:
       description: Put an alarm of your own on the line. The line does this for a missing regulator.
@@ -4023,6 +4093,24 @@ components:
       - adjustments
       title: Snapshot
       type: object
+    SourceStop:
+      description: A call as its feed has it.
+      properties:
+        id:
+          anyOf:
+          - type: string
+          - type: 'null'
+          default: null
+          description: Its stop_id, which is often a platform's.
+        sequence:
+          anyOf:
+          - minimum: 0
+            type: integer
+          - type: 'null'
+          default: null
+          description: Its stop_sequence.
+      title: SourceStop
+      type: object
     SpeedCode:
       description: The ATC speed code that a train receives has changed.
       properties:
@@ -4087,6 +4175,20 @@ components:
           - type: 'null'
           default: null
           description: Its id in the feed, log or table that it came from, in any alphabet.
+        lat:
+          anyOf:
+          - maximum: 90
+            minimum: -90
+            type: number
+          - type: 'null'
+          default: null
+        lon:
+          anyOf:
+          - maximum: 180
+            minimum: -180
+            type: number
+          - type: 'null'
+          default: null
       required:
       - id
       - name
@@ -4512,6 +4614,28 @@ components:
           - type: 'null'
           default: null
           description: Its id in the feed, log or table that it came from, in any alphabet.
+        route:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: One of public_routes.
+        source_start_ms:
+          anyOf:
+          - maximum: 10000000000000
+            minimum: -10000000000000
+            type: integer
+          - type: 'null'
+          default: null
+          description: Tells it from others that repeat one trip of a feed.
+        source_stops:
+          anyOf:
+          - minimum: 0
+            type: integer
+          - type: 'null'
+          default: null
+          description: An index into the plan's source_stops.
       required:
       - id
       - train

@@ -16,6 +16,7 @@ MAX_K_S = 3600
 DAY_MS = 86_400_000
 _ON_A_LATER_DAY = re.compile(r"(.+)_d([2-9]|[1-9]\d+)")
 
+Colour = Annotated[str, Field(pattern=r"^#[0-9A-Fa-f]{6}$")]
 SourceId = Annotated[
     str | None,
     Field(description="Its id in the feed, log or table that it came from, in any alphabet."),
@@ -38,6 +39,8 @@ class Station(Message):
     position_m: float
     turnback: Literal["siding", "platform"] | None = None
     source_id: SourceId = None
+    lat: float | None = Field(default=None, ge=-90, le=90)
+    lon: float | None = Field(default=None, ge=-180, le=180)
 
 
 class Block(Message):
@@ -118,6 +121,32 @@ class Trip(Message):
         default=None, description="How much of that trip's lateness the layover takes back."
     )
     source_id: SourceId = None
+    route: Identifier | None = Field(default=None, description="One of public_routes.")
+    source_start_ms: ClockMilliseconds | None = Field(
+        default=None, description="Tells it from others that repeat one trip of a feed."
+    )
+    source_stops: int | None = Field(
+        default=None, ge=0, description="An index into the plan's source_stops."
+    )
+
+
+class PublicRoute(Message):
+    """A route as passengers know it, such as the Red Line."""
+
+    id: Identifier
+    name: str
+    short_name: str | None = None
+    colour: Colour | None = None
+    text_colour: Colour | None = None
+    route_type: int = Field(default=1, description="As in GTFS: 0 is a tram, 1 a metro, 2 rail.")
+    source_id: SourceId = None
+
+
+class SourceStop(Message):
+    """A call as its feed has it."""
+
+    id: str | None = Field(default=None, description="Its stop_id, which is often a platform's.")
+    sequence: int | None = Field(default=None, ge=0, description="Its stop_sequence.")
 
 
 class Alias(Message):
@@ -170,6 +199,14 @@ class Plan(Message):
     trains: list[Alias] | None = Field(default=None, description="Those that have a source's id.")
     unplanned_trips: list[Alias] | None = Field(
         default=None, description="Of a recorded day: trips that ran, and are in no timetable."
+    )
+    service_date: str | None = Field(
+        default=None, pattern=r"^\d{4}-\d\d-\d\d$", description="Of the first service day."
+    )
+    timezone: str | None = Field(default=None, description="Its name in the tz database.")
+    public_routes: list[PublicRoute] | None = None
+    source_stops: list[list[SourceStop]] | None = Field(
+        default=None, description="Each has an entry for each call of the trips that name it."
     )
 
     @model_validator(mode="after")

@@ -24,6 +24,7 @@ def check(scenario: Scenario) -> None:
     _check_speeds(scenario)
     _check_dwell(scenario)
     _check_services(scenario)
+    _check_public_routes(scenario)
 
 
 def _check_line(line: Line) -> None:
@@ -237,3 +238,16 @@ def _check_services(scenario: Scenario) -> None:
 def _check_not_before(field: str, time: str, earliest: str) -> None:
     if ms_from_midnight(time) < ms_from_midnight(earliest):
         raise ScenarioError(field, f"{time} is before {earliest}; {PAST_MIDNIGHT}")
+
+
+def _check_public_routes(scenario: Scenario) -> None:
+    routes: dict[str, None] = {}
+    for n, route in enumerate(scenario.public_routes, 1):
+        if route.id in routes:
+            raise ScenarioError(
+                f"public_routes[{n}].id", f"{route.id} is used twice; give each route its own"
+            )
+        routes[route.id] = None
+    for n, trip in enumerate(scenario.trips, 1):
+        if trip.route is not None and trip.route not in routes:
+            raise ScenarioError(f"trips[{n}].route", unknown("public route", trip.route, routes))

@@ -1,5 +1,6 @@
 """The kinds of value that a scenario holds."""
 
+import contextlib
 import datetime
 import re
 import unicodedata
@@ -7,6 +8,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
+from ats_protocol.calendar import zone_named
 from ats_protocol.message import abridged
 
 DAY_S = 86_400
@@ -37,6 +39,24 @@ def _time_of_day(value: object) -> object:
     return text
 
 
+def _date(value: object) -> object:
+    text = value.isoformat() if type(value) is datetime.date else value
+    if isinstance(text, str) and re.fullmatch(r"(19[7-9]|2\d\d)\d-\d\d-\d\d", text, re.ASCII):
+        with contextlib.suppress(ValueError):
+            return datetime.date.fromisoformat(text).isoformat()
+    raise ValueError(f"found {abridged(value)}; write a date from 1970 to 2999, as 2025-05-28")
+
+
+def _zone(name: str) -> str:
+    return zone_named(name).key
+
+
+def _colour(text: str) -> str:
+    if not re.fullmatch(r"#[0-9A-Fa-f]{6}", text):
+        raise ValueError(f'found {abridged(text)}; write a colour as "#C80F2D"')
+    return text
+
+
 def ms_from_midnight(time_of_day: str) -> int:
     hours, minutes, seconds = [*map(int, time_of_day.split(":")), 0][:3]
     return 1000 * (3600 * hours + 60 * minutes + seconds)
@@ -55,6 +75,10 @@ Name = Annotated[
 ]
 Text = Annotated[str, Field(max_length=2000), AfterValidator(_composed)]
 TimeOfDay = Annotated[str, BeforeValidator(_time_of_day)]
+Date = Annotated[str, BeforeValidator(_date)]
+Timezone = Annotated[str, Field(max_length=100), AfterValidator(_zone)]
+Colour = Annotated[str, AfterValidator(_colour)]
+SourceId = Annotated[str, Field(min_length=1, max_length=2000), BeforeValidator(_digits_as_text)]
 Chainage = Annotated[float, Field(ge=-MAX_CHAINAGE_M, le=MAX_CHAINAGE_M)]
 Seconds = Annotated[float, Field(ge=0, le=DAY_S)]
 Speed = Annotated[float, Field(ge=5, le=400)]

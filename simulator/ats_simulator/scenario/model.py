@@ -1,19 +1,23 @@
 """The scenario file, table by table. docs/scenarios.md describes each field."""
 
-from typing import Annotated, Literal, get_args
+from typing import Annotated, Literal, Self, get_args
 
-from pydantic import ConfigDict, Field
+from pydantic import ConfigDict, Field, model_validator
 
 from ats_protocol.events import DoorSide, FaultKind, RailwayFault
 from ats_protocol.plan import MAX_K_S, MIN_K_S
 from ats_simulator.scenario.fields import (
     DAY_S,
     Chainage,
+    Colour,
+    Date,
     Name,
     Seconds,
+    SourceId,
     Speed,
     Text,
     TimeOfDay,
+    Timezone,
     TomlTable,
 )
 
@@ -43,6 +47,15 @@ class Station(TomlTable):
     passing_loop: bool | Name = False  # a direction's name gives that direction alone a loop
     turnback: Literal["siding", "platform"] | None = None
     sidings: int = Field(default=2, ge=1, le=8)
+    lat: float | None = Field(default=None, ge=-90, le=90)
+    lon: float | None = Field(default=None, ge=-180, le=180)
+    source_id: SourceId | None = None
+
+    @model_validator(mode="after")
+    def _has_both_coordinates(self) -> Self:
+        if (self.lat is None) != (self.lon is None):
+            raise ValueError("give both lat and lon, or neither")
+        return self
 
 
 class Stretch(TomlTable):
@@ -180,12 +193,26 @@ class Service(TomlTable):
     train_step: int = Field(default=1, ge=1, le=1000)
 
 
+class PublicRoute(TomlTable):
+    """A route as passengers know it."""
+
+    id: Name
+    name: Text = ""
+    short_name: Text | None = None
+    colour: Colour | None = None
+    text_colour: Colour | None = None
+    route_type: int = Field(default=1, ge=0, le=9999)  # as in GTFS
+    source_id: SourceId | None = None
+
+
 class TimedStop(TomlTable):
     """At least one time is needed. The other then follows from the planned dwell."""
 
     station: Name
     arrival: TimeOfDay | None = None
     departure: TimeOfDay | None = None
+    source_stop: SourceId | None = None  # the feed's stop_id and stop_sequence
+    source_sequence: int | None = Field(default=None, ge=0, lt=2**32)
 
 
 class TimedTrip(TomlTable):
@@ -196,6 +223,9 @@ class TimedTrip(TomlTable):
     service_class: Name = "local"
     direction: Name | None = None  # needed only on a circle
     stops: list[TimedStop] = Field(min_length=2, max_length=MAX_STATIONS + 1)
+    route: Name | None = None
+    source_id: SourceId | None = None
+    source_start: TimeOfDay | None = None  # where the feed repeats one trip at a frequency
 
 
 class Period(TomlTable):
@@ -266,6 +296,9 @@ class Scenario(TomlTable):
     days: int = Field(default=1, ge=1, le=MAX_DAYS)
     replications: int = Field(default=1, ge=1, le=MAX_REPLICATIONS)
     closing_time: TimeOfDay | None = None
+    service_date: Date | None = None
+    timezone: Timezone | None = None
+    public_routes: list[PublicRoute] = Field(default=[], max_length=MAX_STATIONS)
     line: Line
     train: RollingStock = Field(default_factory=RollingStock)
     signalling: Signalling = Field(default_factory=Signalling)

@@ -19,14 +19,25 @@ from ats_simulator.scenario.model import (
 from ats_simulator.scenario.tables.numbers import Numbers
 from ats_simulator.scenario.tables.reader import Columns, CsvFile
 from ats_simulator.scenario.tables.times import Times
+from ats_simulator.scenario.tables.writing import read_id_cell
 
-NUMBERS = ("position_m", "dwell_s", "run_s", "sidings", "boardings_per_h", "alightings_per_h")
-TIMES = ("arrival", "departure", "from_time", "to_time")
+NUMBERS = (
+    "position_m",
+    "dwell_s",
+    "run_s",
+    "sidings",
+    "source_sequence",
+    "boardings_per_h",
+    "alightings_per_h",
+)
+DEGREES = ("lat", "lon")
+TIMES = ("arrival", "departure", "from_time", "to_time", "source_start")
 IDS = ("id", "station", "trip", "train")
 TOTALS = ("total", "totals", "grand total", "sum", "summe", "합계", "총계", "계")
 CHOICES = ("doors", "turnback")
 WHOLE_WITH_POINT = re.compile(r"^(\d+)[.,]0$")  # 901.0, from a tool that took the id for a number
-OF_THE_TRIP = ("train", "service_class", "direction")
+OF_THE_TRIP = ("train", "service_class", "direction", "route", "source_id", "source_start")
+OF_THE_STOP = ("arrival", "departure", "source_stop", "source_sequence")
 TRUTH = {
     **dict.fromkeys(("true", "yes", "y", "1", "wahr", "vrai", "verdadero"), True),
     **dict.fromkeys(("false", "no", "n", "0", "falsch", "faux", "falso"), False),
@@ -78,6 +89,8 @@ def _typed_rows(file: CsvFile, decimal: str | None, advice: str) -> Rows:
         **dict.fromkeys(TIMES, cache(lambda cell: clock_time(1000 * times.read_s(cell)))),
         **dict.fromkeys(CHOICES, str.casefold),
         **dict.fromkeys(IDS, cache(lambda cell: WHOLE_WITH_POINT.sub(r"\1", cell))),
+        **dict.fromkeys(DEGREES, _degrees),
+        **dict.fromkeys(("source_id", "source_stop"), read_id_cell),
         "passing_loop": lambda cell: TRUTH.get(cell.casefold(), cell),
     }
     for line, cells in rows:
@@ -88,6 +101,14 @@ def _typed_rows(file: CsvFile, decimal: str | None, advice: str) -> Rows:
             elif name in file.columns.required:
                 raise file.error("this cell is empty; fill it in", line, name)
         yield line, values
+
+
+def _degrees(cell: str) -> float:
+    """They never reach a thousand, so a comma can only be the decimal mark."""
+    try:
+        return float(cell.replace(",", ".").replace("\u2212", "-"))
+    except ValueError:
+        raise ValueError(f"found {abridged(cell)}; write degrees, such as 37.5665") from None
 
 
 def _entry_per_row(file: CsvFile, rows: Rows) -> Entries:
@@ -149,7 +170,7 @@ def _columns_of(model: type[TomlTable]) -> Columns:
 KINDS = {
     "line.stations": Kind(_columns_of(Station), MAX_STATIONS, _entry_per_station),
     "trips": Kind(
-        Columns(("trip", "station"), ("arrival", "departure", *OF_THE_TRIP)),
+        Columns(("trip", "station"), (*OF_THE_STOP, *OF_THE_TRIP)),
         MAX_STOPS,
         _entry_per_trip,
     ),

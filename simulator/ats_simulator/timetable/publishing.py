@@ -4,6 +4,7 @@ from ats_protocol import plan
 from ats_protocol.events import Detail
 from ats_simulator.engine.units import to_ms
 from ats_simulator.operations.line_model import LineModel
+from ats_simulator.timetable.public_names import with_public_names
 from ats_simulator.timetable.trips import Call, Pattern, Trip
 from ats_simulator.track.publishing import blocks_of
 
@@ -11,7 +12,7 @@ from ats_simulator.track.publishing import blocks_of
 def plan_of(model: LineModel, run_id: str, detail: Detail, telemetry_ms: int) -> plan.Plan:
     scenario, line = model.scenario, model.scenario.line
     separation_ms = to_ms(scenario.signalling.min_separation_s)
-    return plan.Plan(
+    bare = plan.Plan(
         run_id=run_id,
         line=line.id,
         name=line.name or line.id,
@@ -50,6 +51,7 @@ def plan_of(model: LineModel, run_id: str, detail: Detail, telemetry_ms: int) ->
         capacity=scenario.passengers.capacity if scenario.passengers else None,
         blocks=None if detail == "stops" else blocks_of(model.network, len(line.stations)),
     )
+    return with_public_names(bare, scenario, line.stations)
 
 
 def _pattern(model: LineModel, pattern: Pattern) -> plan.Pattern:

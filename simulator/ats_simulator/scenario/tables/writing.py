@@ -1,6 +1,12 @@
 """Cells that a spreadsheet will show as text."""
 
+import re
+from urllib.parse import quote, unquote
+
 FORMULA_STARTS = ("=", "+", "-", "@")
+_UNSAFE_IN_AN_ID = re.compile(
+    r'^[-=+@\s]|\s$|[,;|"\x00-\x1f\x7f-\x9f\u2028\u2029]|%(?=[0-9A-Fa-f]{2})'
+)
 
 
 def text_cell(text: str) -> str:
@@ -8,3 +14,14 @@ def text_cell(text: str) -> str:
     flat = "".join(each if each.isprintable() and each not in ',;|"' else " " for each in text)
     flat = flat.strip()
     return f"'{flat}" if flat.startswith(FORMULA_STARTS) else flat
+
+
+def id_cell(source_id: str) -> str:
+    """As safe, and nothing is lost: what ``text_cell`` would change is written as %XX."""
+    return _UNSAFE_IN_AN_ID.sub(
+        lambda found: "%2D" if found[0] == "-" else quote(found[0], safe=""), source_id
+    )
+
+
+def read_id_cell(cell: str) -> str:
+    return unquote(cell)
