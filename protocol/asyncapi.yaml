@@ -173,6 +173,16 @@ channels:
     messages:
       snapshot:
         $ref: '#/components/messages/snapshot'
+  state:
+    address: '{prefix}/v1/{line}/state'
+    parameters:
+      prefix:
+        description: ats, unless the services are given another.
+      line:
+        description: The line's id.
+    messages:
+      snapshot:
+        $ref: '#/components/messages/snapshot'
   step:
     address: '{prefix}/v1/{line}/step'
     parameters:
@@ -284,6 +294,14 @@ operations:
       mqtt:
         qos: 1
         retain: false
+  send_state:
+    action: send
+    channel:
+      $ref: '#/channels/state'
+    bindings:
+      mqtt:
+        qos: 1
+        retain: true
   send_step:
     action: send
     channel:

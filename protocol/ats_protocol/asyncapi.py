@@ -45,6 +45,7 @@ CHANNELS = {
     "prediction": Channel("prediction/{platform}", (Prediction,), retained=True),
     "reply": Channel("reply", (Reply,)),
     "snapshot": Channel("snapshot", (Snapshot,)),
+    "state": Channel("state", (Snapshot,), retained=True),
     "step": Channel("step", (Step,)),
     "ack": Channel("ack/{participant}", (Ack,), ("receive",)),
     "history": Channel("history/{participant}", (History,)),

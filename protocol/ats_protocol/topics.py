@@ -46,6 +46,10 @@ class Topics:
         return f"{self.root}snapshot"
 
     @property
+    def state(self) -> str:
+        return f"{self.root}state"
+
+    @property
     def step(self) -> str:
         return f"{self.root}step"
 

@@ -74,6 +74,7 @@ __all__ = [
     "SetRegulation",
     "SetRunning",
     "SetSpeed",
+    "SilentCommand",
     "SkipStop",
     "StepClock",
     "TakeOver",
@@ -106,6 +107,10 @@ LineCommand = (
     | InjectFault
     | SendTelegram
     | TakeOver
+)
+# No event tells what these have done, so a snapshot must.
+SilentCommand = (
+    Hold | Release | EmergencyStop | RestrictSpeed | BlockSection | Lift | TakeOver | HandBack
 )
 ClockCommand = Pause | Resume | StepClock | SetSpeed | Reset
 KnownCommand = LineCommand | ClockCommand | RequestSnapshot | RequestPlan

@@ -12,6 +12,7 @@ from ats_services.cli import (
     compare,
     console,
     drive,
+    gateway,
     importing,
     journals,
     running,
@@ -48,6 +49,7 @@ for command in (
     drive.drive,
 ):
     app.command(short_help=(command.__doc__ or "").partition("\n")[0])(command)
+app.add_typer(gateway.app, name="gateway")
 
 
 def _show_version(asked: bool) -> None:

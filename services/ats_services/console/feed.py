@@ -10,7 +10,7 @@ from collections.abc import AsyncIterator
 
 from pydantic_core import to_json
 
-from ats_services.console.follower import Follower
+from ats_services.console.follower import ConsoleFollower
 from ats_services.console.picture import Picture
 from ats_services.stopping import Stop
 
@@ -19,7 +19,7 @@ RETRY_MS = 500
 
 
 class Feed:
-    def __init__(self, follower: Follower, stop: Stop, *, read_only: bool) -> None:
+    def __init__(self, follower: ConsoleFollower, stop: Stop, *, read_only: bool) -> None:
         self._follower, self._stop, self._read_only = follower, stop, read_only
         self._picture: Picture | None = None
         self._plan = b"null"
@@ -50,7 +50,7 @@ class Feed:
 
     def _present_sections(self) -> dict[str, bytes]:
         """Encoded once for all browsers."""
-        now_s, picture = time.monotonic(), self._follower.picture
+        now_s, picture = time.monotonic(), self._follower.state
         if picture is not self._picture:
             self._picture, self._made_s = picture, 0.0
             self._plan = to_json(picture and picture.plan)

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 
 from ats_protocol.snapshot import Restraint
-from ats_services.console.fleet import Train
 from ats_services.console.holds import Hold
+from ats_services.following.fleet import Train
 
 CONSTRAINTS = {
     "berthed": "Standing until its next trip",

@@ -13,9 +13,9 @@ from starlette.responses import (
 from starlette.types import Receive, Scope, Send
 
 from ats_protocol.commands import MAX_COMMAND_BYTES
-from ats_services.console.access import Access, Refused, cookie_name
 from ats_services.console.feed import Feed
-from ats_services.console.follower import Follower
+from ats_services.console.follower import ConsoleFollower
+from ats_services.following.access import Access, Refused, cookie_name
 
 MAX_VIEWERS = 32
 STATIC = Path(__file__).parent / "static"
@@ -37,7 +37,7 @@ HEADERS = {
 class Site:
     """An ASGI application. Every request passes the same check first."""
 
-    def __init__(self, follower: Follower, feed: Feed, access: Access) -> None:
+    def __init__(self, follower: ConsoleFollower, feed: Feed, access: Access) -> None:
         self._follower, self._feed, self._access = follower, feed, access
         self._files = {
             f"/{path.name}": (path.read_bytes(), MEDIA_TYPES[path.suffix])

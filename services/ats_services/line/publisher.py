@@ -19,6 +19,7 @@ class Publisher:
         self.on_publish: Callable[[Outgoing], None] = lambda _: None
         self.predictions: dict[str, Prediction] = {}  # the truth, by platform
         self._lanes: dict[str, WireFaults] = {}  # of the platforms that a fault may have struck
+        self._state: Snapshot | None = None
 
     def publish(self, messages: Iterable[Outgoing], *, faithfully: bool = False) -> None:
         """``faithfully`` spares them the faults on the wire."""
@@ -43,6 +44,13 @@ class Publisher:
         else:
             for packet in self._wire.carry(topic, message):
                 link.publish(*packet)
+
+    def tell_state(self) -> None:
+        """Keep the retained snapshot fresh, for those who may not ask for one."""
+        self._run.untold = False
+        if (state := self._run.simulation.snapshot()) != self._state:
+            self._state = state
+            self._link.publish(self._link.topics.state, state, retain=True)
 
     def predict(self, *, over: bool = False) -> None:
         """Publish each platform's next trains, where they have changed."""

@@ -17,6 +17,7 @@ from ats_protocol.commands import (
     Reply,
     ReplyStatus,
     RequestPlan,
+    SilentCommand,
     decode_command,
     salvage_id,
 )
@@ -58,6 +59,7 @@ class LineRun:
         self._first_replies: OrderedDict[str, tuple[str, ReplyStatus, str, int]] = OrderedDict()
         self._commanded_ms: int | None = None
         self.settled = False  # whether it has advanced, if only by nothing, since that command
+        self.untold = False  # whether a command has changed what no event tells of
 
     @property
     def now_ms(self) -> int:
@@ -96,6 +98,7 @@ class LineRun:
         if first_reply.status == "rejected" and not getattr(command, "automatic", False):
             self.bad_messages.note(source, f"{command.id}: {first_reply.reason}")
         self.remember(command, first_reply)
+        self.untold |= isinstance(command, SilentCommand)
         if not isinstance(command, ClockCommand):
             settled = self.settled and self._commanded_ms == self.now_ms
             self._commanded_ms, self.settled = self.now_ms, False

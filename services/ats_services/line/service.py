@@ -185,6 +185,8 @@ class LineService:
             changed = self._news is None or self._news[::2] != (self._state, self.pace.speed)
             if changed or since_s > (NEWS_S if idle_s > QUIET_S else 2 * NEWS_S):
                 self._tell_news(self._state)
+            elif self._run.untold:
+                self.publisher.tell_state()
             if not backed_up and (idle_s == 0 or self._run.caused):
                 return
             await self._listen(min(max(idle_s, SHORTEST_WAIT_S), POLL_S))
@@ -278,5 +280,6 @@ class LineService:
             self._link.announce(
                 run_id=self._run.plan.run_id, clock=clock, queued=self._link.backlog
             )
+        self.publisher.tell_state()
         if state != "finished":
             self.publisher.predict()

@@ -1,4 +1,4 @@
-"""Who may see the page, and who may command the line from it.
+"""Who may read over HTTP, and who may command the line.
 
 Any web site can make a browser send requests to loopback. A foreign Origin gives away those that
 come straight from it, and a foreign Host those that come by pointing its own name at this machine.
@@ -56,14 +56,14 @@ class Access:
         match = re.fullmatch(HOST_PATTERN, header)
         name = (match[1] or match[2]) if match else ""
         if not (is_loopback(name) or name in self._names or name == request.scope["server"][0]):
-            raise Refused(403, f"this console is not {abridged(header)}; see --allow-host")
+            raise Refused(403, f"this server is not {abridged(header)}; see --allow-host")
         shown = (
             request.query_params.get("token", ""),
             request.cookies.get(cookie_name(request), ""),
             request.headers.get("authorization", "").removeprefix("Bearer "),
         )
         if self._token and not any(map(self.is_token, shown)):
-            raise Refused(401, "this console needs its token: add ?token=... to the address")
+            raise Refused(401, "this server needs its token: add ?token=... to the address")
 
     def is_token(self, text: str) -> bool:
         return self._token is not None and hmac.compare_digest(text.encode(), self._token.encode())

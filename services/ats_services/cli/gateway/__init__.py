@@ -1,0 +1,15 @@
+"""``ats gateway``: one command for each protocol. Each prints its address once it serves."""
+
+from collections.abc import Callable
+
+import typer
+
+app = typer.Typer(
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    help="Show a line in another protocol. Each gateway is read-only unless told otherwise.",
+    short_help="Show a line in another protocol.",
+)
+COMMANDS: tuple[Callable[..., None], ...] = ()
+for command in COMMANDS:
+    app.command(short_help=(command.__doc__ or "").partition("\n")[0])(command)

@@ -1,0 +1,1 @@
+"""The line in other people's protocols. Each gateway is an ordinary client of ours."""
