@@ -73,6 +73,13 @@ def test_a_checkpoint_of_another_scenario_is_refused(tmp_path):
         Checkpoint.read(tmp_path, {"scenario": 2})
 
 
+def test_a_key_at_its_default_does_not_make_it_another_scenario(tmp_path):
+    scenario = model_of().scenario
+    bare = scenario.model_dump(mode="json", exclude_defaults=True)
+    Checkpoint("r", {"scenario": bare}, {}, {}).write(tmp_path)
+    assert Checkpoint.read(tmp_path, {"scenario": scenario.model_dump(mode="json")}).run_id == "r"
+
+
 @pytest.mark.parametrize("settled", [False, True])
 def test_a_resumed_run_settles_between_two_commands_only_if_the_first_run_did(settled):
     run, catch_up = LineRun(model_of()), CatchUp()

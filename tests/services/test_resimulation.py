@@ -113,6 +113,12 @@ def test_a_plan_that_the_scenario_does_not_give_differs_at_line_1(recorded, tmp_
     assert (difference.line, difference.fields) == (1, [("trips[1].start_ms", 0, SIX_MS + 180_000)])
 
 
+def test_a_field_that_the_plan_has_gained_since_the_journal_is_no_difference(recorded, tmp_path):
+    rows = rows_of(recorded)
+    del rows[0]["plan"]["regulation"]["advisory"]
+    assert compare(write_rows(tmp_path / "j", rows)).difference is None
+
+
 def test_an_end_that_comes_too_soon_or_is_not_last_differs(recorded, tmp_path):
     rows = rows_of(recorded)
     first = find(rows, "arrival")

@@ -10,6 +10,7 @@ from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from ats_protocol.commands import Reply
 from ats_services.errors import BadInput
@@ -63,8 +64,10 @@ class _Rerun:
 
     def compare(self) -> Comparison:
         result = self._result
-        plans = self._journal.header.plan.encode(), self._run.plan.encode()
-        result.difference = _difference(self._journal.oldest_path, 1, *plans)
+        was = self._journal.header.plan.model_dump(mode="json", exclude_unset=True)
+        now = _without_additions(self._run.plan.model_dump(mode="json"), was)
+        if now != was:
+            result.difference = Difference(str(self._journal.oldest_path), 1, was, now)
         lines = self._journal.lines()
         while not result.difference and (line := next(lines, None)):
             result.difference = self._compare_line(line)
@@ -129,6 +132,15 @@ class _Rerun:
         unfinished = end.outcome == "completed" and not self._run.finished
         outcome = "interrupted" if unfinished else end.outcome
         return end.model_copy(update={"outcome": outcome, "time_ms": self._run.now_ms})
+
+
+def _without_additions(made: Any, recorded: Any) -> Any:
+    """A later release's plan has fields that the journal's lacks."""
+    if isinstance(made, dict) and isinstance(recorded, dict):
+        return {k: _without_additions(v, recorded[k]) for k, v in made.items() if k in recorded}
+    if isinstance(made, list) and isinstance(recorded, list) and len(made) == len(recorded):
+        return list(map(_without_additions, made, recorded))
+    return made
 
 
 def _difference(part: Path, number: int, recorded: bytes, made: bytes | None) -> Difference | None:

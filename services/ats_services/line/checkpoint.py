@@ -10,9 +10,12 @@ import os
 import zlib
 from collections import deque
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
+
+from pydantic import ValidationError
 
 from ats_protocol.events import Event
 from ats_protocol.saved_state import StateCodec, UnusableState
@@ -22,6 +25,7 @@ from ats_services.journals.entries import Entry, LoggedCommand
 from ats_services.line.run import LineRun
 from ats_simulator.operations.line_model import LineModel
 from ats_simulator.saving import SAVED_CLASSES, fixed_parts
+from ats_simulator.scenario.model import Scenario
 
 FORMAT_VERSION = 1
 CHECKPOINT = "checkpoint.json.gz"
@@ -113,7 +117,8 @@ class Checkpoint:
             raise BadInput(f"{path} is damaged; drop --resume to start again") from None
         if checkpoint is None:
             raise other_format(path, version, FORMAT_VERSION)
-        if differing := [name for name in setting if setting[name] != checkpoint.setting.get(name)]:
+        stored = checkpoint.setting
+        if differing := [n for n in setting if _in_full(n, setting) != _in_full(n, stored)]:
             raise BadInput(
                 f"{path} is of a run with another {differing[0]}; resume it with the scenario and "
                 "flags that it was started with, or choose another --out"
@@ -125,6 +130,14 @@ class Checkpoint:
             codec_for(model).restore(component, self.state)
         except UnusableState as error:
             raise BadInput(f"{CHECKPOINT} does not fit this scenario: {error}") from None
+
+
+def _in_full(name: str, setting: dict[str, Any]) -> Any:
+    """A scenario is stored without its defaults, and a later release has more of those."""
+    if name == "scenario":
+        with suppress(ValidationError):
+            return Scenario.model_validate(setting.get(name)).model_dump(mode="json")
+    return setting.get(name)
 
 
 def codec_for(model: LineModel) -> StateCodec:
