@@ -63,6 +63,10 @@ channels:
         $ref: '#/components/messages/alarm_acknowledged'
       fault:
         $ref: '#/components/messages/fault'
+      screen_doors:
+        $ref: '#/components/messages/screen_doors'
+      power:
+        $ref: '#/components/messages/power'
       block_occupied:
         $ref: '#/components/messages/block_occupied'
       block_cleared:
@@ -125,6 +129,10 @@ channels:
         $ref: '#/components/messages/inject_fault'
       send_telegram:
         $ref: '#/components/messages/send_telegram'
+      set_power:
+        $ref: '#/components/messages/set_power'
+      set_screen_doors:
+        $ref: '#/components/messages/set_screen_doors'
       take_over:
         $ref: '#/components/messages/take_over'
       pause:
@@ -588,6 +596,37 @@ components:
           kind: twc_loss
           active: true
           where: '909'
+    screen_doors:
+      name: screen_doors
+      summary: A platform's screen doors have begun to move, or have got there.
+      payload:
+        $ref: '#/components/schemas/ScreenDoorsMoved'
+      examples:
+      - payload:
+          type: screen_doors
+          run_id: 5f2c9a7be410
+          seq: 812
+          prev_seq: 811
+          time_ms: 23757600
+          doors: 909-eastbound
+          station: '909'
+          direction: eastbound
+          state: open
+    power:
+      name: power
+      summary: A section's traction power has come on or gone off.
+      payload:
+        $ref: '#/components/schemas/PowerChanged'
+      examples:
+      - payload:
+          type: power
+          run_id: 5f2c9a7be410
+          seq: 812
+          prev_seq: 811
+          time_ms: 23757600
+          section: 909-eastbound
+          switched_on: true
+          live: false
     block_occupied:
       name: block_occupied
       summary: A train's head enters a block.
@@ -914,9 +953,31 @@ components:
           id: c1
           train: '9009'
           telegram: open_doors
+    set_power:
+      name: set_power
+      summary: Switch a section's traction power on or off.
+      payload:
+        $ref: '#/components/schemas/SetPower'
+      examples:
+      - payload:
+          type: set_power
+          id: c1
+          section: 909-eastbound
+          'on': false
+    set_screen_doors:
+      name: set_screen_doors
+      summary: From a device that has a platform's screen doors. They open only for a berthed train.
+      payload:
+        $ref: '#/components/schemas/SetScreenDoors'
+      examples:
+      - payload:
+          type: set_screen_doors
+          id: c1
+          doors: 909-eastbound
+          open: false
     take_over:
       name: take_over
-      summary: Stand in for a train's ATO, or for a station's door and TWC unit.
+      summary: Stand in for a train's ATO, or for the unit that works a station's doors or screen doors.
       payload:
         $ref: '#/components/schemas/TakeOver'
       examples:
@@ -1165,6 +1226,8 @@ components:
             - $ref: '#/components/schemas/HandBack'
             - $ref: '#/components/schemas/InjectFault'
             - $ref: '#/components/schemas/SendTelegram'
+            - $ref: '#/components/schemas/SetPower'
+            - $ref: '#/components/schemas/SetScreenDoors'
             - $ref: '#/components/schemas/TakeOver'
             - $ref: '#/components/schemas/Pause'
             - $ref: '#/components/schemas/Resume'
@@ -1444,6 +1507,8 @@ components:
             - $ref: '#/components/schemas/HandBack'
             - $ref: '#/components/schemas/InjectFault'
             - $ref: '#/components/schemas/SendTelegram'
+            - $ref: '#/components/schemas/SetPower'
+            - $ref: '#/components/schemas/SetScreenDoors'
             - $ref: '#/components/schemas/TakeOver'
             - $ref: '#/components/schemas/Pause'
             - $ref: '#/components/schemas/Resume'
@@ -2017,6 +2082,20 @@ components:
       - time_ms
       title: Clock
       type: object
+    DeadSection:
+      description: A power section with no traction power.
+      properties:
+        section:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        switched_on:
+          description: If so, a power_loss is the cause.
+          type: boolean
+      required:
+      - section
+      - switched_on
+      title: DeadSection
+      type: object
     Departure:
       description: The wheels start. At a trip's last stop, the train is released to its depot or turnback.
       properties:
@@ -2427,6 +2506,15 @@ components:
           - type: 'null'
           default: null
           description: 'With station; absent: both.'
+        unit:
+          anyOf:
+          - enum:
+            - doors
+            - screen_doors
+            type: string
+          - type: 'null'
+          default: null
+          description: 'With station; absent: both.'
       required:
       - type
       - id
@@ -2654,6 +2742,13 @@ components:
             type: string
           - type: 'null'
           default: null
+        section:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: A power section.
         duration_ms:
           anyOf:
           - exclusiveMinimum: 0
@@ -3001,6 +3096,13 @@ components:
           - type: 'null'
           default: null
           description: 'At the details that report blocks: signalling and telemetry.'
+        power_sections:
+          anyOf:
+          - items:
+              $ref: '#/components/schemas/PowerSection'
+            type: array
+          - type: 'null'
+          default: null
         trains:
           anyOf:
           - items:
@@ -3084,6 +3186,15 @@ components:
           maximum: 1
           minimum: 0
           type: number
+        screen_doors:
+          anyOf:
+          - items:
+              pattern: ^[A-Za-z0-9_-]{1,64}$
+              type: string
+            type: array
+          - type: 'null'
+          default: null
+          description: A set for each of its tracks, if it has screen doors.
       required:
       - id
       - station
@@ -3151,6 +3262,70 @@ components:
       - code_kmh
       - constraint
       title: Position
+      type: object
+    PowerChanged:
+      description: A section's traction power has come on or gone off.
+      properties:
+        type:
+          const: power
+          default: power
+          type: string
+        run_id:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        seq:
+          description: Counts all events of the run, from 1.
+          minimum: 1
+          type: integer
+        prev_seq:
+          default: 0
+          description: The seq of the last event at this detail.
+          type: integer
+        time_ms:
+          description: From midnight of the first service day.
+          maximum: 10000000000000
+          minimum: -10000000000000
+          type: integer
+        section:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        switched_on:
+          type: boolean
+        live:
+          description: It is switched on, and has no power_loss.
+          type: boolean
+      required:
+      - type
+      - run_id
+      - seq
+      - time_ms
+      - section
+      - switched_on
+      - live
+      title: PowerChanged
+      type: object
+    PowerSection:
+      description: Track whose traction power is switched as one.
+      properties:
+        id:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        stations:
+          description: Those whose platforms it feeds.
+          items:
+            pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          type: array
+        blocks:
+          items:
+            pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          type: array
+      required:
+      - id
+      - stations
+      - blocks
+      title: PowerSection
       type: object
     Prediction:
       description: Up to three trains, soonest first.
@@ -3382,6 +3557,15 @@ components:
           - type: 'null'
           default: null
           description: 'With station; absent: both.'
+        only:
+          anyOf:
+          - enum:
+            - hold
+            - emergency_stop
+            type: string
+          - type: 'null'
+          default: null
+          description: 'Absent: both.'
       required:
       - type
       - id
@@ -3687,6 +3871,57 @@ components:
       - id
       title: Resume
       type: object
+    ScreenDoorsMoved:
+      description: A platform's screen doors have begun to move, or have got there.
+      properties:
+        type:
+          const: screen_doors
+          default: screen_doors
+          type: string
+        run_id:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        seq:
+          description: Counts all events of the run, from 1.
+          minimum: 1
+          type: integer
+        prev_seq:
+          default: 0
+          description: The seq of the last event at this detail.
+          type: integer
+        time_ms:
+          description: From midnight of the first service day.
+          maximum: 10000000000000
+          minimum: -10000000000000
+          type: integer
+        doors:
+          description: One of its platform's screen_doors in the plan.
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        station:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        direction:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        state:
+          enum:
+          - closed
+          - opening
+          - open
+          - closing
+          type: string
+      required:
+      - type
+      - run_id
+      - seq
+      - time_ms
+      - doors
+      - station
+      - direction
+      - state
+      title: ScreenDoorsMoved
+      type: object
     SendTelegram:
       description: From a device that has a station's unit, to the train berthed there.
       properties:
@@ -3798,6 +4033,51 @@ components:
       - id
       - headway_ms
       title: SetHeadway
+      type: object
+    SetPower:
+      description: Switch a section's traction power on or off.
+      properties:
+        type:
+          const: set_power
+          default: set_power
+          type: string
+        id:
+          description: The sender's name for it. A repeat has no second effect.
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        run_id:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: Reject it in any other run.
+        expires_ms:
+          anyOf:
+          - maximum: 9007199254740991
+            minimum: -9007199254740991
+            type: integer
+          - type: 'null'
+          default: null
+          description: The line's time after which it must not take effect.
+        reason:
+          anyOf:
+          - maxLength: 500
+            type: string
+          - type: 'null'
+          default: null
+          description: Kept in the journal.
+        section:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        'on':
+          type: boolean
+      required:
+      - type
+      - id
+      - section
+      - 'on'
+      title: SetPower
       type: object
     SetRegulation:
       description: While regulation is off, the line takes no automatic command.
@@ -3920,6 +4200,58 @@ components:
       - train
       - station
       title: SetRunning
+      type: object
+    SetScreenDoors:
+      description: From a device that has a platform's screen doors. They open only for a berthed train.
+      properties:
+        type:
+          const: set_screen_doors
+          default: set_screen_doors
+          type: string
+        id:
+          description: The sender's name for it. A repeat has no second effect.
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        run_id:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: Reject it in any other run.
+        expires_ms:
+          anyOf:
+          - maximum: 9007199254740991
+            minimum: -9007199254740991
+            type: integer
+          - type: 'null'
+          default: null
+          description: The line's time after which it must not take effect.
+        reason:
+          anyOf:
+          - maxLength: 500
+            type: string
+          - type: 'null'
+          default: null
+          description: Kept in the journal.
+        doors:
+          description: One of a platform's screen_doors in the plan.
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        open:
+          type: boolean
+        answers:
+          anyOf:
+          - type: integer
+          - type: 'null'
+          default: null
+          description: The seq of the event that it answers.
+      required:
+      - type
+      - id
+      - doors
+      - open
+      title: SetScreenDoors
       type: object
     SetSpeed:
       description: Run at a multiple of real time.
@@ -4100,6 +4432,22 @@ components:
           default: []
           items:
             $ref: '#/components/schemas/Restriction'
+          type: array
+        screen_doors:
+          additionalProperties:
+            enum:
+            - closed
+            - opening
+            - open
+            - closing
+            type: string
+          default: {}
+          description: Those not closed.
+          type: object
+        dead_sections:
+          default: []
+          items:
+            $ref: '#/components/schemas/DeadSection'
           type: array
       required:
       - type
@@ -4323,6 +4671,8 @@ components:
             - $ref: '#/components/schemas/Alarm'
             - $ref: '#/components/schemas/AlarmAcknowledged'
             - $ref: '#/components/schemas/Fault'
+            - $ref: '#/components/schemas/ScreenDoorsMoved'
+            - $ref: '#/components/schemas/PowerChanged'
             - $ref: '#/components/schemas/BlockOccupied'
             - $ref: '#/components/schemas/BlockCleared'
             - $ref: '#/components/schemas/SpeedCode'
@@ -4448,7 +4798,8 @@ components:
       title: StopSkipped
       type: object
     TakeOver:
-      description: Stand in for a train's ATO, or for a station's door and TWC unit.
+      description: Stand in for a train's ATO, or for the unit that works a station's doors or screen
+        doors.
       properties:
         type:
           const: take_over
@@ -4499,6 +4850,15 @@ components:
           - type: 'null'
           default: null
           description: 'With station; absent: both.'
+        unit:
+          anyOf:
+          - enum:
+            - doors
+            - screen_doors
+            type: string
+          - type: 'null'
+          default: null
+          description: 'With station; absent: doors.'
         watchdog_ms:
           anyOf:
           - maximum: 9007199254740991

@@ -182,7 +182,7 @@ class Link:
                 self._drops.status_echoed()
             if not self._follows(self._own_status):
                 return
-        self._inbox.put(Received(channel, subtopic, payload, packet.retain))
+        self._inbox.put(Received(channel, subtopic, payload, packet.retain, packet.topic))
 
     def _count_drop(self, why: str) -> None:
         self.dropped += 1

@@ -29,6 +29,7 @@ SpeedConstraint = Literal[
 TwcTelegram = Literal[
     "berthed", "open_doors", "doors_open", "dwell_over", "doors_closed", "proceed"
 ]
+ScreenDoorState = Literal["closed", "opening", "open", "closing"]
 Priority = Literal["critical", "major", "minor"]
 RailwayFault = Literal[
     "door_obstruction",
@@ -197,6 +198,33 @@ class Fault(Event):
     delay_ms: Milliseconds | None = None
 
 
+class ScreenDoorsMoved(Event):
+    """A platform's screen doors have begun to move, or have got there."""
+
+    type: Literal["screen_doors"] = "screen_doors"
+    doors: Identifier = Field(description="One of its platform's screen_doors in the plan.")
+    station: Identifier
+    direction: Identifier
+    state: ScreenDoorState
+
+    @property
+    def subject(self) -> str:
+        return self.doors
+
+
+class PowerChanged(Event):
+    """A section's traction power has come on or gone off."""
+
+    type: Literal["power"] = "power"
+    section: Identifier
+    switched_on: bool
+    live: bool = Field(description="It is switched on, and has no power_loss.")
+
+    @property
+    def subject(self) -> str:
+        return self.section
+
+
 class BlockEvent(Event):
     detail: ClassVar[Detail] = "signalling"
 
@@ -283,6 +311,8 @@ KnownEvent = (
     | Alarm
     | AlarmAcknowledged
     | Fault
+    | ScreenDoorsMoved
+    | PowerChanged
     | BlockOccupied
     | BlockCleared
     | SpeedCode

@@ -144,6 +144,17 @@ _ALL: list[dict[str, Any]] = [
     {"type": "hand_back", "id": "c1", "train": "9009"},
     {"type": "drive", "id": "c1", "train": "9009", "demand": 0.8, "answers": 812},
     {"type": "send_telegram", "id": "c1", "train": "9009", "telegram": "open_doors"},
+    {"type": "set_screen_doors", "id": "c1", "doors": "909-eastbound", "open": False},
+    {"type": "set_power", "id": "c1", "section": "909-eastbound", "on": False},
+    {"type": "power", **_EVENT, "section": "909-eastbound", "switched_on": True, "live": False},
+    {
+        "type": "screen_doors",
+        **_EVENT,
+        "doors": "909-eastbound",
+        "station": "909",
+        "direction": "eastbound",
+        "state": "open",
+    },
     {"type": "raise_alarm", "id": "c1", "kind": "drill", "text": "fire drill at 909"},
     {
         "type": "history",

@@ -68,6 +68,17 @@ class Platform(Message):
     dwell_growth: float = Field(
         default=0.0, ge=0, le=1, description="Extra dwell as a share of the headway deviation."
     )
+    screen_doors: list[Identifier] | None = Field(
+        default=None, description="A set for each of its tracks, if it has screen doors."
+    )
+
+
+class PowerSection(Message):
+    """Track whose traction power is switched as one."""
+
+    id: Identifier
+    stations: list[Identifier] = Field(description="Those whose platforms it feeds.")
+    blocks: list[Identifier]
 
 
 class Call(Message):
@@ -196,6 +207,7 @@ class Plan(Message):
     blocks: list[Block] | None = Field(
         default=None, description="At the details that report blocks: signalling and telemetry."
     )
+    power_sections: list[PowerSection] | None = None
     trains: list[Alias] | None = Field(default=None, description="Those that have a source's id.")
     unplanned_trips: list[Alias] | None = Field(
         default=None, description="Of a recorded day: trips that ran, and are in no timetable."

@@ -21,6 +21,7 @@ class Received:
     subtopic: str
     payload: bytes
     retained: bool
+    topic: str = ""  # in full
 
 
 class Inbox:

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from ats_protocol.events import Alarm, Fault, SpeedConstraint
+from ats_protocol.events import Alarm, Fault, ScreenDoorState, SpeedConstraint
 from ats_protocol.message import ClockMilliseconds, Identifier, Message, Milliseconds
 from ats_protocol.plan import Trip
 
@@ -55,6 +55,13 @@ class Adjustment(Message):
     automatic: bool | None = None
 
 
+class DeadSection(Message):
+    """A power section with no traction power."""
+
+    section: Identifier
+    switched_on: bool = Field(description="If so, a power_loss is the cause.")
+
+
 class Snapshot(Message):
     """The state after the event numbered seq."""
 
@@ -75,3 +82,5 @@ class Snapshot(Message):
     faults: list[Fault] = []
     restraints: list[Restraint] = []
     restrictions: list[Restriction] = []
+    screen_doors: dict[str, ScreenDoorState] = Field(default={}, description="Those not closed.")
+    dead_sections: list[DeadSection] = []

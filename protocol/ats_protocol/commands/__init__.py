@@ -27,6 +27,8 @@ from ats_protocol.commands.rig import (
     HandBack,
     InjectFault,
     SendTelegram,
+    SetPower,
+    SetScreenDoors,
     TakeOver,
 )
 from ats_protocol.commands.trains import (
@@ -71,8 +73,10 @@ __all__ = [
     "Resume",
     "SendTelegram",
     "SetHeadway",
+    "SetPower",
     "SetRegulation",
     "SetRunning",
+    "SetScreenDoors",
     "SetSpeed",
     "SilentCommand",
     "SkipStop",
@@ -106,6 +110,8 @@ LineCommand = (
     | HandBack
     | InjectFault
     | SendTelegram
+    | SetPower
+    | SetScreenDoors
     | TakeOver
 )
 # No event tells what these have done, so a snapshot must.

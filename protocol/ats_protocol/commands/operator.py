@@ -34,6 +34,9 @@ class Release(Targeted):
     """End a hold or an emergency stop. With no target, end them all."""
 
     type: Literal["release"] = "release"
+    only: Literal["hold", "emergency_stop"] | None = Field(
+        default=None, description="Absent: both."
+    )
 
 
 class EmergencyStop(Command):

@@ -9,6 +9,8 @@ from ats_protocol.commands.operator import Targeted
 from ats_protocol.events import FaultKind
 from ats_protocol.message import Identifier, Milliseconds
 
+StationUnit = Literal["doors", "screen_doors"]
+
 
 class InjectFault(Targeted):
     """Start a fault on the railway or on the wire. docs/faults.md says what each kind needs."""
@@ -16,6 +18,7 @@ class InjectFault(Targeted):
     type: Literal["inject_fault"] = "inject_fault"
     kind: FaultKind
     block: Identifier | None = None
+    section: Identifier | None = Field(default=None, description="A power section.")
     duration_ms: Milliseconds | None = Field(
         default=None, gt=0, description="Absent: until cleared."
     )
@@ -32,9 +35,10 @@ class ClearFault(Command):
 
 
 class TakeOver(Targeted):
-    """Stand in for a train's ATO, or for a station's door and TWC unit."""
+    """Stand in for a train's ATO, or for the unit that works a station's doors or screen doors."""
 
     type: Literal["take_over"] = "take_over"
+    unit: StationUnit | None = Field(default=None, description="With station; absent: doors.")
     watchdog_ms: Milliseconds | None = Field(
         default=None,
         ge=200,
@@ -46,6 +50,7 @@ class HandBack(Targeted):
     """Give a train or a station back to the line. With no target, give back all."""
 
     type: Literal["hand_back"] = "hand_back"
+    unit: StationUnit | None = Field(default=None, description="With station; absent: both.")
 
 
 class Drive(Command):
@@ -64,3 +69,20 @@ class SendTelegram(Command):
     train: Identifier
     telegram: Literal["open_doors", "dwell_over", "proceed"]
     answers: int | None = Field(default=None, description="The seq of the event that it answers.")
+
+
+class SetScreenDoors(Command):
+    """From a device that has a platform's screen doors. They open only for a berthed train."""
+
+    type: Literal["set_screen_doors"] = "set_screen_doors"
+    doors: Identifier = Field(description="One of a platform's screen_doors in the plan.")
+    open: bool
+    answers: int | None = Field(default=None, description="The seq of the event that it answers.")
+
+
+class SetPower(Command):
+    """Switch a section's traction power on or off."""
+
+    type: Literal["set_power"] = "set_power"
+    section: Identifier
+    on: bool
