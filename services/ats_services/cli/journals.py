@@ -108,6 +108,11 @@ def verify(
         why = "a journal is verified with no broker; drop one or the other"
         inputs.refuse_flags(context, why, *inputs.BROKER_FLAGS, "line", "duration")
         journal = Journal(folder)
+        if journal.header.log:
+            raise BadInput(
+                f"{journal.path} is a real day's log, with gaps and no doors or blocks, so the "
+                "line's rules cannot judge it. Its report lists its defects"
+            )
         _require_writable(junit, journal.path)
         verdict = verify_journal(journal)
     elif broker is None or line is None:
@@ -131,6 +136,8 @@ def _resimulate(journal: "Journal", *, as_json: bool) -> None:
     from ats_services.journals.resimulation import resimulate
     from ats_services.verdicts.check import printable
 
+    if journal.header.log:
+        raise BadInput(f"--check: {journal.path} is a real day's log, which was never simulated")
     result = resimulate(journal)
     counts = {"events": result.events, "commands": result.commands, "replies": result.replies}
     if as_json:

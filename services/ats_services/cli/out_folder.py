@@ -13,15 +13,27 @@ from ats_services.errors import BadInput
 from ats_services.folder_claims import FolderExists, claimed
 
 RUN_FILES = ("stops.csv", "summary.json", "report.html")
-FOLDER_MARKS = {"run": "events.jsonl", "compare": "batch.jsonl", "soak": "soak.json"}
+FOLDER_MARKS = {  # an imported day's folder has a journal too, so its own mark comes first
+    "import-log": "log-defects.csv",
+    "run": "events.jsonl",
+    "compare": "batch.jsonl",
+    "soak": "soak.json",
+    "advise": "advice.csv",
+    "calibrate": "calibration.json",
+}
 
 
 def own_folder(folder: Path, command: str) -> Path:
     """Each of these commands writes a report.html, and none may replace another's."""
-    for other, mark in FOLDER_MARKS.items():
-        if other != command and os.path.exists(folder / mark):  # noqa: PTH110 (it never raises)
-            raise BadInput(f"--out: {folder} holds the outputs of ats {other}. Choose another")
-    if command == "run" and not any(folder.glob("events.*jsonl*")):
+    owners = [
+        other
+        for other, mark in FOLDER_MARKS.items()
+        if os.path.exists(folder / mark)  # noqa: PTH110 (it never raises)
+    ]
+    if owners and owners[0] != command:
+        raise BadInput(f"--out: {folder} holds the outputs of ats {owners[0]}. Choose another")
+    in_parts = command == "run" and any(folder.glob("events.*jsonl*"))
+    if command not in ("compare", "soak") and not owners and not in_parts:
         for name in RUN_FILES:
             if (folder / name).exists():
                 raise BadInput(f"--out: {folder} holds a {name} that is no run's. Choose another")

@@ -254,13 +254,18 @@ def report(
     from ats_services.analysis.results import Results
     from ats_services.cli.display import print_results
     from ats_services.cli.inputs import bad_input
+    from ats_services.cli.real_days import report_again
     from ats_services.journals.parts import JOURNAL
+    from ats_services.journals.reader import Journal
     from ats_services.logs import configure_logs
 
     configure_logs(log_level)
     if diagram and diagram.suffix.lower() != ".svg":
         raise BadInput(f"--diagram: found {diagram}; it is written as SVG, so name it *.svg")
     journal = folder if folder.is_file() else folder / JOURNAL
+    if (opened := Journal(journal)).header.log:
+        report_again(opened, diagram, as_json=as_json)
+        return
     with bad_input():
         results = Results.from_journal(journal)
     write_conclusions(results, journal.parent)

@@ -15,12 +15,30 @@ from ats_services.errors import BadInput, other_format
 
 FORMAT_VERSION = 1
 
-ClockName = Literal["direct", "lockstep", "paced"]
+ClockName = Literal["direct", "lockstep", "paced", "observed"]
 Outcome = Literal["completed", "interrupted", "failed"]
 
 
+class Defect(Message):
+    """The rows of a log that had one thing wrong with them."""
+
+    cause: str
+    text: str
+    left_out: bool  # the whole row, and not just one of its values
+    rows: int
+    examples: list[str]
+
+
+class ObservedLog(Message):
+    """What an imported day was read from."""
+
+    rows: int
+    defects: list[Defect]
+    notes: list[str]
+
+
 class Header(Message):
-    """All that is needed to run the same line again."""
+    """All that is needed to run the same line again. A real day has a log, and no scenario."""
 
     type: Literal["journal"] = "journal"
     format_version: Literal[1] = 1
@@ -31,6 +49,7 @@ class Header(Message):
     versions: dict[str, str]
     scenario: dict[str, JsonValue]
     plan: Plan
+    log: ObservedLog | None = None
 
 
 class End(Message):

@@ -1,1 +1,1 @@
-"""CSV files as people and spreadsheets save them: the one place that decodes and splits them."""
+"""Tables as people and spreadsheets save them: the one place that decodes and splits them."""

@@ -10,6 +10,10 @@ class TableError(ValueError):
         return ": ".join(part for part in (self.file, self.place, self.problem) if part)
 
 
+class NoHeader(TableError):
+    """It is not the table that was looked for. Another sheet may be, or another layout."""
+
+
 def place(line: int, column: str = "") -> str:
     parts = (line and f"line {line}", column and f"column {column}")
     return ", ".join(part for part in parts if part)

@@ -67,3 +67,11 @@ def _readings(cell: str) -> dict[str, float]:
             if math.isfinite(value):
                 readings[mark] = value
     return readings
+
+
+def read_degrees(cell: str) -> float:
+    """They never reach a thousand, so a comma can only be the decimal mark."""
+    readings = _readings(cell)
+    if not readings:
+        raise ValueError(f"found {abridged(cell)}; write degrees, such as 37.5665")
+    return min(readings.values(), key=abs)

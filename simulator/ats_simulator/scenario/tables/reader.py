@@ -1,47 +1,39 @@
-"""From a file to rows of trimmed cells, read as they are needed.
+"""From a file to rows of trimmed cells under known headings, read as they are needed.
 
 The header is the first row that names the required columns, and whichever separator splits it so
 is the file's. What stands above it is a title.
 """
 
-import _csv
-import csv
 import difflib
-import io
-import re
-import unicodedata
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from itertools import islice
-from typing import IO, TypeVar
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 
 from ats_protocol.message import abridged
-from ats_simulator.scenario.tables.decoding import Opener, find_encoding, undecodable_line
-from ats_simulator.scenario.tables.errors import TableError
+from ats_simulator.scenario.tables.decoding import Opener
+from ats_simulator.scenario.tables.errors import NoHeader
+from ats_simulator.scenario.tables.text import MAX_EMPTY_ROWS, PADDING, TextFile, plain
+from ats_simulator.scenario.tables.text import Row as Row
 
-SEPARATORS = ",;\t|"
-MAX_TITLE_LINES = 100
-MAX_EMPTY_ROWS = 1_100_000  # a spreadsheet may save every row that it has
-MAX_LINE_CHARACTERS = 100_000
-NOTES = ("note", "notes", "comment", "comments", "remark", "remarks")
-PADDING = " \t\r\n\xa0\u2007\u202f\u3000\u200b\ufeff\x1a"
-
-Row = tuple[int, list[str]]  # its line, and a cell for each column asked for
-Value = TypeVar("Value")
+NOTES = ("note", "notes", "comment", "comments", "remark", "remarks", "비고")
+LIKENESS_OF_A_TYPO = 0.85
 
 
 @dataclass(frozen=True)
 class Columns:
     required: Sequence[str]
     optional: Sequence[str] = ()
-    others_allowed: bool = False
+    others_allowed: bool = False  # and not even looked at for typos
+    aliases: Mapping[str, Sequence[str]] = field(default_factory=dict)  # the best first
 
     @property
     def names(self) -> list[str]:
         return [*self.required, *self.optional]
 
+    def headings(self, name: str) -> list[str]:
+        return [plain(each) for each in (name, *self.aliases.get(name, ()))]
 
-class CsvFile:
+
+class CsvFile(TextFile):
     def __init__(
         self,
         name: str,
@@ -52,27 +44,43 @@ class CsvFile:
         encoding: str | None,
         how_to_say_encoding: str,
     ) -> None:
-        self.name, self.columns = name, columns
+        super().__init__(name, opener, encoding=encoding, how_to_say_encoding=how_to_say_encoding)
+        self.columns, self._max_rows = columns, max_rows
         self.passed_over: dict[str, int] = {}
-        self._opener, self._max_rows = opener, max_rows
-        self._encoding, self.encoding_guess = find_encoding(
-            name, opener, given=encoding, how_to_say=how_to_say_encoding
-        )
-        with self._open() as text:
-            top = list(islice(self._lines(text), MAX_TITLE_LINES))
-        self._header_line, self.separator, self._header = self._find_header(top)
-        self._places = self._place_columns()
+        self._header_line, self.separator, self._header = self._find_header()
+        self._places = {name: self._place(name) for name in columns.names}
+        self.unused_headings = [
+            title
+            for n, title in enumerate(self._header)
+            if title and n not in self._places.values() and plain(title) not in NOTES
+        ]
+        if not columns.others_allowed:
+            self._refuse_typos()
 
-    def rows(self, first_in: frozenset[str] | None = None) -> Iterator[Row]:
+    def has(self, name: str) -> bool:
+        return self._places.get(name) is not None
+
+    def heading(self, name: str) -> str:
+        """As the file spells it."""
+        place = self._places.get(name)
+        return name if place is None else self._header[place]
+
+    def rows(
+        self,
+        first_in: frozenset[str] | None = None,
+        on_ragged: Callable[[int], None] | None = None,
+    ) -> Iterator[Row]:
         """All rows that are not empty, or only those whose first column has one of these values.
 
-        ``passed_over`` then has the first line of each other value.
+        ``passed_over`` then has the first line of each other value. A row with a value under no
+        heading is an error, unless ``on_ragged`` takes its line.
         """
-        header, places = self._header, self._places
+        header, places = self._header, list(self._places.values())
         width, key_place = len(header), places[0] or 0
         unnamed = [n for n, title in enumerate(header) if n and not title]  # 0 may number the rows
+        separators = max(len(self.columns.required) - 1, min(width - 1, 2))
         count = empty = 0
-        for line, cells in self._records():
+        for line, cells in self.records(self.separator, self._header_line, separators):
             key = cells[key_place].strip(PADDING) if key_place < len(cells) else ""
             empty += not key
             if empty > MAX_EMPTY_ROWS:
@@ -82,29 +90,22 @@ class CsvFile:
                     self._pass_over(key, line, cells)
                 continue
             cells = [cell.strip(PADDING) for cell in cells]
+            cells += [""] * (width - len(cells))
             if not any(cells) or cells == header:
                 continue
-            cells += [""] * (width - len(cells))
-            if any(cells[width:]) or any(cells[n] for n in unnamed):
+            count += 1
+            if count > self._max_rows:
+                raise self.error(f"this table may have at most {self._max_rows:,} rows", line)
+            if not (any(cells[width:]) or any(cells[n] for n in unnamed)):
+                yield line, ["" if n is None else cells[n] for n in places]
+            elif on_ragged:
+                on_ragged(line)
+            else:
                 raise self.error(
                     "this row has a value under no heading; put quotes round a cell that holds "
                     f"{self.separator!r}, or add the heading",
                     line,
                 )
-            count += 1
-            if count > self._max_rows:
-                raise self.error(f"this table may have at most {self._max_rows:,} rows", line)
-            yield line, ["" if n is None else cells[n] for n in places]
-
-    def parse(self, read: Callable[[str], Value], cell: str, line: int, column: str) -> Value:
-        """Read a cell, and give any ``ValueError`` its place in the file."""
-        try:
-            return read(cell)
-        except ValueError as error:
-            raise self.error(str(error), line, column) from None
-
-    def error(self, problem: str, line: int = 0, column: str = "") -> TableError:
-        return TableError(self.name, problem, line, column)
 
     def _pass_over(self, key: str, line: int, cells: list[str]) -> None:
         if any(map(str.strip, cells)):
@@ -112,88 +113,41 @@ class CsvFile:
         if len(self.passed_over) > self._max_rows:
             raise self.error(f"this table may have at most {self._max_rows:,} ids", line)
 
-    def _open(self) -> IO[str]:
-        return io.TextIOWrapper(self._opener(), self._encoding, newline=None)
-
-    def _lines(self, text: IO[str]) -> Iterator[str]:
-        try:
-            while line := text.readline(MAX_LINE_CHARACTERS):
-                if len(line) == MAX_LINE_CHARACTERS:
-                    raise self.error(f"a line may have at most {MAX_LINE_CHARACTERS:,} characters")
-                yield line
-        except UnicodeError:
-            raise self.error(
-                f"not {self._encoding.removesuffix('-sig')} text; save the file as UTF-8",
-                undecodable_line(self._opener, self._encoding) or 0,
-            ) from None
-
-    def _records(self) -> Iterator[Row]:
-        unclosed = 'a quote (") opens here and is not closed; remove it, or double it'
-        with self._open() as text:
-            reader = _split(islice(self._lines(text), self._header_line, None), self.separator)
-            line = self._header_line + 1
-            try:
-                for cells in reader:
-                    next_line = self._header_line + reader.line_num + 1
-                    if next_line > line + 1 and any(map(self._holds_rows, cells)):
-                        raise self.error(unclosed, line)
-                    yield line, cells
-                    line = next_line
-            except csv.Error:
-                raise self.error(unclosed, line) from None
-
-    def _holds_rows(self, cell: str) -> bool:
-        """A note may have several lines, but a stray quote swallows separators too."""
-        separators = max(len(self.columns.required) - 1, min(len(self._header) - 1, 2))
-        return "\n" in cell and cell.count(self.separator) >= separators
-
-    def _find_header(self, top: list[str]) -> tuple[int, str, list[str]]:
-        if not any(text.strip(PADDING) for text in top):
-            raise self.error(
-                f"it is empty; it needs the columns {', '.join(self.columns.required)}"
-            )
-        required = {_plain(name) for name in self.columns.required}
-        known = {_plain(name) for name in self.columns.names}
-        declared = re.fullmatch(r'"?sep=(.)"?[,;\t]*\n', top[0].lstrip("\ufeff"), re.IGNORECASE)
-        separators = SEPARATORS + (declared[1] if declared and declared[1] != '"' else "")
-        most_known, best_line, best_cells = 0, 0, list[str]()
-        for line, text in enumerate(top, 1):
-            for separator in separators:
-                cells = [cell.strip(PADDING) for cell in next(_split([text], separator), [])]
-                titles = {_plain(cell) for cell in cells}
-                if required <= titles:
+    def _find_header(self) -> tuple[int, str, list[str]]:
+        required = self.columns.required
+        if not any(text.strip(PADDING) for text in self.top):
+            raise NoHeader(self.name, f"it is empty; it needs the columns {', '.join(required)}")
+        headings = {name: set(self.columns.headings(name)) for name in self.columns.names}
+        best_names, best_line, best_cells = set[str](), 0, list[str]()
+        separators = self.possible_separators
+        for splits in zip(*map(self.top_rows, separators), strict=True):
+            for separator, (line, cells) in zip(separators, splits, strict=True):
+                titles = set(map(plain, cells))
+                names = {name for name, each in headings.items() if each & titles}
+                if names.issuperset(required):
                     return line, separator, cells
-                if len(known & titles) > most_known:
-                    most_known, best_line, best_cells = len(known & titles), line, cells
-        titles = {_plain(cell) for cell in best_cells}
-        missing = ", ".join(each for each in self.columns.required if _plain(each) not in titles)
+                if len(names) > len(best_names):
+                    best_names, best_line, best_cells = names, line, cells
+        missing = ", ".join(each for each in required if each not in best_names)
         found = abridged(", ".join(best_cells), 120) if best_cells else "no header row"
-        raise self.error(f"found {found}; it needs a column for {missing}", best_line)
+        raise NoHeader(self.name, f"found {found}; it needs a column for {missing}", best_line)
 
-    def _place_columns(self) -> list[int | None]:
-        names = {_plain(name): name for name in self.columns.names}
-        places: dict[str, int] = {}
-        for n, title in enumerate(self._header):
-            name = names.get(_plain(title))
-            if name in places:
-                raise self.error(f"there are two columns {name}; remove one", self._header_line)
-            if name is not None:
-                places[name] = n
-            elif title and not self.columns.others_allowed and _plain(title) not in NOTES:
-                close = difflib.get_close_matches(_plain(title), names, n=1)
-                guess = f" Did you mean {names[close[0]]!r}?" if close else ""
+    def _place(self, name: str) -> int | None:
+        titles = list(map(plain, self._header))
+        best = next((each for each in self.columns.headings(name) if each in titles), None)
+        if best is not None and titles.count(best) > 1:
+            raise self.error(f"there are two columns {name}; remove one", self._header_line)
+        return None if best is None else titles.index(best)
+
+    def _refuse_typos(self) -> None:
+        """A column that was meant to be read would otherwise leave its field at the default."""
+        absent = {plain(name): name for name in self.columns.names if not self.has(name)}
+        known = {each for name in self.columns.names for each in self.columns.headings(name)}
+        for title in self.unused_headings:
+            close = difflib.get_close_matches(plain(title), absent, 1, LIKENESS_OF_A_TYPO)
+            if close and plain(title) not in known:
                 raise self.error(
-                    f"there is no column {abridged(title)}.{guess} Choose from "
-                    f"{', '.join(names.values())}, or head it 'note' to have it ignored",
+                    f"there is no column {abridged(title)}. Did you mean {absent[close[0]]!r}? "
+                    "If not, head it 'note' to have it ignored",
                     self._header_line,
                 )
-        return [places.get(name) for name in self.columns.names]
-
-
-def _split(lines: Iterator[str] | list[str], separator: str) -> "_csv.Reader":
-    return csv.reader(lines, delimiter=separator, skipinitialspace=separator != " ")
-
-
-def _plain(title: str) -> str:
-    """``Position (m)``, ``POSITION_M`` and ``positionM`` are one heading."""
-    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", title).casefold()))

@@ -22,7 +22,9 @@ BARE_CLOCKS = [
     re.compile(each, re.ASCII) for each in (r"(\d{1,2})\.(\d\d)()", r"(\d\d)(\d\d)(\d\d)?")
 ]
 HOUR_ALONE = re.compile(r"(\d{1,2})()()", re.ASCII)
-LEADING_ZERO = re.compile(r"0\d\.?\d\d(\d\d)?", re.ASCII)
+LEADING_ZERO = re.compile(r"0\d[. ]?\d\d(\d\d| ?[¼½¾])?", re.ASCII)
+PART_MINUTE = re.compile(r"(?<=\d\d)(?: ?([¼½¾])| (1/4|1/2|3/4))(?=$| ?[AaPp])")
+PART_MINUTE_S = {"¼": 15, "1/4": 15, "½": 30, "1/2": 30, "¾": 45, "3/4": 45}
 HALF_DAY = re.compile(r"^(오전|오후)|([ap])\.?m\.?$")
 # A spreadsheet keeps a time as a date that counts from its own first day.
 DAYS_BEFORE = {
@@ -51,7 +53,8 @@ class Times:
     def _parse_s(self, cell: str) -> int:
         if usual := USUAL.fullmatch(cell):
             return 3600 * int(usual[1]) + 60 * int(usual[2]) + int(usual[3])
-        text, days = unicodedata.normalize("NFKC", cell).casefold(), 0
+        part = PART_MINUTE.search(cell)
+        text, days = unicodedata.normalize("NFKC", PART_MINUTE.sub("", cell, 1)).casefold(), 0
         for prefix, count in DAYS_BEFORE.items():
             if dated := prefix.match(text):
                 text, days = text[dated.end() :], count
@@ -61,13 +64,17 @@ class Times:
         if half:
             clocks = [*CLOCKS, *BARE_CLOCKS, HOUR_ALONE]
         else:
-            clocks = [*CLOCKS, *BARE_CLOCKS] if self._bare else CLOCKS
+            clocks = [*CLOCKS, *BARE_CLOCKS] if self._bare or part else CLOCKS
         match = next(filter(None, (clock.fullmatch(text) for clock in clocks)), None)
         if match is None:
             raise ValueError(_refusal(cell))
-        hours, minutes, seconds = (int(part or 0) for part in match.groups())
+        hours, minutes, seconds = (int(each or 0) for each in match.groups())
         if minutes > 59 or seconds > 59 or (half and hours > 12):
             raise ValueError(_refusal(cell))
+        if part:
+            if match[3] or not match[2]:
+                raise ValueError(_refusal(cell))
+            seconds = PART_MINUTE_S[part[1] or part[2]]
         if half:
             afternoon = half[1] == "오후" or half[2] == "p"
             hours = hours % 12 + (12 if afternoon else 0)

@@ -1,0 +1,1 @@
+"""Real days: their folders and reports, advice on them, and scenarios fitted to them."""
