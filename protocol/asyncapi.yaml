@@ -63,6 +63,12 @@ channels:
         $ref: '#/components/messages/alarm_acknowledged'
       fault:
         $ref: '#/components/messages/fault'
+      restriction:
+        $ref: '#/components/messages/restriction'
+      route:
+        $ref: '#/components/messages/route'
+      points:
+        $ref: '#/components/messages/points'
       screen_doors:
         $ref: '#/components/messages/screen_doors'
       power:
@@ -596,6 +602,52 @@ components:
           kind: twc_loss
           active: true
           where: '909'
+    restriction:
+      name: restriction
+      summary: A closure or a speed restriction has begun, binds every train, or has ended.
+      payload:
+        $ref: '#/components/schemas/RestrictionChanged'
+      examples:
+      - payload:
+          type: restriction
+          run_id: 5f2c9a7be410
+          seq: 812
+          prev_seq: 811
+          time_ms: 23757600
+          id: c1
+          state: begun
+          from_m: 9000.0
+          to_m: 9800.0
+          code_kmh: 0.0
+    route:
+      name: route
+      summary: A route is set and locked, or free again.
+      payload:
+        $ref: '#/components/schemas/RouteChanged'
+      examples:
+      - payload:
+          type: route
+          run_id: 5f2c9a7be410
+          seq: 812
+          prev_seq: 811
+          time_ms: 23757600
+          train: '9009'
+          route: R12
+          state: set
+    points:
+      name: points
+      summary: Points have begun to move, or have come to lie one way.
+      payload:
+        $ref: '#/components/schemas/PointsChanged'
+      examples:
+      - payload:
+          type: points
+          run_id: 5f2c9a7be410
+          seq: 812
+          prev_seq: 811
+          time_ms: 23757600
+          points: P7
+          lie: reverse
     screen_doors:
       name: screen_doors
       summary: A platform's screen doors have begun to move, or have got there.
@@ -1573,6 +1625,10 @@ components:
             - overspeed
             - passed_stop_code
             - too_close
+            - conflicting_routes
+            - opposing_move
+            - points_moved
+            - points_against
             type: string
           - type: 'null'
           default: null
@@ -1714,7 +1770,7 @@ components:
           pattern: ^[A-Za-z0-9_-]{1,64}$
           type: string
         kind:
-          description: 'Both directions share a single block: a turnback platform, or its throat.'
+          description: Both directions share a single block. A depot's blocks are sidings.
           enum:
           - main
           - loop
@@ -1735,6 +1791,25 @@ components:
           - type: 'null'
           default: null
           description: Unless its kind is main.
+        branch:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+        depot:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+        platform_of:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: A station, if it is one's.
       required:
       - id
       - direction
@@ -1879,6 +1954,63 @@ components:
       - from_m
       - to_m
       title: BlockSection
+      type: object
+    Branch:
+      description: A further chain of stations. One that leaves no station is a separate line.
+      properties:
+        id:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        name:
+          type: string
+        stations:
+          description: From the station that it leaves, outwards.
+          items:
+            pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          type: array
+        leaves:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+        side:
+          default: after
+          description: On a branch before its station, chainage falls outwards.
+          enum:
+          - after
+          - before
+          type: string
+        junction:
+          default: flat
+          enum:
+          - flat
+          - flying
+          type: string
+        joins:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: Where it comes back in.
+        length_m:
+          anyOf:
+          - type: number
+          - type: 'null'
+          default: null
+          description: From leaves to joins.
+        circumference_m:
+          anyOf:
+          - type: number
+          - type: 'null'
+          default: null
+      required:
+      - id
+      - name
+      - stations
+      title: Branch
       type: object
     Cab:
       description: What the ATO sees, at every step while a device has taken it over, whatever the detail.
@@ -2163,6 +2295,23 @@ components:
       - stop_sequence
       - direction
       title: Departure
+      type: object
+    Depot:
+      properties:
+        id:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        station:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        roads:
+          description: Each holds one train.
+          type: integer
+      required:
+      - id
+      - station
+      - roads
+      title: Depot
       type: object
     DoorsClosed:
       description: The doors are closed and locked.
@@ -2828,6 +2977,69 @@ components:
       - id
       title: Lift
       type: object
+    Link:
+      description: Where one block leads into another. A train may pass it either way.
+      properties:
+        from_block:
+          description: The one that the first direction meets first.
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        to_block:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        points:
+          anyOf:
+          - additionalProperties:
+              enum:
+              - normal
+              - reverse
+              type: string
+            type: object
+          - type: 'null'
+          default: null
+          description: How each must lie.
+      required:
+      - from_block
+      - to_block
+      title: Link
+      type: object
+    Neighbours:
+      description: Two stations with track between them and no other station.
+      properties:
+        from_station:
+          description: The one that the first direction meets first.
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        to_station:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        length_m:
+          type: number
+        branch:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+        single:
+          default: false
+          description: Both directions share one track.
+          type: boolean
+        crossover:
+          anyOf:
+          - enum:
+            - scissors
+            - facing
+            - trailing
+            type: string
+          - type: 'null'
+          default: null
+      required:
+      - from_station
+      - to_station
+      - length_m
+      title: Neighbours
+      type: object
     NextTrain:
       properties:
         train:
@@ -2970,6 +3182,13 @@ components:
             $ref: '#/components/schemas/Call'
           minItems: 1
           type: array
+        stock:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: 'Absent: the line''s usual train.'
       required:
       - id
       - direction
@@ -3149,6 +3368,12 @@ components:
           - type: 'null'
           default: null
           description: Each has an entry for each call of the trips that name it.
+        topology:
+          anyOf:
+          - $ref: '#/components/schemas/Topology'
+          - type: 'null'
+          default: null
+          description: 'Absent: one plain line.'
       required:
       - type
       - run_id
@@ -3202,6 +3427,79 @@ components:
       - min_separation_ms
       title: Platform
       type: object
+    Points:
+      description: A set of points. A diamond, where two tracks cross, is set and locked in the same way.
+      properties:
+        id:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        kind:
+          enum:
+          - points
+          - diamond
+          type: string
+        position_m:
+          type: number
+        branch:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+        block:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: At its toe. A diamond has none.
+      required:
+      - id
+      - kind
+      - position_m
+      title: Points
+      type: object
+    PointsChanged:
+      description: Points have begun to move, or have come to lie one way.
+      properties:
+        type:
+          const: points
+          default: points
+          type: string
+        run_id:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        seq:
+          description: Counts all events of the run, from 1.
+          minimum: 1
+          type: integer
+        prev_seq:
+          default: 0
+          description: The seq of the last event at this detail.
+          type: integer
+        time_ms:
+          description: From midnight of the first service day.
+          maximum: 10000000000000
+          minimum: -10000000000000
+          type: integer
+        points:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        lie:
+          enum:
+          - normal
+          - reverse
+          - moving
+          type: string
+      required:
+      - type
+      - run_id
+      - seq
+      - time_ms
+      - points
+      - lie
+      title: PointsChanged
+      type: object
     Position:
       description: Where a train is, and what holds its speed down.
       properties:
@@ -3250,6 +3548,12 @@ components:
           - emergency_brake
           - driver
           type: string
+        branch:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
       required:
       - type
       - run_id
@@ -3827,11 +4131,126 @@ components:
             type: integer
           - type: 'null'
           default: null
+        direction:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+        from_m:
+          anyOf:
+          - type: number
+          - type: 'null'
+          default: null
+        to_m:
+          anyOf:
+          - type: number
+          - type: 'null'
+          default: null
+        branch:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+        stations:
+          anyOf:
+          - items:
+              pattern: ^[A-Za-z0-9_-]{1,64}$
+              type: string
+            type: array
+          - type: 'null'
+          default: null
+          description: As in its event.
       required:
       - id
       - blocks
       - code_kmh
       title: Restriction
+      type: object
+    RestrictionChanged:
+      description: A closure or a speed restriction has begun, binds every train, or has ended.
+      properties:
+        type:
+          const: restriction
+          default: restriction
+          type: string
+        run_id:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        seq:
+          description: Counts all events of the run, from 1.
+          minimum: 1
+          type: integer
+        prev_seq:
+          default: 0
+          description: The seq of the last event at this detail.
+          type: integer
+        time_ms:
+          description: From midnight of the first service day.
+          maximum: 10000000000000
+          minimum: -10000000000000
+          type: integer
+        id:
+          description: 'Its command''s id, for lift; or fault: and a track circuit''s.'
+          type: string
+        state:
+          description: It is whole once the trains that could not obey it are out.
+          enum:
+          - begun
+          - whole
+          - ended
+          type: string
+        direction:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: 'Its track. Absent: both.'
+        from_m:
+          type: number
+        to_m:
+          description: Less than from_m if it lies over a circle's origin.
+          type: number
+        code_kmh:
+          description: 0 for a closure.
+          type: number
+        ends_ms:
+          anyOf:
+          - maximum: 9007199254740991
+            minimum: -9007199254740991
+            type: integer
+          - type: 'null'
+          default: null
+          description: If known.
+        branch:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+        stations:
+          anyOf:
+          - items:
+              pattern: ^[A-Za-z0-9_-]{1,64}$
+              type: string
+            type: array
+          - type: 'null'
+          default: null
+          description: 'In the first direction''s order: the nearest station whose platform is clear of
+            it on each side, if there is one, and all between.'
+      required:
+      - type
+      - run_id
+      - seq
+      - time_ms
+      - id
+      - state
+      - from_m
+      - to_m
+      - code_kmh
+      title: RestrictionChanged
       type: object
     Resume:
       description: Let the clock run.
@@ -3870,6 +4289,72 @@ components:
       - type
       - id
       title: Resume
+      type: object
+    Route:
+      description: A way over a link that the interlocking controls, into the block beyond.
+      properties:
+        id:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        from_block:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        to_block:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+      required:
+      - id
+      - from_block
+      - to_block
+      title: Route
+      type: object
+    RouteChanged:
+      description: A route is set and locked, or free again.
+      properties:
+        type:
+          const: route
+          default: route
+          type: string
+        run_id:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        seq:
+          description: Counts all events of the run, from 1.
+          minimum: 1
+          type: integer
+        prev_seq:
+          default: 0
+          description: The seq of the last event at this detail.
+          type: integer
+        time_ms:
+          description: From midnight of the first service day.
+          maximum: 10000000000000
+          minimum: -10000000000000
+          type: integer
+        route:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        state:
+          enum:
+          - set
+          - released
+          - cancelled
+          type: string
+        train:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: Absent if it was set by hand.
+      required:
+      - type
+      - run_id
+      - seq
+      - time_ms
+      - route
+      - state
+      title: RouteChanged
       type: object
     ScreenDoorsMoved:
       description: A platform's screen doors have begun to move, or have got there.
@@ -4433,6 +4918,16 @@ components:
           items:
             $ref: '#/components/schemas/Restriction'
           type: array
+        points:
+          additionalProperties:
+            enum:
+            - normal
+            - reverse
+            - moving
+            type: string
+          default: {}
+          description: Those that do not lie normal.
+          type: object
         screen_doors:
           additionalProperties:
             enum:
@@ -4533,6 +5028,24 @@ components:
             - siding
             - platform
             type: string
+          - type: 'null'
+          default: null
+        branch:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: Absent on the line itself.
+        terminal_platforms:
+          anyOf:
+          - type: integer
+          - type: 'null'
+          default: null
+          description: 2 where trains turn at either of two platforms.
+        platform_m:
+          anyOf:
+          - type: number
           - type: 'null'
           default: null
         source_id:
@@ -4671,6 +5184,9 @@ components:
             - $ref: '#/components/schemas/Alarm'
             - $ref: '#/components/schemas/AlarmAcknowledged'
             - $ref: '#/components/schemas/Fault'
+            - $ref: '#/components/schemas/RestrictionChanged'
+            - $ref: '#/components/schemas/RouteChanged'
+            - $ref: '#/components/schemas/PointsChanged'
             - $ref: '#/components/schemas/ScreenDoorsMoved'
             - $ref: '#/components/schemas/PowerChanged'
             - $ref: '#/components/schemas/BlockOccupied'
@@ -4872,6 +5388,55 @@ components:
       - id
       title: TakeOver
       type: object
+    Topology:
+      properties:
+        directions:
+          description: Chainage rises in the first.
+          items:
+            pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          type: array
+        neighbours:
+          items:
+            $ref: '#/components/schemas/Neighbours'
+          type: array
+        branches:
+          default: []
+          items:
+            $ref: '#/components/schemas/Branch'
+          type: array
+        depots:
+          default: []
+          items:
+            $ref: '#/components/schemas/Depot'
+          type: array
+        points:
+          default: []
+          description: All lie normal when a run begins.
+          items:
+            $ref: '#/components/schemas/Points'
+          type: array
+        routes:
+          anyOf:
+          - items:
+              $ref: '#/components/schemas/Route'
+            type: array
+          - type: 'null'
+          default: null
+          description: Whenever the plan has blocks.
+        links:
+          anyOf:
+          - items:
+              $ref: '#/components/schemas/Link'
+            type: array
+          - type: 'null'
+          default: null
+          description: Whenever the plan has blocks.
+      required:
+      - directions
+      - neighbours
+      title: Topology
+      type: object
     TrainState:
       description: A train in service. station and stop_sequence are its present or next stop.
       properties:
@@ -4939,6 +5504,27 @@ components:
             pattern: ^[A-Za-z0-9_-]{1,64}$
             type: string
           type: array
+        branch:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+        routes:
+          anyOf:
+          - items:
+              pattern: ^[A-Za-z0-9_-]{1,64}$
+              type: string
+            type: array
+          - type: 'null'
+          default: null
+          description: Those set for it.
+        empty:
+          anyOf:
+          - type: boolean
+          - type: 'null'
+          default: null
+          description: It is on its way to its trip's first stop, or to its depot.
       required:
       - train
       - trip

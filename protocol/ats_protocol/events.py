@@ -9,6 +9,7 @@ from typing import Annotated, ClassVar, Literal, get_args
 from pydantic import Field
 
 from ats_protocol.message import ClockMilliseconds, Identifier, Message, Milliseconds, decode
+from ats_protocol.topology import Lie
 
 Detail = Literal["stops", "signalling", "telemetry"]
 DETAILS: tuple[Detail, ...] = get_args(Detail)
@@ -45,7 +46,15 @@ WireFault = Literal[
 ]
 FaultKind = Literal[RailwayFault, WireFault]
 SafetyRule = Literal[
-    "shared_block", "moved_with_doors_open", "overspeed", "passed_stop_code", "too_close"
+    "shared_block",
+    "moved_with_doors_open",
+    "overspeed",
+    "passed_stop_code",
+    "too_close",
+    "conflicting_routes",
+    "opposing_move",
+    "points_moved",
+    "points_against",
 ]
 
 
@@ -225,6 +234,56 @@ class PowerChanged(Event):
         return self.section
 
 
+class RestrictionChanged(Event):
+    """A closure or a speed restriction has begun, binds every train, or has ended."""
+
+    type: Literal["restriction"] = "restriction"
+    id: str = Field(description="Its command's id, for lift; or fault: and a track circuit's.")
+    state: Literal["begun", "whole", "ended"] = Field(
+        description="It is whole once the trains that could not obey it are out."
+    )
+    direction: Identifier | None = Field(default=None, description="Its track. Absent: both.")
+    from_m: float
+    to_m: float = Field(description="Less than from_m if it lies over a circle's origin.")
+    code_kmh: float = Field(description="0 for a closure.")
+    ends_ms: Milliseconds | None = Field(default=None, description="If known.")
+    branch: Identifier | None = None
+    stations: list[Identifier] | None = Field(
+        default=None,
+        description="In the first direction's order: the nearest station whose platform is clear "
+        "of it on each side, if there is one, and all between.",
+    )
+
+
+class RouteChanged(Event):
+    """A route is set and locked, or free again."""
+
+    detail: ClassVar[Detail] = "signalling"
+
+    type: Literal["route"] = "route"
+    route: Identifier
+    state: Literal["set", "released", "cancelled"]
+    train: Identifier | None = Field(default=None, description="Absent if it was set by hand.")
+
+    @property
+    def subject(self) -> str:
+        return self.route
+
+
+class PointsChanged(Event):
+    """Points have begun to move, or have come to lie one way."""
+
+    detail: ClassVar[Detail] = "signalling"
+
+    type: Literal["points"] = "points"
+    points: Identifier
+    lie: Literal[Lie, "moving"]
+
+    @property
+    def subject(self) -> str:
+        return self.points
+
+
 class BlockEvent(Event):
     detail: ClassVar[Detail] = "signalling"
 
@@ -279,6 +338,7 @@ class Position(TrainEvent):
     speed_mps: float
     code_kmh: float
     constraint: SpeedConstraint
+    branch: Identifier | None = None
 
 
 class Cab(TrainEvent):
@@ -311,6 +371,9 @@ KnownEvent = (
     | Alarm
     | AlarmAcknowledged
     | Fault
+    | RestrictionChanged
+    | RouteChanged
+    | PointsChanged
     | ScreenDoorsMoved
     | PowerChanged
     | BlockOccupied

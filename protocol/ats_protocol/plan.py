@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 
 from ats_protocol.events import Detail
 from ats_protocol.message import ClockMilliseconds, Identifier, Message
+from ats_protocol.topology import Topology
 
 MIN_K_S = 30  # the interval study's floor: a smaller K makes too many trains late
 MAX_K_S = 3600
@@ -38,6 +39,11 @@ class Station(Message):
     name: str
     position_m: float
     turnback: Literal["siding", "platform"] | None = None
+    branch: Identifier | None = Field(default=None, description="Absent on the line itself.")
+    terminal_platforms: int | None = Field(
+        default=None, description="2 where trains turn at either of two platforms."
+    )
+    platform_m: float | None = None
     source_id: SourceId = None
     lat: float | None = Field(default=None, ge=-90, le=90)
     lon: float | None = Field(default=None, ge=-180, le=180)
@@ -49,12 +55,15 @@ class Block(Message):
     id: Identifier
     direction: Identifier
     kind: Literal["main", "loop", "siding", "single"] = Field(
-        description="Both directions share a single block: a turnback platform, or its throat."
+        description="Both directions share a single block. A depot's blocks are sidings."
     )
     from_m: float
     to_m: float
     code_kmh: float = Field(description="Its speed code when the line ahead is clear.")
     station: Identifier | None = Field(default=None, description="Unless its kind is main.")
+    branch: Identifier | None = None
+    depot: Identifier | None = None
+    platform_of: Identifier | None = Field(default=None, description="A station, if it is one's.")
 
 
 class Platform(Message):
@@ -111,6 +120,7 @@ class Pattern(Message):
     direction: Identifier
     service_class: Identifier = Field(description="Headways are compared within a class.")
     calls: list[Call] = Field(min_length=1, description="stop_sequence counts these from 1.")
+    stock: Identifier | None = Field(default=None, description="Absent: the line's usual train.")
 
     @model_validator(mode="after")
     def _time_runs_forwards(self) -> Self:
@@ -220,6 +230,7 @@ class Plan(Message):
     source_stops: list[list[SourceStop]] | None = Field(
         default=None, description="Each has an entry for each call of the trips that name it."
     )
+    topology: Topology | None = Field(default=None, description="Absent: one plain line.")
 
     @model_validator(mode="after")
     def _references_hold(self) -> Self:

@@ -7,6 +7,7 @@ from pydantic import Field
 from ats_protocol.events import Alarm, Fault, ScreenDoorState, SpeedConstraint
 from ats_protocol.message import ClockMilliseconds, Identifier, Message, Milliseconds
 from ats_protocol.plan import Trip
+from ats_protocol.topology import Lie
 
 
 class TrainState(Message):
@@ -27,6 +28,11 @@ class TrainState(Message):
     departures_ms: list[Milliseconds] = Field(description="From each stop of the trip so far.")
     shift_ms: Milliseconds = Field(description="Lateness from holds, which it will not make up.")
     blocks: list[Identifier] = Field(default=[], description="Under it, from tail to head.")
+    branch: Identifier | None = None
+    routes: list[Identifier] | None = Field(default=None, description="Those set for it.")
+    empty: bool | None = Field(
+        default=None, description="It is on its way to its trip's first stop, or to its depot."
+    )
 
 
 class Restraint(Message):
@@ -44,6 +50,11 @@ class Restriction(Message):
     blocks: list[Identifier] = Field(description="Those that it has taken so far.")
     code_kmh: float = Field(description="0 if they are closed.")
     ends_ms: Milliseconds | None = None
+    direction: Identifier | None = None
+    from_m: float | None = None
+    to_m: float | None = None
+    branch: Identifier | None = None
+    stations: list[Identifier] | None = Field(default=None, description="As in its event.")
 
 
 class Adjustment(Message):
@@ -82,5 +93,8 @@ class Snapshot(Message):
     faults: list[Fault] = []
     restraints: list[Restraint] = []
     restrictions: list[Restriction] = []
+    points: dict[str, Literal[Lie, "moving"]] = Field(
+        default={}, description="Those that do not lie normal."
+    )
     screen_doors: dict[str, ScreenDoorState] = Field(default={}, description="Those not closed.")
     dead_sections: list[DeadSection] = []

@@ -8,6 +8,7 @@ from bisect import bisect_right
 from dataclasses import dataclass, field
 
 from ats_protocol.commands import BlockSection, Lift, RestrictSpeed
+from ats_protocol.events import RestrictionChanged
 from ats_protocol.snapshot import Restriction
 from ats_simulator.control.refusal import Refusal, directions_of, known
 from ats_simulator.engine.event_log import RUN_ENDED, EventLog
@@ -28,6 +29,7 @@ class Work:
     awaited: bool  # its command has had no outcome yet
     taken: list[int] = field(default_factory=list)
     liftable: bool = True
+    where: tuple[str | None, float, float] | None = None
 
 
 class TrackWorks:
@@ -54,7 +56,24 @@ class TrackWorks:
             raise Refusal(f"{MAX_WORKS} restrictions are in force, or one with this id")
         self._log.reply(command.id, "accepted")
         lasts_ms = on_step(command.duration_ms) if command.duration_ms else NEVER_MS
-        self._add(command.id, Work(code, tracks, self._log.now_ms + lasts_ms, awaited=True))
+        work = Work(code, tracks, self._log.now_ms + lasts_ms, awaited=True)
+        low_m, high_m = sorted((command.from_m, command.to_m))
+        work.where = command.direction, low_m, high_m
+        self._announce(command.id, work, "begun")
+        self._add(command.id, work)
+
+    def _announce(self, name: str, work: Work, state: str) -> None:
+        if work.where:
+            self._log.emit(
+                RestrictionChanged,
+                id=name,
+                state=state,
+                direction=work.where[0],
+                from_m=work.where[1],
+                to_m=work.where[2],
+                code_kmh=round(self._railway.network.codes[work.code].limit_mps / KMH, 1),
+                ends_ms=work.ends_ms if work.ends_ms < NEVER_MS else None,
+            )
 
     def fail_track_circuit(self, name: str, block: int) -> None:
         self._add(name, Work(CLOSED, [[block]], NEVER_MS, awaited=False, liftable=False))
@@ -70,6 +89,7 @@ class TrackWorks:
         self, name: str, why: str = "it ended before trains let it all come into force"
     ) -> None:
         work = self._works.pop(name)
+        self._announce(name, work, "ended")
         if work.awaited:
             self._log.reply(name, "expired", why)
         for block in work.taken:
@@ -103,6 +123,7 @@ class TrackWorks:
                     self._signal(work.taken[-1])
             if work.awaited and not any(work.to_take):
                 self._log.reply(name, "applied")
+                self._announce(name, work, "whole")
                 work.awaited = False
         due_ms = (now_ms + RETRY_MS if any(w.to_take) else w.ends_ms for w in self._works.values())
         self.next_due_ms = min(due_ms, default=NEVER_MS)

@@ -43,9 +43,17 @@ ARRIVED, STARTED, TRIPPED, BREACHED, ROUTE_WANTED, BLOCKS_CHANGED, CODE_CHANGED 
 
 # Bits of Train.breaches
 SAFETY_RULES: tuple[SafetyRule, ...] = get_args(SafetyRule)
-SHARED_BLOCK, MOVED_WITH_DOORS_OPEN, OVERSPEED, PASSED_STOP_CODE, TOO_CLOSE = (
-    1 << n for n in range(len(SAFETY_RULES))
-)
+(
+    SHARED_BLOCK,
+    MOVED_WITH_DOORS_OPEN,
+    OVERSPEED,
+    PASSED_STOP_CODE,
+    TOO_CLOSE,
+    CONFLICTING_ROUTES,
+    OPPOSING_MOVE,
+    POINTS_MOVED,
+    POINTS_AGAINST,
+) = (1 << n for n in range(len(SAFETY_RULES)))
 
 
 class Stock:

@@ -1,8 +1,8 @@
 """The scenario file, table by table. docs/scenarios.md describes each field."""
 
-from typing import Annotated, Literal, Self, get_args
+from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
 from ats_protocol.events import DoorSide, FaultKind, RailwayFault
 from ats_protocol.plan import MAX_K_S, MIN_K_S
@@ -23,6 +23,9 @@ from ats_simulator.scenario.fields import (
 
 FORMAT_VERSION = 1
 MAX_STATIONS = 1000
+MAX_BRANCHES = 100
+MAX_ROADS = 200  # in a depot
+MAX_CURVE_POINTS = 32
 MAX_TRIPS = 20_000  # in a day
 MAX_STOPS = 500_000  # in a day
 MAX_DEMAND_ROWS = 200_000
@@ -35,6 +38,12 @@ DoorMode = Literal["auto", "manual_close", "manual"]
 Rate = Annotated[float, Field(ge=0.5, le=10)]
 Headway = Annotated[float, Field(ge=20, le=DAY_S)]
 Share = Annotated[float, Field(ge=0, le=1)]
+CurvePoint = Annotated[  # km/h and kN
+    list[Annotated[float, Field(ge=0, le=5000)]], Field(min_length=2, max_length=2)
+]
+Via = Annotated[  # stations or branches, in running order
+    list[Name], BeforeValidator(lambda given: given if isinstance(given, list) else [given])
+]
 
 
 class Station(TomlTable):
@@ -45,7 +54,8 @@ class Station(TomlTable):
     dwell_s: Seconds | None = None
     run_s: Seconds | None = None
     passing_loop: bool | Name = False  # a direction's name gives that direction alone a loop
-    turnback: Literal["siding", "platform"] | None = None
+    turnback: Literal["siding", "platform", "platforms"] | None = None
+    platform_m: float | None = Field(default=None, ge=5, le=2000)
     sidings: int = Field(default=2, ge=1, le=8)
     lat: float | None = Field(default=None, ge=-90, le=90)
     lon: float | None = Field(default=None, ge=-180, le=180)
@@ -79,18 +89,53 @@ class Tunnel(Stretch):
     drag_factor: float = Field(default=2.0, ge=1, le=10)
 
 
-class Line(TomlTable):
+class Crossover(TomlTable):
+    between: list[Name] = Field(min_length=2, max_length=2)
+    kind: Literal["scissors", "facing", "trailing"] = "scissors"
+
+
+class SingleTrack(TomlTable):
+    from_station: Name
+    to_station: Name
+
+
+class Chain(TomlTable):
+    """What the line and a branch both have."""
+
     id: Name
     name: Text = ""
-    directions: list[Name] = Field(default=["down", "up"], min_length=2, max_length=2)
-    speed_limit_kmh: Speed = 80
-    turnout_limit_kmh: Speed = 45
     circumference_m: Chainage | None = None
-    stations: list[Station] = Field(min_length=2, max_length=MAX_STATIONS)
     speed_limits: list[SpeedLimit] = []
     gradients: list[Gradient] = []
     curves: list[Curve] = []
     tunnels: list[Tunnel] = []
+    crossovers: list[Crossover] = Field(default=[], max_length=MAX_STATIONS)
+    single_track: list[SingleTrack] = Field(default=[], max_length=MAX_STATIONS)
+
+
+class Line(Chain):
+    directions: list[Name] = Field(default=["down", "up"], min_length=2, max_length=2)
+    speed_limit_kmh: Speed = 80
+    turnout_limit_kmh: Speed = 45
+    stations: list[Station] = Field(min_length=2, max_length=MAX_STATIONS)
+
+
+class Branch(Chain):
+    """Its positions are measured from the station that it leaves."""
+
+    leaves: Name | None = None
+    side: Literal["after", "before"] = "after"
+    junction: Literal["flat", "flying"] = "flat"
+    joins: Name | None = None
+    length_m: Chainage | None = None
+    speed_limit_kmh: Speed | None = None  # the line's, unless given
+    stations: list[Station] = Field(default=[], max_length=MAX_STATIONS)
+
+
+class Depot(TomlTable):
+    id: Name
+    station: Name
+    roads: int = Field(ge=1, le=MAX_ROADS)
 
 
 class RollingStock(TomlTable):
@@ -100,6 +145,9 @@ class RollingStock(TomlTable):
     top_speed_kmh: Speed = 80
     traction_kn: float = Field(default=180, ge=1, le=5000)
     traction_kw: float = Field(default=1800, ge=10, le=50_000)
+    traction_curve: list[CurvePoint] | None = Field(
+        default=None, min_length=2, max_length=MAX_CURVE_POINTS
+    )
     regeneration_kn: float = Field(default=170, ge=0, le=5000)
     regeneration_kw: float = Field(default=2400, ge=0, le=50_000)
     acceleration_kmh_per_s: Rate = 3.0
@@ -136,6 +184,8 @@ class Signalling(TomlTable):
     margin_m: float = Field(default=50, ge=20, le=5000)
     planning_headway_s: Seconds = 75
     overtake_wait_s: Seconds = 120
+    junction_wait_s: Seconds = 90
+    points_s: float | None = Field(default=None, ge=0, le=60)
     block_length_m: float = Field(default=200, ge=50, le=10_000)
     block_boundaries_m: list[Chainage] | None = None
     min_separation_s: Seconds = 30
@@ -184,6 +234,8 @@ class Service(TomlTable):
     from_station: Name | None = None
     to_station: Name | None = None
     stops: list[Name] | None = None
+    via: Via = []
+    stock: Name | None = None
     first_departure: TimeOfDay
     last_departure: TimeOfDay | None = None
     trips: int | None = Field(default=None, ge=1, le=MAX_TRIPS)
@@ -222,6 +274,8 @@ class TimedTrip(TomlTable):
     train: Name | None = None
     service_class: Name = "local"
     direction: Name | None = None  # needed only on a circle
+    via: Via = []
+    stock: Name | None = None
     stops: list[TimedStop] = Field(min_length=2, max_length=MAX_STATIONS + 1)
     route: Name | None = None
     source_id: SourceId | None = None
@@ -300,7 +354,10 @@ class Scenario(TomlTable):
     timezone: Timezone | None = None
     public_routes: list[PublicRoute] = Field(default=[], max_length=MAX_STATIONS)
     line: Line
+    branches: list[Branch] = Field(default=[], max_length=MAX_BRANCHES)
+    depots: list[Depot] = Field(default=[], max_length=MAX_BRANCHES)
     train: RollingStock = Field(default_factory=RollingStock)
+    stock: dict[Name, RollingStock] = Field(default={}, max_length=50)
     signalling: Signalling = Field(default_factory=Signalling)
     doors: Doors = Field(default_factory=Doors)
     dwell: Dwell = Field(default_factory=Dwell)
@@ -314,3 +371,34 @@ class Scenario(TomlTable):
     random_delays: RandomDelays = Field(default_factory=RandomDelays)
     random_faults: RandomFaults = Field(default_factory=RandomFaults)
     script: list[ScriptEntry] = Field(default=[], max_length=10_000)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _stock_starts_from_the_train(cls, given: Any) -> Any:
+        """A key that a kind of stock leaves out is as in [train]."""
+        if not isinstance(given, dict):
+            return given
+        train, stock = given.get("train"), given.get("stock")
+        if not (isinstance(train, dict) and isinstance(stock, dict)):
+            return given
+        return given | {"stock": {name: _over(train, own) for name, own in stock.items()}}
+
+    @property
+    def chains(self) -> list[Line | Branch]:
+        return [self.line, *self.branches]
+
+    @property
+    def stations(self) -> list[Station]:
+        """Those of the line, then those of each branch."""
+        return [station for chain in self.chains for station in chain.stations]
+
+    @property
+    def stocks(self) -> list[RollingStock]:
+        return [self.train, *self.stock.values()]
+
+
+def _over(train: dict[str, Any], own: object) -> object:
+    if not isinstance(own, dict):
+        return own
+    has_own_motors = "traction_kn" in own or "traction_kw" in own
+    return {k: v for k, v in train.items() if k != "traction_curve" or not has_own_motors} | own
