@@ -13,12 +13,12 @@ POLICIES = ("interval", "predictive", "balance", "feedback", "timetable")
 
 
 def random_kills():
-    chance, kills, differing = random.Random(0), Counter(), 0
+    rng, kills, differing = random.Random(0), Counter(), 0
     for seed, policy in enumerate(cycle(POLICIES)):
         if kills.total() >= KILLS:
             break
         with tempfile.TemporaryDirectory() as name:
-            victims, same = _run_with_kills(Path(name), seed, policy, chance)
+            victims, same = _run_with_kills(Path(name), seed, policy, rng)
         kills.update(victims)
         differing += not same
         print(
@@ -28,7 +28,7 @@ def random_kills():
     assert not differing
 
 
-def _run_with_kills(folder, seed, policy, chance):
+def _run_with_kills(folder, seed, policy, rng):
     case = (
         "line9-case1",
         "--seed",
@@ -55,12 +55,12 @@ def _run_with_kills(folder, seed, policy, chance):
 
     running, victims = {name: start(name) for name in commands}, []
     try:
-        for share in sorted(chance.uniform(0.05, 0.9) for _ in range(KILLS_A_RUN)):
+        for share in sorted(rng.uniform(0.05, 0.9) for _ in range(KILLS_A_RUN)):
             goal = max(share * length, journal.stat().st_size + 1 if journal.exists() else 0)
             wait_until(
                 lambda at=goal: journal.exists() and journal.stat().st_size >= at, "progress"
             )
-            victims.append(victim := chance.choice(["broker", *commands]))
+            victims.append(victim := rng.choice(["broker", *commands]))
             if victim == "broker":
                 broker.kill()
                 broker.start()

@@ -16,8 +16,8 @@ from ats_protocol.client import Link
 from ats_protocol.events import Departure
 from ats_protocol.presence import LINE
 from ats_protocol.topics import Topics
-from ats_services.children import child
 from ats_services.journals.entries import LoggedCommand
+from ats_services.line.children import child
 from ats_services.line.run import LineRun
 from ats_services.line.service import ClockSettings, LineService, subscriptions
 from ats_services.stopping import Stop

@@ -8,7 +8,7 @@ import pytest
 from ats_services.cli.durations import duration_s
 from ats_services.journals.reader import Journal
 from ats_services.journals.recorded import verify_journal
-from ats_services.journals.resimulation import resimulate
+from ats_services.line.resimulation import resimulate
 from tests.support.processes import ats, require
 
 

@@ -12,7 +12,8 @@ from ats_protocol.plan import Regulation
 from ats_protocol.saved_state import UnusableState
 from ats_services.errors import BadInput
 from ats_services.journals.entries import LoggedCommand
-from ats_services.line.checkpoint import CHECKPOINT, CatchUp, Checkpoint, codec_for
+from ats_services.line.catch_up import CatchUp
+from ats_services.line.checkpoint import CHECKPOINT, Checkpoint, codec_for
 from ats_services.line.run import LineRun
 from ats_services.regulation.policies import POLICIES
 from tests.support.bench import Bench
@@ -24,11 +25,11 @@ from tests.support.lines import hold, model_of
 @settings(max_examples=12)
 @given(busy_railways(), st.integers(0, 999))
 def test_all_later_events_are_identical_whatever_was_going_on(tables, seed):
-    chance = random.Random(seed)
+    rng = random.Random(seed)
     extras = {"passengers": PEOPLE} if seed % 2 else {"running": {"energy_saving": seed % 6 == 0}}
     chaos = {"random_faults": {"per_hour": 20}, "random_delays": {"per_1000_stops": 50}}
     model = workable(**tables, **extras, **chaos)
-    regulation = Regulation(policy=chance.choice(list(POLICIES)))
+    regulation = Regulation(policy=rng.choice(list(POLICIES)))
     untouched, broken = Bench(model, regulation), Bench(model, regulation)
     for _ in range(25):
         state, memory = json.dumps(codec_for(model).save(broken)), broken.regulator.memory()
@@ -38,8 +39,8 @@ def test_all_later_events_are_identical_whatever_was_going_on(tables, seed):
         trains = [
             t.train for t in untouched.run.simulation.snapshot().trains
         ] or model.timetable.trains
-        kind, fields = any_command(chance, model, trains)
-        order, duration_ms = command(kind, **fields), chance.choice([100, 20_000, 120_000])
+        kind, fields = any_command(rng, model, trains)
+        order, duration_ms = command(kind, **fields), rng.choice([100, 20_000, 120_000])
         assert broken.run.obey(order, "command") == untouched.run.obey(order, "command")
         assert broken.run_for(duration_ms) == untouched.run_for(duration_ms)
     assert broken.record.figures() == untouched.record.figures()

@@ -6,14 +6,14 @@ from pathlib import Path
 import pytest
 
 from ats_protocol.plan import Regulation
-from ats_services.analysis.output_folder import OutputFolder
-from ats_services.analysis.results import Results
 from ats_services.errors import BadInput
 from ats_services.journals import reader
 from ats_services.journals.parts import earlier_parts, part_path
 from ats_services.journals.reader import Journal
 from ats_services.line.direct import run_direct
+from ats_services.line.output_folder import OutputFolder
 from ats_services.line.run import LineRun
+from ats_services.line.twin import results_from_journal
 from tests.support.journals import in_parts, record, rows_of
 from tests.support.lines import bundled, model_of
 
@@ -67,7 +67,7 @@ def rows(tmp_path_factory):
 def test_a_rotated_journal_reads_as_one(tmp_path):
     results = rotated(tmp_path, 0.5)
     assert {part.suffix for part in earlier_parts(tmp_path / "events.jsonl").values()} == {".gz"}
-    assert Results.from_journal(tmp_path / "events.jsonl").summary() == results.summary()
+    assert results_from_journal(tmp_path / "events.jsonl").summary() == results.summary()
 
 
 @pytest.mark.usefixtures("either_extreme")
@@ -86,7 +86,7 @@ def test_a_journal_keeps_under_its_cap_by_losing_its_oldest_parts(tmp_path, monk
     assert max(sizes) <= cap_mb * 2**20
     assert (journal.has_start, kept) == (False, list(range(kept[0], EVENTS + 1)))
     with pytest.raises(BadInput, match="size cap"):
-        Results.from_journal(tmp_path / "events.jsonl")
+        results_from_journal(tmp_path / "events.jsonl")
 
 
 @pytest.mark.usefixtures("either_extreme")

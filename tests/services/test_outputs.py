@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 
 from ats_protocol.plan import Regulation
-from ats_services.analysis.output_folder import OutputFolder, write_conclusions
-from ats_services.analysis.results import Results
+from ats_services.analysis.conclusions import write_conclusions
 from ats_services.errors import BadInput
 from ats_services.line.direct import run_direct
+from ats_services.line.output_folder import OutputFolder
 from ats_services.line.run import LineRun
+from ats_services.line.twin import results_from_journal
 from tests.support.lines import bundled, delayed, hold, model_of, regulated
 
 HOSTILE = "</title><script>alert(1)</script> $\\frac{$ {{ 7*7 }}"
@@ -74,7 +75,7 @@ def test_the_journal_has_a_header_then_everything_in_time_order(case1):
 
 def test_the_journal_alone_gives_the_same_summary(case1):
     summary = json.loads((case1 / "summary.json").read_text())
-    assert Results.from_journal(case1 / "events.jsonl").summary() == summary
+    assert results_from_journal(case1 / "events.jsonl").summary() == summary
 
 
 def test_a_journal_torn_by_a_kill_is_compared_with_an_unregulated_run_of_the_same_length(
@@ -82,7 +83,7 @@ def test_a_journal_torn_by_a_kill_is_compared_with_an_unregulated_run_of_the_sam
 ):
     whole = (case1 / "events.jsonl").read_bytes()
     (tmp_path / "torn").write_bytes(whole[: whole.index(b'"seq":1201,')])
-    summary = Results.from_journal(tmp_path / "torn").summary()
+    summary = results_from_journal(tmp_path / "torn").summary()
     assert summary["outcome"] == "interrupted"
     assert 280 < summary["stops"] <= summary["unregulated"]["stops"] < 320
 
@@ -100,7 +101,7 @@ def test_a_journal_torn_by_a_kill_is_compared_with_an_unregulated_run_of_the_sam
 def test_a_damaged_journal_is_refused_with_the_cause(case1, tmp_path, old, new, problem):
     (tmp_path / "bad").write_bytes((case1 / "events.jsonl").read_bytes().replace(old, new, 1))
     with pytest.raises(BadInput, match=problem):
-        Results.from_journal(tmp_path / "bad")
+        results_from_journal(tmp_path / "bad")
 
 
 class Page(HTMLParser):

@@ -4,7 +4,7 @@ import pytest
 
 from ats_services.errors import BadInput
 from ats_services.journals.reader import Journal
-from ats_services.journals.resimulation import resimulate
+from ats_services.line.resimulation import resimulate
 from tests.support.journals import (
     EVENTFUL,
     SIX_MS,

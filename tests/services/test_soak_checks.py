@@ -7,11 +7,11 @@ import psutil
 import pytest
 
 from ats_protocol.plan import Regulation
-from ats_services.analysis.output_folder import OutputFolder
 from ats_services.line.direct import run_direct
+from ats_services.line.output_folder import OutputFolder
 from ats_services.line.run import LineRun
 from ats_services.soak.audit import Audit
-from ats_services.soak.crew import Member
+from ats_services.soak.processes import Supervised
 from ats_services.soak.trends import MAX_POINTS, Trend, Trends
 from ats_services.soak.verdict import SoakVerdict
 from tests.support.journals import in_parts
@@ -128,12 +128,12 @@ def test_a_trend_takes_bounded_room_and_keeps_its_peak():
 
 
 async def test_a_process_that_was_made_to_wait_goes_on_and_stops_when_asked(tmp_path):
-    member = Member("line", [sys.executable, "-c", "input()", str(tmp_path)], tmp_path)
-    await member.start()
+    process = Supervised("line", [sys.executable, "-c", "input()", str(tmp_path)], tmp_path)
+    await process.start()
     (process,) = (each for each in psutil.Process().children() if str(tmp_path) in each.cmdline())
     try:
-        with member.suspended():
+        with process.suspended():
             wait_until(lambda: process.status() == psutil.STATUS_STOPPED, "it to wait")
         wait_until(lambda: process.status() != psutil.STATUS_STOPPED, "it to go on")
     finally:
-        assert await member.stop()
+        assert await process.stop()

@@ -21,12 +21,12 @@ from ats_protocol.lockstep import Step
 from ats_protocol.message import LARGEST_EXACT_INTEGER, MalformedMessage, decode
 from ats_protocol.plan import Plan, Regulation
 from ats_protocol.snapshot import Snapshot
-from ats_services.analysis.output_folder import OutputFolder
-from ats_services.analysis.results import Results
 from ats_services.errors import BadInput
 from ats_services.journals.parts import JOURNAL
 from ats_services.line.direct import run_direct
+from ats_services.line.output_folder import OutputFolder
 from ats_services.line.run import LineRun
+from ats_services.line.twin import results_from_journal
 from ats_services.logs import configure_logs
 from ats_services.regulation.policies import POLICIES
 from ats_services.regulation.regulator import Regulator
@@ -221,7 +221,7 @@ def journals(dice, folder, fed):
         fed.append(lines[n])
     (folder / JOURNAL).write_bytes(b"\n".join(lines) + b"\n")
     with contextlib.suppress(BadInput, ScenarioError):
-        json.dumps(Results.from_journal(folder / JOURNAL).summary(), allow_nan=False)
+        json.dumps(results_from_journal(folder / JOURNAL).summary(), allow_nan=False)
 
 
 READERS = {each.__name__: each for each in (commands, regulator_messages, scenarios, journals)}

@@ -10,26 +10,26 @@ import zlib
 from collections import Counter
 
 from ats_services.batch.definition import Case
-from ats_services.batch.workers import Crew
+from ats_services.batch.workers import WorkerPool
 
 IDLE_S = 30.0  # after which a batch's processes end, in case its client was killed
 
 _lock = threading.Lock()
-_crews: dict[str, Crew] = {}
+_pools: dict[str, WorkerPool] = {}
 _running: Counter[str] = Counter()
 _timers: dict[str, threading.Timer] = {}
 
 
 def run_case(token: str, packed_setup: bytes, case_json: str) -> str:
     with _lock:
-        if token not in _crews:
-            _crews[token] = Crew(zlib.decompress(packed_setup))
+        if token not in _pools:
+            _pools[token] = WorkerPool(zlib.decompress(packed_setup))
         if token in _timers:
             _timers.pop(token).cancel()
-        crew = _crews[token]
+        pool = _pools[token]
         _running[token] += 1
     try:
-        return crew.run(Case.model_validate_json(case_json)).model_dump_json()
+        return pool.run(Case.model_validate_json(case_json)).model_dump_json()
     finally:
         with _lock:
             _running[token] -= 1
@@ -41,7 +41,7 @@ def run_case(token: str, packed_setup: bytes, case_json: str) -> str:
 def release(token: str) -> None:
     """End a batch's processes. Its tasks that are still queued here then start no more."""
     with _lock:
-        _crews.setdefault(token, Crew(b"")).dismiss()
+        _pools.setdefault(token, WorkerPool(b"")).shut_down()
         _forget_later(token)
 
 
@@ -57,4 +57,4 @@ def _forget(token: str) -> None:
     with _lock:
         if _timers.get(token) is threading.current_thread() and not _running[token]:
             del _timers[token]
-            _crews.pop(token).dismiss()
+            _pools.pop(token).shut_down()

@@ -6,7 +6,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from itertools import islice
 
 from ats_services.batch.definition import Case, Outcome, Setup
-from ats_services.batch.workers import Crew
+from ats_services.batch.workers import WorkerPool
 from ats_services.stopping import POLL_S, Stop
 
 MAX_WORKERS = 1024
@@ -22,16 +22,16 @@ def run_locally(
     workers: int, setup: Setup, cases: Sequence[Case], stop: Stop
 ) -> Generator[Outcome, None, None]:
     """Outcomes come as the runs end. Closing the generator ends the workers."""
-    crew, waiting = Crew(setup.model_dump_json().encode()), iter(cases)
+    pool, waiting = WorkerPool(setup.model_dump_json().encode()), iter(cases)
     running: set[Future[Outcome]] = set()
     with ThreadPoolExecutor(workers) as threads:
         try:
             while not stop.requested:
                 for case in islice(waiting, workers - len(running)):
-                    running.add(threads.submit(crew.run, case))
+                    running.add(threads.submit(pool.run, case))
                 if not running:
                     return
                 ended, running = wait(running, POLL_S, FIRST_COMPLETED)
                 yield from (each.result() for each in ended)
         finally:
-            crew.dismiss()
+            pool.shut_down()

@@ -59,7 +59,7 @@ class Worker:
                 pipe.close()
 
 
-class Crew:
+class WorkerPool:
     """The workers of one batch: one for each thread that calls ``run``, kept from run to run."""
 
     def __init__(self, setup_json: bytes) -> None:
@@ -67,11 +67,11 @@ class Crew:
         self._lock = threading.Lock()
         self._idle: list[Worker] = []
         self._busy: set[Worker] = set()
-        self._dismissed = False
+        self._is_shut_down = False
 
     def run(self, case: Case) -> Outcome:
         with self._lock:
-            if self._dismissed:
+            if self._is_shut_down:
                 return Outcome(number=case.number, error="the batch was stopped")
             while self._idle and not self._idle[-1].alive:
                 self._idle.pop().close()
@@ -82,15 +82,15 @@ class Crew:
         finally:
             with self._lock:
                 self._busy.remove(worker)
-                if self._dismissed:
+                if self._is_shut_down:
                     worker.close()
                 else:
                     self._idle.append(worker)
 
-    def dismiss(self) -> None:
+    def shut_down(self) -> None:
         """End every worker now. Runs under way return as failed."""
         with self._lock:
-            self._dismissed = True
+            self._is_shut_down = True
             for worker in self._busy:
                 worker.kill()
             while self._idle:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import structlog
 
-from ats_services.analysis.output_folder import REPORT
+from ats_services.analysis.conclusions import REPORT
 from ats_services.analysis.results import Results
 from ats_services.line.run import LineRun
 from ats_simulator.scenario.fields import clock_time

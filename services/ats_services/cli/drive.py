@@ -60,7 +60,7 @@ def drive(
 ) -> None:
     """Find the fastest run between two stops, or the one of least energy."""
     from ats_services.cli import drive_inputs
-    from ats_services.cli.drive_conduct import conduct
+    from ats_services.cli.drive_search import search
     from ats_services.logs import configure_logs
 
     configure_logs(log_level)
@@ -71,7 +71,7 @@ def drive(
     course = drive_inputs.course(scenario, track=track, train=train)
     origin, destination = drive_inputs.stops(course, origin, destination)
     jerk_mps3 = drive_inputs.jerk_mps3(jerk, request, course)
-    conduct(
+    search(
         course,
         request,
         origin=origin,

@@ -133,7 +133,7 @@ def verify(
 def _resimulate(journal: "Journal", *, as_json: bool) -> None:
     from importlib.metadata import version
 
-    from ats_services.journals.resimulation import resimulate
+    from ats_services.line.resimulation import resimulate
     from ats_services.verdicts.check import printable
 
     if journal.header.log:

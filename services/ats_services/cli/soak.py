@@ -75,11 +75,11 @@ def soak(
     import asyncio
 
     from ats_protocol.plan import Regulation
-    from ats_services.analysis.output_folder import REPORT
+    from ats_services.analysis.conclusions import REPORT
     from ats_services.cli.line_inputs import build_line
     from ats_services.cli.out_folder import claim_folder
-    from ats_services.soak.crew import find_mosquitto
     from ats_services.soak.outputs import write_outputs
+    from ats_services.soak.processes import find_mosquitto
     from ats_services.soak.setup import Setup
     from ats_services.soak.trial import Trial
     from ats_services.stopping import stop_on_signals

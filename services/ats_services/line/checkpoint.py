@@ -8,21 +8,18 @@ import gzip
 import json
 import os
 import zlib
-from collections import deque
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from pydantic import ValidationError
 
-from ats_protocol.events import Event
 from ats_protocol.saved_state import StateCodec, UnusableState
 from ats_services.analysis import moments, record, stations, stops
 from ats_services.errors import BadInput, other_format
-from ats_services.journals.entries import Entry, LoggedCommand
-from ats_services.line.run import LineRun
+from ats_services.journals.entries import LoggedCommand
+from ats_services.line.catch_up import Redo
 from ats_simulator.operations.line_model import LineModel
 from ats_simulator.saving import SAVED_CLASSES, fixed_parts
 from ats_simulator.scenario.model import Scenario
@@ -30,60 +27,6 @@ from ats_simulator.scenario.model import Scenario
 FORMAT_VERSION = 1
 CHECKPOINT = "checkpoint.json.gz"
 MAX_BYTES = 2**30
-OUTSIDE = ("command", "line")  # sources other than lockstep participants, who will say theirs again
-
-
-class Redo(NamedTuple):
-    logged: LoggedCommand
-    after_seq: int
-
-
-class CatchUp:
-    """What a resumed run must do again before it takes anything new."""
-
-    SAVED = ("commands", "until_ms")
-
-    def __init__(self) -> None:
-        self.commands: deque[Redo] = deque()
-        self.until_ms: int | None = None
-
-    @property
-    def active(self) -> bool:
-        return self.until_ms is not None
-
-    @property
-    def limit_ms(self) -> int | None:
-        """How far the clock may go before the next look, if it is catching up."""
-        return self.commands[0].logged.time_ms if self.commands else self.until_ms
-
-    def due(self, run: LineRun, *, settled: bool) -> Iterator[LoggedCommand]:
-        """Each command that came at this point before. ``settled``: nothing more is due now."""
-        while self.commands:
-            logged, after_seq = self.commands[0]
-            in_place = run.simulation.seq >= after_seq and (run.settled or not logged.settled)
-            if logged.time_ms > run.now_ms or not (settled or in_place):
-                return
-            self.commands.popleft()
-            yield logged
-            settled = False
-
-    def finish(self) -> None:
-        self.commands.clear()
-        self.until_ms = None
-
-    def learn(self, tail: list[Entry], seq: int) -> None:
-        """A checkpoint taken while catching up has commands that the journal has repeated since."""
-        known = {redo.logged.command.id for redo in self.commands}
-        for entry in tail:
-            self.until_ms = max(entry.time_ms, self.until_ms or entry.time_ms)
-            if isinstance(entry, Event):
-                seq = entry.seq
-            elif (
-                isinstance(entry, LoggedCommand)
-                and entry.source in OUTSIDE
-                and entry.command.id not in known
-            ):
-                self.commands.append(Redo(entry, seq))
 
 
 @dataclass(frozen=True)

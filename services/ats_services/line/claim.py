@@ -1,4 +1,4 @@
-"""Before a line starts: is another with its id on the broker?"""
+"""Is another line with this id on the broker?"""
 
 import time
 
@@ -18,6 +18,13 @@ def already_running(topics: Topics) -> RunFailed:
         f"another service is running line {topics.line} on this broker; stop it, or give this one "
         "another line.id or --prefix"
     )
+
+
+def started_earlier(other: Status, own: Status) -> bool:
+    """Of two lines that start together and hear each other, the later gives way."""
+    if other.state != "online" or not other.started_ms:
+        return False
+    return (other.started_ms, other.boot_id) < (own.started_ms, own.boot_id)
 
 
 async def refuse_if_taken(broker: BrokerAddress, topics: Topics, connect_timeout_s: float) -> None:

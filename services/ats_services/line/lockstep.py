@@ -51,6 +51,10 @@ class Participants:
     def begun(self) -> bool:
         return bool(self._steps)
 
+    @property
+    def any_present(self) -> bool:
+        return len(self._gone) < len(self.names)
+
     def hear_ack(self, name: str, received: Received) -> None:
         ack = decode(Ack, received.payload)
         if received.retained or ack.run_id != self._run_id:

@@ -16,7 +16,7 @@ Packet = tuple[str, bytes]  # a topic and a payload
 
 class WireFaults:
     def __init__(self, seed: int | str) -> None:
-        self._seed, self._chance = seed, random.Random(seed)
+        self._seed, self._rng = seed, random.Random(seed)
         self._active: dict[str, Fault] = {}
         self._delayed: Agenda[Packet] = Agenda()
         self._delayed_count = 0
@@ -43,7 +43,7 @@ class WireFaults:
             return [packet]
         packets = [packet]
         for fault in self._active.values():
-            if packets and self._chance.random() < (fault.share or 0):
+            if packets and self._rng.random() < (fault.share or 0):
                 packets = self._strike(fault, packets, message.time_ms)
         if self._passed and packets:
             packets, self._passed = [*packets, self._passed[0]], None
@@ -67,7 +67,7 @@ class WireFaults:
             case "message_repeat":
                 return [*packets, (topic, payload)]
             case "message_garble":
-                length = self._chance.randint(1, max(len(payload) - 1, 1))
+                length = self._rng.randint(1, max(len(payload) - 1, 1))
                 return [(topic, payload[:length]), *rest]
             case "message_reorder" if self._passed is None:
                 self._passed = (topic, payload), now_ms + REORDER_WAIT_MS

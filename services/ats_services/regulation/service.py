@@ -26,11 +26,11 @@ from ats_services.logs import BadMessages, log_decisions
 from ats_services.monitoring import Vitals
 from ats_services.regulation.regulator import Regulator
 from ats_services.regulation.settings import Overrides, policy_class
+from ats_services.resending import Resender
 from ats_services.stopping import POLL_S, Stop
 
 ASK_AGAIN_S = 1.0
 STEPS_PER_MEMORY = 400  # fewer than the line keeps
-MAX_UNANSWERED = 1000
 
 log = structlog.get_logger("regulator")
 
@@ -63,7 +63,7 @@ class RegulationService:
         self._step_in_hand: Step | None = None  # waits for a snapshot
         self._wanted: type[RequestPlan | RequestSnapshot] | None = None
         self._ask_at_s = 0.0
-        self._unanswered: dict[str, tuple[KnownCommand, float]] = {}  # each with when it was sent
+        self._unanswered = Resender(link)
 
     async def serve(self, stop: Stop) -> None:
         log.info("waiting for the line", line=self._link.topics.line, broker=str(self._link.broker))
@@ -74,6 +74,7 @@ class RegulationService:
                 except MalformedMessage as error:
                     self._bad_messages.note(received.channel, str(error))
             self._vitals.beat()
+            self._unanswered.resend_due()
             if self._link.connected and not self._link.backlog:
                 self._ask_again()
 
@@ -86,21 +87,11 @@ class RegulationService:
         }
 
     def _ask_again(self) -> None:
-        """A broker takes a command even while the line is away, so only a reply is proof."""
         now_s, link = time.monotonic(), self._link
         if self._wanted and now_s >= self._ask_at_s:
             self._ask_at_s = now_s + ASK_AGAIN_S
             request = self._wanted(id=f"{link.participant[:32]}-{uuid.uuid4().hex[:12]}")
             link.publish(link.topics.command, request)
-        for command, sent_s in list(self._unanswered.values()):
-            if now_s - sent_s >= ASK_AGAIN_S:
-                self._send(command)
-
-    def _send(self, command: KnownCommand) -> None:
-        self._unanswered[command.id] = command, time.monotonic()
-        if len(self._unanswered) > MAX_UNANSWERED:
-            del self._unanswered[next(iter(self._unanswered))]
-        self._link.publish(self._link.topics.command, command)
 
     async def _handle(self, received: Received) -> None:
         if not received.payload:  # someone has cleared a retained message
@@ -234,7 +225,7 @@ class RegulationService:
             self._want_snapshot()
             return
         for command in self._consult(regulator, event.time_ms, [event]):
-            self._send(command)
+            self._unanswered.send(command)
         self._seq = event.seq
 
     def _consult(
@@ -259,7 +250,7 @@ class RegulationService:
         wake_ms = regulator.wake_ms
         if line.run_id == regulator.plan.run_id and wake_ms and wake_ms <= line.clock.time_ms:
             for command in self._consult(regulator, line.clock.time_ms):
-                self._send(command)
+                self._unanswered.send(command)
 
     def _want_snapshot(self) -> None:
         if self._wanted is None:
@@ -281,5 +272,5 @@ class RegulationService:
             self._answer(regulator, step)
 
     def _on_reply(self, reply: Reply) -> None:
-        if self._unanswered.pop(reply.id, None) and reply.status == "rejected":
+        if self._unanswered.answered(reply.id) is not None and reply.status == "rejected":
             log.warning("a command was rejected", id=reply.id, reason=reply.reason)

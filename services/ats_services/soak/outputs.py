@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 from ats_protocol.plan import DAY_MS
-from ats_services.analysis.output_folder import REPORT
+from ats_services.analysis.conclusions import REPORT
 from ats_services.soak.setup import JUNIT, SUMMARY
 from ats_services.soak.trial import Trial
 from ats_services.verdicts.check import printable
@@ -44,7 +44,7 @@ def _figures(trial: Trial) -> dict[str, Any]:
         "faults": audit.faults,
         "commands": verdict.commands.examined,
         "replies": dict(audit.replies),
-        "kills": {name: member.kills for name, member in trial.members.items()},
+        "kills": {name: process.kills for name, process in trial.processes.items()},
         "reply_ms": trial.reply_times.figures(),
         "memory_mb": _levels(trial, "memory_mb"),
         "open_files": _levels(trial, "open_files"),

@@ -6,12 +6,13 @@ from collections.abc import Callable
 from itertools import count
 
 from ats_protocol.client import Link, Received
-from ats_protocol.commands import Command, RaiseAlarm, Reply
+from ats_protocol.commands import RaiseAlarm, Reply
 from ats_protocol.commands.operator import AcknowledgeAlarm
 from ats_protocol.events import Alarm
 from ats_protocol.message import MalformedMessage, decode
 from ats_protocol.presence import LINE, Status
 from ats_protocol.topics import Topics
+from ats_services.resending import Resender
 
 NAME, ALARM_KIND = "soak", "soak_probe"
 EVERY_S = 1.0
@@ -28,34 +29,32 @@ class Probe:
         self.line: Status | None = None
         self._link, self._on_answer = link, on_answer
         self._ids = (f"soak-{link.status.boot_id}-{n}" for n in count(1))
-        self._asked: Command | None = None
-        self._first_sent_s = self._sent_s = 0.0
+        self._unanswered = Resender(link)
+        self._sent_s = 0.0
         self._own_alarms: set[int] = set()
         self._seq = 0
 
     @property
     def unanswered_s(self) -> float:
-        return time.monotonic() - self._first_sent_s if self._asked else 0.0
+        return self._unanswered.longest_wait_s
 
     async def serve(self) -> None:
         while True:
             if received := await self._link.receive(EVERY_S / 10):
                 with contextlib.suppress(MalformedMessage):
                     self._hear(received)
+            self._unanswered.resend_due()
             running = self.line and self.line.clock and self.line.clock.state == "running"
-            if running and self._link.connected and time.monotonic() - self._sent_s >= EVERY_S:
+            if running and not self._unanswered and time.monotonic() - self._sent_s >= EVERY_S:
                 self._send()
 
     def _send(self) -> None:
-        self._sent_s = time.monotonic()
-        if self._asked is None:
-            self._first_sent_s, command_id = self._sent_s, next(self._ids)
-            self._asked = (
-                AcknowledgeAlarm(id=command_id, alarm=self._own_alarms.pop())
-                if self._own_alarms
-                else RaiseAlarm(id=command_id, kind=ALARM_KIND, text="a test by ats soak")
-            )
-        self._link.publish(self._link.topics.command, self._asked)
+        self._sent_s, command_id = time.monotonic(), next(self._ids)
+        self._unanswered.send(
+            AcknowledgeAlarm(id=command_id, alarm=self._own_alarms.pop())
+            if self._own_alarms
+            else RaiseAlarm(id=command_id, kind=ALARM_KIND, text="a test by ats soak")
+        )
 
     def _hear(self, received: Received) -> None:
         if received.channel == "status":
@@ -65,6 +64,7 @@ class Probe:
             if alarm.kind == ALARM_KIND and alarm.seq > self._seq:  # a resumed line repeats some
                 self._seq = alarm.seq
                 self._own_alarms.add(alarm.seq)
-        elif self._asked and decode(Reply, received.payload).id == self._asked.id:
-            self._on_answer(self._asked.id, self.unanswered_s)
-            self._asked = None
+        else:
+            command_id = decode(Reply, received.payload).id
+            if (waited_s := self._unanswered.answered(command_id)) is not None:
+                self._on_answer(command_id, waited_s)

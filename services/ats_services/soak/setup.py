@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ats_protocol.broker_address import BrokerAddress
 from ats_protocol.topics import Topics
-from ats_services.analysis.output_folder import REPORT
+from ats_services.analysis.conclusions import REPORT
 from ats_services.errors import unwritable
 from ats_services.journals.entries import ClockName
 from ats_services.journals.parts import JOURNAL

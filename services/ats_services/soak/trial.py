@@ -17,7 +17,7 @@ from ats_services.line.claim import refuse_if_taken
 from ats_services.line.timing import Spread
 from ats_services.soak import probe
 from ats_services.soak.audit import Audit
-from ats_services.soak.crew import Member, ats_command, own_broker
+from ats_services.soak.processes import Supervised, ats_command, own_broker
 from ats_services.soak.setup import Setup
 from ats_services.soak.trends import Trends
 from ats_services.soak.verdict import SoakVerdict
@@ -47,7 +47,7 @@ class Trial:
         self.verdict = SoakVerdict(Path(setup.scenario).name)
         self.audit = Audit(self.verdict, setup.journal)
         self.trends, self.reply_times = Trends(), Spread()
-        self.members: dict[str, Member] = {}
+        self.processes: dict[str, Supervised] = {}
         self.kills: list[Kill] = []
         self.duration_s = 0.0
         self._probe: probe.Probe | None = None
@@ -83,8 +83,8 @@ class Trial:
         setup, topics, broker = self.setup, self.setup.topics, self.setup.broker
         timeout_s = setup.connect_timeout_s
         if broker is None:
-            member, broker = own_broker(setup.logs, setup.mosquitto)
-            await self._enlist(stack, member)
+            process, broker = own_broker(setup.logs, setup.mosquitto)
+            await self._enlist(stack, process)
             timeout_s = BROKER_START_S
         wanted = probe.subscriptions(topics)
         link = Link(broker, topics, probe.NAME, wanted, connect_timeout_s=timeout_s)
@@ -104,38 +104,38 @@ class Trial:
         )
         await self._enlist(stack, self._service("line", command))
 
-    def _service(self, name: str, command: Sequence[str]) -> Member:
-        return Member(name, command, self.setup.logs, with_login=self.setup.broker is not None)
+    def _service(self, name: str, command: Sequence[str]) -> Supervised:
+        return Supervised(name, command, self.setup.logs, with_login=self.setup.broker is not None)
 
-    async def _enlist(self, stack: AsyncExitStack, member: Member) -> None:
+    async def _enlist(self, stack: AsyncExitStack, process: Supervised) -> None:
         async def dismiss() -> None:
-            if not await member.stop():
-                self.verdict.processes.fail(NOWHERE, f"{member.name} did not stop on SIGTERM")
+            if not await process.stop():
+                self.verdict.processes.fail(NOWHERE, f"{process.name} did not stop on SIGTERM")
 
-        await member.start()
-        self.members[member.name] = member
+        await process.start()
+        self.processes[process.name] = process
         self.verdict.processes.examined += 1
         stack.push_async_callback(dismiss)
 
     def _note_answer(self, command_id: str, after_s: float) -> None:
         """A resumed line answers nothing new until it has caught up."""
-        self._recovered = all(member.running for member in self.members.values())
+        self._recovered = all(process.running for process in self.processes.values())
         self.audit.expect(command_id)
         self.reply_times.add(after_s)
         self.trends.add("reply_ms", "line", self._elapsed_s, after_s * 1000)
 
     async def _wreak_havoc(self, mean_s: float) -> None:
-        chance = random.Random(self.setup.seed)
+        rng = random.Random(self.setup.seed)
         while True:
-            await asyncio.sleep(chance.uniform(0.5, 1.5) * mean_s)
-            victim = chance.choice(list(self.members.values()))
+            await asyncio.sleep(rng.uniform(0.5, 1.5) * mean_s)
+            victim = rng.choice(list(self.processes.values()))
             if self._time_is_up or not victim.running or self._line_has_finished():
                 return
             log.info("killing", process=victim.name)
             self.kills.append(Kill(self._elapsed_s, victim.name))
             self._recovered = False
             await victim.kill()
-            await asyncio.sleep(chance.uniform(0, LONGEST_OUTAGE_S))
+            await asyncio.sleep(rng.uniform(0, LONGEST_OUTAGE_S))
             await victim.start()
 
     async def _watch(self) -> None:
@@ -158,7 +158,7 @@ class Trial:
         parts = self.audit.finished_parts()
         outrun = self.setup.clock == "direct" and len(parts) > MOST_PARTS_BEHIND
         sampled_s = self._elapsed_s
-        with self.members["line"].suspended() if outrun else nullcontext():
+        with self.processes["line"].suspended() if outrun else nullcontext():
             for part in parts:
                 for number, _ in enumerate(self.audit.read(part)):
                     if number % LINES_PER_TURN:
@@ -169,21 +169,23 @@ class Trial:
                         self._sample()
 
     def _someone_has_ended(self) -> bool:
-        ended = [member for member in self.members.values() if member.exit_code is not None]
-        for member in ended:
-            if member.name != "line" or member.exit_code or not self._line_has_finished():
-                how = f"ended with exit code {member.exit_code}"
-                self.verdict.processes.fail(NOWHERE, f"{member.name} {how}: {member.last_words()}")
+        ended = [process for process in self.processes.values() if process.exit_code is not None]
+        for process in ended:
+            if process.name != "line" or process.exit_code or not self._line_has_finished():
+                how = f"ended with exit code {process.exit_code}"
+                self.verdict.processes.fail(
+                    NOWHERE, f"{process.name} {how}: {process.last_words()}"
+                )
         return bool(ended)
 
     def _sample(self) -> int | None:
         """Return the line's time."""
         trends, at_s = self.trends, self._elapsed_s
-        for member in self.members.values():
-            member.trim_log()
-            if member.age_s > SETTLING_S:
-                for figure, value in member.measure().items():
-                    trends.add(figure, member.name, at_s, value)
+        for process in self.processes.values():
+            process.trim_log()
+            if process.age_s > SETTLING_S:
+                for figure, value in process.measure().items():
+                    trends.add(figure, process.name, at_s, value)
         status = self._probe.line if self._probe else None
         time_ms: int | None
         if status and status.clock:

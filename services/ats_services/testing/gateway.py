@@ -6,8 +6,8 @@ from contextlib import AsyncExitStack
 from dataclasses import dataclass
 from urllib.parse import urlsplit
 
-from ats_services.children import child, first_line
 from ats_services.errors import RunFailed
+from ats_services.line.children import child, first_line
 from ats_services.stopping import Stop
 
 

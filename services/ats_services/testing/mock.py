@@ -24,8 +24,8 @@ from ats_services.line.run import LineRun
 from ats_services.line.service import ClockSettings
 from ats_services.regulation.settings import policy_class
 from ats_services.testing.gateway import Gateway, as_flags, start_gateway
+from ats_services.testing.host import Delays, LineHost
 from ats_services.testing.rig import OWN_IDS, ClientMessage, Rig
-from ats_services.testing.workshop import Delays, Workshop
 from ats_simulator.scenario.errors import unknown
 from ats_simulator.scenario.fields import clock_time
 
@@ -43,8 +43,8 @@ class WaitFailed(AssertionError):
 
 
 class MockAts:
-    def __init__(self, workshop: Workshop, broker: str | None = None) -> None:
-        self._workshop, self._broker = workshop, broker
+    def __init__(self, host: LineHost, broker: str | None = None) -> None:
+        self._host, self._broker = host, broker
         self._lines: dict[tuple[BrokerAddress, Topics], MockLine] = {}
 
     def start(
@@ -66,22 +66,22 @@ class MockAts:
         ``delays`` replaces the scenario's. ``wait_for`` names your own lockstep participants.
         ``timeout_s`` bounds each wait in real time. ``broker`` is the URL of your own.
         """
-        model = self._workshop.model(scenario, delays, seed)
+        model = self._host.model(scenario, delays, seed)
         topics = Topics(model.scenario.line.id, prefix)
         own = broker or self._broker
-        address = _own_broker(own) if own else self._workshop.broker
+        address = _own_broker(own) if own else self._host.broker
         if (address, topics) in self._lines:
             raise ValueError(f"line {topics.line} is running; reset it, or give another prefix")
         policy = None if regulator in (None, "none") else regulator
         if policy:
             policy_class(policy)
         if own:
-            self._workshop.call(refuse_if_taken(address, topics, CONNECT_S))
+            self._host.call(refuse_if_taken(address, topics, CONNECT_S))
         rig = Rig(lambda: LineRun(model, detail), journal_size)
-        line = MockLine(self._workshop, rig, topics, timeout_s, address)
+        line = MockLine(self._host, rig, topics, timeout_s, address)
         self._lines[address, topics] = line
         clock = ClockSettings(speed=None, participants=list(wait_for), paused=True)
-        self._workshop.call(rig.open(address, topics, clock, policy))
+        self._host.call(rig.open(address, topics, clock, policy))
         return line
 
     def close(self) -> None:
@@ -94,15 +94,15 @@ class MockLine:
 
     def __init__(
         self,
-        workshop: Workshop,
+        host: LineHost,
         rig: Rig,
         topics: Topics,
         timeout_s: float,
         broker: BrokerAddress | None = None,
     ) -> None:
-        self._workshop, self._rig, self._timeout_s = workshop, rig, timeout_s
+        self._host, self._rig, self._timeout_s = host, rig, timeout_s
         self.topics = topics
-        self._broker = broker = broker or workshop.broker
+        self._broker = broker = broker or host.broker
         self.broker_url, self.host, self.port = str(broker), broker.host, broker.port
         self._predictions_given: dict[tuple[str, str], Prediction] = {}
         self.aio = _Awaitable(self)
@@ -194,7 +194,7 @@ class MockLine:
         return self.client_messages(**fields)[0]
 
     def close(self) -> None:
-        self._workshop.call(self._rig.close())
+        self._host.call(self._rig.close())
 
     def _run_until_predicted(self, fields: Mapping[str, Any], within_ms: int | None) -> Prediction:
         """The present one will do, unless an earlier wait has returned it."""
@@ -232,7 +232,7 @@ class MockLine:
     def _wait(self, work: Coroutine[Any, Any, Result], what: str) -> Result:
         __tracebackhide__ = True
         try:
-            return self._workshop.call(asyncio.wait_for(work, self._timeout_s))
+            return self._host.call(asyncio.wait_for(work, self._timeout_s))
         except TimeoutError:
             raise self._failure(f"waited {self._timeout_s:g} s for {what}") from None
 
@@ -240,7 +240,7 @@ class MockLine:
         async def on_the_lines_thread() -> Result:
             return read()
 
-        return self._workshop.call(on_the_lines_thread())
+        return self._host.call(on_the_lines_thread())
 
     def _failure(self, problem: str) -> WaitFailed:
         latest = "\n".join(map(_as_line, self.events()[-EVENTS_SHOWN:])) or "  none"

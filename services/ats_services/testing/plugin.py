@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import pytest
 
 if TYPE_CHECKING:
+    from ats_services.testing.host import LineHost
     from ats_services.testing.mock import MockAts
-    from ats_services.testing.workshop import Workshop
 
 BROKER_KINDS = ("auto", "mosquitto", "embedded")
 _USED = pytest.StashKey[str]()
@@ -32,25 +32,25 @@ def pytest_terminal_summary(terminalreporter: "pytest.TerminalReporter") -> None
 
 
 @pytest.fixture(scope="session")
-def _ats_workshop(pytestconfig: pytest.Config) -> Iterator["Workshop"]:
-    from ats_services.testing.workshop import Workshop
+def _ats_host(pytestconfig: pytest.Config) -> Iterator["LineHost"]:
+    from ats_services.testing.host import LineHost
 
     kind = pytestconfig.getoption("ats_broker_kind") or os.environ.get("ATS_BROKER_KIND") or "auto"
     if kind not in BROKER_KINDS:
         raise ValueError(f"ATS_BROKER_KIND: found {kind!r}; give {', '.join(BROKER_KINDS)}")
-    with Workshop(kind) as workshop:
-        yield workshop
-        if workshop.private:
-            address, kind = workshop.private
+    with LineHost(kind) as host:
+        yield host
+        if host.private:
+            address, kind = host.private
             name = "a private Mosquitto" if kind == "mosquitto" else "the embedded broker"
             pytestconfig.stash[_USED] = f"{name} at {address}"
 
 
 @pytest.fixture
-def mock_ats(_ats_workshop: "Workshop", pytestconfig: pytest.Config) -> Iterator["MockAts"]:
+def mock_ats(_ats_host: "LineHost", pytestconfig: pytest.Config) -> Iterator["MockAts"]:
     """Starts metro lines on a private MQTT broker: ``line = mock_ats.start("line9-case1")``."""
     from ats_services.testing.mock import MockAts
 
-    ats = MockAts(_ats_workshop, pytestconfig.getoption("ats_broker"))
+    ats = MockAts(_ats_host, pytestconfig.getoption("ats_broker"))
     yield ats
     ats.close()

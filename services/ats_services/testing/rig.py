@@ -128,7 +128,8 @@ class Rig:
         while True:
             self.run.recorders.append(self)
             service = LineService(self.run, self._link, self._stop, clock, self._changed.set)
-            service.on_command, service.publisher.on_publish = self._on_command, self._on_publish
+            service.listener.on_command = self._on_command
+            service.publisher.on_publish = self._on_publish
             self._publisher = service.publisher
             self._changed.set()
             await service.serve()

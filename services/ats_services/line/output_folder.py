@@ -1,6 +1,5 @@
 """The files that a run leaves in its folder."""
 
-import json
 import platform
 import time
 from collections.abc import Callable
@@ -10,6 +9,7 @@ from pathlib import Path
 import structlog
 
 from ats_protocol.plan import Regulation
+from ats_services.analysis.conclusions import REPORT, SUMMARY
 from ats_services.analysis.record import MAX_VISITS_SHOWN, RunRecord
 from ats_services.analysis.results import Results
 from ats_services.analysis.stops import StopsWriter, read_stops
@@ -19,9 +19,9 @@ from ats_services.journals.parts import JOURNAL, BadLine, Part, earlier_parts, p
 from ats_services.journals.writer import DEFAULT_CAP_MB, JournalWriter
 from ats_services.line.checkpoint import CHECKPOINT
 from ats_services.line.run import LineRun
+from ats_services.line.twin import results_of
 
-STOPS, SUMMARY, REPORT = "stops.csv", "summary.json", "report.html"
-EARLIER = "earlier"
+STOPS, EARLIER = "stops.csv", "earlier"
 FLUSH_S = 0.5
 
 Timings = dict[str, dict[str, float]]
@@ -147,7 +147,7 @@ class OutputFolder:
         self, outcome: Outcome, timing: Timings | None = None, *, twin: bool = True
     ) -> Results:
         end, model = self.close_files(outcome, timing), self._run.simulation.model
-        return Results.of(self._header, end, model, self.record, twin=twin)
+        return results_of(self._header, end, model, self.record, twin=twin)
 
     def close_files(self, outcome: Outcome, timing: Timings | None = None) -> End:
         run = self._run
@@ -186,11 +186,3 @@ def _entries_after(journal: Path, from_byte: int) -> list[Entry]:
 
 def _size(path: Path) -> int:
     return path.stat().st_size if path.exists() else 0
-
-
-def write_conclusions(results: Results, path: Path, *, report: bool = True) -> None:
-    (path / SUMMARY).write_text(json.dumps(results.summary(), indent=2) + "\n", encoding="ascii")
-    if report:
-        from ats_services.analysis.report import render_report  # Matplotlib is slow to import
-
-        (path / REPORT).write_text(render_report(results), encoding="utf-8")

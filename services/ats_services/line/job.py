@@ -7,9 +7,7 @@ from ats_protocol.broker_address import BrokerAddress
 from ats_protocol.events import Detail
 from ats_protocol.plan import Regulation
 from ats_protocol.topics import Topics
-from ats_services.cli.flags import in_range
 from ats_services.line.service import ClockSettings
-from ats_simulator.engine.units import STEP_MS, on_step
 from ats_simulator.operations.line_model import LineModel
 
 
@@ -34,17 +32,8 @@ class Job:
     scenario_name: str
     regulation: Regulation | None  # None leaves it to others
     detail: Detail
-    telemetry_hz: float
+    telemetry_ms: int
     path: Path
     journal_mb: float
     report: bool
-    as_json: bool
     twin: bool  # run it again unregulated, for the summary
-
-    def __post_init__(self) -> None:
-        in_range("--telemetry-hz", self.telemetry_hz, 0.001, 1000 / STEP_MS)
-        in_range("--journal-mb", self.journal_mb, 0.1, 10**9)
-
-    @property
-    def telemetry_ms(self) -> int:
-        return on_step(1000 / self.telemetry_hz)

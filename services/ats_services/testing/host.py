@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from ats_protocol.broker_address import BrokerAddress
-from ats_services.children import private_broker
+from ats_services.line.children import private_broker
 from ats_services.line.delays import read_delay
 from ats_services.stopping import Stop
 from ats_simulator.operations.line_model import LineModel
@@ -20,7 +20,7 @@ Delays = str | Sequence[str | Mapping[str, Any]]
 MODELS_KEPT = 16
 
 
-class Workshop:
+class LineHost:
     def __init__(self, broker_kind: str = "auto") -> None:
         self._broker_kind = broker_kind
         self.private: tuple[BrokerAddress, str] | None = None  # and its kind, once it has started

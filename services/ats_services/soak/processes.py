@@ -16,14 +16,14 @@ import psutil
 
 from ats_protocol.broker_address import BrokerAddress
 from ats_services.broker import mosquitto as installed
-from ats_services.children import child_environment
 from ats_services.errors import BadInput
+from ats_services.line.children import child_environment
 
 GRACE_S = 60.0
 MAX_LOG_BYTES = 16 * 2**20
 
 
-class Member:
+class Supervised:
     def __init__(
         self, name: str, command: Sequence[str], logs: Path, *, with_login: bool = False
     ) -> None:
@@ -118,7 +118,7 @@ def find_mosquitto() -> str:
     raise BadInput("--mosquitto: it is not installed; drop the flag for the embedded broker")
 
 
-def own_broker(logs: Path, mosquitto: str | None) -> tuple[Member, BrokerAddress]:
+def own_broker(logs: Path, mosquitto: str | None) -> tuple[Supervised, BrokerAddress]:
     """On a free loopback port, which it takes again after each restart."""
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
@@ -130,4 +130,4 @@ def own_broker(logs: Path, mosquitto: str | None) -> tuple[Member, BrokerAddress
         command = [mosquitto, "-c", str(settings)]
     else:
         command = ats_command("broker", f"--port={port}", "--broker-kind=embedded")
-    return Member("broker", command, logs), address
+    return Supervised("broker", command, logs), address

@@ -4,8 +4,8 @@ import asyncio
 import errno
 import gc
 import time
-from collections.abc import Iterator
-from contextlib import AsyncExitStack, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, AsyncExitStack, contextmanager
 from dataclasses import dataclass, replace
 from itertools import count
 from pathlib import Path
@@ -18,26 +18,36 @@ from ats_protocol.client import Link
 from ats_protocol.plan import Regulation
 from ats_protocol.presence import LINE
 from ats_protocol.topics import Topics
-from ats_services.analysis.output_folder import OutputFolder, write_conclusions
+from ats_services.analysis.conclusions import write_conclusions
 from ats_services.analysis.record import RunRecord
-from ats_services.children import child, first_line, private_broker
-from ats_services.cli.display import print_results, showing_progress
-from ats_services.cli.job import Job, Wire
+from ats_services.analysis.results import Results
 from ats_services.errors import RunFailed
 from ats_services.journals.entries import ClockName, Outcome
 from ats_services.line.checkpoint import CHECKPOINT, Checkpoint, codec_for
+from ats_services.line.children import child, first_line, private_broker
 from ats_services.line.claim import refuse_if_taken
 from ats_services.line.direct import run_direct
+from ats_services.line.job import Job, Wire
+from ats_services.line.output_folder import OutputFolder
 from ats_services.line.run import LineRun
 from ats_services.line.service import ClockSettings, LineService, subscriptions
 from ats_services.monitoring import Vitals, monitored
 from ats_services.regulation.regulator import PARTICIPANT
 from ats_services.regulation.settings import reads_k
-from ats_services.stopping import Stop, stop_on_signals
+from ats_services.stopping import Stop
 
 LOCKSTEP_CHECKPOINT_S, PACED_CHECKPOINT_S = 10.0, 60.0
 
 log = structlog.get_logger("line")
+
+Progress = Callable[[LineRun], AbstractContextManager[Callable[[], None]]]  # to be called often
+
+
+@dataclass(frozen=True)
+class Ending:
+    results: Results
+    path: Path  # after a reset, a subfolder of the job's
+    failure: str | None
 
 
 @dataclass
@@ -55,12 +65,15 @@ class _Session:
         return self.folder.record
 
 
-def conduct(job: Job, wire: Wire | None, *, with_parent: bool = False) -> Outcome:
+def run_job(job: Job, wire: Wire | None, stop: Stop, progress: Progress) -> Ending:
     """With no wire, the clock is direct."""
     gc.freeze()  # the line's model lives as long as the process, and a pause would make it late
     gc.enable()
-    with stop_on_signals(with_parent=with_parent) as stop, _naming_a_full_disk(job.path):
-        session = asyncio.run(_over_mqtt(job, wire, stop)) if wire else _direct(job, stop)
+    with _naming_a_full_disk(job.path):
+        if wire:
+            session = asyncio.run(_over_mqtt(job, wire, stop, progress))
+        else:
+            session = _direct(job, stop, progress)
         simulation, folder = session.run.simulation, session.folder
         failure = "no train has left a platform for a day" if simulation.stuck else stop.failure
         outcome: Outcome = (
@@ -70,12 +83,10 @@ def conduct(job: Job, wire: Wire | None, *, with_parent: bool = False) -> Outcom
             outcome, session.service.timing.figures() if session.service else None, twin=job.twin
         )
         write_conclusions(results, folder.path, report=job.report)
-    print_results(results, folder.path, as_json=job.as_json)
-    if outcome == "failed":
-        raise RunFailed(failure)
-    if simulation.safety_violations:
-        raise RunFailed(f"{simulation.safety_violations} safety violations; see the alarms")
-    return outcome
+    if outcome != "failed":
+        violations = simulation.safety_violations
+        failure = f"{violations} safety violations; see the alarms" if violations else None
+    return Ending(results, folder.path, failure)
 
 
 @contextmanager
@@ -100,12 +111,12 @@ def _session(job: Job, clock: ClockName, path: Path, run_id: str | None = None) 
     return _Session(run, folder)
 
 
-def _direct(job: Job, stop: Stop) -> _Session:
+def _direct(job: Job, stop: Stop, progress: Progress) -> _Session:
     assert job.regulation
     session = _session(job, "direct", job.path)
     folder = session.folder
     folder.open()
-    with showing_progress(session.run) as show:
+    with progress(session.run) as show:
 
         def on_progress() -> None:
             folder.flush_now_and_then()
@@ -117,7 +128,7 @@ def _direct(job: Job, stop: Stop) -> _Session:
     return session
 
 
-async def _over_mqtt(job: Job, wire: Wire, stop: Stop) -> _Session:
+async def _over_mqtt(job: Job, wire: Wire, stop: Stop, progress: Progress) -> _Session:
     """Nothing is written until the broker answers. After a reset, outputs go to a subfolder."""
     topics, timeout_s, clock, vitals = wire.topics, wire.connect_timeout_s, wire.clock, Vitals()
     checkpoint = Checkpoint.read(job.path, _setting(job, clock)) if clock.resumable else None
@@ -151,7 +162,7 @@ async def _over_mqtt(job: Job, wire: Wire, stop: Stop) -> _Session:
             if reset:
                 session.run.remember(*reset)  # so that a repeat of it does not reset again
             session.service = service = LineService(session.run, link, stop, clock)
-            await _serve(job, wire, session, checkpoint, vitals)
+            await _serve(job, wire, session, checkpoint, vitals, progress)
             checkpoint, reset = None, service.pace.reset
             if not reset:
                 break
@@ -169,7 +180,12 @@ def _setting(job: Job, clock: ClockSettings) -> dict[str, Any]:
 
 
 async def _serve(
-    job: Job, wire: Wire, session: _Session, checkpoint: Checkpoint | None, vitals: Vitals
+    job: Job,
+    wire: Wire,
+    session: _Session,
+    checkpoint: Checkpoint | None,
+    vitals: Vitals,
+    progress: Progress,
 ) -> None:
     run, folder, service = session.run, session.folder, session.service
     assert service
@@ -199,7 +215,7 @@ async def _serve(
             folder.mark(save)
             saved_at_s = time.monotonic()
 
-    with showing_progress(run) as show:
+    with progress(run) as show:
 
         def on_progress() -> None:
             folder.flush_journal()  # before the link can send what is in it

@@ -16,7 +16,7 @@ from ats_simulator.driving.methods import Request, answer
 from ats_simulator.driving.programme import solve
 
 
-def conduct(
+def search(
     course: Course,
     request: Request,
     *,

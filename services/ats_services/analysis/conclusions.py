@@ -1,0 +1,16 @@
+"""``summary.json`` and ``report.html``, written once a run is over."""
+
+import json
+from pathlib import Path
+
+from ats_services.analysis.results import Results
+
+SUMMARY, REPORT = "summary.json", "report.html"
+
+
+def write_conclusions(results: Results, path: Path, *, report: bool = True) -> None:
+    (path / SUMMARY).write_text(json.dumps(results.summary(), indent=2) + "\n", encoding="ascii")
+    if report:
+        from ats_services.analysis.report import render_report  # Matplotlib is slow to import
+
+        (path / REPORT).write_text(render_report(results), encoding="utf-8")
