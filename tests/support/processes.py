@@ -1,5 +1,6 @@
 """Real brokers and real ``ats`` processes, on loopback."""
 
+import asyncio
 import json
 import os
 import shutil
@@ -7,7 +8,6 @@ import signal
 import socket
 import subprocess
 import sys
-import threading
 import time
 from contextlib import contextmanager
 
@@ -32,6 +32,14 @@ def wait_until(condition, what):
     while not (result := condition()):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
         time.sleep(0.01)
+    return result
+
+
+async def eventually(condition, what):
+    deadline = time.monotonic() + PATIENCE_S
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        await asyncio.sleep(0.01)
     return result
 
 
@@ -137,16 +145,19 @@ class Observer:
     def __init__(self, broker, line, *channels):
         self.root = f"ats/v1/{line}/"
         self.heard = []
-        subscribed = threading.Event()
+        self.subscriptions = 0  # one for each connection
         self._client = client = paho.Client(paho.CallbackAPIVersion.VERSION2)
         wanted = [(self.root + channel, 1) for channel in channels or ["#"]]
         client.on_connect = lambda *_: client.subscribe(wanted)
-        client.on_subscribe = lambda *_: subscribed.set()
+        client.on_subscribe = self._count_subscription
         client.on_message = self._keep
         client.connect("127.0.0.1", broker.port)
         client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         client.loop_start()
-        assert subscribed.wait(PATIENCE_S)
+        wait_until(lambda: self.subscriptions, "the observer to subscribe")
+
+    def _count_subscription(self, *_):
+        self.subscriptions += 1
 
     def _keep(self, _client, _data, message):
         try:

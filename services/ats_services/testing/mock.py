@@ -19,17 +19,22 @@ from ats_protocol.plan import Plan
 from ats_protocol.predictions import NextTrain, Prediction
 from ats_protocol.snapshot import Snapshot
 from ats_protocol.topics import DEFAULT_PREFIX, Topics
+from ats_services.broker.proxy import FaultProxy
 from ats_services.line.claim import refuse_if_taken
 from ats_services.line.run import LineRun
 from ats_services.line.service import ClockSettings
 from ats_services.regulation.settings import policy_class
 from ats_services.testing.gateway import Gateway, as_flags, start_gateway
 from ats_services.testing.host import Delays, LineHost
+<<<<<<< Updated upstream
+=======
+from ats_services.testing.network import Network
+>>>>>>> Stashed changes
 from ats_services.testing.rig import OWN_IDS, ClientMessage, Rig
 from ats_simulator.scenario.errors import unknown
 from ats_simulator.scenario.fields import clock_time
 
-__all__ = ["ClientMessage", "Gateway", "MockAts", "MockLine", "WaitFailed"]
+__all__ = ["ClientMessage", "Gateway", "MockAts", "MockLine", "Network", "WaitFailed"]
 
 Result = TypeVar("Result")
 EVENTS_SHOWN = 12
@@ -176,6 +181,11 @@ class MockLine:
         own = {"broker": self.broker_url, "line": self.topics.line, "prefix": self.topics.prefix}
         flags = as_flags(own | ({} if kind == "mqtt" else {"port": 0}) | options)
         return self._wait(start_gateway(self._rig.attached, kind, flags), f"the {kind} gateway")
+
+    def network(self) -> Network:
+        """A new address for the broker, behind which a client can be given network faults."""
+        opening = self._rig.attached.enter_async_context(FaultProxy(self._broker))
+        return Network(self._wait(opening, "the proxy"), self.topics, self._look)
 
     def replies(self, **fields: Any) -> list[Reply]:
         check_filter("reply", [Reply], fields)
