@@ -26,10 +26,7 @@ from ats_services.line.service import ClockSettings
 from ats_services.regulation.settings import policy_class
 from ats_services.testing.gateway import Gateway, as_flags, start_gateway
 from ats_services.testing.host import Delays, LineHost
-<<<<<<< Updated upstream
-=======
 from ats_services.testing.network import Network
->>>>>>> Stashed changes
 from ats_services.testing.rig import OWN_IDS, ClientMessage, Rig
 from ats_simulator.scenario.errors import unknown
 from ats_simulator.scenario.fields import clock_time
