@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from ats_protocol.plan import Regulation
 from ats_services.cli.compiling import compiling
 from ats_services.cli.flags import in_range
+from ats_services.cli.inputs import bad_input
 from ats_services.errors import BadInput
 from ats_services.line.delays import read_delay
 from ats_services.regulation.settings import check_asked
@@ -13,6 +14,7 @@ from ats_simulator.operations.line_model import LineModel
 from ats_simulator.scenario.errors import ScenarioError
 from ats_simulator.scenario.loading import blaming_files, load_scenario
 from ats_simulator.scenario.model import MAX_DAYS, MAX_REPLICATIONS, MAX_SEED
+from ats_simulator.scenario.sidecar_names import StationNames
 
 
 def build_line(
@@ -52,6 +54,14 @@ def build_line(
         with compiling("the motion kernel", advance), blaming_files(source):
             if not flagged:
                 return LineModel(scenario)
+            names = StationNames(each.model_dump() for each in scenario.line.stations)
+            with bad_input("--delay"):
+                flagged = [
+                    each.model_copy(update={"station": names.id_of(each.station)})
+                    if names.has(each.station)
+                    else each
+                    for each in flagged
+                ]
             return LineModel(scenario.model_copy(update={"delays": []})).with_delays(
                 flagged, "--delay"
             )

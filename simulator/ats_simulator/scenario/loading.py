@@ -50,8 +50,8 @@ def load_scenario(name_or_path: str | Path) -> Scenario:
     with blaming(str(name_or_path)):
         fields = _read_fields(path)
         sidecars = Sidecars(fields, path.parent)
-        for guess in sidecars.encoding_guesses:
-            logging.getLogger("scenario").warning(guess)
+        for note in sidecars.notes:
+            logging.getLogger("scenario").warning(note)
         try:
             return parse_scenario(fields)
         except ScenarioError as error:

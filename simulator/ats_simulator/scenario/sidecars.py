@@ -1,25 +1,33 @@
-"""Stations, trips and demand in CSV files beside the scenario.
+"""Stations, trips and demand in CSV files or workbooks beside the scenario.
 
 Each is turned into the rows of its inline form before anything is validated. Where each row came
 from is kept, so that an error about ``trips[12].stops[3]`` can name a file, a line and a column.
 """
 
 import re
-import stat
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from ats_protocol.message import abridged
 from ats_simulator.scenario.errors import ScenarioError, unknown
-from ats_simulator.scenario.sidecar_rows import KINDS, Entries, Kind
-from ats_simulator.scenario.tables.decoding import check_encoding
-from ats_simulator.scenario.tables.errors import TableError, place
-from ats_simulator.scenario.tables.reader import CsvFile
+from ats_simulator.scenario.sidecar_entries import Entries
+from ats_simulator.scenario.sidecar_names import StationNames
+from ats_simulator.scenario.sidecar_rows import DEMAND, STATIONS, TRIPS, Kind, Table
+from ats_simulator.scenario.tables.decoding import Opener, check_encoding
+from ats_simulator.scenario.tables.errors import NoHeader, TableError, place
+from ats_simulator.scenario.tables.files import open_tables
+from ats_simulator.scenario.tables.printed import PrintedFile
+from ats_simulator.scenario.tables.reader import Columns, CsvFile
+from ats_simulator.scenario.wire_ids import wire_ids
 
-MAX_CSV_BYTES = 64 * 2**20
-OPTIONS = ("file", "encoding", "decimal")
+OPTIONS = ("file", "encoding", "decimal", "sheet")
+A_ROW_FOR_EACH_STOP = [
+    Columns(("station", time), others_allowed=True, aliases=TRIPS.columns.aliases)
+    for time in ("arrival", "departure")
+]
 
 
 @dataclass(frozen=True)
@@ -27,24 +35,30 @@ class Reference:
     """A field of the scenario that names a file."""
 
     field: str
+    kind: Kind
+    holder: dict[str, Any]
     file: str
     encoding: str | None = None
     decimal: str | None = None
+    sheet: Sequence[str] = ()
+
+    @property
+    def key(self) -> str:
+        return self.field.rpartition(".")[2]
 
     def spelt_with(self, option: str, value: str) -> str:
-        key = self.field.rpartition(".")[2]
-        return f'{key} = {{ file = "{Path(self.file).as_posix()}", {option} = "{value}" }}'
+        return f'{self.key} = {{ file = "{Path(self.file).as_posix()}", {option} = "{value}" }}'
 
 
-def references(fields: Mapping[str, Any]) -> list[Reference]:
+def references(fields: dict[str, Any]) -> list[Reference]:
+    """Stations come first, since the other tables may name them."""
     found = []
-    for field in KINDS:
-        table, key = _holder(fields, field)
-        value = table.get(key)
+    for field, kind, holder in _places(fields):
+        value = holder.get(field.rpartition(".")[2])
         if isinstance(value, str):
-            found.append(Reference(field, value))
+            found.append(Reference(field, kind, holder, value))
         elif isinstance(value, dict) and value.keys() & set(OPTIONS):
-            found.append(_with_options(field, value))
+            found.append(Reference(field, kind, holder, **_checked_options(field, value)))
     return found
 
 
@@ -52,40 +66,111 @@ class Sidecars:
     """Reads the files that ``fields`` names, and puts their rows in place of the names."""
 
     def __init__(self, fields: dict[str, Any], folder: Path) -> None:
-        self.encoding_guesses: list[str] = []
-        self._read: dict[str, tuple[Path, Entries]] = {}
-        for reference in references(fields):
-            path = folder / reference.file.replace("\\", "/")
-            entries, guess = _read(path, reference, KINDS[reference.field])
-            if guess:
-                self.encoding_guesses.append(f"{path}: {guess}")
-            table, key = _holder(fields, reference.field)
-            table[key] = entries.values
-            self._read[reference.field] = path, entries
+        self._fields, self._folder = fields, folder
+        self._read: dict[str, list[Entries]] = {}
+        named = references(fields)
+        for reference in (each for each in named if each.kind is STATIONS):
+            self._take(reference, StationNames(()))
+        self._give_stations_ids()
+        stations = self._stations()
+        names = StationNames(stations)
+        names.put_ids_in(fields)
+        order = {str(each.get("id")): n for n, each in enumerate(stations)}
+        for reference in (each for each in named if each.kind.past_midnight):
+            for entries in self._take(reference, names):
+                assert reference.kind.past_midnight
+                reference.kind.past_midnight(entries, order)
+        if "trips" in self._read:
+            self._give_trips_ids(self._read["trips"])
+
+    @property
+    def notes(self) -> list[str]:
+        """What was guessed, or passed over."""
+        tables = (entries for each in self._read.values() for entries in each)
+        return [f"{entries.file}: {note}" for entries in tables for note in entries.notes]
 
     def located(self, error: ScenarioError) -> ScenarioError:
         """The same error in the terms of the file that holds the data, if one does."""
-        for field, (path, entries) in self._read.items():
+        for field, tables in self._read.items():
             pattern = rf"{re.escape(field)}(?:\[(\d+)\])?(?:\.stops(?:\[(\d+)\])?)?(?:\.(\w+).*)?"
             if match := re.fullmatch(pattern, error.field):
                 entry, stop, key = match.groups()
-                line = entries.line_of(int(entry) - 1, int(stop or 1) - 1, key) if entry else 0
+                rows = [(entries, n) for entries in tables for n in range(len(entries.values))]
+                entries, n = rows[int(entry or 1) - 1]
+                line = entries.line_of(n, int(stop or 1) - 1, key) if entry else 0
                 column = "trip" if (field, key) == ("trips", "id") else key
-                return ScenarioError(place(line, column or ""), error.problem, str(path))
+                return ScenarioError(place(line, column or ""), error.problem, entries.file)
         return error
 
+    def _take(self, reference: Reference, names: StationNames) -> list[Entries]:
+        path = self._folder / reference.file.replace("\\", "/")
+        tables = self._read[reference.field] = _read(path, reference, names)
+        reference.holder[reference.key] = [row for entries in tables for row in entries.values]
+        return tables
 
-def _holder(fields: Mapping[str, Any], field: str) -> tuple[Any, str]:
-    name, _, key = field.rpartition(".")
-    table = fields.get(name) if name else fields
-    return table if isinstance(table, Mapping) else {}, key
+    def _stations(self) -> list[dict[str, Any]]:
+        lists = (
+            each.get("stations") for _, kind, each in _places(self._fields) if kind is STATIONS
+        )
+        listed = (station for each in lists if isinstance(each, list) for station in each)
+        return [station for station in listed if isinstance(station, dict)]
+
+    def _give_stations_ids(self) -> None:
+        """An id that the wire does not allow is kept as the source's, and serves as the name."""
+        ids = wire_ids((str(each.get("id")) for each in self._stations()), "S")
+        for entries in (entries for each in self._read.values() for entries in each):
+            for station in entries.values:
+                if (given := station["id"]) != ids[given]:
+                    station |= {"source_id": given, "name": given} | station | {"id": ids[given]}
+
+    def _give_trips_ids(self, tables: list[Entries]) -> None:
+        trips = [trip for entries in tables for trip in entries.values]
+        ids = {
+            key: wire_ids((trip[key] for trip in trips if key in trip), prefix)
+            for key, prefix in (("id", "trip"), ("train", "T"), ("service_class", "class"))
+        }
+        for trip in trips:
+            if trip["id"] != ids["id"][trip["id"]]:
+                trip.setdefault("source_id", trip["id"])
+            trip |= {key: each[trip[key]] for key, each in ids.items() if key in trip}
+        for key, each in ids.items():
+            if changed := next((given for given in each if each[given] != given), None):
+                tables[0].notes.append(
+                    f"ids that topics do not allow are respelt: the "
+                    f"{'trip' if key == 'id' else key} {abridged(changed)} goes by {each[changed]}"
+                )
+        for listed in (self._fields.get(name) for name in ("delays", "script")):
+            for entry in listed if isinstance(listed, list) else ():
+                for key, known in (("trip", ids["id"]), ("train", ids["id"] | ids["train"])):
+                    if isinstance(entry, dict) and isinstance(entry.get(key), str):
+                        entry[key] = known.get(entry[key], entry[key])
+        if "public_routes" not in self._fields and [t.pop("route") for t in trips if "route" in t]:
+            tables[0].notes.append("not used: 'route', since the scenario has no public_routes")
 
 
-def _with_options(field: str, options: dict[str, Any]) -> Reference:
+def _places(fields: dict[str, Any]) -> Iterator[tuple[str, Kind, dict[str, Any]]]:
+    """Each field that may name a file, and the table that holds it."""
+    branches = fields.get("branches")
+    for field, kind, holder in (
+        ("line.stations", STATIONS, fields.get("line")),
+        *(
+            (f"branches[{n}].stations", STATIONS, branch)
+            for n, branch in enumerate(branches if isinstance(branches, list) else (), 1)
+        ),
+        ("trips", TRIPS, fields),
+        ("passengers.demand", DEMAND, fields.get("passengers")),
+    ):
+        if isinstance(holder, dict):
+            yield field, kind, holder
+
+
+def _checked_options(field: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    sheet = options.get("sheet", [])
+    sheets = sheet if isinstance(sheet, list) else [sheet]
     for key, value in options.items():
         if key not in OPTIONS:
             raise ScenarioError(f"{field}.{key}", unknown("field", key, OPTIONS))
-        if not isinstance(value, str):
+        if not all(isinstance(each, str) for each in (sheets if key == "sheet" else [value])):
             raise ScenarioError(f"{field}.{key}", f"found {abridged(value)}; it should be text")
     if "file" not in options:
         raise ScenarioError(f"{field}.file", "missing; add it")
@@ -96,29 +181,45 @@ def _with_options(field: str, options: dict[str, Any]) -> Reference:
         check_encoding(options.get("encoding", "utf-8"))
     except ValueError as error:
         raise ScenarioError(f"{field}.encoding", str(error)) from None
-    return Reference(field, **options)
+    return {**options, "sheet": list(dict.fromkeys(sheets))}
 
 
-def _read(path: Path, reference: Reference, kind: Kind) -> tuple[Entries, str]:
-    """The file's entries, and what was guessed of its encoding, if anything."""
+def _read(path: Path, reference: Reference, names: StationNames) -> list[Entries]:
+    """The entries of the file, or of each of its sheets that is named."""
+    kind = reference.kind
+    decoding: dict[str, Any] = {
+        "encoding": reference.encoding,
+        "how_to_say_encoding": reference.spelt_with("encoding", "{}"),
+    }
+
+    def has_columns(name: str, opener: Opener, columns: Columns) -> bool:
+        with suppress(NoHeader):
+            return bool(CsvFile(name, opener, columns, max_rows=0, **decoding))
+        return False
+
+    def table(name: str, opener: Opener) -> Table:
+        try:
+            return CsvFile(name, opener, kind.columns, max_rows=kind.max_rows, **decoding)
+        except NoHeader:
+            if kind is TRIPS and not any(has_columns(name, opener, c) for c in A_ROW_FOR_EACH_STOP):
+                with suppress(NoHeader):
+                    return PrintedFile(name, opener, kind.columns, names.has, **decoding)
+            raise
+
     if "\0" in reference.file:
         raise ScenarioError(reference.field, f"{abridged(reference.file)} is not a file's name")
     try:
-        status = path.stat()
-        if not stat.S_ISREG(status.st_mode):
-            raise ScenarioError(reference.field, f"{path} is not a file; name a CSV file")
-        if status.st_size > MAX_CSV_BYTES:
-            raise TableError(str(path), f"a CSV file may have at most {MAX_CSV_BYTES >> 20} MiB")
-        file = CsvFile(
-            str(path),
-            lambda: path.open("rb"),
-            kind.columns,
-            max_rows=kind.max_rows,
-            encoding=reference.encoding,
-            how_to_say_encoding=reference.spelt_with("encoding", "{}"),
+        if path.exists() and not path.is_file():
+            raise ScenarioError(reference.field, f"{path} is not a file; name a CSV or .xlsx file")
+        tables = open_tables(
+            path,
+            table,
+            sheets=reference.sheet,
+            how_to_say_sheet=reference.spelt_with("sheet", "{}"),
+            decimal=reference.decimal,
         )
         advice = f"name the decimal mark, as in {reference.spelt_with('decimal', ',')}"
-        return kind.read(file, reference.decimal, advice), file.encoding_guess
+        return [kind.read(each, names, reference.decimal, advice) for each in tables]
     except OSError as error:
         raise ScenarioError(
             reference.field,
