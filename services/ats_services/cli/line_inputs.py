@@ -54,7 +54,7 @@ def build_line(
         with compiling("the motion kernel", advance), blaming_files(source):
             if not flagged:
                 return LineModel(scenario)
-            names = StationNames(each.model_dump() for each in scenario.line.stations)
+            names = StationNames(each.model_dump() for each in scenario.stations)
             with bad_input("--delay"):
                 flagged = [
                     each.model_copy(update={"station": names.id_of(each.station)})

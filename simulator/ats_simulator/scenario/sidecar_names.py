@@ -8,12 +8,14 @@ from typing import Any
 from ats_protocol.message import abridged
 from ats_simulator.scenario.errors import ScenarioError, unknown
 
-NAMING_STATIONS = ("station", "from_station", "to_station", "stops")
-NAMING_STATIONS += ("between", "leaves", "joins", "via")
+NAMING_STATIONS = (
+    *("station", "from_station", "to_station", "stops"),
+    *("between", "leaves", "joins", "via"),
+)
 
 
 class StationNames:
-    """A station answers to its id, its source's id and its name, and last to any in another case."""
+    """A station answers to its id, its source's id and its name, in that order, in any case."""
 
     def __init__(self, stations: Iterable[Any]) -> None:
         self._choices: dict[tuple[int, str], dict[str, None]] = defaultdict(dict)

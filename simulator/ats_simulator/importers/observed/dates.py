@@ -63,18 +63,17 @@ def which_reading(seen: Iterable[Readings], asked: datetime.date | None) -> int:
     from 2/7 into 2/8 does not last a month.
     """
     seen = list(seen)
-    first, second = ({each[n] or datetime.date.min for each in seen} for n in (0, 1))
     if all(a == b for a, b in seen):
         return 0
 
-    def doubt(dates: set[datetime.date]) -> tuple[int, bool, int]:
-        real = dates - {datetime.date.min}
+    def doubt(reading: int) -> tuple[int, bool, int]:
+        real = [date for each in seen if (date := each[reading])]
         return -len(real), asked not in real, (max(real) - min(real)).days if real else 0
 
-    if doubt(first) == doubt(second):
+    if doubt(0) == doubt(1):
         a, b = next(each for each in seen if each[0] != each[1])
         raise ValueError(f"its dates could mean {a} or {b}; say which with --date")
-    return int(doubt(second) < doubt(first))
+    return int(doubt(1) < doubt(0))
 
 
 def read_date(text: str) -> datetime.date:
