@@ -31,6 +31,18 @@ def is_loopback(host: str) -> bool:
         return host == "localhost"
 
 
+def beyond_loopback(host: str) -> bool:
+    """Whether ``--host`` lets other machines in."""
+    if not host.strip() or host.isdigit():
+        raise BadInput(f"--host: found {host!r}; give an address, such as 127.0.0.1")
+    return not is_loopback(host)
+
+
+def check_token(token: str) -> None:
+    if not re.fullmatch(TOKEN_PATTERN, token):
+        raise BadInput("--token must be 16 to 256 letters, digits, '_', '.', '~' or '-'")
+
+
 def cookie_name(request: Request) -> str:
     """Browsers share cookies between ports, and each console has a token of its own."""
     return f"ats_console_{request.scope['server'][1]}"
@@ -41,13 +53,11 @@ class Access:
         self, host: str, *, token: str | None, names: Iterable[str], read_only: bool
     ) -> None:
         names = {name.lower() for name in names}
-        if not host.strip() or host.isdigit():
-            raise BadInput(f"--host: found {host!r}; give an address, such as 127.0.0.1")
-        if token is None and (names or not is_loopback(host)):
+        if (beyond_loopback(host) or names) and token is None:
             flag = "--allow-host" if is_loopback(host) else f"--host {host}"
             raise BadInput(f"{flag} lets other machines in, so it needs --token or ATS_TOKEN")
-        if token is not None and not re.fullmatch(TOKEN_PATTERN, token):
-            raise BadInput("--token must be 16 to 256 letters, digits, '_', '.', '~' or '-'")
+        if token is not None:
+            check_token(token)
         self._token, self._names = token, names | {host.lower()}
         self.read_only = read_only
 

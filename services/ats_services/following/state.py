@@ -22,6 +22,7 @@ class LineState:
         self.fleet = Fleet(self.schedule)
         self.now_ms = 0
         self.wants_snapshot = True
+        self.is_whole = False  # until the first snapshot
         self.events_lost = False  # since the last snapshot
         self.alarms: dict[int, events.Alarm] = {}  # those not yet acknowledged, by seq
         self.faults: dict[str, events.Fault] = {}
@@ -66,6 +67,7 @@ class LineState:
         self._last_seq = dict.fromkeys(events.DETAILS, snapshot.seq)
         self.take_snapshot(snapshot)
         self.wants_snapshot = self.events_lost = False
+        self.is_whole = True
         self.tell_time(snapshot.time_ms)
 
     def take_event(self, event: events.Event) -> None:

@@ -1,0 +1,1 @@
+"""The table of points over OPC UA. It needs the ``opcua`` extra."""

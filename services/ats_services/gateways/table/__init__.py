@@ -1,0 +1,1 @@
+"""The table of points: a line as named values, which Modbus and OPC UA both serve."""
