@@ -1760,6 +1760,30 @@ components:
       - direction
       title: Arrival
       type: object
+    Bend:
+      description: The course of the track between two neighbouring stations, where it is not straight.
+      properties:
+        from_station:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        to_station:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        points:
+          description: Latitude and longitude of each.
+          items:
+            items:
+              type: number
+            maxItems: 2
+            minItems: 2
+            type: array
+          type: array
+      required:
+      - from_station
+      - to_station
+      - points
+      title: Bend
+      type: object
     Block:
       description: A track circuit. A train of its direction meets from_m first.
       properties:
@@ -3368,6 +3392,13 @@ components:
           - type: 'null'
           default: null
           description: Each has an entry for each call of the trips that name it.
+        bends:
+          anyOf:
+          - items:
+              $ref: '#/components/schemas/Bend'
+            type: array
+          - type: 'null'
+          default: null
         topology:
           anyOf:
           - $ref: '#/components/schemas/Topology'
@@ -4781,6 +4812,20 @@ components:
       - speed
       title: SetSpeed
       type: object
+    Skip:
+      description: A stop that a trip has been told to pass, before it has left the stop before.
+      properties:
+        trip:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        stop_sequence:
+          minimum: 1
+          type: integer
+      required:
+      - trip
+      - stop_sequence
+      title: Skip
+      type: object
     SkipStop:
       description: Pass that station. The train must not yet have left the stop before.
       properties:
@@ -4875,6 +4920,11 @@ components:
         adjustments:
           items:
             $ref: '#/components/schemas/Adjustment'
+          type: array
+        skips:
+          default: []
+          items:
+            $ref: '#/components/schemas/Skip'
           type: array
         added_trips:
           default: []

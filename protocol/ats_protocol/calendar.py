@@ -66,6 +66,9 @@ class Calendar:
         change_ms = self.origin_ms(day + 1) - self.origin_ms(day) - DAY_MS
         return unix_ms + change_ms * into_night_ms // self._night_ms
 
+    def local(self, time_ms: int) -> datetime.datetime:
+        return datetime.datetime.fromtimestamp(self.unix_ms(time_ms) / 1000, self.zone)
+
     def line_ms(self, unix_ms: int) -> int:
         """The line's time at a Unix time, to within a millisecond or two."""
         time_ms = unix_ms - self.origin_ms(0)

@@ -163,6 +163,16 @@ class PublicRoute(Message):
     source_id: SourceId = None
 
 
+class Bend(Message):
+    """The course of the track between two neighbouring stations, where it is not straight."""
+
+    from_station: Identifier
+    to_station: Identifier
+    points: list[Annotated[list[float], Field(min_length=2, max_length=2)]] = Field(
+        description="Latitude and longitude of each."
+    )
+
+
 class SourceStop(Message):
     """A call as its feed has it."""
 
@@ -230,6 +240,7 @@ class Plan(Message):
     source_stops: list[list[SourceStop]] | None = Field(
         default=None, description="Each has an entry for each call of the trips that name it."
     )
+    bends: list[Bend] | None = None
     topology: Topology | None = Field(default=None, description="Absent: one plain line.")
 
     @model_validator(mode="after")

@@ -57,6 +57,13 @@ class Restriction(Message):
     stations: list[Identifier] | None = Field(default=None, description="As in its event.")
 
 
+class Skip(Message):
+    """A stop that a trip has been told to pass, before it has left the stop before."""
+
+    trip: Identifier
+    stop_sequence: int = Field(ge=1)
+
+
 class Adjustment(Message):
     """A dwell adjustment for a visit that is not over."""
 
@@ -85,6 +92,7 @@ class Snapshot(Message):
         description="Trips that are due but have not begun. Other trips due by now are over."
     )
     adjustments: list[Adjustment]
+    skips: list[Skip] = []
     added_trips: list[Trip] = []
     cancelled_trips: list[Identifier] = Field(default=[], description="Of those not yet due.")
     replanned_trips: list[Identifier] = []

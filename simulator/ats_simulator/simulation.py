@@ -21,12 +21,19 @@ from ats_simulator.operations.line_model import LineModel
 from ats_simulator.operations.predictions import next_trains
 from ats_simulator.operations.trips import Operation
 from ats_simulator.passengers.crowd import Census
+from ats_simulator.scenario.fields import ms_from_midnight
 from ats_simulator.signalling.trackside import Trackside
 from ats_simulator.stations.journey import Journey
 from ats_simulator.timetable.publishing import plan_of
 from ats_simulator.trains.railway import ALWAYS_NEWSWORTHY, Railway
 
 STUCK_AFTER_MS = 25 * HOUR_MS  # longer than any one delay or dwell
+
+
+def opening_ms(model: LineModel) -> int:
+    """When the clock starts."""
+    first_ms, opening = model.timetable.trips[0].entry_ms, model.scenario.opening_time
+    return min(first_ms, ms_from_midnight(opening)) if opening else first_ms
 
 
 class Simulation:
@@ -41,7 +48,7 @@ class Simulation:
     ) -> None:
         self.model = model
         self.plan = plan_of(model, run_id, detail, telemetry_ms)
-        self._log = log = EventLog(run_id, detail, model.timetable.trips[0].entry_ms)
+        self._log = log = EventLog(run_id, detail, opening_ms(model))
         signalling = state.BLOCKS_CHANGED | state.CODE_CHANGED if log.signalling else 0
         self.railway = Railway(model.network, ALWAYS_NEWSWORTHY | signalling)
         self._trackside = Trackside(self.railway, log)

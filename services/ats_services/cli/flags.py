@@ -93,6 +93,9 @@ Delays = Annotated[
 Seed = Annotated[int | None, option("seed", "N", "Replaces the scenario's seed.")]
 Days = Annotated[int | None, option("days", "N", "Repeat the timetable for this many days.")]
 Speed = Annotated[float | None, option("speed", "X", "Pace the line at X times real time.")]
+StartAt = Annotated[
+    str | None, option("start-at", "now|HH:MM", "Run flat out to that time of day, and then pace.")
+]
 Direct = Annotated[bool, option("direct", None, "Run in one process, with no broker.")]
 Detail = Annotated[
     DetailLevel | None, option("detail", None, "Which events it publishes. Default: stops.")

@@ -20,6 +20,7 @@ class LineFlags:
     days: flags.Days = None
     energy_saving: flags.EnergySaving = False
     speed: flags.Speed = None
+    start_at: flags.StartAt = None
     broker: flags.Broker = None
     wait_for: flags.WaitFor = None
     prefix: flags.Prefix = "ats"

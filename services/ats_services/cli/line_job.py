@@ -1,5 +1,6 @@
 """From the flags of ``ats run`` or ``ats simulate`` to a job, and from its end to an exit code."""
 
+from dataclasses import replace
 from typing import cast
 
 import typer
@@ -13,11 +14,12 @@ from ats_services.cli.flags import in_range
 from ats_services.cli.line_flags import LineFlags
 from ats_services.cli.line_inputs import build_line
 from ats_services.cli.out_folder import claim_folder
-from ats_services.errors import RunFailed
+from ats_services.errors import BadInput, RunFailed
 from ats_services.journals.entries import Outcome
 from ats_services.line.job import Job, Wire
 from ats_services.line.service import ClockSettings
 from ats_services.line.session import run_job
+from ats_services.line.start_time import starting_at
 from ats_services.logs import configure_logs
 from ats_services.stopping import stop_on_signals
 from ats_simulator.engine.units import STEP_MS, on_step
@@ -38,6 +40,8 @@ def check(context: typer.Context, line: LineFlags, *, direct: bool) -> None:
         console_port=line.console_port,
         metrics_port=line.metrics_port,
     )
+    if line.start_at is not None and line.resume:
+        raise BadInput("--resume goes on from its checkpoint, so it takes no --start-at")
     inputs.check_metrics(context, line.metrics_port)
     if _detail(line) != "telemetry":
         why = "positions are sent only with --detail telemetry"
@@ -94,6 +98,11 @@ def run(
     regulation: Regulation | None,
     wire: Wire | None,
 ) -> Outcome:
+    if line.start_at is not None:
+        if wire is None or wire.clock.speed is None:
+            raise BadInput("--start-at is for a paced line; give a --speed, such as 1")
+        model, start_ms = starting_at(model, line.start_at)
+        wire = replace(wire, clock=replace(wire.clock, start_ms=start_ms))
     job = Job(
         model=model,
         scenario_name=inputs.scenario_name(line.scenario),

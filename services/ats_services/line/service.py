@@ -1,8 +1,8 @@
 """The line service: one run on the broker.
 
-It gathers its participants, catches up if it was resumed, keeps time, and closes. The parts that it
-turns are elsewhere: ``pace`` says how far the clock may go, ``lockstep`` who must answer a step,
-``regulators`` who is in charge, and ``listener`` takes what comes.
+It gathers its participants, catches up if it was resumed or starts late, keeps time, and closes.
+The parts that it turns are elsewhere: ``pace`` says how far the clock may go, ``lockstep`` who must
+answer a step, ``regulators`` who is in charge, and ``listener`` takes what comes.
 """
 
 import asyncio
@@ -27,6 +27,7 @@ from ats_services.line.run import LineRun
 from ats_services.line.stepping import Stepper
 from ats_services.line.timing import Timing
 from ats_services.stopping import POLL_S, Stop
+from ats_simulator.engine.units import STEP_MS
 
 __all__ = ["ClockSettings", "LineService", "subscriptions"]
 
@@ -41,6 +42,7 @@ class ClockSettings:
     paused: bool = False  # at the start; it then also stays after the run, so that it can be reset
     wants_regulator: bool = False  # a paced line raises an alarm when it has none
     resumable: bool = False  # so commands that still wait when it is stopped do not expire
+    start_ms: Callable[[], int] | None = None  # it runs flat out until then
 
 
 class LineService:
@@ -76,10 +78,11 @@ class LineService:
     async def serve(self) -> None:
         """Until the run is over, is reset, or is asked to stop."""
         self.publisher.publish([self.run.plan])
-        if self.catch_up.active:
+        if self.catch_up.active or self._settings.start_ms:
             self.listener.defer_commands()
         await self._gather()
         await self._catch_up()
+        await self._run_up()
         self.pace.restart()
         if self._going:
             self.listener.take_deferred()
@@ -126,13 +129,25 @@ class LineService:
                 settled = False
             if (limit_ms := catch_up.next_limit_ms(run, settled=settled)) is None:
                 return
-            self.on_rest()
-            self._news.tell_if_due(0.0)
-            await self._breathe()
-            while self._going and self._link.backlog > MAX_BACKLOG:
-                await self.listener.listen(SHORTEST_WAIT_S)
-            if self._going:
+            if await self._rest_while_flat_out():
                 settled = not self._advance(limit_ms) and self._step is None
+
+    async def _run_up(self) -> None:
+        """Run flat out to the time at which it is to start."""
+        run, start_ms = self.run, self._settings.start_ms
+        while start_ms and not run.finished and await self._rest_while_flat_out():
+            self._advance(until_ms := start_ms())
+            if run.now_ms > until_ms - STEP_MS:
+                return
+
+    async def _rest_while_flat_out(self) -> bool:
+        """Let the broker keep up. Return whether to go on."""
+        self.on_rest()
+        self._news.tell_if_due(0.0)
+        await self._breathe()
+        while self._going and self._link.backlog > MAX_BACKLOG:
+            await self.listener.listen(SHORTEST_WAIT_S)
+        return self._going
 
     async def _keep_time(self) -> None:
         run, pace = self.run, self.pace

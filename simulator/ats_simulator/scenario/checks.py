@@ -25,6 +25,7 @@ def check(scenario: Scenario) -> None:
     _check_dwell(scenario)
     _check_services(scenario)
     _check_public_routes(scenario)
+    _check_bends(scenario)
 
 
 def _check_line(line: Line) -> None:
@@ -238,6 +239,13 @@ def _check_services(scenario: Scenario) -> None:
 def _check_not_before(field: str, time: str, earliest: str) -> None:
     if ms_from_midnight(time) < ms_from_midnight(earliest):
         raise ScenarioError(field, f"{time} is before {earliest}; {PAST_MIDNIGHT}")
+
+
+def _check_bends(scenario: Scenario) -> None:
+    stations = dict.fromkeys(station.id for station in scenario.stations)
+    for n, bend in enumerate(scenario.bends, 1):
+        if strange := next((each for each in bend.between if each not in stations), None):
+            raise ScenarioError(f"bends[{n}].between", unknown("station", strange, stations))
 
 
 def _check_public_routes(scenario: Scenario) -> None:

@@ -32,7 +32,7 @@ def _composed(text: str) -> str:
     return unicodedata.normalize("NFC", text)
 
 
-def _time_of_day(value: object) -> object:
+def read_time_of_day(value: object) -> str:
     text = value.isoformat() if isinstance(value, datetime.time) else value
     if not isinstance(text, str) or not re.fullmatch(r"\d\d?:[0-5]\d(:[0-5]\d)?", text, re.ASCII):
         raise ValueError(f'found {abridged(value)}; write a time as "05:30" or "24:10:30"')
@@ -74,7 +74,7 @@ Name = Annotated[
     str, Field(pattern=r"^[A-Za-z0-9_][A-Za-z0-9_-]{0,23}$"), BeforeValidator(_digits_as_text)
 ]
 Text = Annotated[str, Field(max_length=2000), AfterValidator(_composed)]
-TimeOfDay = Annotated[str, BeforeValidator(_time_of_day)]
+TimeOfDay = Annotated[str, BeforeValidator(read_time_of_day)]
 Date = Annotated[str, BeforeValidator(_date)]
 Timezone = Annotated[str, Field(max_length=100), AfterValidator(_zone)]
 Colour = Annotated[str, AfterValidator(_colour)]

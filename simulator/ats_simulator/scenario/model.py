@@ -257,6 +257,20 @@ class PublicRoute(TomlTable):
     source_id: SourceId | None = None
 
 
+class Bend(TomlTable):
+    """The track's course on the map, where it is not straight. It only places trains there."""
+
+    between: list[Name] = Field(min_length=2, max_length=2)
+    points: list[list[float]] = Field(max_length=10_000)
+
+    @model_validator(mode="after")
+    def _is_on_the_map(self) -> Self:
+        for point in self.points:
+            if len(point) != 2 or abs(point[0]) > 90 or abs(point[1]) > 180:
+                raise ValueError(f"found {point[:3]}; write each point as [lat, lon], in degrees")
+        return self
+
+
 class TimedStop(TomlTable):
     """At least one time is needed. The other then follows from the planned dwell."""
 
@@ -277,6 +291,7 @@ class TimedTrip(TomlTable):
     via: Via = []
     stock: Name | None = None
     stops: list[TimedStop] = Field(min_length=2, max_length=MAX_STATIONS + 1)
+    from_depot: bool = False  # its named train leaves the line after its last trip, and comes back
     route: Name | None = None
     source_id: SourceId | None = None
     source_start: TimeOfDay | None = None  # where the feed repeats one trip at a frequency
@@ -349,10 +364,12 @@ class Scenario(TomlTable):
     seed: int = Field(default=0, ge=0, le=MAX_SEED)
     days: int = Field(default=1, ge=1, le=MAX_DAYS)
     replications: int = Field(default=1, ge=1, le=MAX_REPLICATIONS)
+    opening_time: TimeOfDay | None = None
     closing_time: TimeOfDay | None = None
     service_date: Date | None = None
     timezone: Timezone | None = None
     public_routes: list[PublicRoute] = Field(default=[], max_length=MAX_STATIONS)
+    bends: list[Bend] = Field(default=[], max_length=2 * MAX_STATIONS)
     line: Line
     branches: list[Branch] = Field(default=[], max_length=MAX_BRANCHES)
     depots: list[Depot] = Field(default=[], max_length=MAX_BRANCHES)

@@ -1,0 +1,46 @@
+"""The command that serves a line as GTFS-Realtime."""
+
+from ats_services.cli import flags, following
+
+
+def gtfs_rt(
+    broker: flags.Broker = None,
+    line: following.Line = None,
+    port: following.Port = 8081,
+    host: following.Host = following.LOOPBACK,
+    token: following.Token = None,
+    allow_host: following.AllowHost = None,
+    read_only: following.ReadOnly = True,
+    name: following.Name = "gtfs-rt",
+    prefix: flags.Prefix = "ats",
+    connect_timeout: flags.ConnectTimeout = 5.0,
+    log_level: flags.Log = flags.LogLevel.info,
+    with_parent: flags.WithParent = False,
+) -> None:
+    """Serve a line as GTFS-Realtime, with its static feed.
+
+    The feeds are /trip-updates.pb, /vehicle-positions.pb, /alerts.pb and /gtfs.zip. Their times are
+    the line's own clock, on its service date. It is always read-only.
+    """
+    import asyncio
+
+    from ats_services.following.access import Access
+    from ats_services.following.serving import listen, url_of
+    from ats_services.gateways.gtfs.server import serve_feeds, subscriptions
+    from ats_services.logs import configure_logs
+    from ats_services.stopping import stop_on_signals
+
+    configure_logs(log_level)
+    access = Access(host, token=token, names=allow_host or (), read_only=read_only)
+    joining = following.Joining.of(broker, line, prefix, name, connect_timeout)
+
+    async def serve() -> None:
+        async with joining.link(subscriptions) as link:
+            print(url_of(listener), flush=True)
+            await serve_feeds(link, listener, access, stop)
+
+    with (
+        listen(host, port, "the GTFS-Realtime gateway") as listener,
+        stop_on_signals(with_parent=with_parent) as stop,
+    ):
+        asyncio.run(serve())

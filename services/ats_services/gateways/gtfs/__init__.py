@@ -1,0 +1,1 @@
+"""The line as passenger information software reads it: a GTFS feed, and GTFS-Realtime."""
