@@ -62,8 +62,6 @@ def log_decisions(decisions: Iterable[Mapping[str, object]], time_ms: int) -> No
 class BadMessages:
     """Counts them all, but logs ever fewer, so that a flood of them does not flood the log."""
 
-    SAVED = ("count",)
-
     def __init__(self, log: Any) -> None:
         self._log = log
         self.count = 0

@@ -74,6 +74,27 @@ def test_a_paced_line_that_is_killed_keeps_the_commands_that_it_had_accepted(
     }
 
 
+def test_a_run_that_was_reset_and_then_killed_resumes_after_its_reset(
+    mosquitto, start, observe, scenario_file, tmp_path
+):
+    client, out = observe(mosquitto, "small"), tmp_path / "out"
+    command = ("simulate", scenario_file(), "--broker", mosquitto.url, "--out", out, "--no-report")
+    line = start(*command, "--resume", "--speed", 20)
+    first_run = client.wait_for("arrival")["run_id"]
+    client.send("command", {"type": "reset", "id": "r"})
+    wait_until(lambda: len({each["run_id"] for each in client.all("arrival")}) == 2, "a new run")
+    hold = {"type": "adjust_dwell", "id": "h", "train": "T3", "station": "C", "extra_ms": 45_000}
+    client.send("command", hold)
+    second_run = client.wait_for("reply", id="h")["run_id"]
+    line.kill()
+    assert start(*command, "--resume", "--speed", 5000).wait() == 0
+    summary = json.loads((out / "reset-1/summary.json").read_text())
+    assert (summary["run_id"], summary["outcome"], summary["holds"]) == (second_run, "completed", 1)
+    assert first_run in (out / "events.jsonl").read_text()
+    assert start(*command, "--speed", 5000).wait() == 0
+    assert ((out / "reset-1").exists(), (out / "earlier/reset-1").exists()) == (False, True)
+
+
 def test_neither_a_needless_nor_a_forgotten_resume_loses_a_run(
     mosquitto, start, scenario_file, tmp_path
 ):

@@ -34,6 +34,7 @@ def resume(name, tmp_path, *faster):
     flags = [*(folder / "flags.txt").read_text().split(), *faster]
     done = ats("run", "scenario.toml", "--out", "killed", *flags, "--resume", cwd=folder)
     assert (done.returncode, "resuming" in done.stderr) == (0, True), done.stderr
+    assert not (folder / "killed/damaged").exists(), done.stderr
     summary = json.loads((folder / "killed/summary.json").read_text())
     assert (summary["outcome"], summary["safety_violations"]) == ("completed", 0)
     written, resumed = (

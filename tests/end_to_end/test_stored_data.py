@@ -32,6 +32,7 @@ def test_a_scenario_and_checkpoint_of_format_1_resume_with_every_command(mosquit
     flags = ("--broker", mosquitto.url, "--speed", 100_000, "--detail", "signalling", "--no-report")
     done = ats("simulate", STORED / "scenario.toml", *flags, "--out", run, "--resume")
     assert (done.returncode, "resuming" in done.stderr) == (0, True), done.stderr
+    assert not (run / "damaged").exists(), done.stderr
     with (STORED / "run/stops.csv").open() as stored, (run / "stops.csv").open() as resumed:
         before, after = list(csv.DictReader(stored)), list(csv.DictReader(resumed))
     assert all(old.items() <= new.items() for old, new in zip(before, after, strict=False))

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from ats_protocol.commands import Reply
-from ats_protocol.events import Alarm, Arrival, Departure, TripAdded, TripCancelled
+from ats_protocol.events import Alarm, AnyEvent, Arrival, Departure, TripAdded, TripCancelled
 from ats_protocol.plan import Plan
 from ats_protocol.schedule import Schedule, Stream
 from ats_services.analysis.metrics import Figures, Metrics
-from ats_services.analysis.stations import Analyser
+from ats_services.analysis.stations import Analyser, PlatformFigures
 from ats_services.analysis.stops import StopVisit
+from ats_services.disk import Stored
 from ats_services.journals.entries import Entry, LoggedCommand
 
 MAX_VISITS_SHOWN = 25_000
@@ -28,20 +29,34 @@ class CommandRow:
     latest: Reply | None = None
 
 
-class RunRecord:
-    SAVED = (
-        "berthed",
-        "commands",
-        "alarms",
-        "replies",
-        "alarm_counts",
-        "_cancelled",
-        "analyser",
-        "_schedule",
-        "_metrics",
-        "_last_departure_ms",
-    )
+class SavedPlatform(Stored):
+    station: str
+    direction: str
+    figures: PlatformFigures
 
+
+class LastDeparture(Stored):
+    platform: str
+    service_class: str
+    time_ms: int
+
+
+class SavedRecord(Stored):
+    """All but the finished visits, which ``stops.csv`` has."""
+
+    berthed: list[StopVisit] = []
+    commands: list[CommandRow] = []
+    alarms: list[Alarm] = []
+    replies: dict[str, int] = {}
+    alarm_counts: dict[str, int] = {}
+    trips_cancelled: int = 0
+    amendments: list[AnyEvent] = []  # the events that have changed the plan
+    platforms: list[SavedPlatform] = []
+    metrics: Metrics = Metrics()
+    last_departures: list[LastDeparture] = []
+
+
+class RunRecord:
     def __init__(
         self, plan: Plan, delayed_visits: Iterable[tuple[str, int]], *, brief: bool = False
     ) -> None:
@@ -58,8 +73,43 @@ class RunRecord:
         self._cancelled = 0
         self.analyser = Analyser()
         self._schedule = Schedule(plan)
-        self._metrics = Metrics(delayed_visits)
+        self._amendments: list[AnyEvent] = []
+        self._first_delayed = dict(sorted(delayed_visits, reverse=True))  # a call, by trip
+        self._metrics = Metrics()
         self._last_departure_ms: dict[Stream, int] = {}
+
+    def save(self) -> SavedRecord:
+        return SavedRecord(
+            berthed=list(self.berthed.values()),
+            commands=list(self.commands.values()),
+            alarms=self.alarms,
+            replies=self.replies,
+            alarm_counts=self.alarm_counts,
+            trips_cancelled=self._cancelled,
+            amendments=self._amendments,
+            platforms=[
+                SavedPlatform(station=station, direction=direction, figures=figures)
+                for (station, direction), figures in self.analyser.platforms.items()
+            ],
+            metrics=self._metrics,
+            last_departures=[
+                LastDeparture(platform=platform, service_class=service_class, time_ms=time_ms)
+                for (platform, service_class), time_ms in self._last_departure_ms.items()
+            ],
+        )
+
+    def restore(self, saved: SavedRecord) -> None:
+        self.berthed = {visit.arrival.trip: visit for visit in saved.berthed}
+        self.commands = {row.logged.command.id: row for row in saved.commands}
+        self.alarms, self._cancelled = saved.alarms, saved.trips_cancelled
+        self.replies, self.alarm_counts = Counter(saved.replies), Counter(saved.alarm_counts)
+        self._amendments, self._metrics = saved.amendments, saved.metrics
+        for event in saved.amendments:
+            self._schedule.amend(event)
+        self.analyser.platforms |= {(p.station, p.direction): p.figures for p in saved.platforms}
+        self._last_departure_ms = {
+            (each.platform, each.service_class): each.time_ms for each in saved.last_departures
+        }
 
     def figures(self) -> Figures:
         return self._metrics.figures() | {
@@ -90,7 +140,8 @@ class RunRecord:
             visit.headway_ms = event.time_ms - self._last_departure_ms[stream]
             visit.planned_headway_ms = planned_ms
         self._last_departure_ms[stream] = event.time_ms
-        self._metrics.add(visit)
+        delayed_index = self._first_delayed.get(event.trip, index + 1)
+        self._metrics.add(visit, after_its_delay=index >= delayed_index)
         self.analyser.add(visit)
         self.on_visit(visit)
         if len(self.visits) < self._most_visits:
@@ -99,6 +150,8 @@ class RunRecord:
     def _amend(self, event: TripAdded | TripCancelled) -> None:
         self._schedule.amend(event)
         self._cancelled += isinstance(event, TripCancelled)
+        if not isinstance(event, TripCancelled) or event.replanned:
+            self._amendments.append(event)
 
     def _alarm(self, alarm: Alarm) -> None:
         self.alarm_counts[alarm.kind] += 1

@@ -58,8 +58,6 @@ class PlatformFigures:
 
 
 class Analyser:
-    SAVED = ("platforms",)
-
     def __init__(self) -> None:
         self.platforms: dict[tuple[str, str], PlatformFigures] = defaultdict(PlatformFigures)
 

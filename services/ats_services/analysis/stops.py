@@ -1,7 +1,6 @@
 """Stop visits, and ``stops.csv``, which has a row for each in order of departure."""
 
 import csv
-import os
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import islice
@@ -9,7 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from ats_protocol.events import Arrival, PassengerCount
+from ats_services.disk import Extent, GrowingFile
 
+STOPS = "stops.csv"
 COLUMNS = (
     "train,trip,direction,stop_sequence,station,planned_arrival_s,planned_departure_s,arrival_s,"
     "departure_s,lateness_s,headway_s,headway_deviation_s,extra_dwell_s,stop_error_m,"
@@ -42,16 +43,10 @@ class StopVisit:
 class StopsWriter:
     """Every text in a row is an identifier, so nothing needs quoting."""
 
-    def __init__(self, path: Path, keep_bytes: int = 0) -> None:
-        if keep_bytes:
-            os.truncate(path, keep_bytes)
-        self._file = path.open("a" if keep_bytes else "w", encoding="ascii", newline="")
-        if not keep_bytes:
-            self._file.write(f"{COLUMNS}\n")
-
-    @property
-    def length(self) -> int:
-        return self._file.tell()
+    def __init__(self, path: Path, keep: Extent | None = None) -> None:
+        self.file = GrowingFile(path, keep)
+        if not self.file.size:
+            self.file.write(f"{COLUMNS}\n".encode())
 
     def write(self, visit: StopVisit) -> None:
         at = visit.arrival
@@ -68,18 +63,16 @@ class StopsWriter:
         times_s = ",".join(["" if ms is None else f"{ms / 1000:.1f}" for ms in times_ms])
         who = visit.passengers
         people = f"{who.boarded},{who.alighted},{who.on_board},{who.left_behind}" if who else ",,,"
-        self._file.write(
+        row = (
             f"{at.train},{at.trip},{at.direction},{at.stop_sequence},{at.station},{times_s},"
             f"{at.stop_error_m:.3f},{at.traction_kwh:.3f},{at.regenerated_kwh:.3f},{people}\n"
         )
+        self.file.write(row.encode("ascii"))
 
-    def flush(self) -> None:
-        self._file.flush()
-
-    def close(self, unfinished: Iterable[StopVisit]) -> None:
-        with self._file:
-            for visit in unfinished:
-                self.write(visit)
+    def close(self, unfinished: Iterable[StopVisit], *, synced: bool = False) -> None:
+        for visit in unfinished:
+            self.write(visit)
+        self.file.close(synced=synced)
 
 
 def read_stops(path: Path, most: int) -> list[StopVisit]:

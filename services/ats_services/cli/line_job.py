@@ -17,8 +17,8 @@ from ats_services.cli.out_folder import claim_folder
 from ats_services.errors import BadInput, RunFailed
 from ats_services.journals.entries import Outcome
 from ats_services.line.job import Job, Wire
+from ats_services.line.running import run_job
 from ats_services.line.service import ClockSettings
-from ats_services.line.session import run_job
 from ats_services.line.start_time import starting_at
 from ats_services.logs import configure_logs
 from ats_services.stopping import stop_on_signals

@@ -13,6 +13,7 @@ from ats_services.errors import BadInput
 from ats_services.folder_claims import FolderExists, claimed
 
 RUN_FILES = ("stops.csv", "summary.json", "report.html")
+RUN_REMAINS = ("events.*jsonl*", "checkpoint.json.gz")
 FOLDER_MARKS = {  # an imported day's folder has a journal too, so its own mark comes first
     "import-log": "log-defects.csv",
     "run": "events.jsonl",
@@ -32,8 +33,8 @@ def own_folder(folder: Path, command: str) -> Path:
     ]
     if owners and owners[0] != command:
         raise BadInput(f"--out: {folder} holds the outputs of ats {owners[0]}. Choose another")
-    in_parts = command == "run" and any(folder.glob("events.*jsonl*"))
-    if command not in ("compare", "soak") and not owners and not in_parts:
+    is_a_run = command == "run" and any(any(folder.glob(each)) for each in RUN_REMAINS)
+    if command not in ("compare", "soak") and not owners and not is_a_run:
         for name in RUN_FILES:
             if (folder / name).exists():
                 raise BadInput(f"--out: {folder} holds a {name} that is no run's. Choose another")

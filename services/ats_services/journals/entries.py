@@ -7,7 +7,7 @@ from typing import Literal
 
 from pydantic import JsonValue
 
-from ats_protocol.commands import KnownCommand, Reply, decode_command
+from ats_protocol.commands import AnyCommand, Reply, decode_command
 from ats_protocol.events import Event, decode_event
 from ats_protocol.message import MalformedMessage, Message, decode
 from ats_protocol.plan import Plan, Regulation
@@ -74,7 +74,7 @@ class LoggedCommand:
     due before it took this one. Such work may cause no event, and yet change what this one does.
     """
 
-    command: KnownCommand
+    command: AnyCommand
     time_ms: int
     source: str
     settled: bool = False

@@ -6,6 +6,7 @@ import threading
 from collections.abc import Sequence
 from pathlib import Path
 
+from ats_services.disk import Extent, GrowingFile, sync, sync_folder
 from ats_services.journals.entries import End, Entry, Header
 from ats_services.journals.parts import earlier_parts, part_path
 
@@ -19,59 +20,52 @@ LARGEST_PART_BYTES = 64 * 2**20
 
 class JournalWriter:
     def __init__(
-        self, path: Path, header: Header, cap_mb: float, resume_at: tuple[int, int] | None
+        self, path: Path, header: Header, cap_mb: float, resume_at: tuple[int, Extent] | None
     ) -> None:
-        """``resume_at`` is a part's number and its length. Whatever follows that is dropped."""
+        """``resume_at`` is a part's number and how much of it to keep. What follows is dropped."""
         self._path, self._header, self._cap_bytes = path, header, cap_mb * 2**20
         self._part_bytes = min(self._cap_bytes / PARTS_IN_CAP, LARGEST_PART_BYTES)
         self._packer: threading.Thread | None = None
         self._failure: OSError | None = None
-        self.part, length = resume_at or (1, 0)
-        if resume_at is None:
-            for earlier in earlier_parts(path).values():
-                earlier.unlink()
-        self._open(length)
+        self.part, keep = resume_at or (1, None)
+        for number, later in earlier_parts(path).items():
+            if number >= self.part:
+                later.unlink()
+        self._open(keep)
         self._pack_in_background()
 
     @property
-    def length(self) -> int:
-        return self._file.tell()
-
-    @property
     def is_full(self) -> bool:
-        return self.length >= self._header_bytes + self._part_bytes
+        return self.file.size >= self._header_bytes + self._part_bytes
 
     def record(self, entries: Sequence[Entry]) -> None:
-        self._file.write(b"\n".join([entry.encode() for entry in entries]) + b"\n")
+        self.file.write(b"\n".join([entry.encode() for entry in entries]) + b"\n")
 
     def flush(self) -> None:
-        self._file.flush()
+        self.file.flush()
         if self._failure:
             raise self._failure
 
     def rotate(self) -> None:
-        self._file.close()
+        self.file.close()
         self._wait_for_packer()
         self._path.rename(part_path(self._path, self.part))
         self.part += 1
-        self._open(0)
+        self._open(None)
         self._pack_in_background()
 
-    def close(self, end: End) -> None:
-        with self._file:
-            self._file.write(end.encode() + b"\n")
+    def close(self, end: End, *, synced: bool = False) -> None:
+        self.file.write(end.encode() + b"\n")
+        self.file.close(synced=synced)
         self._wait_for_packer()
 
-    def _open(self, length: int) -> None:
+    def _open(self, keep: Extent | None) -> None:
         header = self._header.model_copy(update={"part": self.part}).encode() + b"\n"
         self._header_bytes = len(header)
-        self._file = self._path.open("r+b" if length else "wb")
-        self._file.seek(length)
-        if length:
-            self._file.truncate()
-        else:
-            self._file.write(header)
-            self._file.flush()
+        self.file = GrowingFile(self._path, keep)
+        if not self.file.size:
+            self.file.write(header)
+            self.file.flush()
 
     def _wait_for_packer(self) -> None:
         if self._packer:
@@ -89,9 +83,12 @@ class JournalWriter:
                 if plain.suffix == ".gz":
                     continue
                 partial = plain.with_suffix(".part")
-                with plain.open("rb") as source, gzip.open(partial, "wb", 1) as target:
-                    shutil.copyfileobj(source, target, 2**20)
+                with plain.open("rb") as source, partial.open("wb") as file:
+                    with gzip.open(file, "wb", 1) as target:
+                        shutil.copyfileobj(source, target, 2**20)
+                    sync(file)
                 partial.replace(part_path(self._path, number, compressed=True))
+                sync_folder(plain.parent)
                 plain.unlink()
             packed = [*earlier_parts(self._path).values()]
             room = self._cap_bytes - PARTS_IN_HAND * (self._part_bytes + self._header_bytes)

@@ -13,6 +13,7 @@ from ats_protocol.events import Event, KnownEvent
 from ats_protocol.lockstep import Ack, History, Step
 from ats_protocol.message import MalformedMessage, decode
 from ats_protocol.presence import Status
+from ats_services.disk import Stored
 
 RESEND_S = 0.5
 STEPS_KEPT = 600
@@ -24,16 +25,26 @@ STALL_SAMPLE, STALL_S = 30, 0.035
 log = structlog.get_logger("line")
 
 
-class Participants:
-    SAVED = ("_steps", "_memories")
+class Memory(Stored):
+    """A participant's own state, as it left it with the line."""
 
+    after_step: int
+    text: str
+
+
+class SavedLockstep(Stored):
+    steps: list[Step] = []  # the latest
+    memories: dict[str, Memory] = {}  # by participant
+
+
+class Participants:
     def __init__(self, link: Link, run_id: str, names: Sequence[str]) -> None:
         self._link, self._run_id = link, run_id
         self.names = sorted(set(names))
         self._joined: dict[str, Status] = {}
         self._gone: set[str] = set()  # dispensable ones, until they come back
         self._steps: deque[Step] = deque(maxlen=STEPS_KEPT)
-        self._memories: dict[str, tuple[int, str]] = {}  # each with the step that it follows
+        self._memories: dict[str, Memory] = {}
         self._awaiting = False
         self._acks: dict[str, Ack] = {}
         self._round_trips_s: list[float] = []
@@ -54,6 +65,13 @@ class Participants:
     @property
     def any_present(self) -> bool:
         return len(self._gone) < len(self.names)
+
+    def save(self) -> SavedLockstep:
+        return SavedLockstep(steps=list(self._steps), memories=self._memories)
+
+    def restore(self, saved: SavedLockstep) -> None:
+        self._steps.extend(saved.steps)
+        self._memories = dict(saved.memories)
 
     def hear_ack(self, name: str, received: Received) -> None:
         ack = decode(Ack, received.payload)
@@ -80,7 +98,8 @@ class Participants:
             self._give_up_on(name)
 
     def _history(self, name: str) -> History:
-        remembered, memory = self._memories.get(name, (-1, None))
+        left = self._memories.get(name)
+        remembered, memory = (left.after_step, left.text) if left else (-1, None)
         if remembered + 1 < self._steps[0].step:
             return History(run_id=self._run_id, steps=[self._steps[-1]])
         return History(
@@ -109,7 +128,9 @@ class Participants:
             self._watch_for_stall(waited_s)
             self._awaiting = False
             self._memories |= {
-                name: (a.step, a.memory) for name, a in self._acks.items() if a.memory
+                name: Memory(after_step=a.step, text=a.memory)
+                for name, a in self._acks.items()
+                if a.memory
             }
             return dict(sorted(self._acks.items()))
         link = self._link

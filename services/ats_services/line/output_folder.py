@@ -1,6 +1,8 @@
 """The files that a run leaves in its folder."""
 
 import platform
+import re
+import shutil
 import time
 from collections.abc import Callable
 from importlib.metadata import version
@@ -12,20 +14,62 @@ from ats_protocol.plan import Regulation
 from ats_services.analysis.conclusions import REPORT, SUMMARY
 from ats_services.analysis.record import MAX_VISITS_SHOWN, RunRecord
 from ats_services.analysis.results import Results
-from ats_services.analysis.stops import StopsWriter, read_stops
-from ats_services.errors import BadInput, unwritable
-from ats_services.journals.entries import ClockName, End, Entry, Header, Outcome
-from ats_services.journals.parts import JOURNAL, BadLine, Part, earlier_parts, part_path
+from ats_services.analysis.stops import STOPS, StopsWriter, read_stops
+from ats_services.disk import Extent, sync_folder
+from ats_services.errors import unwritable
+from ats_services.journals.entries import ClockName, End, Header, Outcome
+from ats_services.journals.parts import JOURNAL, earlier_parts, part_path
 from ats_services.journals.writer import DEFAULT_CAP_MB, JournalWriter
-from ats_services.line.checkpoint import CHECKPOINT
+from ats_services.line.catch_up import OutsideCommands
+from ats_services.line.checkpoints.file import CHECKPOINT, write_checkpoint
+from ats_services.line.checkpoints.format import Checkpoint, Files
+from ats_services.line.checkpoints.recovery import Recovery, has_finished, header_of
 from ats_services.line.run import LineRun
 from ats_services.line.twin import results_of
 
-STOPS, EARLIER = "stops.csv", "earlier"
+EARLIER, DAMAGED = "earlier", "damaged"
 FLUSH_S = 0.5
 
 Timings = dict[str, dict[str, float]]
-Lengths = dict[str, int]  # how much has been written
+
+
+def folder_after(path: Path, resets: int) -> Path:
+    return path / f"reset-{resets}" if resets else path
+
+
+def resets_in(path: Path) -> int:
+    """How often the run that is to be resumed there has been reset."""
+    begun = [n for n, each in _reset_folders(path).items() if _files_in(each)]
+    resets = max(begun, default=0)
+    is_stale = (path / CHECKPOINT).exists() and has_finished(folder_after(path, resets))
+    return 0 if is_stale else resets
+
+
+def set_aside(path: Path) -> None:
+    """Move an earlier run's files into a subfolder, in place of any that are there."""
+    if files := [*_files_in(path), *_reset_folders(path).values()]:
+        _move(files, path / EARLIER)
+        structlog.get_logger("line").warning("moved an earlier run aside", to=str(path / EARLIER))
+
+
+def _reset_folders(path: Path) -> dict[int, Path]:
+    found = (each for each in path.glob("reset-*") if re.fullmatch(r"reset-[1-9]\d*", each.name))
+    return {int(each.name.removeprefix("reset-")): each for each in found if each.is_dir()}
+
+
+def _files_in(folder: Path) -> list[Path]:
+    named = (folder / name for name in (STOPS, JOURNAL, SUMMARY, REPORT, CHECKPOINT))
+    return [*earlier_parts(folder / JOURNAL).values(), *filter(Path.exists, named)]
+
+
+def _move(files: list[Path], target: Path) -> None:
+    target.mkdir(exist_ok=True)
+    for stale in _files_in(target):
+        stale.unlink()
+    for stale in _reset_folders(target).values():
+        shutil.rmtree(stale)
+    for file in filter(Path.exists, files):
+        file.rename(target / file.name)
 
 
 class OutputFolder:
@@ -56,54 +100,21 @@ class OutputFolder:
         self.record = RunRecord(run.plan, model.delays_ms, brief=brief)
         self._flush_at_s = 0.0
 
-    def tail_after(self, lengths: Lengths) -> list[Entry]:
-        """What the journal has beyond a checkpoint. Read it before ``open`` cuts it off."""
-        journal, part = self.path / JOURNAL, lengths["journal_part"]
-        from_byte, found = lengths["journal_bytes"], _part_in(journal)
-        if not from_byte:  # the checkpoint was taken for a rotation, which may not have been made
-            if found == part - 1:
-                journal.rename(part_path(journal, part - 1))
-            if found != part:
-                return []
-        elif (
-            found != part
-            or _size(journal) < from_byte
-            or _size(self.path / STOPS) < lengths["stops_bytes"]
-        ):
-            raise BadInput(
-                f"{self.path}: {JOURNAL} or {STOPS} is shorter than its checkpoint needs"
-            )
-        return _entries_after(journal, from_byte)
-
-    def set_aside(self) -> None:
-        """Move an earlier run's files into a subfolder, in place of any that are there."""
-        names = (STOPS, JOURNAL, SUMMARY, REPORT, CHECKPOINT)
-
-        def files_in(folder: Path) -> list[Path]:
-            named = (folder / name for name in names if (folder / name).exists())
-            return [*earlier_parts(folder / JOURNAL).values(), *named]
-
-        if files := files_in(self.path):
-            (earlier := self.path / EARLIER).mkdir(exist_ok=True)
-            for stale in files_in(earlier):
-                stale.unlink()
-            for file in files:
-                file.rename(earlier / file.name)
-            structlog.get_logger("line").warning("moved an earlier run aside", to=str(earlier))
-
-    def open(self, lengths: Lengths | None = None) -> None:
+    def open(self, recovery: Recovery | None = None) -> None:
         """Afresh, or cut back to what a checkpoint covers. An unfinished run is set aside."""
-        resume_at = (lengths["journal_part"], lengths["journal_bytes"]) if lengths else None
+        path, files = self.path, recovery.checkpoint.files if recovery else Files()
         try:
-            self.path.mkdir(parents=True, exist_ok=True)
-            if not lengths and (self.path / CHECKPOINT).exists():
-                self.set_aside()
+            path.mkdir(parents=True, exist_ok=True)
+            if recovery:
+                self._go_back_to(recovery)
+            elif (path / CHECKPOINT).exists() or _reset_folders(path):
+                set_aside(path)
             for stale in (SUMMARY, REPORT):
-                (self.path / stale).unlink(missing_ok=True)
+                (path / stale).unlink(missing_ok=True)
             self._journal = JournalWriter(
-                self.path / JOURNAL, self._header, self._journal_mb, resume_at
+                path / JOURNAL, self._header, self._journal_mb, (files.journal_part, files.journal)
             )
-            self._stops = StopsWriter(self.path / STOPS, lengths["stops_bytes"] if lengths else 0)
+            self._stops = StopsWriter(path / STOPS, files.stops)
         except (
             PermissionError,
             FileExistsError,
@@ -112,10 +123,20 @@ class OutputFolder:
             IsADirectoryError,
         ) as error:
             raise unwritable(error.filename, error) from None
-        if lengths and not self._brief:
-            self.record.visits = read_stops(self.path / STOPS, MAX_VISITS_SHOWN)
+        if files.stops.size and not self._brief:
+            self.record.visits = read_stops(path / STOPS, MAX_VISITS_SHOWN)
         self.record.on_visit = self._stops.write
-        self._run.recorders += [self._journal, self.record]
+        self._outside = OutsideCommands(files.outside_commands, files.last_outside_command)
+        self._run.recorders += [self._journal, self.record, self._outside]
+
+    def _go_back_to(self, recovery: Recovery) -> None:
+        """The checkpoint goes first, since it has the commands of all that is then cut off."""
+        write_checkpoint(recovery.checkpoint, self.path)
+        if recovery.spoilt:
+            _move(recovery.spoilt, self.path / DAMAGED)
+        journal, part = self.path / JOURNAL, recovery.checkpoint.files.journal_part
+        if (header := header_of(journal)) and header.part == part - 1:
+            journal.rename(part_path(journal, header.part))  # a rotation that was not made
 
     @property
     def journal_is_full(self) -> bool:
@@ -128,18 +149,29 @@ class OutputFolder:
         if time.monotonic() >= self._flush_at_s:
             self._flush_at_s = time.monotonic() + FLUSH_S
             self._journal.flush()
-            self._stops.flush()
+            self._stops.file.flush()
 
-    def mark(self, save: Callable[[Lengths], None] = lambda _: None) -> None:
-        """Have a checkpoint saved of the files as they stand, then rotate a full journal.
+    def mark(self, checkpoint_of: Callable[[Files], Checkpoint] | None = None) -> None:
+        """Save a checkpoint of the files as they stand, then rotate a full journal.
 
         In that order, all that follows a checkpoint is always in the journal's present part.
         """
         journal, full = self._journal, self._journal.is_full
         journal.flush()
-        self._stops.flush()
-        part, length = (journal.part + 1, 0) if full else (journal.part, journal.length)
-        save({"journal_part": part, "journal_bytes": length, "stops_bytes": self._stops.length})
+        self._stops.file.flush()
+        if checkpoint_of:
+            journal.file.sync()
+            self._stops.file.sync()
+            files = Files(
+                journal_part=journal.part + full,
+                journal=Extent() if full else journal.file.extent,
+                stops=self._stops.file.extent,
+                outside_commands=self._outside.count,
+                last_outside_command=self._outside.last_id,
+            )
+            if not (self.path / CHECKPOINT).exists():
+                sync_folder(self.path.parent)  # this folder's own name
+            write_checkpoint(checkpoint_of(files), self.path)
         if full:
             journal.rotate()
 
@@ -157,32 +189,9 @@ class OutputFolder:
             bad_messages=run.bad_messages.count,
             timing=timing or {},
         )
-        self._journal.close(end)
-        self._stops.close(self.record.berthed.values())
+        checkpoint = self.path / CHECKPOINT
+        self._journal.close(end, synced=checkpoint.exists())
+        self._stops.close(self.record.berthed.values(), synced=checkpoint.exists())
         if outcome == "completed":
-            (self.path / CHECKPOINT).unlink(missing_ok=True)
+            checkpoint.unlink(missing_ok=True)
         return end
-
-
-def _part_in(journal: Path) -> int | None:
-    """None if a kill has left no file, or no whole header."""
-    try:
-        with Part(journal) as part:
-            return part.header.part
-    except BadInput:
-        return None
-
-
-def _entries_after(journal: Path, from_byte: int) -> list[Entry]:
-    entries = []
-    with Part(journal, may_be_torn=True) as part:
-        for line in part.lines(from_byte):
-            if isinstance(line, BadLine):
-                raise BadInput(f"{journal}: a line after its checkpoint is damaged: {line.problem}")
-            if not isinstance(line.entry, End):
-                entries.append(line.entry)
-    return entries
-
-
-def _size(path: Path) -> int:
-    return path.stat().st_size if path.exists() else 0

@@ -7,6 +7,8 @@ import hashlib
 import uuid
 from collections import OrderedDict, deque
 from collections.abc import Callable, Sequence, Set
+from dataclasses import dataclass
+from typing import cast
 
 import structlog
 
@@ -21,11 +23,12 @@ from ats_protocol.commands import (
     decode_command,
     salvage_id,
 )
-from ats_protocol.events import Detail, Event
+from ats_protocol.events import AnyEvent, Detail, Event
 from ats_protocol.message import MalformedMessage
 from ats_protocol.plan import Plan
 from ats_protocol.snapshot import Snapshot
 from ats_services.analysis.record import Recorder
+from ats_services.disk import Stored
 from ats_services.journals.entries import Entry, LoggedCommand
 from ats_services.logs import BadMessages
 from ats_simulator.operations.line_model import LineModel
@@ -40,9 +43,27 @@ Outgoing = Event | Reply | Snapshot | Plan
 log = structlog.get_logger("line")
 
 
-class LineRun:
-    SAVED = ("simulation", "caused", "bad_messages", "_first_replies", "_commanded_ms", "settled")
+@dataclass(frozen=True, slots=True)
+class FirstReply:
+    """What a repeat of a command is told."""
 
+    digest: str
+    status: ReplyStatus
+    reason: str
+    time_ms: int
+
+
+class SavedRun(Stored):
+    """All but its simulation."""
+
+    caused: list[AnyEvent] = []
+    bad_messages: int = 0
+    first_replies: dict[str, FirstReply] = {}  # by command id, the oldest first
+    commanded_ms: int | None = None
+    settled: bool = False
+
+
+class LineRun:
     def __init__(
         self,
         model: LineModel,
@@ -56,7 +77,7 @@ class LineRun:
         self.caused: deque[Event] = deque(maxlen=MAX_CAUSED)  # by commands, for the next step
         self.clock: Callable[[ClockCommand], list[Reply]] | None = None
         self.bad_messages = BadMessages(log)
-        self._first_replies: OrderedDict[str, tuple[str, ReplyStatus, str, int]] = OrderedDict()
+        self._first_replies: OrderedDict[str, FirstReply] = OrderedDict()
         self._commanded_ms: int | None = None
         self.settled = False  # whether it has advanced, if only by nothing, since that command
         self.untold = False  # whether a command has changed what no event tells of
@@ -68,6 +89,21 @@ class LineRun:
     @property
     def finished(self) -> bool:
         return self.simulation.finished or self.simulation.stuck
+
+    def save(self) -> SavedRun:
+        return SavedRun(
+            caused=cast(list[AnyEvent], list(self.caused)),
+            bad_messages=self.bad_messages.count,
+            first_replies=self._first_replies,
+            commanded_ms=self._commanded_ms,
+            settled=self.settled,
+        )
+
+    def restore(self, saved: SavedRun) -> None:
+        self.caused.extend(saved.caused)
+        self.bad_messages.count = saved.bad_messages
+        self._first_replies = OrderedDict(saved.first_replies)
+        self._commanded_ms, self.settled = saved.commanded_ms, saved.settled
 
     def advance(self, until_ms: int, stop_on: Set[str] = frozenset()) -> list[Event | Reply]:
         outputs = self.simulation.advance(min(until_ms, self.now_ms + STRIDE_MS), stop_on)
@@ -86,11 +122,10 @@ class LineRun:
         return self.obey(command, source)
 
     def obey(self, command: KnownCommand, source: str) -> Sequence[Outgoing]:
-        if command.id in self._first_replies:
-            digest, status, reason, time_ms = self._first_replies[command.id]
-            if digest == _digest(command):
-                again = self.reply(command.id, status, reason)
-                return [again.model_copy(update={"time_ms": time_ms})]
+        if first := self._first_replies.get(command.id):
+            if first.digest == _digest(command):
+                again = self.reply(command.id, first.status, first.reason)
+                return [again.model_copy(update={"time_ms": first.time_ms})]
             return self._refuse(command.id, "this id was used for a different command", source)
 
         outputs, extra = self._carry_out(command)
@@ -108,7 +143,7 @@ class LineRun:
 
     def remember(self, command: KnownCommand, first_reply: Reply) -> None:
         answer = first_reply.status, first_reply.reason, first_reply.time_ms
-        self._first_replies[command.id] = _digest(command), *answer
+        self._first_replies[command.id] = FirstReply(_digest(command), *answer)
         if len(self._first_replies) > REMEMBERED_COMMANDS:
             self._first_replies.popitem(last=False)
 

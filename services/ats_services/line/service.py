@@ -19,7 +19,7 @@ from ats_services.line.catch_up import CatchUp
 from ats_services.line.claim import already_running
 from ats_services.line.listener import Listener, subscriptions
 from ats_services.line.lockstep import Participants
-from ats_services.line.news import News
+from ats_services.line.news import Mode, News
 from ats_services.line.pace import Pace
 from ats_services.line.publisher import Publisher
 from ats_services.line.regulators import Regulators
@@ -44,10 +44,12 @@ class ClockSettings:
     resumable: bool = False  # so commands that still wait when it is stopped do not expire
     start_ms: Callable[[], int] | None = None  # it runs flat out until then
 
+    @property
+    def name(self) -> Mode:
+        return "lockstep" if self.speed is None else "paced"
+
 
 class LineService:
-    SAVED = ("run", "stepper", "participants", "catch_up")
-
     def __init__(
         self,
         run: LineRun,
@@ -69,7 +71,7 @@ class LineService:
             run, link, pace, publisher, self.participants, self._regulators, self._note_progress
         )
         self.listener.alarm_on_vacancy = is_paced and settings.wants_regulator
-        self._news = News(run, link, pace, publisher, "paced" if is_paced else "lockstep")
+        self._news = News(run, link, pace, publisher, settings.name)
         self.stepper, self.catch_up, self.timing = Stepper(run, set()), CatchUp(), Timing()
         self._step: list[Event] | None = None  # what the participants must answer next
         self._lateness_s = 0.0

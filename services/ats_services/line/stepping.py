@@ -9,11 +9,15 @@ from ats_simulator.engine.units import NEVER_MS, STEP_MS
 
 
 class Stepper:
-    SAVED = ("_wake_ms",)
-
     def __init__(self, run: LineRun, event_types: Set[str]) -> None:
         self._run, self.event_types = run, event_types
         self._wake_ms = NEVER_MS
+
+    def save(self) -> int | None:
+        return self._wake_ms if self._wake_ms < NEVER_MS else None
+
+    def restore(self, wake_ms: int | None) -> None:
+        self._wake_ms = NEVER_MS if wake_ms is None else wake_ms
 
     def wake_at(self, times_ms: Iterable[int | None]) -> None:
         """Wake at the earliest of these, on a step of motion, and never twice at one time."""
