@@ -128,12 +128,12 @@ def test_a_trend_takes_bounded_room_and_keeps_its_peak():
 
 
 async def test_a_process_that_was_made_to_wait_goes_on_and_stops_when_asked(tmp_path):
-    process = Supervised("line", [sys.executable, "-c", "input()", str(tmp_path)], tmp_path)
-    await process.start()
+    line = Supervised("line", [sys.executable, "-c", "input()", str(tmp_path)], tmp_path)
+    await line.start()
     (process,) = (each for each in psutil.Process().children() if str(tmp_path) in each.cmdline())
     try:
-        with process.suspended():
+        with line.suspended():
             wait_until(lambda: process.status() == psutil.STATUS_STOPPED, "it to wait")
         wait_until(lambda: process.status() != psutil.STATUS_STOPPED, "it to go on")
     finally:
-        assert await process.stop()
+        assert await line.stop()
