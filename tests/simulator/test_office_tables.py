@@ -287,3 +287,9 @@ def test_demand_listed_after_the_evenings_is_after_midnight(load):
         ("C", "23:00:00", "24:00:00"),
         ("C", "24:00:00", "25:00:00"),
     ]
+
+
+def test_what_holds_for_a_whole_trip_has_a_column(load):
+    text = "trip,station,departure,from_depot,via,stock\n7,A,6:00,yes,B,short\n7,C,6:05,,,\n"
+    (trip,) = load(text, f'trips = "data"\n{LINE}[stock.short]\nlength_m = 60\n').trips
+    assert (trip.from_depot, trip.via, trip.stock) == (True, ["B"], "short")

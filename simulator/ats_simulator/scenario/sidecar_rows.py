@@ -33,6 +33,7 @@ DEGREES = ("lat", "lon")
 TIMES = ("arrival", "departure", "from_time", "to_time", "source_start")
 IDS = ("id", "station", "trip", "train")
 CHOICES = ("doors", "turnback")
+TRUE_OR_FALSE = ("passing_loop", "screen_doors", "from_depot")
 TRUTH = {
     **dict.fromkeys(("true", "yes", "y", "1", "wahr", "vrai", "verdadero"), True),
     **dict.fromkeys(("false", "no", "n", "0", "falsch", "faux", "falso"), False),
@@ -101,7 +102,8 @@ def _typed_rows(file: Table, stations: StationNames, decimal: str | None, advice
         **dict.fromkeys(IDS, cache(read_id)),
         **dict.fromkeys(DEGREES, read_degrees),
         **dict.fromkeys(("source_id", "source_stop"), read_id_cell),
-        **dict.fromkeys(("passing_loop", "screen_doors"), lambda c: TRUTH.get(c.casefold(), c)),
+        **dict.fromkeys(TRUE_OR_FALSE, lambda cell: TRUTH.get(cell.casefold(), cell)),
+        "via": lambda cell: cell.split(),
         "position_m": lambda cell: whole_if_it_is(position_m(cell)),
     }
     if stations:

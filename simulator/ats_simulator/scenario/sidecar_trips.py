@@ -10,7 +10,10 @@ from ats_simulator.scenario.sidecar_entries import Entries, Rows
 from ats_simulator.scenario.tables.midnight import after_midnight, run_on
 from ats_simulator.scenario.tables.text import TextFile
 
-OF_THE_TRIP = ("train", "service_class", "direction", "route", "source_id", "source_start")
+OF_THE_TRIP = (
+    *("train", "service_class", "direction", "route", "source_id", "source_start"),
+    *("from_depot", "via", "stock"),
+)
 OF_THE_STOP = ("arrival", "departure", "source_stop", "source_sequence")
 TIME_KEYS = ("arrival", "departure", "from_time", "to_time")
 LINES_SHOWN = 3

@@ -28,7 +28,7 @@ MARKS = {
 }
 MARKED = re.compile(r"(.+?)(?: +| ?\()(\w+)\.?\)?")
 NOT_TRAINS = frozenset(map(plain, (*IN_METRES, *POSITION_ALIASES, *NOTES, "distance", "miles")))
-OF_A_TRAIN = ("train", "service_class", "direction", "route")
+OF_A_TRAIN = ("train", "service_class", "direction", "route", "stock", "via")
 LOOKS_LIKE_A_TIME = re.compile(r"\d[:.h시] ?\d|\d{3}")
 
 
