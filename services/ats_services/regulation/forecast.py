@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from ats_protocol.schedule import Schedule
 from ats_services.regulation.progress import Progress
+from ats_services.regulation.running_order import Neighbour
 from ats_services.regulation.traffic import Traffic
 
 Floats = NDArray[np.float64]
@@ -32,14 +33,16 @@ class _Calls:
 
 
 def squared_deviations(
-    traffic: Traffic, trains: Sequence[Progress], targets_ms: NDArray[np.int64]
+    traffic: Traffic, neighbours: Sequence[Neighbour], targets_ms: Floats
 ) -> Floats:
     """Sum the squared headway deviations of the departures to come, for each set of targets.
 
-    ``trains`` are in running order. ``targets_ms`` has a row for each, and a column for each set.
+    ``neighbours`` are in running order. ``targets_ms`` has a row for each, and a column to a set.
     Round a circle it looks one lap further, where a target binds only a train already there.
     """
-    total, final_s = _sweep(traffic, trains, targets_ms, [None] * len(trains))
+    trains = [each.train for each in neighbours]
+    offsets_s = np.array([each.offset_ms / 1000 for each in neighbours])
+    total, final_s = _sweep(traffic, trains, offsets_s, targets_ms, [None] * len(trains))
     laps = [traffic.runs_on(train.trip.id) for train in trains]
     rows = [row for row, lap in enumerate(laps) if lap]
     if not rows:
@@ -48,7 +51,8 @@ def squared_deviations(
     further, _ = _sweep(
         traffic,
         [traffic.progress(lap.id) for lap in laps if lap],
-        targets_ms[rows] * there,
+        offsets_s[rows],
+        np.where(there, targets_ms[rows], -np.inf),
         [None if trains[row].finished else final_s[row] for row in rows],
     )
     return total + further
@@ -57,7 +61,8 @@ def squared_deviations(
 def _sweep(
     traffic: Traffic,
     trains: Sequence[Progress],
-    targets_ms: NDArray[np.int64],
+    offsets_s: Floats,
+    targets_ms: Floats,
     carried_s: Sequence[Floats | None],
 ) -> tuple[Floats, list[Floats]]:
     """Return the sum, and each train's lateness at its last stop."""
@@ -65,16 +70,17 @@ def _sweep(
     ahead_late_s = np.full((candidates, platforms), np.nan)
     ahead_planned_s = np.full(platforms, np.nan)
     total, final_s = np.zeros(candidates), []
-    for train, target_ms, brought_s in zip(trains, targets_ms, carried_s, strict=True):
+    for row, train in enumerate(trains):
+        offset_s, target_ms, brought_s = offsets_s[row], targets_ms[row], carried_s[row]
         calls = _calls_of(traffic.schedule, train.pattern.id)
         start_s, first = train.trip.start_ms / 1000, train.index
         late_s = np.empty((candidates, len(calls.platforms)))
         late_s[:, :first] = [train.lateness_ms.get(n, np.nan) / 1000 for n in range(first)]
         if not train.finished:
             coming = calls.platforms[first:]
-            leader_s = ahead_late_s[:, coming]
-            clear_s = leader_s + ahead_planned_s[coming] + calls.separation_s[first:]
-            floor_s = np.maximum(target_ms, train.shift_ms)[:, None] / 1000
+            leader_s = ahead_late_s[:, coming] - offset_s
+            clear_s = leader_s + offset_s + ahead_planned_s[coming] + calls.separation_s[first:]
+            floor_s = np.maximum(target_ms, train.floor_ms)[:, None] / 1000
             least_s = np.fmax(clear_s - start_s - calls.arrival_s[first:], floor_s)
             if brought_s is None:
                 overdue_ms = traffic.now_ms - train.trip.start_ms - train.call.departure_ms
@@ -87,8 +93,8 @@ def _sweep(
             least_s[:, 0] = np.maximum(least_s[:, 0], brought_s)
             late_s[:, first:] = _roll_forward(calls, first, least_s, leader_s)
             total += np.nansum((late_s[:, first:] - leader_s) ** 2, axis=1)
-        ahead_late_s[:, calls.platforms] = late_s
-        ahead_planned_s[calls.platforms] = start_s + calls.departure_s
+        ahead_late_s[:, calls.platforms] = late_s + offset_s
+        ahead_planned_s[calls.platforms] = start_s + calls.departure_s - offset_s
         final_s.append(late_s[:, -1])
     return total, final_s
 

@@ -29,12 +29,15 @@ def solve(nodes: Sequence[Node], settings: Mapping[str, float]) -> list[float]:
     count = len(nodes)
     diagonal = [max(settings["lateness_weight"], LEAST_WEIGHT)] * count
     linear = [
-        settings["load_weight"] * node.train.on_board / 2000 + node.surplus_s for node in nodes
+        settings["load_weight"] * node.train.on_board / 2000
+        + node.surplus_s
+        - diagonal[0] * node.floor_s
+        for node in nodes
     ]
     coupled: list[tuple[int, int, float]] = []
     entries: list[tuple[int, int, float]] = []
     lows: list[float] = []
-    lowest, highest = np.zeros(count), np.full(count, FREE)
+    lowest, highest = np.array([node.floor_s for node in nodes]), np.full(count, FREE)
 
     def at_least(low: float, *terms: tuple[Node, float]) -> None:
         entries.extend((len(lows), node.column, factor) for node, factor in terms)
@@ -46,16 +49,19 @@ def solve(nodes: Sequence[Node], settings: Mapping[str, float]) -> list[float]:
             diagonal[column] += 1
             diagonal[leader.column] += 1
             coupled.append((leader.column, column, -1.0))
+            linear[column] -= node.offset_s
+            linear[leader.column] += node.offset_s
         elif leader is not None:
             diagonal[column] += 1
-            linear[column] -= leader
+            linear[column] -= leader + node.offset_s
 
         if previous:
             own = (node, 1 - node.growth), (previous, -1.0)
+            low = -node.gain_s - node.growth * node.offset_s
             if isinstance(leader, Node):
-                at_least(-node.gain_s, *own, (leader, node.growth))
+                at_least(low, *own, (leader, node.growth))
             else:
-                at_least(-node.gain_s - node.growth * (leader or 0.0), *own)
+                at_least(low - node.growth * (leader or 0.0), *own)
             most_s = max(node.loss_s, node.least_s - previous.least_s) + 1
             at_least(-most_s, (previous, 1.0), (node, -1.0))
         else:
@@ -69,7 +75,7 @@ def solve(nodes: Sequence[Node], settings: Mapping[str, float]) -> list[float]:
         where = table[:, 0].astype(np.int32), table[:, 1].astype(np.int32)
         return csc_matrix((table[:, 2], where), shape=(rows, count))
 
-    at_least(0.0, (nodes[0], 1.0))  # the solver needs at least one row
+    at_least(nodes[0].floor_s, (nodes[0], 1.0))  # the solver needs at least one row
     solver = piqp.SparseSolver()
     solver.settings.max_iter = max(int(settings["max_iterations"]), 1)
     solver.settings.eps_abs = 1e-3

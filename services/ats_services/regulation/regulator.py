@@ -1,32 +1,27 @@
 """A policy at work on one run. The same object serves every clock."""
 
-import json
 import traceback
 from collections.abc import Iterable, Iterator
 
 from pydantic import JsonValue
 
 from ats_protocol.commands import AdjustDwell, Command, KnownCommand, SetRunning, VisitCommand
-from ats_protocol.events import Event, RegulationSwitched, TripCancelled, VisitEvent
+from ats_protocol.events import Event, RegulationSwitched, TripAdded
 from ats_protocol.message import MalformedMessage, abridged
 from ats_protocol.plan import Plan, Regulation
-from ats_protocol.saved_state import StateCodec, UnusableState
-from ats_protocol.schedule import Slot
-from ats_protocol.snapshot import Adjustment, Snapshot, TrainState
+from ats_protocol.saved_state import UnusableState
+from ats_protocol.snapshot import Snapshot
 from ats_services.errors import RunFailed
+from ats_services.regulation.memory import Counters, read_memory, write_memory
 from ats_services.regulation.policies.policy import Commands, Decision
-from ats_services.regulation.policies.predictive import Fallback
 from ats_services.regulation.progress import Progress
 from ats_services.regulation.settings import policy_class
-from ats_services.regulation.traffic import Departed, Traffic
+from ats_services.regulation.traffic import Traffic
 
 PARTICIPANT = "regulator"
-MEMORY_VERSION = 1
 
 
 class Regulator:
-    SAVED = ("_traffic", "_policy", "_seq", "_sent_since", "_enabled")
-
     def __init__(self, plan: Plan, regulation: Regulation, name: str = PARTICIPANT) -> None:
         self.plan, self.advisory = plan, regulation.advisory
         self._name, self._policy_name = name, regulation.policy
@@ -34,19 +29,28 @@ class Regulator:
         self._policy = policy_class(regulation.policy)(self._traffic, regulation)
         self.event_types = self._policy.event_types
         self._seq = self._sent_since = 0
-        self._enabled = True
+        self._enabled, self._standing_back = True, False
 
     @property
     def wake_ms(self) -> int | None:
         return self._policy.wake_ms
 
+    @property
+    def why_idle(self) -> str | None:
+        """Why it holds no train just now, on the whole line or on a part."""
+        if not self._enabled:
+            return "an operator has switched regulation off"
+        if not self.event_types:
+            return f"its policy is {self._policy_name}"
+        reasons = self._traffic.incidents.reasons() if self._policy.stands_back else []
+        return f"it stands back from holding, since {'; '.join(reasons)}" if reasons else None
+
     def hear(self, now_ms: int, events: Iterable[Event] = ()) -> list[KnownCommand]:
         """Take the events of one instant, and return the commands that follow from them."""
         wanted = [event for event in events if event.type in self.event_types]
         for event in wanted:
-            self._traffic.schedule.amend(event)
-            if isinstance(event, VisitEvent | TripCancelled):
-                self._require_visit(event.trip, getattr(event, "stop_sequence", 1))
+            if isinstance(event, TripAdded) and event.pattern not in self._traffic.schedule.streams:
+                raise MalformedMessage(f"the plan has no pattern {event.pattern}")
         try:
             commands = self._consult(now_ms, wanted)
         except Exception as error:
@@ -63,12 +67,18 @@ class Regulator:
 
     def _consult(self, now_ms: int, events: list[Event]) -> list[KnownCommand]:
         policy, traffic, commands = self._policy, self._traffic, list[KnownCommand]()
-        traffic.now_ms = max(traffic.now_ms, now_ms) if self._seq else now_ms
+        traffic.advance_to(max(traffic.now_ms, now_ms) if self._seq else now_ms)
         news = []
         for event in events:  # all first, so that no command is for a train that has just left
-            if event.seq > self._seq:
+            late = event.seq <= self._seq
+            if not late:
                 self._seq, self._sent_since = event.seq, 0
-                news += [event] if traffic.observe(event) else []
+            news += [event] if traffic.observe(event, late=late) else []
+        traffic.review()
+        reasons = traffic.incidents.reasons()
+        if policy.stands_back and (self._standing_back != bool(reasons)):
+            self._standing_back = bool(reasons)
+            policy.decisions.append({"stands_back": "; ".join(reasons) or None})
         for switch in [event for event in news if isinstance(event, RegulationSwitched)]:
             self._enabled = switch.enabled
             for train in traffic.in_service():  # the line has dropped what had not reached a train
@@ -92,56 +102,51 @@ class Regulator:
         for trip in snapshot.replanned_trips:
             self._traffic.schedule.remove(trip)
         self._enabled = snapshot.regulation_enabled
-        visits: list[TrainState | Adjustment] = [*snapshot.trains, *snapshot.adjustments]
-        for visit in visits:
-            self._require_visit(visit.trip, visit.stop_sequence)
-        for trip in (*snapshot.waiting_trips, *snapshot.cancelled_trips):
-            self._require_visit(trip, 1)
         self._traffic.restore(snapshot)
-        self._seq = min(self._seq, snapshot.seq)
+        self._seq = snapshot.seq
         self._policy.on_restored()
 
     def memory(self) -> str | None:
         """Its whole state as text, unless its policy holds something that cannot be saved."""
+        own = Counters(
+            seq=self._seq,
+            sent_since=self._sent_since,
+            enabled=self._enabled,
+            standing_back=self._standing_back,
+        )
         try:
-            return json.dumps([MEMORY_VERSION, self._policy_name, self._codec().save(self)])
+            return write_memory(self._policy_name, own, self._traffic, self._policy)
         except UnusableState:
             return None
 
     def recall(self, memory: str) -> None:
-        try:
-            version, policy, state = json.loads(memory)
-        except (ValueError, TypeError, RecursionError):
-            raise UnusableState("it is not this regulator's") from None
-        if (version, policy) != (MEMORY_VERSION, self._policy_name):
-            raise UnusableState("it is of another policy or release")
-        self._codec().restore(self, state)
-
-    def _codec(self) -> StateCodec:
-        patterns = {f"pattern {pattern.id}": pattern for pattern in self.plan.patterns}
-        return StateCodec(
-            [Departed, Fallback, Progress, Slot], {"traffic": self._traffic, **patterns}
-        )
+        """On a regulator that has heard nothing yet."""
+        own = read_memory(memory, self._policy_name, self._traffic, self._policy)
+        self._seq, self._sent_since = own.seq, own.sent_since
+        self._enabled, self._standing_back = own.enabled, own.standing_back
 
     def take_decisions(self) -> list[Decision]:
         decisions, self._policy.decisions = self._policy.decisions, []
         return decisions
-
-    def _require_visit(self, trip: str, stop_sequence: int) -> None:
-        if not self._traffic.schedule.has_visit(trip, stop_sequence):
-            raise MalformedMessage(f"the plan has no stop {stop_sequence} of trip {trip}")
 
     def _send(self, commands: Commands | KnownCommand | None) -> Iterator[KnownCommand]:
         """Ids come from the event that caused them, so a restarted regulator reuses none."""
         for command in [commands] if isinstance(commands, Command) else commands or ():
             if not isinstance(command, Command):
                 raise TypeError(f"it gave {abridged(command)}, which is not a command")
+            most_ms = self._traffic.max_hold_ms
+            if (
+                isinstance(command, AdjustDwell)
+                and most_ms is not None
+                and command.extra_ms > most_ms
+            ):
+                command = command.model_copy(update={"extra_ms": most_ms})
             if isinstance(command, VisitCommand) and command.trip and command.stop_sequence:
-                train, index = self._traffic.progress(command.trip), command.stop_sequence - 1
+                train = self._traffic.progress(command.trip)
+                index = command.stop_sequence - 1 - train.renumbered
                 if train.operator_ms is not None and index == train.index:
                     continue
-                if not self.advisory:
-                    self._remember(train, index, command)
+                self._remember(train, index, command)
             self._sent_since += 1
             marks = {
                 "id": f"{self._name[:32]}-{self._seq}-{self._sent_since}",
@@ -153,6 +158,8 @@ class Regulator:
     def _remember(self, train: Progress, index: int, command: VisitCommand) -> None:
         if isinstance(command, AdjustDwell):
             train.adjustments[index] = command
+        elif self.advisory:
+            return
         elif isinstance(command, SetRunning) and command.run_ms and index == train.index:
             leg = self._traffic.leg_after(train)
             train.gain_ms = leg and leg.planned_ms - command.run_ms

@@ -10,7 +10,7 @@ from ats_protocol.message import abridged
 from ats_protocol.plan import Regulation
 from ats_services.errors import BadInput
 from ats_services.regulation.policies import POLICIES
-from ats_services.regulation.policies.policy import Policy
+from ats_services.regulation.policies.policy import MAX_HOLD, Policy
 
 
 def policy_class(name: str) -> type[Policy]:
@@ -49,8 +49,13 @@ def check_asked(asked: Regulation, where: str) -> None:
     check_settings(asked.policy, asked.settings, f"{where}.settings")
 
 
+def settings_of(policy: str) -> list[str]:
+    """A user's policy takes the limit on holds too, though it has none unless that is set."""
+    return list(dict.fromkeys([*policy_class(policy).defaults, *[MAX_HOLD] * (policy != "none")]))
+
+
 def check_settings(policy: str, settings: Mapping[str, float], where: str) -> None:
-    known = policy_class(policy).defaults
+    known = settings_of(policy)
     for name, value in settings.items():
         if name in ("k", "k_s") and name not in known:
             raise BadInput(f"{where}: K has its own flag, --k, and its own key, regulation.k_s")

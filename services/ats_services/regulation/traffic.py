@@ -1,14 +1,16 @@
-"""Where each trip has got to and how late it is, as far as the events have told."""
+"""What a policy knows: where each train is, who its neighbours are, and what to expect of it."""
 
-from dataclasses import dataclass
 from typing import Any
 
 from ats_protocol.commands import AdjustDwell, SetRunning
-from ats_protocol.events import Arrival, Departure, Event, OperatorHold, StopSkipped, TripCancelled
+from ats_protocol.events import Event, RestrictionChanged
 from ats_protocol.plan import Plan, Trip
-from ats_protocol.schedule import Schedule, Slot, Stream
+from ats_protocol.schedule import Slot
 from ats_protocol.snapshot import Snapshot
+from ats_services.regulation.incidents import Incidents
 from ats_services.regulation.progress import Leg, Progress
+from ats_services.regulation.running_order import Departed, Neighbour
+from ats_services.regulation.tracking import AWAIT_MS, Tracker
 
 TRACKED_EVENTS = frozenset(
     {
@@ -19,37 +21,88 @@ TRACKED_EVENTS = frozenset(
         "trip_added",
         "trip_cancelled",
         "regulation",
+        "restriction",
     }
 )
-FORGET_AFTER_MS = 6 * 3_600_000  # how long a finished trip stays known
 COMMAND_LIFE_MS = 3_600_000  # beyond the departure that a command concerns
+REVIEW_MS = 30_000
+STEADY_MS = 8000  # scatter up to this leaves forecasts good enough to act on at once
+CARRIED_MS = 300_000  # of lateness from holds, the most that a train may take into its next trip
+MOST_HELD_MS = 900_000  # and the most that it may have at any time
 
 
-@dataclass(frozen=True, slots=True)
-class Departed:
-    slot: Slot
-    time_ms: int
-
-
-class Traffic:
-    SAVED = ("schedule", "now_ms", "_progress", "_over_if_due_by_ms", "_latest")
-
+class Traffic(Tracker):
     def __init__(self, plan: Plan) -> None:
-        self.plan = plan
-        self.schedule = Schedule(plan)
-        self.platforms = {platform.id: platform for platform in plan.platforms}
-        self.now_ms = 0
-        self._progress: dict[str, Progress] = {}
-        self._over_if_due_by_ms: float = float("-inf")  # for a trip with no record
-        self._latest: dict[Stream, list[Departed]] = {}  # the last two departures
+        super().__init__(plan)
+        self.incidents = Incidents(plan)
+        self.max_hold_ms: int | None = None  # the policy's setting
+        self.reviewed_ms: int | None = None
 
-    def progress(self, trip_id: str) -> Progress:
-        if known := self._progress.get(trip_id):
-            return known
-        trip, pattern = self.schedule.trip(trip_id), self.schedule.pattern(trip_id)
-        if trip.start_ms + pattern.calls[0].arrival_ms < self._over_if_due_by_ms:
-            return Progress(trip, pattern, index=len(pattern.calls))
-        return self._progress.setdefault(trip_id, Progress(trip, pattern))
+    def advance_to(self, now_ms: int) -> None:
+        """Call before the events of that instant."""
+        self.now_ms = now_ms
+        if self.awaited_until_ms is None or self.awaited_until_ms < now_ms + AWAIT_MS - REVIEW_MS:
+            self.await_trips()
+
+    def review(self) -> None:
+        """Call after them, to see what has failed to happen."""
+        if self.reviewed_ms is None or self.now_ms >= self.reviewed_ms + REVIEW_MS:
+            self.reviewed_ms = self.now_ms
+            self.sweep()
+            self.incidents.review(self.order, self.now_ms)
+
+    def observe(self, event: Event, *, late: bool = False) -> bool:
+        if isinstance(event, RestrictionChanged):
+            return self.incidents.hear(event)
+        return super().observe(event, late=late)
+
+    def in_service(self) -> list[Progress]:
+        """The trips that are under way, and those not yet begun that have been sent a command."""
+        return [
+            train
+            for train in self.trips.values()
+            if (train.begun or train.adjustments) and not (train.finished or train.missing)
+        ]
+
+    def neighbours(self, train: Progress, count: int, index: int | None = None) -> list[Neighbour]:
+        """Up to that many behind it, or ahead if negative, at a call: by default its next."""
+        index = train.index if index is None else index
+        if count > 1 and (headway_ms := self.schedule.usual_headway_ms(train.slot(index))):
+            self.await_trips(min((count + 1) * headway_ms, 4 * AWAIT_MS))
+        return self.order.neighbours(train, index, count, self.now_ms)
+
+    def neighbour_lateness_ms(self, progress: Progress, way: int) -> int:
+        """Of the train ahead (−1) or behind (1) at this train's stop, as the headway shows it.
+
+        The two are the wanted headway apart when this train is as late. 0 if there is none.
+        """
+        for other in self.neighbours(progress, way)[:1]:
+            return self.lateness_at_ms(other.slot) + other.offset_ms
+        return progress.early_ms
+
+    def hold_to_serve_ms(self, train: Progress, wanted_ms: float) -> float:
+        """How much of a hold to serve at its present or next stop: on a steady line, all.
+
+        Where trains scatter, forecasts are poor. So the hold goes no further than to centre the
+        train between its neighbours, and a share of it waits until more is known.
+        """
+        if self.scatter_ms <= STEADY_MS or wanted_ms <= 0:
+            return wanted_ms
+        sides = [*self.neighbours(train, -1), *self.neighbours(train, 1)]
+        if len(sides) < 2:
+            return 0
+        centre_ms = sum(self.lateness_at_ms(each.slot) + each.offset_ms for each in sides) / 2
+        wanted_ms = min(wanted_ms, max(centre_ms - self.expected_lateness_ms(train), 0))
+        return wanted_ms * STEADY_MS / self.scatter_ms
+
+    def room_to_hold_ms(self, train: Progress) -> int:
+        """The longest hold at its present or next stop that can do more good than harm."""
+        if self.incidents.why_stand_back(train):
+            return 0
+        following = self.schedule.following(train.trip.id)
+        allowed_ms = CARRIED_MS + (following.slack_ms or 0) if following else MOST_HELD_MS
+        room_ms = max(min(allowed_ms, MOST_HELD_MS), self.max_hold_ms or 0) - train.held_ms
+        return max(room_ms if self.max_hold_ms is None else min(room_ms, self.max_hold_ms), 0)
 
     def expected_lateness_ms(self, progress: Progress) -> int:
         """Of its arrival at the present or next call, if nothing more goes wrong."""
@@ -62,7 +115,7 @@ class Traffic:
             left_ms = self._final_lateness_ms(self.progress(progress.trip.follows))
             left_ms -= 0 if self.runs_on(progress.trip.follows) else progress.trip.slack_ms or 0
         if progress.gain_ms is None:
-            left_ms = max(left_ms - progress.call.recovery_ms, progress.shift_ms)
+            left_ms = max(left_ms - progress.call.recovery_ms, progress.floor_ms)
         else:
             left_ms -= progress.gain_ms
         return max(left_ms, self.now_ms - planned_ms)
@@ -76,7 +129,7 @@ class Traffic:
         if extra_ms := progress.operator_ms or (sent and sent.extra_ms):
             return self.now_ms - progress.arrival_ms - call.dwell_ms - extra_ms
         ready_ms = progress.arrival_ms + call.dwell_ms - call.slack_ms
-        return self.now_ms - max(ready_ms, planned_ms + progress.shift_ms)
+        return self.now_ms - max(ready_ms, planned_ms + progress.floor_ms)
 
     def lateness_at_ms(self, slot: Slot) -> int:
         """Of a departure, if it has been made. If not, how late its train is now."""
@@ -87,12 +140,7 @@ class Traffic:
         if progress.berthed:
             planned_ms = progress.trip.start_ms + progress.call.departure_ms
             late_ms = self.now_ms - min(self.overdue_ms(progress), 0) - planned_ms
-        return max(late_ms, 0)
-
-    def neighbour_lateness_ms(self, progress: Progress, way: int) -> int:
-        """Of the train ahead (−1) or behind (1), at this train's stop. 0 if there is none."""
-        slot = self.schedule.slot(progress.trip.id, progress.index)
-        return next(map(self.lateness_at_ms, self.schedule.neighbours(slot, way)), 0)
+        return max(late_ms, progress.early_ms)
 
     def leg_after(self, progress: Progress) -> Leg | None:
         trip, index = progress.trip, progress.index + 1
@@ -114,7 +162,7 @@ class Traffic:
     def _final_lateness_ms(self, progress: Progress) -> int:
         if progress.finished:
             return progress.lateness_ms.get(progress.index - 1, 0)
-        if progress.index == 0 and progress.arrival_ms is None:
+        if progress.missing or not progress.begun:
             return 0  # too far off to say
         recovery_ms = sum(
             call.recovery_ms + call.slack_ms
@@ -123,95 +171,44 @@ class Traffic:
         return max(self.expected_lateness_ms(progress) - recovery_ms, progress.shift_ms)
 
     def departure_before(self, slot: Slot) -> Departed | None:
-        """The departure that came before this one, which must be the latest of its stream."""
-        latest = self._latest.get(self.schedule.stream(slot.trip, slot.call_index), [])
-        return latest[0] if len(latest) == 2 and latest[1].slot == slot else None
-
-    def observe(self, event: Event) -> bool:
-        """Return whether it is news. One older than what is known of its trip changes nothing."""
-        if isinstance(event, TripCancelled):
-            progress = self.progress(event.trip)
-            progress.move_to(len(progress.pattern.calls))
-        elif isinstance(event, StopSkipped):
-            progress = self.progress(event.trip)
-            progress.move_to(max(progress.index, event.stop_sequence))
-        elif isinstance(event, Arrival | Departure | OperatorHold):
-            progress, index = self.progress(event.trip), event.stop_sequence - 1
-            if index < progress.index:
-                return False
-            if index > progress.index:
-                progress.move_to(index)
-            if isinstance(event, Arrival):
-                self._arrive(progress, event)
-            elif isinstance(event, Departure):
-                self._depart(progress, event)
-            else:
-                progress.operator_ms = event.extra_ms or None
-                progress.adjustments.pop(index, None)
-        return True
-
-    def _arrive(self, progress: Progress, event: Arrival) -> None:
-        progress.arrival_ms, progress.gain_ms = event.time_ms, None
-        late_ms = self.expected_lateness_ms(progress)
-        if late_ms < progress.shift_ms - 1000:  # it was told to run faster
-            progress.shift_ms = max(late_ms, 0)
-        # Whatever was heard or not, its last trip is over, and the train ahead has left here.
-        if progress.trip.follows:
-            before = self.progress(progress.trip.follows)
-            before.move_to(len(before.pattern.calls))
-        if slot := self.schedule.leader(self.schedule.slot(event.trip, progress.index)):
-            leader = self.progress(slot.trip)
-            one_track = not self.platforms[progress.call.platform].passing_loop
-            if one_track and leader.berthed and leader.index == slot.call_index:
-                leader.move_to(leader.index + 1)
-
-    def _depart(self, progress: Progress, event: Departure) -> None:
-        index = progress.index
-        self._record_departure(progress, index, event.time_ms)
-        if event.extra_ms:
-            late_ms = progress.lateness_ms[index]
-            if progress.berthed:
-                late_ms = self.expected_lateness_ms(progress) + event.extra_ms
-            kept_ms = late_ms if event.extra_ms > 0 else min(late_ms, progress.shift_ms)
-            progress.shift_ms = max(kept_ms, 0)
-        if event.passengers:
-            progress.on_board = event.passengers.on_board
-        progress.adjustments.pop(index, None)
-        progress.move_to(index + 1)
-        if progress.finished:
-            self._forget_old_trips()
+        """The departure that came before this one, which has been made."""
+        made = self.order.departed[self.schedule.stream(slot.trip, slot.call_index)]
+        return next(
+            (made[n - 1] for n in range(len(made) - 1, 0, -1) if made[n].slot == slot), None
+        )
 
     def restore(self, snapshot: Snapshot) -> None:
-        self._progress.clear()
-        self._latest.clear()
-        self._over_if_due_by_ms = float("-inf")
-        self.now_ms = snapshot.time_ms
-        departures = []
+        """Unplanned trips that it shows come back with their next event."""
+        held_ms = {train.trip.id: train.held_ms for train in self.order.members}
+        self.forget_all()
+        self.now_ms, knows = snapshot.time_ms, self.schedule.knows
         for state in snapshot.trains:
-            progress = self.progress(state.trip)
-            progress.index, progress.arrival_ms = state.stop_sequence - 1, state.arrival_ms
-            progress.shift_ms = state.shift_ms
-            made_ms = state.departures_ms[: progress.index]
-            departures += [(time_ms, state.trip, n) for n, time_ms in enumerate(made_ms)]
-        for time_ms, trip_id, index in sorted(departures):
-            self._record_departure(self.progress(trip_id), index, time_ms)
-        for trip_id in snapshot.cancelled_trips:
-            self.progress(trip_id).move_to(len(self.schedule.pattern(trip_id).calls))
-        for trip_id in snapshot.waiting_trips:
-            self.progress(trip_id)
+            if not self.schedule.has_visit(state.trip, state.stop_sequence):
+                continue
+            train = self.working[state.train] = self.progress(state.trip)
+            train.index, train.arrival_ms = state.stop_sequence - 1, state.arrival_ms
+            train.shift_ms, train.held_ms = state.shift_ms, held_ms.get(state.trip, state.shift_ms)
+            self.order.enter(train)
+            for index, time_ms in enumerate(state.departures_ms[: train.index]):
+                self.order.record(train, index, time_ms)
+                train.heard_ms = time_ms
+            train.heard_ms = state.arrival_ms or train.heard_ms
+        for trip_id in filter(knows, snapshot.cancelled_trips):
+            self._finish(self.progress(trip_id))
+        for trip_id in filter(knows, snapshot.waiting_trips):
+            self.order.enter(self.progress(trip_id))
         for each in snapshot.adjustments:
-            progress, index = self.progress(each.trip), each.stop_sequence - 1
+            if not self.schedule.has_visit(each.trip, each.stop_sequence):
+                continue
+            train, index = self.progress(each.trip), each.stop_sequence - 1
             if each.automatic:
-                progress.adjustments[index] = self.adjust_dwell(
-                    progress, each.extra_ms, index=index
-                )
-            elif progress.berthed and index == progress.index:
-                progress.operator_ms = each.extra_ms
-        self._over_if_due_by_ms = snapshot.time_ms
-
-    def in_service(self) -> list[Progress]:
-        """The unfinished trips of which anything is known."""
-        return [progress for progress in self._progress.values() if not progress.finished]
+                pins = self._pins(train, index, None)
+                train.adjustments[index] = AdjustDwell(extra_ms=each.extra_ms, **pins)
+            elif train.berthed and index == train.index:
+                train.operator_ms = each.extra_ms
+        self.over_if_due_by_ms = snapshot.time_ms
+        self.await_trips()
+        self.incidents.restore(snapshot)
 
     def adjust_dwell(
         self,
@@ -220,9 +217,11 @@ class Traffic:
         reason: str | None = None,
         index: int | None = None,
     ) -> AdjustDwell:
-        """A command pinned to a call, by default the next, and cut to the line's dwell limits."""
+        """A command pinned to a call, by default the next, and cut to the limits."""
         index = progress.index if index is None else index
         call, limits = progress.pattern.calls[index], self.plan.dwell
+        if self.max_hold_ms is not None:
+            extra_ms = min(extra_ms, self.max_hold_ms)
         dwell_ms = min(max(call.dwell_ms + round(extra_ms), limits.min_ms), limits.max_ms)
         return AdjustDwell(extra_ms=dwell_ms - call.dwell_ms, **self._pins(progress, index, reason))
 
@@ -240,21 +239,7 @@ class Traffic:
             "train": progress.trip.train,
             "station": call.station,
             "trip": progress.trip.id,
-            "stop_sequence": index + 1,
+            "stop_sequence": max(index + 1 + progress.renumbered, 1),
             "expires_ms": max(self.now_ms, planned_ms) + COMMAND_LIFE_MS,
             "reason": reason,
         }
-
-    def _record_departure(self, progress: Progress, index: int, time_ms: int) -> None:
-        slot = self.schedule.slot(progress.trip.id, index)
-        progress.lateness_ms[index] = time_ms - slot.departure_ms
-        stream = self.schedule.stream(progress.trip.id, index)
-        self._latest[stream] = [*self._latest.get(stream, [])[-1:], Departed(slot, time_ms)]
-
-    def _forget_old_trips(self) -> None:
-        """From then on, a trip with no record that was due no later counts as over."""
-        for trip_id, progress in list(self._progress.items()):
-            if progress.finished and progress.trip.start_ms < self.now_ms - FORGET_AFTER_MS:
-                due_ms = progress.trip.start_ms + progress.pattern.calls[0].arrival_ms
-                self._over_if_due_by_ms = max(self._over_if_due_by_ms, due_ms + 1)
-                del self._progress[trip_id]

@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from ats_protocol.commands import AdjustDwell, SetRunning
 from ats_protocol.events import Departure
 from ats_protocol.plan import Regulation
-from ats_services.regulation.policies.policy import Commands, Policy
+from ats_services.regulation.policies.policy import HOLD_LIMIT, Commands, Policy
 from ats_services.regulation.progress import Progress
 from ats_services.regulation.steering import LEAST_HOLD_MS, least_lateness_ms, steer
 from ats_services.regulation.traffic import Traffic
@@ -24,7 +24,8 @@ LONGEST_WAIT_MS = 120_000
 
 
 class BalancePolicy(Policy):
-    defaults = {"decide_after_s": 20.0}
+    defaults = {"decide_after_s": 20.0, **HOLD_LIMIT}
+    stands_back = True
 
     def __init__(self, traffic: Traffic, regulation: Regulation) -> None:
         super().__init__(traffic, regulation)
@@ -61,7 +62,7 @@ class BalancePolicy(Policy):
         traffic = self.traffic
         ahead_ms, behind_ms = (traffic.neighbour_lateness_ms(train, way) for way in (-1, 1))
         centre_ms = (ahead_ms + behind_ms) / 2
-        if blocking := self._blocking_next_platform(train):
+        if traffic.room_to_hold_ms(train) and (blocking := self._blocking_next_platform(train)):
             leader, clear_ms = blocking
             self._waiting[leader.trip.id] = train
             self._decide_at(train, traffic.now_ms + LOOK_AGAIN_MS)
@@ -73,15 +74,15 @@ class BalancePolicy(Policy):
 
     def _blocking_next_platform(self, train: Progress) -> tuple[Progress, int] | None:
         """The train ahead, and how late that makes this one, if the plan has it gone by then."""
-        traffic, schedule = self.traffic, self.traffic.schedule
+        traffic = self.traffic
         if train.index + 1 == len(train.pattern.calls):
             return None
-        planned_ms = schedule.slot(train.trip.id, train.index).departure_ms
-        for slot in schedule.neighbours(schedule.slot(train.trip.id, train.index + 1), -1):
-            leader = traffic.progress(slot.trip)
+        planned_ms = train.slot(train.index).departure_ms
+        for leader, slot, offset_ms in traffic.neighbours(train, -1, train.index + 1):
             if traffic.overdue_ms(leader) > LONGEST_WAIT_MS:
                 return None  # its departure may have gone unheard; the signals will protect it
-            if leader.begun and leader.index <= slot.call_index and slot.departure_ms <= planned_ms:
+            gone_by_then = slot.departure_ms - offset_ms <= planned_ms
+            if leader.begun and leader.index <= slot.call_index and gone_by_then:
                 clear_ms = slot.departure_ms + traffic.lateness_at_ms(slot) - planned_ms
                 if traffic.overdue_ms(leader) >= LEAST_HOLD_MS:  # not before the next look
                     clear_ms += BEFORE_DEPARTURE_MS + LEAST_HOLD_MS

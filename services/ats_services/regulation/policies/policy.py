@@ -14,6 +14,9 @@ from ats_services.regulation.traffic import TRACKED_EVENTS, Traffic
 Decision = dict[str, JsonValue]
 Commands = Iterable[KnownCommand]
 
+MAX_HOLD = "max_hold_s"  # a setting that every policy takes
+HOLD_LIMIT = {MAX_HOLD: 300.0}
+
 
 class Policy:
     """Takes events and the passing of time, and returns commands.
@@ -29,6 +32,8 @@ class Policy:
         self.traffic = traffic
         self.regulation = regulation
         self.settings = {**self.defaults, **regulation.settings}
+        if (max_hold_s := self.settings.get(MAX_HOLD)) is not None:
+            traffic.max_hold_ms = round(1000 * max_hold_s)
         self.wake_ms: int | None = None  # when it next wants on_time called
         self.decisions: list[Decision] = []  # its reasons, until they are taken for the log
 
@@ -36,6 +41,11 @@ class Policy:
     def SAVED(self) -> list[str]:
         """Its own attributes. If they are plain data, it survives a restart in lockstep exactly."""
         return [name for name in vars(self) if name not in ("traffic", "regulation", "settings")]
+
+    @property
+    def stands_back(self) -> bool:
+        """Whether it holds nobody during an incident, which the regulator's status then says."""
+        return False
 
     def on_event(self, event: Event) -> Commands:
         if isinstance(event, Arrival):

@@ -5,14 +5,16 @@ while it is still going on. On a punctual line it never plans at all. If the sol
 the interval rule takes over until it does.
 """
 
+import gc
 from collections.abc import Iterator
+from contextlib import contextmanager
 
 from ats_protocol.commands import KnownCommand
-from ats_protocol.events import Arrival, Departure, Event, OperatorHold
+from ats_protocol.events import Arrival, Departure, Event, OperatorHold, TripAdded, TripCancelled
 from ats_protocol.plan import Regulation
 from ats_services.regulation.horizon import OVERDUE_MS, look_ahead
 from ats_services.regulation.policies.interval import IntervalPolicy
-from ats_services.regulation.policies.policy import Commands, Policy
+from ats_services.regulation.policies.policy import HOLD_LIMIT, MAX_HOLD, Commands, Policy
 from ats_services.regulation.programme import Unsolved, solve
 from ats_services.regulation.progress import Progress
 from ats_services.regulation.steering import least_lateness_ms, steer
@@ -27,6 +29,8 @@ SETTLED_MS = 1000
 class Fallback(IntervalPolicy):
     """The interval rule, while the solver gives no answer."""
 
+    _as_published = False
+
 
 class PredictivePolicy(Policy):
     defaults = {
@@ -34,30 +38,37 @@ class PredictivePolicy(Policy):
         "load_weight": 2.0,
         "horizon_s": 1200.0,
         "max_iterations": 60.0,
+        **HOLD_LIMIT,
     }
+    stands_back = True
 
     def __init__(self, traffic: Traffic, regulation: Regulation) -> None:
         super().__init__(traffic, regulation)
-        self._wanted_ms: dict[tuple[str, int], float] = {}  # lateness; 0 where there is none
+        self._wanted_ms: dict[tuple[str, int], float] = {}  # lateness, where there is any
         self._planned_at_ms: float = float("-inf")
         self._plan_at_ms: float = float("inf")
         self._berthed: dict[str, Progress] = {}
         self._fallback: Fallback | None = None
 
     def on_event(self, event: Event) -> Iterator[KnownCommand]:
+        if isinstance(event, TripAdded | TripCancelled):
+            self._plan_soon()
+            self._set_alarm()
         if not isinstance(event, Arrival | Departure | OperatorHold):
             return
-        train = self.traffic.progress(event.trip)
-        wanted_ms = self._wanted_ms.get((event.trip, event.stop_sequence - 1), 0)
+        if not (visit := self.traffic.visit_of(event)):
+            return
+        train, index = visit
+        wanted_ms = self._wanted_ms.get((event.trip, index), train.early_ms)
         if isinstance(event, Departure):
             self._berthed.pop(event.trip, None)
-            stray_ms = abs(train.lateness_ms.get(event.stop_sequence - 1, 0) - wanted_ms)
+            stray_ms = abs(train.lateness_ms.get(index, 0) - wanted_ms)
         elif not train.berthed:  # its departure came in the same step
             return
         else:
             self._berthed[event.trip] = train
             stray_ms = least_lateness_ms(self.traffic, train) - wanted_ms
-        if stray_ms >= STRAY_MS or isinstance(event, OperatorHold):
+        if stray_ms >= STRAY_MS or isinstance(event, OperatorHold) or self._is_beside_a_gap(event):
             self._plan_soon()
         if self._fallback:
             yield from self._fallback.on_event(event)
@@ -68,7 +79,11 @@ class PredictivePolicy(Policy):
         self._set_alarm()
 
     def on_time(self, now_ms: int) -> Commands:
-        self._berthed = {trip: train for trip, train in self._berthed.items() if train.berthed}
+        self._berthed = {
+            trip: train
+            for trip, train in self._berthed.items()
+            if train.berthed and not train.missing
+        }
         if any(self.traffic.overdue_ms(train) >= STRAY_MS for train in self._berthed.values()):
             self._plan_soon()
         if self._plan_at_ms <= now_ms and self._plan():
@@ -92,39 +107,70 @@ class PredictivePolicy(Policy):
         traffic, wake_ms = self.traffic, self._plan_at_ms
         if wake_ms > self._planned_at_ms + LEAST_PAUSE_MS:
             for train in self._berthed.values():
-                if train.berthed:
+                if train.berthed and not train.missing:
                     wake_ms = min(wake_ms, traffic.now_ms + STRAY_MS - traffic.overdue_ms(train))
         self.wake_ms = None if wake_ms == float("inf") else int(wake_ms)
+
+    def _is_beside_a_gap(self, event: Event) -> bool:
+        """Punctual trains are unevenly spaced where one is missing or unplanned."""
+        if self._wanted_ms or not isinstance(event, Arrival):
+            return False
+        train = self.traffic.progress(event.trip)
+        return any(abs(each.offset_ms) >= STRAY_MS for each in self.traffic.neighbours(train, 1))
 
     def _plan(self) -> bool:
         now_ms, horizon_ms = self.traffic.now_ms, 1000 * self.settings["horizon_s"]
         self._planned_at_ms, self._plan_at_ms = now_ms, float("inf")
-        nodes = look_ahead(self.traffic, now_ms + int(horizon_ms))
         try:
-            lateness_s = solve(nodes, self.settings) if nodes else []
+            with _no_collections():
+                self._wanted_ms = self._best_lateness_ms(now_ms + int(horizon_ms))
         except Unsolved as why:
             if self._fallback is None:
-                self._fallback = Fallback(self.traffic, Regulation(k_s=self.regulation.k_s))
+                limit = {MAX_HOLD: self.settings.get(MAX_HOLD, HOLD_LIMIT[MAX_HOLD])}
+                asked = Regulation(k_s=self.regulation.k_s, settings=limit)
+                self._fallback = Fallback(self.traffic, asked)
                 self._fallback.on_restored()
                 self.decisions.append({"fallback": "interval", "solver": str(why)})
             self._wanted_ms = {}
             return False
         self._fallback = None
-        self._wanted_ms = {
-            (node.slot.trip, node.slot.call_index): 1000 * late_s
-            for node, late_s in zip(nodes, lateness_s, strict=True)
-            if 1000 * late_s >= SETTLED_MS
-        }
         if self._wanted_ms:
             self._plan_at_ms = now_ms + max(REFRESH_SHARE * horizon_ms, LEAST_PAUSE_MS)
-        worst_s = round(max(lateness_s, default=0.0), 1)
-        self.decisions.append({"departures_planned": len(nodes), "most_late_s": worst_s})
         return True
+
+    def _best_lateness_ms(self, until_ms: int) -> dict[tuple[str, int], float]:
+        nodes = look_ahead(self.traffic, until_ms)
+        if not nodes:
+            return {}
+        lateness_s = solve(nodes, self.settings)
+        worst_s = round(max(lateness_s), 1)
+        self.decisions.append({"departures_planned": len(nodes), "most_late_s": worst_s})
+        return {
+            (node.slot.trip, node.slot.call_index): 1000 * late_s
+            for node, late_s in zip(nodes, lateness_s, strict=True)
+            if 1000 * late_s - node.train.early_ms >= SETTLED_MS
+        }
 
     def _steer(self, train: Progress) -> Commands:
         leg = self.traffic.leg_after(train)
-        leave_ms = self._wanted_ms.get((train.trip.id, train.index), 0)
-        next_ms = self._wanted_ms.get(leg.visit, 0) if leg else None
+        leave_ms = self._wanted_ms.get((train.trip.id, train.index), train.early_ms)
+        next_ms = self._wanted_ms.get(leg.visit, train.early_ms) if leg else None
         return steer(
             self.traffic, train, leave_ms, next_ms, f"planned to leave {leave_ms / 1000:.0f} s late"
         )
+
+
+@contextmanager
+def _no_collections() -> Iterator[None]:
+    """A plan's thousands of objects hold no cycle, and are gone when it is made.
+
+    A collection in between would age them, and so bring on one of the whole heap, which takes
+    several times as long as the plan.
+    """
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()

@@ -1,0 +1,304 @@
+"""Follows each trip from its events, which may be lost, repeated, late or at odds with the plan.
+
+An event is believed over the plan. What goes unheard is inferred from what the railway allows: a
+train that is heard further on has left the stops between, and a train can run one trip at a time.
+A trip that should have been heard of, and has been passed by the train behind it, is *missing*:
+it leaves the running order, and its next event brings it back.
+"""
+
+from ats_protocol.events import (
+    Arrival,
+    Departure,
+    Event,
+    OperatorHold,
+    StopSkipped,
+    TripAdded,
+    TripCancelled,
+    VisitEvent,
+)
+from ats_protocol.plan import Plan
+from ats_services.regulation.progress import Progress
+from ats_services.regulation.running_order import RunningOrder
+from ats_services.regulation.wishes import Wishes
+
+AWAIT_MS = 1_800_000  # a trip joins the running order this long before it is due
+EARLY_MS = 3000  # leaving earlier than this shows that a train does not wait for its time
+ADDED_PATIENCE_MS = 30_000  # for an added trip to begin
+START_PATIENCE_MS = 900_000  # for a planned trip to begin, if no later one has
+SILENCE_MS = 5_400_000  # from a train under way that nothing has passed
+FORGET_AFTER_MS = 6 * 3_600_000  # how long a trip that is over stays known
+UNREPORTED_STOPS = 3  # how far back to look for a train that should have come first
+SCATTER_STEP_MS = 200
+MOST_FITTED = 5000  # unplanned trips known at once
+
+
+class Tracker:
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+        self.schedule = Wishes(plan)
+        self.platforms = {platform.id: platform for platform in plan.platforms}
+        self.now_ms = 0
+        self.trips: dict[str, Progress] = {}
+        self.order = RunningOrder(self.schedule, self.trips)
+        self.working: dict[str, Progress] = {}  # each train's latest trip
+        self.over_if_due_by_ms: int | None = None  # for a trip with no record
+        self.awaited_until_ms: int | None = None
+        self.scatter_ms = 0  # how far a train usually strays from the plan's times in one run
+
+    def progress(self, trip_id: str) -> Progress:
+        if known := self.trips.get(trip_id):
+            return known
+        trip, pattern = self.schedule.trip(trip_id), self.schedule.pattern(trip_id)
+        over_ms = self.over_if_due_by_ms
+        if over_ms is not None and trip.start_ms + pattern.calls[0].arrival_ms < over_ms:
+            return Progress(trip, pattern, index=len(pattern.calls))
+        return self.trips.setdefault(trip_id, Progress(trip, pattern))
+
+    def visit_of(self, event: VisitEvent) -> tuple[Progress, int] | None:
+        """The trip and the index of the call, which the station decides if the number differs."""
+        if not self.schedule.knows(event.trip):
+            return None
+        train = self.progress(event.trip)
+        calls, index = train.pattern.calls, event.stop_sequence - 1 - train.renumbered
+        if 0 <= index < len(calls) and calls[index].station == event.station:
+            return train, index
+        there = [n for n, call in enumerate(calls) if call.station == event.station]
+        if not there:
+            return None
+        return train, next((n for n in there if n >= train.index), there[-1])
+
+    def await_trips(self, ahead_ms: int = AWAIT_MS) -> None:
+        """Let the trips that start within that time join the running order."""
+        since_ms = self.now_ms if self.awaited_until_ms is None else self.awaited_until_ms
+        if since_ms < self.now_ms + ahead_ms:
+            self.awaited_until_ms = self.now_ms + ahead_ms
+            since_ms = max(since_ms, self.now_ms - START_PATIENCE_MS)
+            for trip_id in self.schedule.starting(since_ms, self.awaited_until_ms):
+                self._await(self.progress(trip_id))
+
+    def _await(self, train: Progress) -> None:
+        if not train.missing:
+            self.order.enter(train)
+
+    def observe(self, event: Event, *, late: bool = False) -> bool:
+        """Return whether it is news. ``late`` says that a later event has been heard already."""
+        if isinstance(event, TripAdded):
+            is_news = not self.schedule.knows(event.trip)
+            if is_news:
+                self.schedule.amend(event)
+            if event.start_ms < (self.awaited_until_ms or 0):
+                self._await(self.progress(event.trip))
+            return is_news or not late
+        if isinstance(event, TripCancelled):
+            if not self.schedule.knows(event.trip):
+                return False
+            self.schedule.amend(event)
+            train = self.progress(event.trip)
+            is_news = not (late and train.finished)
+            self._finish(train)
+            return is_news
+        if isinstance(event, Arrival | Departure | OperatorHold | StopSkipped):
+            return self._observe_visit(event, late=late)
+        return not late and (not isinstance(event, VisitEvent) or self.schedule.knows(event.trip))
+
+    def _observe_visit(
+        self, event: Arrival | Departure | OperatorHold | StopSkipped, *, late: bool
+    ) -> bool:
+        visit = self.visit_of(event) or (None if late else self._fit(event))
+        if visit is None:
+            return False
+        train, index = visit
+        if train.finished and not late and index > max(train.lateness_ms, default=-1):
+            self.trips[event.trip] = train  # it was taken to be over, and is not
+            train.move_to(index)
+        if index < train.index:
+            if isinstance(event, Departure) and event.trip in self.trips:
+                self.order.record(train, index, event.time_ms)
+            return False
+        if index == train.index and train.berthed and isinstance(event, Arrival):
+            return False
+        if late and isinstance(event, OperatorHold) and train.operator_ms is not None:
+            return False
+        train.renumbered = event.stop_sequence - 1 - index
+        self._take_up(train, event)
+        self._pass_to(train, index + isinstance(event, StopSkipped), event)
+        if isinstance(event, Arrival):
+            self._arrive(train, event)
+        elif isinstance(event, Departure):
+            self._depart(train, event)
+        elif isinstance(event, OperatorHold):
+            train.operator_ms = event.extra_ms or None
+            train.adjustments.pop(index, None)
+        train.heard_ms = event.time_ms
+        if train.finished:
+            self._finish(train)
+        return True
+
+    def _fit(self, event: VisitEvent) -> tuple[Progress, int] | None:
+        """For a trip that is in no timetable, or is heard at a station off its way."""
+        was = self.trips.get(event.trip)
+        if not isinstance(event, Arrival | Departure) or (
+            was is None and len(self.schedule.fitted) >= MOST_FITTED
+        ):
+            return None
+        late_ms = was.lateness_ms[max(was.lateness_ms)] if was and was.lateness_ms else 0
+        fitted = self.schedule.fit(event, was.pattern if was else None, late_ms)
+        if fitted is None:
+            return None
+        trip, index = fitted
+        self.trips[trip.id] = train = Progress(trip, self.schedule.pattern(trip.id), index)
+        if was:
+            self._finish(was)
+            self.order.refit(was, train)
+        return train, index
+
+    def _take_up(self, train: Progress, event: VisitEvent) -> None:
+        """Whatever was heard or not, the trip that this train ran before is over."""
+        if train.trip.train != event.train:
+            train.trip = train.trip.model_copy(update={"train": event.train})
+        before = self.working.get(event.train)
+        if before is not train:
+            self.working[event.train] = train
+            if before and before.trip.train == event.train:
+                train.held_ms = before.held_ms
+                self._finish(before)
+            planned = self.trips.get(train.trip.follows or "")
+            if planned and planned.trip.train == event.train:
+                self._finish(planned)
+        self.order.enter(train)
+
+    def _pass_to(self, train: Progress, index: int, event: VisitEvent) -> None:
+        """It has left the stops before that one, about as late as it was last known to be."""
+        if index <= train.index:
+            return
+        if train.heard_ms is not None:
+            lag_ms = self.order.lag_ms(train, train.heard_ms)
+            for passed in range(train.index, index):
+                left_ms = train.slot(passed).departure_ms + lag_ms
+                if not isinstance(event, StopSkipped):
+                    left_ms = min(left_ms, event.time_ms)
+                self.order.record(train, passed, left_ms)
+                train.adjustments.pop(passed, None)
+        train.move_to(index)
+
+    def _arrive(self, train: Progress, event: Arrival) -> None:
+        train.arrival_ms, train.gain_ms = event.time_ms, None
+        late_ms = event.time_ms - train.trip.start_ms - train.call.arrival_ms
+        if late_ms < train.shift_ms - 1000:  # it was told to run faster
+            train.shift_ms = max(late_ms, 0)
+        if train.early_ms:
+            train.early_ms = min(late_ms, 0)
+        train.held_ms = min(train.held_ms, max(late_ms, 0))
+        self._clear_the_way(train)
+
+    def _clear_the_way(self, train: Progress) -> None:
+        """No train that was ahead on its track can still be short of this platform, or at it."""
+        one_track = not self.platforms[train.call.platform].passing_loop
+        stream = self.schedule.stream_at(train.pattern, train.index)
+        for other, there in list(self.order.bound_for(stream)):
+            if other is train or there - other.index > UNREPORTED_STOPS:
+                continue
+            if other.arrival_ms is None:
+                if other.index and self.order.was_ahead(other, train):
+                    self._miss(other)
+            elif one_track and 0 < other.index == there < len(other.pattern.calls) - 1:
+                left_ms = other.slot(there).departure_ms + self.order.lag_ms(
+                    other, other.arrival_ms
+                )
+                self.order.record(other, there, min(left_ms, self.now_ms))
+                other.move_to(there + 1)
+                self._miss(other)  # it may as well have ended its trip here
+
+    def _depart(self, train: Progress, event: Departure) -> None:
+        index = train.index
+        self.order.record(train, index, event.time_ms)
+        late_ms = train.lateness_ms[index]
+        self._measure_scatter(train, event.extra_ms)
+        if event.extra_ms:
+            kept_ms = late_ms
+            if train.arrival_ms is not None:
+                arrived_ms = train.arrival_ms - train.trip.start_ms - train.call.arrival_ms
+                kept_ms = arrived_ms + event.extra_ms
+            if event.extra_ms < 0:
+                kept_ms = min(kept_ms, train.shift_ms)
+            elif train.operator_ms is None:
+                train.held_ms = min(train.held_ms + event.extra_ms, max(late_ms, 0))
+            train.shift_ms = max(kept_ms, 0)
+        unasked = event.extra_ms >= 0 or train.early_ms
+        train.early_ms = late_ms if late_ms <= -EARLY_MS and unasked else 0
+        if event.passengers:
+            train.on_board = event.passengers.on_board
+        train.adjustments.pop(index, None)
+        self._miss_those_passed(train)
+        train.move_to(index + 1)
+
+    def _measure_scatter(self, train: Progress, extra_ms: int) -> None:
+        """Step towards this departure's surprise, and so settle at the median of them all."""
+        before_ms, call = train.lateness_ms.get(train.index - 1), train.call
+        if before_ms is not None and not extra_ms:
+            gain_ms = max(call.spare_ms, call.recovery_ms) + call.slack_ms
+            best_ms = min(before_ms, max(before_ms - gain_ms, 0))
+            late_ms = train.lateness_ms[train.index]
+            surprise_ms = max(late_ms - before_ms, best_ms - late_ms)
+            step_ms = SCATTER_STEP_MS if surprise_ms > self.scatter_ms else -SCATTER_STEP_MS
+            self.scatter_ms = max(self.scatter_ms + step_ms, 0)
+
+    def _miss_those_passed(self, train: Progress) -> None:
+        """Trains that it leaves standing here, and trips that should have started before it."""
+        before_ms = min(train.slot(train.index).departure_ms, self.now_ms)
+        stream = self.schedule.stream_at(train.pattern, train.index)
+        for other, there in list(self.order.bound_for(stream)):
+            if other is train or other.index != there:
+                continue
+            if other.berthed:
+                if (other.arrival_ms or 0) < (train.arrival_ms or 0):
+                    self._miss(other)
+            elif not (
+                there or self.order.running_before(other) or other.trip.start_ms >= before_ms
+            ):
+                self._miss(other)
+
+    def sweep(self) -> None:
+        """Give up on trips that are long overdue, and forget those that are long over."""
+        now_ms = self.now_ms
+        for train in list(self.order.members):
+            if train.begun:
+                ends_here = train.berthed and train.index == len(train.pattern.calls) - 1
+                patience_ms = START_PATIENCE_MS if ends_here else SILENCE_MS
+                due_ms = max(train.heard_ms or 0, train.slot(train.index).departure_ms)
+            elif self.order.running_before(train):
+                continue
+            else:
+                added = self.schedule.is_added(train.trip.id)
+                patience_ms = ADDED_PATIENCE_MS if added else START_PATIENCE_MS
+                due_ms = train.trip.start_ms + train.call.arrival_ms
+                if before := self.trips.get(train.trip.follows or ""):
+                    due_ms = max(due_ms, before.heard_ms or 0)
+            if now_ms - due_ms > patience_ms:
+                self._miss(train)
+        old_ms = now_ms - FORGET_AFTER_MS
+        for train in [each for each in self.trips.values() if each.trip.start_ms < old_ms]:
+            if train not in self.order.members and (train.heard_ms or old_ms) <= old_ms:
+                self._forget(train)
+
+    def forget_all(self) -> None:
+        for each in (self.trips, self.working, self.order, self.schedule.fitted):
+            each.clear()
+        self.over_if_due_by_ms = self.awaited_until_ms = None
+
+    def _miss(self, train: Progress) -> None:
+        self.order.leave(train)
+        train.missing = True
+
+    def _finish(self, train: Progress) -> None:
+        self.order.leave(train)
+        train.finish()
+
+    def _forget(self, train: Progress) -> None:
+        """From then on, a trip with no record that was due no later counts as over."""
+        due_ms = train.trip.start_ms + train.pattern.calls[0].arrival_ms
+        self.over_if_due_by_ms = max(self.over_if_due_by_ms or due_ms, due_ms + 1)
+        del self.trips[train.trip.id]
+        self.schedule.fitted.pop(train.trip.id, None)
+        if self.working.get(train.trip.train) is train:
+            del self.working[train.trip.train]

@@ -1,0 +1,106 @@
+"""What the timetable still gives once the day has strayed from it: headways, and lateness.
+
+A trip that is in no timetable, or that leaves its planned way, is fitted to the likeliest pattern
+of the plan. It is on time where it is first heard, and takes no part in the planned headways.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from functools import lru_cache
+from itertools import pairwise
+from statistics import median
+
+from ats_protocol.events import Arrival, VisitEvent
+from ats_protocol.plan import Pattern, Plan, Trip
+from ats_protocol.schedule import Schedule, Slot, Stream
+
+NEARBY = 4  # planned departures on each side, that show the headway wanted at some time
+
+
+class Wishes(Schedule):
+    def __init__(self, plan: Plan) -> None:
+        super().__init__(plan)
+        self.fitted: dict[str, Trip] = {}
+        planned: Callable[[str], Trip] = self.trip
+        self.trip = lambda trip_id: self.fitted.get(trip_id) or planned(trip_id)  # type: ignore[assignment]
+        self.usual_headway_ms = lru_cache(4096)(self._usual_headway_ms)
+        self._planned = frozenset(self._trips)
+        self._directions = {platform.id: platform.direction for platform in plan.platforms}
+        uses = Counter(trip.pattern for trip in plan.trips)
+        self._likeliest = sorted(
+            plan.patterns,
+            key=lambda pattern: (-len(pattern.calls) * uses[pattern.id], pattern.id),
+        )
+        self.streams = {
+            pattern.id: [(call.platform, pattern.service_class) for call in pattern.calls]
+            for pattern in plan.patterns
+        }
+
+    def _planned_from(self, slot: Slot, stream: Stream, step: int) -> Iterator[Slot]:
+        """A pattern that only added or fitted trips use may have no planned departures."""
+        return super()._planned_from(slot, stream, step) if self._streams[stream] else iter(())
+
+    def knows(self, trip_id: str) -> bool:
+        return self.has_visit(trip_id, 1)
+
+    def is_added(self, trip_id: str) -> bool:
+        return trip_id in self._trips and trip_id not in self._planned
+
+    def amendments(self) -> tuple[list[Trip], list[str]]:
+        """The trips added, and the ids of those that they replace."""
+        return self._amendments
+
+    def surplus_ms(self, ahead: Slot, behind: Slot) -> int | None:
+        """How much further apart than wanted two departures are, if they are equally late.
+
+        It is 0 if the timetable has them follow each other, a headway if a trip between them is
+        missing, and negative if they have changed places. None if no headway is wanted there.
+        """
+        if behind.trip not in self.fitted and self.leader(behind) in (ahead, None):
+            return 0 if self.leader(behind) else None
+        wanted_ms = self.usual_headway_ms(behind)
+        return None if wanted_ms is None else behind.departure_ms - ahead.departure_ms - wanted_ms
+
+    def _usual_headway_ms(self, slot: Slot) -> int | None:
+        """Taken over pairs, for routes that take turns. One extra trip does not move it."""
+        slots = [*reversed(self.neighbours(slot, -NEARBY)), *self.neighbours(slot, NEARBY)]
+        if slot.trip not in self.fitted:
+            slots.append(slot)
+        times_ms = sorted(each.departure_ms for each in slots)
+        gaps_ms = [later - earlier for earlier, later in pairwise(times_ms)]
+        pairs_ms = [(one + other) / 2 for one, other in pairwise(gaps_ms)] or gaps_ms
+        return round(median(pairs_ms)) if pairs_ms else None
+
+    def fit(self, event: VisitEvent, was: Pattern | None, late_ms: int) -> tuple[Trip, int] | None:
+        """Give the event's trip a pattern that calls there. Return it, with the call's index."""
+        choices = [
+            (pattern, index)
+            for pattern in self._likeliest
+            for index, call in enumerate(pattern.calls)
+            if call.station == event.station
+            and event.direction in (pattern.direction, self._directions[call.platform])
+        ]
+        if not choices:
+            return None
+        pattern, index = min(
+            choices,
+            key=lambda choice: (
+                was is not None and choice[0].service_class != was.service_class,
+                choice[1] == len(choice[0].calls) - 1,  # if it may run on, expect it to
+            ),
+        )
+        call = pattern.calls[index]
+        offset_ms = call.arrival_ms if isinstance(event, Arrival) else call.departure_ms
+        start_ms = event.time_ms - offset_ms - late_ms
+        trip = Trip.model_construct(
+            id=event.trip, train=event.train, pattern=pattern.id, start_ms=start_ms
+        )
+        self.fitted[trip.id] = trip
+        return trip, index
+
+    def stream_at(self, pattern: Pattern, index: int) -> Stream:
+        return self.streams[pattern.id][index]
+
+    def _forget_neighbours(self) -> None:
+        super()._forget_neighbours()
+        self.usual_headway_ms.cache_clear()
