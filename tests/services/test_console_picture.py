@@ -136,8 +136,8 @@ def test_a_snapshot_tells_of_station_holds_and_restrictions():
     tell(picture, run_until(simulation, "doors_open", train="T1", station="B"))
     assert "until released" in trains(picture)["T1"]["why"][0]
     (restriction,) = picture.sections(0)["restrictions"]
-    assert 0 < restriction.code_kmh <= 45
-    assert set(restriction.blocks) == {
+    assert 0 < restriction["code_kmh"] <= 45
+    assert set(restriction["blocks"]) == {
         block.id
         for block in simulation.plan.blocks
         if min(block.from_m, block.to_m) < 2600 and max(block.from_m, block.to_m) > 2300

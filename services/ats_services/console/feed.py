@@ -22,7 +22,7 @@ class Feed:
     def __init__(self, follower: ConsoleFollower, stop: Stop, *, read_only: bool) -> None:
         self._follower, self._stop, self._read_only = follower, stop, read_only
         self._picture: Picture | None = None
-        self._plan = b"null"
+        self._fixed = {"plan": b"null"}
         self._sections: dict[str, bytes] = {}
         self._made_s = 0.0
 
@@ -38,9 +38,9 @@ class Feed:
                 if self._picture is not picture:
                     picture, sent, marks_sent = self._picture, {}, 0
                 news = {name: text for name, text in sections.items() if sent.get(name) != text}
-                if picture and picture.marks_made > marks_sent:
-                    news["marks"] = to_json(picture.marks_after(marks_sent))
-                    marks_sent = picture.marks_made
+                if picture and picture.history.marks_made > marks_sent:
+                    news["marks"] = to_json(picture.history.marks_after(marks_sent))
+                    marks_sent = picture.history.marks_made
                 sent = sections
                 parts = (b'"%s":%s' % (name.encode(), text) for name, text in news.items())
                 yield b"data: {%s}\n\n" % b",".join(parts)
@@ -53,10 +53,13 @@ class Feed:
         now_s, picture = time.monotonic(), self._follower.state
         if picture is not self._picture:
             self._picture, self._made_s = picture, 0.0
-            self._plan = to_json(picture and picture.plan)
+            self._fixed = {
+                "plan": to_json(picture and picture.plan),
+                "drawing": to_json(picture and picture.drawing()),
+            }
         if now_s - self._made_s >= FRAME_S * 0.9:
             health = self._follower.health() | {"read_only": self._read_only}
             parts = (picture.sections(now_s) if picture else {}) | {"health": health}
-            self._sections = {"plan": self._plan} | {n: to_json(p) for n, p in parts.items()}
+            self._sections = self._fixed | {n: to_json(p) for n, p in parts.items()}
             self._made_s = now_s
         return self._sections

@@ -1,8 +1,6 @@
 """One run of the line, as far as the console has heard of it. It does no I/O."""
 
-from collections import deque
-from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any
 
 from ats_protocol import events
 from ats_protocol.advice import Advice
@@ -15,27 +13,18 @@ from ats_protocol.commands import (
     SilentCommand,
 )
 from ats_protocol.plan import Plan
-from ats_protocol.snapshot import Adjustment, Snapshot
+from ats_protocol.snapshot import Adjustment, Restriction, Snapshot
 from ats_services.console.advice import AdviceList
 from ats_services.console.command_log import CommandLog
+from ats_services.console.diagram.layout import Layout
 from ats_services.console.headways import Headways
+from ats_services.console.history import History, place_on_graph
 from ats_services.console.holds import BY_OPERATOR, BY_REGULATOR, Hold, Holds
 from ats_services.console.reasons import reasons, restraints_on
+from ats_services.console.signals import Signals
+from ats_services.console.ways import public_routes_by_gap, ways_shown
 from ats_services.following.fleet import Train
 from ats_services.following.state import LineState
-
-MAX_MARKS = 10_000
-
-
-class Mark(NamedTuple):
-    """A point of the time-distance diagram: an arrival or a departure."""
-
-    train: str
-    direction: str
-    station: str
-    time_ms: int
-    late_ms: int
-    joined: bool  # to the train's mark before, with nothing unheard between them
 
 
 class Picture(LineState):
@@ -43,14 +32,21 @@ class Picture(LineState):
         super().__init__(plan)
         self.headways = Headways(self.schedule)
         self.holds, self.commands, self._advice = Holds(), CommandLog(), AdviceList()
-        self.marks_made = 0
-        self._marks: deque[Mark] = deque(maxlen=MAX_MARKS)
-        self._followed: set[str] = set()  # trains whose last mark is known to be their latest
+        self.history, self._signals = History(self.fleet), Signals()
+        self.layout = Layout(self.fleet.network)
+        self._headings: dict[str, tuple[float, int]] = {}  # each train's last column and way
+        self._lost_trips = 0
+
+    def drawing(self) -> dict[str, Any]:
+        """What the page needs once for each plan."""
+        network = self.fleet.network
+        more = {"ways": ways_shown(network), "public_routes": public_routes_by_gap(network)}
+        return self.layout.drawing() | more
 
     def take_event(self, event: events.Event) -> None:
-        if isinstance(event, events.Arrival | events.Departure):
-            self._mark(event)
+        self.history.hear(event)
         super().take_event(event)
+        self._signals.hear(event)
         match event:
             case events.Arrival():
                 self.holds.arrived(event)
@@ -59,7 +55,10 @@ class Picture(LineState):
                 self.holds.departed(event)
                 self._forget_trains_out_of_service()
             case events.TripCancelled():
+                self._lost_trips += not event.replanned
                 self._forget_trains_out_of_service()
+            case events.RestrictionChanged():
+                self.history.restricted(self.restrictions, event.time_ms)
 
     def hear_command(self, command: KnownCommand, by: str, now_s: float) -> None:
         if not isinstance(command, RequestPlan | RequestSnapshot):
@@ -81,12 +80,12 @@ class Picture(LineState):
     def take_snapshot(self, snapshot: Snapshot) -> None:
         super().take_snapshot(snapshot)
         self._forget_trains_out_of_service()
+        self._signals.restore(snapshot)
+        self.headways.restore(snapshot)
+        self.history.restricted(self.restrictions, snapshot.time_ms)
         self.holds.restore(
             [self._hold(each, snapshot) for each in snapshot.adjustments if each.extra_ms > 0]
         )
-
-    def marks_after(self, count: int) -> list[Mark]:
-        return list(islice(reversed(self._marks), self.marks_made - count))[::-1]
 
     def sections(self, now_s: float) -> dict[str, object]:
         """What the page shows, in parts that are each sent when they change."""
@@ -102,10 +101,14 @@ class Picture(LineState):
             "alarms": list(self.alarms.values()),
             "faults": list(self.faults.values()),
             "restraints": self.restraints,
-            "restrictions": self.restrictions,
+            "restrictions": [self._restriction(each) for each in self.restrictions],
+            "bands": self.history.bands(),
+            "signals": self._signals.shown(),
             "added_trips": list(self.added_trips.values()),
             "metrics": {
-                "headway_rms_ms": self.headways.rms_deviation_ms,
+                "headway_rms_ms": self.headways.rms_deviation_ms(self.now_ms),
+                "longest_gap": self.headways.longest_gap(self.now_ms),
+                "trips_lost": self._lost_trips,
                 "holds_served": self.holds.served,
                 "regulating": self.regulating,
             },
@@ -114,10 +117,18 @@ class Picture(LineState):
     def _row(self, train: Train, hold: Hold | None) -> dict[str, Any]:
         call = self.fleet.call(train)
         restraints = restraints_on(train, call.platform, self.restraints)
+        direction, place = self.fleet.direction(train), self.fleet.place(train, self.now_ms)
+        spot = self.layout.spot(place, direction, train.blocks[-1] if train.blocks else None)
         return {
             "id": train.id,
             "trip": train.trip,
-            "direction": self.fleet.direction(train),
+            "route": self.schedule.trip(train.trip).route,
+            "direction": direction,
+            "spot": spot,
+            "heading": self._heading(train, spot.x),
+            "place": place_on_graph(self.fleet, train, place),
+            "stopped_ms": train.stopped_ms,
+            "destination": self.schedule.pattern(train.trip).calls[-1].station,
             "station": call.station,
             "berthed": train.berthed,
             "position_m": round(self.fleet.position_m(train, self.now_ms), 1),
@@ -135,26 +146,36 @@ class Picture(LineState):
             "headway": self.headways.of_train.get(train.id),
         }
 
+    def _heading(self, train: Train, x: float) -> int:
+        """1 to the right. A train that shunts does not yet run in its trip's direction."""
+        heading = self.fleet.network.sign(self.fleet.direction(train))
+        if self.fleet.measured and not train.berthed and train.left is None:
+            before, heading = self._headings.get(train.id, (x, -heading))
+            if 0 < abs(x - before) < 1:
+                heading = 1 if x > before else -1
+        self._headings[train.id] = x, heading
+        return heading
+
+    def _restriction(self, restriction: Restriction) -> dict[str, Any]:
+        strokes = [
+            stroke
+            for stretch in self.fleet.network.covered_by(restriction)
+            for stroke in self.layout.strokes_of(stretch, restriction.direction)
+        ]
+        return restriction.model_dump() | {"strokes": strokes}
+
     def _forget_trains_out_of_service(self) -> None:
         """One that comes back from the depot must not show its last trip's headway."""
-        self._followed.intersection_update(self.fleet.trains)
+        for train in self._headings.keys() - self.fleet.trains.keys():
+            del self._headings[train]
         for train in self.headways.of_train.keys() - self.fleet.trains.keys():
             del self.headways.of_train[train]
 
     def events_were_lost(self, detail: events.Detail) -> None:
         super().events_were_lost(detail)
         if detail == "stops":
-            self._followed.clear()
+            self.history.events_were_lost()
             self.headways.events_were_lost()
-
-    def _mark(self, event: events.Arrival | events.Departure) -> None:
-        late_ms = 0 if event.planned_ms is None else event.time_ms - event.planned_ms
-        joined = event.train in self._followed and event.train in self.fleet.trains
-        self._followed.add(event.train)
-        self._marks.append(
-            Mark(event.train, event.direction, event.station, event.time_ms, late_ms, joined)
-        )
-        self.marks_made += 1
 
     def _hold(self, adjustment: Adjustment, snapshot: Snapshot) -> Hold:
         trip, index = self.schedule.trip(adjustment.trip), adjustment.stop_sequence - 1

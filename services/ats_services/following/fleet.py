@@ -1,12 +1,13 @@
 """The trains in service, as the events tell of them.
 
 With telemetry a train is where it says it is. Without, it is placed between its stops by the plan's
-run time.
+run time, and never beyond a closure that lies ahead of it.
 """
 
 from dataclasses import dataclass, field
 
 from ats_protocol import events
+from ats_protocol.network import Network, Place, Stretch, Way
 from ats_protocol.plan import Call
 from ats_protocol.schedule import Schedule
 from ats_protocol.snapshot import Snapshot, TrainState
@@ -32,7 +33,10 @@ class Train:
     doors: str = "running"
     door_cycle: list[tuple[str, int]] = field(default_factory=list)  # at its latest stop
     known_m: float = 0.0  # its last known chainage
+    branch: str | None = None
     known_ms: int = 0
+    left: Call | None = None  # the stop that it last left on this trip
+    stopped_ms: int | None = None  # since when it has stood off a platform
     late_ms: int = 0  # at its last arrival or departure
     speed_mps: float | None = None
     code_kmh: float | None = None
@@ -46,7 +50,9 @@ class Fleet:
         self._schedule, self._plan = schedule, schedule.plan
         self.measured = self._plan.detail == "telemetry"
         self.stations_m = {station.id: station.position_m for station in self._plan.stations}
+        self.network = Network(self._plan)
         self.trains: dict[str, Train] = {}
+        self.closures: list[tuple[Stretch, str | None]] = []  # each with its direction
         self._entering: dict[str, list[str]] = {}  # blocks are reported before the first arrival
 
     def call(self, train: Train) -> Call:
@@ -61,17 +67,42 @@ class Fleet:
         due_ms = start_ms + (call.departure_ms if train.berthed else call.arrival_ms)
         return max(train.late_ms, now_ms - due_ms)
 
+    def leg(self, train: Train) -> Way | None:
+        """The track from the stop that it left to its next, if it is between two."""
+        if train.berthed or train.left is None:
+            return None
+        return self.network.leg(train.left.station, self.call(train).station, self.direction(train))
+
+    def place(self, train: Train, now_ms: int) -> Place:
+        known = self.network.locate(train.branch, train.known_m)
+        if self.measured or train.stopped_ms is not None or not (leg := self.leg(train)):
+            return known
+        if train.left is None or (known_m := leg.distance_m(leg.adopt(known))) is None:
+            return known
+        direction = self.direction(train)
+        sign = self.network.sign(direction)
+
+        def progress_m(distance_m: float) -> float:
+            """It also turns progress back into distance."""
+            return distance_m if sign > 0 else leg.length_m - distance_m
+
+        limits_m = [NEARLY_THERE * leg.length_m]
+        for stretch, closed_to in self.closures:
+            near = Place(stretch.gap, stretch.from_m if sign > 0 else stretch.to_m)
+            near_m = leg.distance_m(near) if closed_to in (None, direction) else None
+            if near_m is not None and progress_m(near_m) >= progress_m(known_m):
+                limits_m.append(progress_m(near_m))
+        run_ms = max(self.call(train).arrival_ms - train.left.departure_ms, 1)
+        gone_m = progress_m(known_m) + leg.length_m * max(now_ms - train.known_ms, 0) / run_ms
+        return leg.place(progress_m(max(min(gone_m, *limits_m), progress_m(known_m))))
+
     def position_m(self, train: Train, now_ms: int) -> float:
+        """As the branch of its place counts chainage."""
         if self.measured or train.berthed:
             return train.known_m
-        call, lap_m = self.call(train), self._plan.circumference_m
-        ahead_m = self.stations_m[call.station] - train.known_m
-        if lap_m:
-            ahead_m = (ahead_m + lap_m / 2) % lap_m - lap_m / 2
-        due_ms = self._schedule.trip(train.trip).start_ms + call.arrival_ms + train.late_ms
-        share = (now_ms - train.known_ms) / max(due_ms - train.known_ms, 1)
-        position_m = train.known_m + ahead_m * min(max(share, 0), NEARLY_THERE)
-        return position_m % lap_m if lap_m else position_m
+        place = self.place(train, now_ms)
+        lap_m = self.network.lap_m(place.gap.branch)
+        return place.position_m % lap_m if lap_m else place.position_m
 
     def hear(self, event: events.Event) -> None:
         train = self.trains.get(getattr(event, "train", None) or "")
@@ -81,7 +112,7 @@ class Fleet:
             if isinstance(event, events.BlockOccupied):
                 self._entering = {event.train: [event.block]}
         elif isinstance(event, events.Position):
-            train.known_m, train.known_ms = event.position_m, event.time_ms
+            self._note_place(train, event.branch, event.position_m, event.time_ms)
             train.speed_mps, train.code_kmh = event.speed_mps, event.code_kmh
             train.constraint = event.constraint
         elif isinstance(event, events.BlockEvent):
@@ -102,7 +133,8 @@ class Fleet:
         train = self.trains.get(state.train) or Train(state.train, state.trip)
         train.trip, train.index = state.trip, state.stop_sequence - 1
         train.berthed, train.doors = state.berthed, state.door_state
-        train.known_m, train.known_ms = state.position_m, snapshot.time_ms
+        self._note_place(train, state.branch, state.position_m, snapshot.time_ms)
+        train.left = self._schedule.call(train.trip, train.index - 1) if train.index else None
         start_ms, train.late_ms = self._schedule.trip(train.trip).start_ms, 0
         if state.arrival_ms is not None:
             train.late_ms = state.arrival_ms - start_ms - self.call(train).arrival_ms
@@ -120,8 +152,8 @@ class Fleet:
         if train is None:
             train = self.trains[event.train] = Train(event.train, event.trip)
             train.blocks = self._entering.pop(event.train, [])
-            train.known_m = self.stations_m[event.station]
-        train.berthed, train.door_cycle = True, []
+            self._note_station(train, event)
+        train.berthed, train.door_cycle, train.stopped_ms = True, [], None
         self._note_visit(train, event, event.planned_ms)
         self._note_doors(train, "berthed", event.time_ms)
 
@@ -143,9 +175,10 @@ class Fleet:
         if event.passengers:
             train.on_board = event.passengers.on_board
         if self._schedule.has_visit(event.trip, event.stop_sequence + 1):
+            train.left = self.call(train)
             train.index += 1
         elif following := self._schedule.following(event.trip):
-            train.trip, train.index = following.id, 0
+            train.trip, train.index, train.left = following.id, 0, None
             train.late_ms = max(train.late_ms - (following.slack_ms or 0), 0)
         else:
             del self.trains[train.id]
@@ -154,7 +187,15 @@ class Fleet:
         train.trip, train.index = event.trip, event.stop_sequence - 1
         train.late_ms = 0 if planned_ms is None else event.time_ms - planned_ms
         if not self.measured:
-            train.known_m, train.known_ms = self.stations_m[event.station], event.time_ms
+            self._note_station(train, event)
+
+    def _note_station(self, train: Train, event: events.VisitEvent) -> None:
+        station = self.network.stations[event.station]
+        self._note_place(train, station.branch, station.position_m, event.time_ms)
+
+    def _note_place(self, train: Train, branch: str | None, at_m: float, time_ms: int) -> None:
+        self.network.locate(branch, at_m)  # it refuses a branch that the plan does not have
+        train.branch, train.known_m, train.known_ms = branch, at_m, time_ms
 
     def _note_doors(self, train: Train, doors: str, time_ms: int) -> None:
         if doors != train.doors:

@@ -87,6 +87,8 @@ class LineState:
                 if not event.active:
                     del self.faults[event.fault]
                 self.wants_snapshot = True
+            case events.RestrictionChanged():
+                self._take_restriction(event)
             case events.RegulationSwitched():
                 self.regulating = event.enabled
             case events.TripAdded():
@@ -99,11 +101,30 @@ class LineState:
         self.added_trips = {trip.id: trip for trip in snapshot.added_trips}
         self.alarms = {alarm.seq: alarm for alarm in snapshot.alarms}
         self.faults = {fault.fault: fault for fault in snapshot.faults}
-        self.restraints, self.restrictions = snapshot.restraints, snapshot.restrictions
+        self.restraints = snapshot.restraints
+        self._restrict(snapshot.restrictions)
         self.regulating = snapshot.regulation_enabled
 
     def events_were_lost(self, detail: events.Detail) -> None:
         self.wants_snapshot = True
+
+    def _take_restriction(self, event: events.RestrictionChanged) -> None:
+        restrictions = {each.id: each for each in self.restrictions}
+        before = restrictions.pop(event.id, None)
+        if event.state != "ended":
+            told = event.model_dump(include=set(Restriction.model_fields))
+            restrictions[event.id] = Restriction(**told, blocks=before.blocks if before else [])
+            self.wants_snapshot = True  # only that names its blocks
+        self._restrict(list(restrictions.values()))
+
+    def _restrict(self, restrictions: list[Restriction]) -> None:
+        self.fleet.closures = [
+            (stretch, each.direction)
+            for each in restrictions
+            for stretch in self.fleet.network.covered_by(each)
+            if not each.code_kmh
+        ]
+        self.restrictions = restrictions
 
     def _check_visit(self, trip: str, stop_sequence: int, station: str | None = None) -> None:
         if not self.schedule.has_visit(trip, stop_sequence):

@@ -1,8 +1,8 @@
-// The form from which commands and faults are sent.
+// The form from which commands and faults are sent, and the buttons that fill it in.
 
 import { byId, element, showOptions } from "./dom.js";
-import { directionsOf, stationName } from "./format.js";
-import { FIELDS, ORDERS } from "./orders.js";
+import { ACTIONS, FIELDS, ORDERS } from "./orders.js";
+import { fieldsOf } from "./selection.js";
 
 export class Desk {
   #controls = new Map();
@@ -39,33 +39,37 @@ export class Desk {
   }
 
   update() {
-    const { plan, trains } = this.state;
     for (const [name, control] of this.#controls) {
       if (control.tagName !== "SELECT") continue;
+      const { choices, empty } = FIELDS[name];
+      const offered = choices(this.state);
       // A chosen train stays on offer when it leaves service, lest the choice fall back to "all".
-      const ids = {
-        train: () => [...new Set([...trains.map((train) => train.id), control.value])].filter(Boolean).sort(),
-        station: () => plan.stations.map((station) => station.id),
-        direction: () => directionsOf(plan),
-        mode: () => ["normal", "recovery", "slow"],
-      }[name]();
+      const gone = control.value && !offered.some(([id]) => id === control.value);
       showOptions(control, [
-        ["", control.required ? "choose" : FIELDS[name].empty],
-        ...ids.map((id) => [id, name === "station" ? stationName(plan, id) : id]),
+        ["", control.required ? "choose" : empty], ...offered, ...(gone ? [[control.value, control.value]] : []),
       ]);
     }
   }
 
-  /** Fills the form from the train or block that has been chosen. */
-  suggest() {
-    const { selected, trains, plan } = this.state;
-    const train = selected?.kind === "train" && trains.find((each) => each.id === selected.id);
-    const block = selected?.kind === "block" && plan.blocks.find((each) => each.id === selected.id);
-    const values = train ? { train: train.id, station: train.station }
-      : block ? { block: block.id, from_m: block.from_m, to_m: block.to_m, direction: block.direction } : {};
-    for (const [name, value] of Object.entries(values)) {
+  /** Fills the form from what has been chosen. */
+  suggest(more = {}) {
+    for (const [name, value] of Object.entries({ ...fieldsOf(this.state), ...more })) {
       if (this.#controls.has(name)) this.#controls.get(name).value = value;
     }
+  }
+
+  /** A button fills in the form. Nothing goes to the line until Send. */
+  offerActions() {
+    const actions = ACTIONS[this.state.selected?.kind] ?? [];
+    byId("actions").replaceChildren(...actions.map(([text, label, more]) => element("button", {
+      type: "button",
+      onclick: () => {
+        byId("order").value = label;
+        this.layOut();
+        this.suggest(more?.(fieldsOf(this.state), this.state));
+        ([...this.#controls.values()].find((control) => !control.checkValidity()) ?? byId("send")).focus();
+      },
+    }, text)));
   }
 
   #command() {

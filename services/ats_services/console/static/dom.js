@@ -60,9 +60,29 @@ export function contextOf(canvas, width, height) {
   return context;
 }
 
+export function line(context, colour, width, ...points) {
+  context.strokeStyle = colour;
+  context.lineWidth = width;
+  context.beginPath();
+  for (const [x, y] of points) context.lineTo(x, y);
+  context.stroke();
+}
+
+/** Lines of two points each, as one path. */
+export function strokeAll(context, colour, width, lines, dashes = []) {
+  context.beginPath();
+  for (const [from, to] of lines) {
+    context.moveTo(...from);
+    context.lineTo(...to);
+  }
+  context.setLineDash(dashes);
+  Object.assign(context, { strokeStyle: colour, lineWidth: width }).stroke();
+  context.setLineDash([]);
+}
+
 export function theme() {
   const style = getComputedStyle(document.documentElement);
-  const names = ["panel", "ink", "quiet", "rail", "plan", "rule", "result", "caution", "danger"];
+  const names = ["panel", "ink", "quiet", "rail", "plan", "rule", "result", "route", "caution", "danger"];
   const colours = names.map((name) => [name, style.getPropertyValue(`--${name}`)]);
   return { ...Object.fromEntries(colours), rem: parseFloat(style.fontSize), font: style.fontFamily };
 }

@@ -1,6 +1,7 @@
 // Times, names and thresholds as the page shows them.
 
 export const LATE_MS = 60_000;
+const STALLED_MS = 120_000;
 
 const two = (number) => String(Math.floor(number)).padStart(2, "0");
 
@@ -27,5 +28,6 @@ export function stationName(plan, id) {
   return station && station.name !== id ? `${id} ${station.name}` : id;
 }
 
-/** The first runs with the chainage, and the second against it. */
-export const directionsOf = (plan) => [...new Set(plan.platforms.map((each) => each.direction))];
+export const minutes = (ms) => (ms < 120_000 ? seconds(ms) : `${Math.floor(ms / 60_000)}\u00a0min`);
+
+export const isStalled = ({ stopped_ms }, now_ms) => stopped_ms !== null && now_ms - stopped_ms >= STALLED_MS;

@@ -1,115 +1,124 @@
-// Where things go on the track diagram.
+// From the console's drawing to pixels.
 //
-// Stations are evenly spaced, and the line folds into rows like text. A *place* counts stations
-// from 0, with fractions between them, so the whole line lies from -0.5 to count - 0.5.
+// A *spot* is [panel, x, lane, offset]: x counts columns, with a station at each whole number, and
+// the offset counts tracks from the middle of a lane. A *stroke* is two spots, from left to right.
+// Each panel folds into rows like text, and a row has only the lanes that have track in it.
 
-import { directionsOf } from "./format.js";
-
-const LEAST_SPACING_REM = 7.2;
-const ROW_REM = 9.8;
-const EDGE_REM = 0.9;
-// From the middle of a row's two tracks, towards the side of the direction.
-const OFFSET_REM = { main: 0.55, loop: 1.0, siding: 0, single: 0 };
-const MIDDLE_REM = 5.9;
-const TAG_OFFSET_REM = 1.4;
-export const TAG_REM = { width: 5.2, height: 2.2 };
-
-const modulo = (value, by) => ((value % by) + by) % by;
+// In rem. Small has one line to a name, on two levels, and only the number in a tag.
+export const SIZES = {
+  large: { spacing: 7.2, edge: 1.2, lane: 9.8, middle: 5.9, track: 0.55, names: 2.3, tagGap: 1.4, tag: [5.2, 2.2] },
+  small: { spacing: 3.1, edge: 1.9, lane: 6.3, middle: 4.15, track: 0.38, names: 2, tagGap: 0.9, tag: [0, 1.15] },
+};
+const SQUEEZE = 1.15; // a panel that is this much too long is not folded
+const FOLD_BACK = 2; // columns by which a row may be cut short, to keep a junction in one piece
 
 export class Geometry {
-  constructor(plan, width, rem) {
-    Object.assign(this, { plan, width, rem, directions: directionsOf(plan) });
-    this.count = plan.stations.length;
-    this.edge = EDGE_REM * rem;
+  rows = [];
+  height = 0;
+
+  constructor(drawing, width, rem, size) {
+    Object.assign(this, { drawing, width, rem, size, sizes: SIZES[size] });
+    this.edge = this.sizes.edge * rem;
     const room = width - 2 * this.edge;
-    this.rows = Math.ceil(this.count / Math.max(Math.floor(room / (LEAST_SPACING_REM * rem)), 1));
-    this.perRow = Math.ceil(this.count / this.rows);
-    this.spacing = room / this.perRow;
-    this.height = Math.ceil(this.rows * ROW_REM * rem);
-    this.blocks = plan.blocks ?? sketch(plan, this.directions);
-    this.blocksById = new Map(plan.blocks?.map((block) => [block.id, block]));
-    this.chainages = plan.stations.map((station) => station.position_m);
-    if (plan.circumference_m) this.chainages.push(this.chainages[0] + plan.circumference_m);
-    const ends = this.blocks.flatMap((block) => [block.from_m, block.to_m]);
-    this.beyond_m = [
-      this.chainages[0] - ends.reduce((a, b) => Math.min(a, b), Infinity),
-      ends.reduce((a, b) => Math.max(a, b), -Infinity) - this.chainages.at(-1),
-    ].map((metres) => Math.max(metres, 300));
+    const usual = Math.max(Math.floor(room / (this.sizes.spacing * rem)), 1);
+    const panels = panelsOf(drawing);
+    const most = Math.max(usual, ...panels.map(({ first, last }) => last - first + 1).filter((n) => n <= SQUEEZE * usual));
+    const evenly = ({ first, last }) => Math.ceil((last - first + 1) / Math.ceil((last - first + 1) / most));
+    const perRow = Math.max(...panels.map(evenly));
+    this.#shelve(panels.flatMap((panel) => fold(panel, panel.junctions.length ? most : perRow)), room);
+    this.byPanel = Map.groupBy(this.rows, (row) => row.panel);
   }
 
-  /** 1 for the direction that runs to the right, on the upper track, and -1 for the other. */
-  way(direction) {
-    return direction === this.directions[0] ? 1 : -1;
+  /** Short rows stand side by side. */
+  #shelve(rows, room) {
+    const widest = Math.max(...rows.map((row) => row.columns));
+    this.spacing = room / widest;
+    let [top, used] = [0, Infinity];
+    for (const row of rows) {
+      if (used + row.columns > widest || row.continues) [top, used] = [this.height, 0];
+      this.rows.push({ ...row, top, left: this.edge + (used + 0.5 - row.first) * this.spacing });
+      used += row.columns + 1;
+      this.height = Math.max(this.height, Math.ceil(top + row.lanes.length * this.sizes.lane * this.rem));
+    }
   }
 
-  place(chainage_m) {
-    const { chainages, count } = this;
-    const lap_m = this.plan.circumference_m;
-    const at_m = lap_m ? chainages[0] + modulo(chainage_m - chainages[0], lap_m) : chainage_m;
-    if (at_m < chainages[0]) return Math.max((at_m - chainages[0]) / this.beyond_m[0], -1) * 0.45;
-    const next = chainages.findIndex((each) => each > at_m);
-    if (next < 0) return count - 1 + Math.min((at_m - chainages.at(-1)) / this.beyond_m[1], 1) * 0.45;
-    const place = next - (chainages[next] - at_m) / (chainages[next] - chainages[next - 1]);
-    return place >= count - 0.5 ? place - count : place;
+  /** Where a spot is, and the top of its lane. */
+  point([panel, x, lane, offset], row = this.#rowOf(panel, x, lane)) {
+    const top = row.top + row.lanes.indexOf(lane) * this.sizes.lane * this.rem;
+    const y = top + (this.sizes.middle + offset * this.sizes.track) * this.rem;
+    return { x: row.left + x * this.spacing, y, top };
   }
 
-  point(place, row = Math.min(Math.floor((place + 0.5) / this.perRow), this.rows - 1)) {
-    return { row, x: this.edge + (place + 0.5 - row * this.perRow) * this.spacing };
+  #rowOf(panel, x, lane) {
+    const rows = this.byPanel.get(panel).filter((row) => row.lanes.includes(lane));
+    return rows.find((row) => x < row.to) ?? rows.at(-1);
   }
 
-  top(row) {
-    return row * ROW_REM * this.rem;
-  }
-
-  y(row, direction, kind = "main") {
-    return this.top(row) + (MIDDLE_REM - this.way(direction) * OFFSET_REM[kind]) * this.rem;
-  }
-
-  tagTop(row, way) {
-    const offset = way > 0 ? -TAG_OFFSET_REM - TAG_REM.height : TAG_OFFSET_REM;
-    return this.top(row) + (MIDDLE_REM + offset) * this.rem;
-  }
-
-  /** A block as horizontal strokes: more than one if it crosses a fold, or a circle's seam. */
-  strokes(block) {
-    const from = this.place(Math.min(block.from_m, block.to_m));
-    const to = this.place(Math.max(block.from_m, block.to_m));
-    const spans = to >= from ? [[from, to]] : [[from, this.count - 0.5], [-0.5, to]];
-    return spans.flatMap(([low, high]) => {
-      const strokes = [];
-      for (let { row } = this.point(low); row <= this.point(high).row; row++) {
-        const first = row * this.perRow - 0.5;
-        strokes.push({
-          left: this.point(Math.max(low, first), row).x,
-          right: this.point(Math.min(high, first + this.perRow), row).x,
-          y: this.y(row, block.direction, block.kind),
-        });
-      }
-      return strokes;
+  /** A stroke as lines of two [x, y] each: more than one if it crosses a fold. */
+  lines([from, to]) {
+    const [low, high] = [from[1], to[1]];
+    const rows = this.byPanel.get(from[0]).filter((row) => high > row.from && low < row.to);
+    return rows.map((row) => {
+      const [a, b] = [this.point(from, row), this.point(to, row)];
+      const shares = high > low ? [Math.max(row.from, low), Math.min(row.to, high)].map((x) => (x - low) / (high - low)) : [0, 1];
+      return shares.map((share) => [a.x + share * (b.x - a.x), a.y + share * (b.y - a.y)]);
     });
+  }
+
+  /** Pairs of points that are the same place: the two sides of each fold and of each seam. */
+  * continuations() {
+    const tracks = this.drawing.gaps.flatMap((gap) => gap.strokes);
+    for (const [panel, rows] of this.byPanel) {
+      for (const [n, row] of rows.slice(0, -1).entries()) {
+        for (const lane of row.lanes.filter((each) => rows[n + 1].lanes.includes(each))) {
+          const crosses = ([a, b]) => a[0] === panel && a[2] === lane && a[1] < row.to && row.to <= b[1];
+          if (tracks.some(crosses)) yield [row, rows[n + 1]].map((each) => this.point([panel, row.to, lane, 0], each));
+        }
+      }
+    }
+    for (const seam of this.drawing.seams) yield seam.map((spot) => this.point(spot));
+  }
+
+  tagTop(laneTop, above) {
+    const { middle, tagGap, tag } = this.sizes;
+    return laneTop + (middle + (above ? -tagGap - tag[1] : tagGap)) * this.rem;
   }
 }
 
-/** Stand-ins for the blocks of a plan that has none. They have no id. */
-function sketch(plan, directions) {
-  const { stations, circumference_m: lap_m } = plan;
-  const blocks = [];
-  const add = (direction, kind, station, from_m, to_m) => blocks.push({
-    direction, kind, station: station.id, from_m: station.position_m + from_m, to_m: station.position_m + to_m,
-  });
-  stations.forEach((station, n) => {
-    const next_m = stations[n + 1]?.position_m ?? (lap_m && stations[0].position_m + lap_m);
-    directions.forEach((direction, against) => {
-      add(direction, "main", station, n || lap_m ? 0 : -150, next_m ? next_m - station.position_m : 150);
-      const way = against ? -1 : 1;
-      const loop = plan.platforms.some((each) =>
-        each.passing_loop && each.station === station.id && each.direction === direction);
-      if (loop) add(direction, "loop", station, -100 * way, 200 * way);
-      const inwards = !lap_m && n === (against ? stations.length - 1 : 0);
-      if (station.turnback && !inwards) add(direction, "siding", station, 170 * way, 300 * way);
+function panelsOf({ stations, depots, rails, links }) {
+  const stops = Map.groupBy([...Object.values(stations), ...Object.values(depots)], ([panel]) => panel);
+  const strokes = Map.groupBy(rails.flatMap((rail) => rail.strokes), ([[panel]]) => panel);
+  const joins = Map.groupBy(links.map((link) => link.stroke), ([[panel]]) => panel);
+  return [...stops].sort(([a], [b]) => a - b).map(([panel, spots]) => ({
+    panel,
+    first: Math.min(...spots.map(([, x]) => x)),
+    last: Math.max(...spots.map(([, x]) => x)),
+    strokes: [...strokes.get(panel) ?? [], ...joins.get(panel) ?? [], ...spots.map((spot) => [spot, spot])],
+    points: (joins.get(panel) ?? []).filter(([a, b]) => a[2] === b[2]),
+    junctions: (joins.get(panel) ?? []).filter(([a, b]) => a[2] !== b[2]),
+  }));
+}
+
+function fold({ panel, first, last, strokes, points, junctions }, perRow) {
+  const over = (x) => ([a, b]) => a[1] < x && x < b[1];
+  const rows = [];
+  for (let start = first, from = -Infinity; start <= last;) {
+    let [end, to] = [Math.min(start + perRow - 1, last), Infinity];
+    if (end < last) {
+      const choices = Array.from({ length: FOLD_BACK + 1 }, (_, n) => end - n).filter((each) => each >= start);
+      end = choices.find((each) => !junctions.some(over(each + 0.5))) ?? end;
+      const [a, b] = points.find(over(end + 0.5)) ?? [];
+      to = !a ? end + 0.5 : end + 0.5 - a[1] < b[1] - end - 0.5 ? a[1] - 0.01 : b[1] + 0.01;
+      if (Math.abs(to - end - 0.5) > 0.1) to = end + 0.5;
+    }
+    const lanes = new Set(strokes.filter(([a, b]) => b[1] > from && a[1] < to).flatMap(([a, b]) => [a[2], b[2]]));
+    rows.push({
+      panel, from, to, first: start, columns: end - start + 1, continues: start > first || end < last,
+      lanes: [...lanes].sort((a, b) => a - b),
     });
-  });
-  return blocks;
+    [start, from] = [end + 1, to];
+  }
+  return rows;
 }
 
 /** Moves sorted positions as little as it can, until they are a pitch apart and within bounds. */

@@ -1,19 +1,26 @@
 // The panels that list things: metrics, headways, holds, alarms, replies and advice.
 
 import { byId, element, set, showList, showTerms } from "./dom.js";
-import { LATE_MS, clock, seconds, signed, stationName, words } from "./format.js";
+import { LATE_MS, clock, isStalled, minutes, seconds, signed, stationName, words } from "./format.js";
 
 const UNEVEN_SHARE = 0.25;
 const HOLDS_LISTED = 60;
 const PRIORITIES = ["critical", "major", "minor"];
 
-export function showMetrics({ trains, metrics }) {
+export function showMetrics({ trains, metrics, now_ms }) {
+  const standing = trains.filter((train) => train.stopped_ms !== null);
+  const stalled = standing.filter((train) => isStalled(train, now_ms)).length;
+  const gap = metrics.longest_gap;
   const [worst] = trains.filter((train) => train.late_ms >= 1000).sort((a, b) => b.late_ms - a.late_ms);
   showTerms(byId("metrics"), [
     ["Trains in service", trains.length],
     ["Over 60 s late", trains.filter((train) => train.late_ms > LATE_MS).length],
     ["Most late", worst ? `${worst.id}, ${seconds(worst.late_ms)}` : "none"],
     ["Headway error", metrics.headway_rms_ms === null ? "–" : `${seconds(metrics.headway_rms_ms)} rms`],
+    ["Longest gap", gap && gap.actual_ms - gap.planned_ms > LATE_MS
+      ? `${gap.station} ${gap.direction}, ${minutes(gap.actual_ms)}` : "as planned"],
+    ["Standing off platforms", `${standing.length}${stalled ? ` (${stalled} stalled)` : ""}`],
+    ["Trips lost", metrics.trips_lost],
     ["Holds served", metrics.holds_served],
     ["Regulation", metrics.regulating ? "allowed" : "OFF"],
   ]);

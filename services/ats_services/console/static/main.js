@@ -8,6 +8,7 @@ import { Graph } from "./graph.js";
 import { showHealth } from "./health.js";
 import { showAdvice, showAlarms, showHeadways, showHolds, showMetrics, showReplies } from "./lists.js";
 import { Schematic } from "./schematic.js";
+import { placeOf } from "./selection.js";
 
 const STEP_MS = 10_000;
 
@@ -16,11 +17,15 @@ const schematic = new Schematic(state, select);
 const graph = new Graph(state, select);
 const desk = new Desk(state, send);
 
-function select(kind, id) {
+function select(kind, id, direction) {
   if (!state.plan) return;
-  state.selected = id ? { kind, id } : null;
+  state.selected = id ? { kind, id, direction } : null;
+  const place = placeOf(state);
+  if (place) graph.way.show(place);
+  schematic.updateSignals();
   schematic.update();
   graph.update();
+  desk.offerActions();
   showDetails(state);
   showHolds(state, select);
   desk.suggest();
@@ -34,6 +39,7 @@ async function send(command) {
 function showFrame({ marks, ...news }) {
   // A console that has restarted and has no plan yet leaves the last picture up, marked stale.
   if (!news.plan) delete news.plan;
+  if (!news.drawing) delete news.drawing;
   const newRun = news.plan && news.plan.run_id !== state.plan?.run_id;
   Object.assign(state, news, { lost: false }, newRun && { selected: null });
   showHealth(state);
@@ -43,13 +49,17 @@ function showFrame({ marks, ...news }) {
     graph.begin();
     offerBlocks(state);
   }
-  if (newRun) desk.layOut();
+  if (newRun) {
+    desk.layOut();
+    desk.offerActions();
+  }
   if (marks) graph.add(marks);
   const changed = (...names) => names.some((name) => name in news);
-  if (changed("trains", "restrictions")) schematic.update();
-  if (changed("now_ms", "trains", "holds")) graph.update();
-  if (changed("trains", "holds", "restrictions")) showDetails(state);
-  if (changed("trains", "metrics")) showMetrics(state);
+  if (changed("signals", "restrictions")) schematic.updateSignals();
+  if (changed("trains", "now_ms")) schematic.update();
+  if (changed("now_ms", "trains", "holds", "bands")) graph.update();
+  if (changed("trains", "holds", "restrictions", "signals")) showDetails(state);
+  if (changed("trains", "metrics", "now_ms")) showMetrics(state);
   if (changed("trains")) {
     showHeadways(state);
     desk.update();

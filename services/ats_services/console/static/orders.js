@@ -1,5 +1,7 @@
 // The commands and faults that the page offers. A field whose name ends in "?" may be left empty.
 
+import { stationName } from "./format.js";
+
 const order = (label, type, fields, fixed = {}) => ({ label, fields, fixed: { type, ...fixed } });
 const fault = (label, kind, fields) => order(label, "inject_fault", [...fields, "duration_ms?"], { kind });
 
@@ -42,12 +44,24 @@ export const ORDERS = {
   ],
 };
 
-// A field with a scale is a number, which is multiplied by that for the wire.
+const TRACK = [["Close this track", "Block a section"], ["Restrict speed", "Restrict speed"]];
+
+// The buttons for each kind of choice: a text, an order's label, and any values other than the choice's own.
+export const ACTIONS = {
+  train: [["Hold", "Hold a train"], ["Release", "Release"], ["Skip", "Skip a stop"], ["Withdraw", "Withdraw a train"]],
+  station: [["Hold trains", "Hold at a station"], ["Crowd", "Crowd"]],
+  block: [...TRACK, ["Fail", "Track circuit failure"]],
+};
+
+const plain = (ids) => ids.map((id) => [id, id]);
+const stations = ({ plan }) => plan.stations.map(({ id }) => [id, stationName(plan, id)]);
+
+// A field with a scale is a number, which is multiplied by that for the wire. One with choices is a list.
 export const FIELDS = {
-  train: { label: "Train", empty: "all" },
-  station: { label: "Station", empty: "the next" },
-  direction: { label: "Direction", empty: "both" },
-  mode: { label: "Mode" },
+  train: { label: "Train", empty: "all", choices: ({ trains }) => plain(trains.map(({ id }) => id).sort()) },
+  station: { label: "Station", empty: "the next", choices: stations },
+  direction: { label: "Direction", empty: "both", choices: ({ drawing }) => plain(drawing.directions) },
+  mode: { label: "Mode", choices: () => plain(["normal", "recovery", "slow"]) },
   block: { label: "Block", typed: true },
   extra_ms: { label: "Extra dwell, s", scale: 1000, value: 120 },
   duration_ms: { label: "For, s", scale: 1000, empty: "until ended" },

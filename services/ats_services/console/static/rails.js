@@ -1,81 +1,84 @@
-// Draws the parts of the track diagram that never move: rails, points, platforms and folds.
+// Draws the parts of the track diagram that never change: rails, platforms, colours and names.
 
-export function line(context, colour, width, ...points) {
-  context.strokeStyle = colour;
-  context.lineWidth = width;
-  context.beginPath();
-  for (const [x, y] of points) context.lineTo(x, y);
-  context.stroke();
-}
+import { element, line, strokeAll } from "./dom.js";
+import { nameLines } from "./format.js";
 
-export function drawRails(context, geometry, look) {
+export function drawRails(context, geometry, plan, look) {
+  const { drawing } = geometry;
   context.fillStyle = look.panel;
-  context.fillRect(0, 0, geometry.width, geometry.height);
-  for (let row = 1; row < geometry.rows; row++) {
-    const y = Math.floor(geometry.top(row)) - 0.5;
-    line(context, look.rule, 1, [0, y], [geometry.width, y]);
+  context.fillRect(0, 0, geometry.width + 1, geometry.height + 1);
+  for (const top of new Set(geometry.rows.map((row) => Math.floor(row.top) - 0.5))) {
+    line(context, look.rule, 1, [0, top], [geometry.width, top]);
   }
-  drawStations(context, geometry, look);
-  for (const block of geometry.blocks) {
-    for (const { left, right, y } of geometry.strokes(block)) {
-      const joint = block.id && right - left > 7 ? 0.5 : 0;
-      line(context, look.rail, 2, [left + joint, y], [right - joint, y]);
-    }
-  }
-  drawPoints(context, geometry, look);
-  drawFolds(context, geometry, look);
+  drawColours(context, geometry, plan);
+  drawPlatforms(context, geometry, look);
+  const rails = drawing.rails.flatMap(({ block, strokes }) =>
+    strokes.flatMap((stroke) => geometry.lines(stroke)).map(([[left, y], [right]]) => {
+      const joint = block && right - left > 7 ? 0.5 : 0;
+      return [[left + joint, y], [right - joint, y]];
+    }));
+  strokeAll(context, look.rail, geometry.size === "large" ? 2 : 1.5, rails);
+  drawContinuations(context, geometry, look);
 }
 
-function drawStations(context, geometry, look) {
-  const { rem } = look;
-  for (let place = 0; place < geometry.count; place++) {
-    const { row, x } = geometry.point(place);
-    const middle = geometry.y(row, null, "single");
-    line(context, look.rule, 1, [x, geometry.top(row) + 2.3 * rem], [x, middle]);
+/** A ribbon between the tracks, with a stripe for each public route that runs there. */
+function drawColours(context, geometry, plan) {
+  const { gaps, public_routes } = geometry.drawing;
+  const colours = new Map(plan.public_routes?.map((route) => [route.id, route.colour]));
+  const room = 2 * geometry.sizes.track * geometry.rem - 2.5;
+  gaps.forEach((gap, index) => {
+    const routes = public_routes[index];
+    const width = Math.min(room / routes.length, 4);
+    routes.forEach((route, n) => {
+      const shift = (n + 0.5 - routes.length / 2) * width;
+      const lines = gap.strokes.flatMap((stroke) => geometry.lines(stroke));
+      strokeAll(context, colours.get(route), width, lines.map((ends) => ends.map(([x, y]) => [x, y + shift])));
+    });
+  });
+}
+
+function drawPlatforms(context, geometry, look) {
+  const { rem, sizes } = geometry;
+  const [width, height] = [0.65 * sizes.track * rem, 2.2 * sizes.track * rem];
+  for (const spot of Object.values(geometry.drawing.stations)) {
+    const { x, y, top } = geometry.point(spot);
+    line(context, look.rule, 1, [x, top + (sizes.names - (isRaised(geometry, spot) ? 1 : 0)) * rem], [x, y]);
     context.fillStyle = look.plan;
-    context.fillRect(x - 0.35 * rem, middle - 1.2 * rem, 0.7 * rem, 2.4 * rem);
+    context.fillRect(x - width, y - height, 2 * width, 2 * height);
   }
 }
 
-/** Joins each loop, siding and single platform to the main line. */
-function drawPoints(context, geometry, look) {
-  const groups = new Map();
-  for (const block of geometry.blocks.filter((each) => each.kind !== "main")) {
-    const key = [block.kind, block.station, block.kind === "single" || block.direction].join(" ");
-    groups.set(key, [...(groups.get(key) ?? []), block]);
-  }
-  for (const blocks of groups.values()) {
-    const { kind, direction, station } = blocks[0];
-    const ends = blocks.flatMap((block) => [block.from_m, block.to_m]);
-    const [low, high] = [Math.min(...ends), Math.max(...ends)]
-      .map((chainage_m) => geometry.point(geometry.place(chainage_m)));
-    const join = ({ row, x }, side, to) => line(context, look.rail, 1.5,
-      [x, geometry.y(row, direction, kind)], [x + side * 0.5 * look.rem, geometry.y(row, to)]);
-    if (kind === "loop") {
-      join(low, -1, direction);
-      join(high, 1, direction);
-      continue;
-    }
-    const opensLeft = kind === "siding"
-      ? geometry.way(direction) > 0 : station !== geometry.plan.stations[0].id;
-    const [mouth, buffer] = opensLeft ? [low, high] : [high, low];
-    for (const to of geometry.directions) join(mouth, opensLeft ? -1 : 1, to);
-    const y = geometry.y(buffer.row, direction, kind);
-    line(context, look.quiet, 2, [buffer.x, y - 0.3 * look.rem], [buffer.x, y + 0.3 * look.rem]);
-  }
-}
-
-/** A row's end and the next row's start bear the same letter. So do the two ends of a circle. */
-function drawFolds(context, geometry, look) {
-  const { rows, perRow, count } = geometry;
+/** Two ends that are the same place bear the same letter. */
+function drawContinuations(context, geometry, look) {
   context.font = `${0.85 * look.rem}px ${look.font}`;
   context.fillStyle = look.quiet;
   context.textAlign = "center";
   context.textBaseline = "middle";
-  for (let row = 0; row < (geometry.plan.circumference_m ? rows : rows - 1); row++) {
-    const letter = String.fromCharCode(65 + (row % 26));
-    const end = geometry.point(Math.min((row + 1) * perRow, count) - 0.5, row).x;
-    context.fillText(letter, end + geometry.edge / 2, geometry.y(row, null, "single"));
-    context.fillText(letter, geometry.edge / 2, geometry.y((row + 1) % rows, null, "single"));
-  }
+  [...geometry.continuations()].forEach(([end, start], n) => {
+    const letter = String.fromCharCode(65 + (n % 26)) + (Math.floor(n / 26) || "");
+    context.fillText(letter, end.x + 0.45 * look.rem, end.y);
+    context.fillText(letter, start.x - 0.45 * look.rem, start.y);
+  });
+}
+
+const isRaised = (geometry, [, x]) => geometry.size === "small" && x % 2 === 0;
+
+export function nameLabels(geometry, plan, select) {
+  const { stations, depots } = geometry.drawing;
+  const small = geometry.size === "small";
+  const label = (spot, className, title, lines, onclick) => {
+    const { x, top } = geometry.point(spot);
+    const half = Math.min(small ? geometry.spacing : geometry.spacing / 2, x, geometry.width - x);
+    const made = element("div", { className, title, onclick },
+      ...lines.slice(0, small ? 1 : 2).map((text) => element("span", {}, text)));
+    const drop = small && !isRaised(geometry, spot) ? geometry.rem : 0;
+    Object.assign(made.style, { left: `${x - half}px`, top: `${top + drop}px`, width: `${2 * half}px` });
+    return made;
+  };
+  return [
+    ...plan.stations.map((station) => label(stations[station.id], "station",
+      `${station.source_id ?? station.id} ${station.name}`, nameLines(station), () => select("station", station.id))),
+    ...(plan.topology?.depots ?? []).map(({ id, roads }) =>
+      label(depots[id], "depot", `Depot ${id}`, [`${id} depot`, `${roads} roads`], null)),
+  ];
 }

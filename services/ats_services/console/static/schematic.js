@@ -1,14 +1,16 @@
 // The track diagram. Trains glide from where they are drawn to where the last frame put them.
 
-import { byId, contextOf, element, set, showList, theme } from "./dom.js";
-import { nameLines } from "./format.js";
-import { Geometry, TAG_REM, spread } from "./geometry.js";
-import { drawRails, line } from "./rails.js";
+import { byId, contextOf, element, line, set, showList, strokeAll, theme } from "./dom.js";
+import { Geometry, spread } from "./geometry.js";
+import { drawRails, nameLabels } from "./rails.js";
+import { Signals } from "./signals.js";
 import { createTag, updateTag } from "./tags.js";
 
 const GLIDE_MS = 260; // a little longer than from one frame to the next
-const LONGEST_GLIDE_M = 3000;
-const REACH_PX = 6;
+const LONGEST_GLIDE = 3; // columns
+const MOST_OF_WINDOW = 0.56; // a large diagram that needs more of its height is drawn small
+const LETTER_REM = 0.6;
+const LONGEST_NUMBER = 8; // letters in a small tag
 
 export class Schematic {
   #geometry = null;
@@ -17,7 +19,8 @@ export class Schematic {
 
   constructor(state, select) {
     Object.assign(this, { state, select, box: byId("schematic"), canvas: byId("rails") });
-    this.canvas.onclick = (event) => this.#pickBlock(event.offsetX, event.offsetY);
+    this.canvas.onclick = ({ offsetX, offsetY }) => select(...this.signals?.pick(offsetX, offsetY) ?? []);
+    byId("size").onchange = () => this.#geometry && this.layOut();
     new ResizeObserver(() => requestAnimationFrame(() => {
       if (this.#geometry && this.#geometry.width !== this.box.clientWidth) this.layOut();
     })).observe(this.box);
@@ -29,48 +32,52 @@ export class Schematic {
   }
 
   layOut() {
-    const { plan } = this.state;
-    this.look = theme();
-    const geometry = this.#geometry = new Geometry(plan, this.box.clientWidth, this.look.rem);
+    const { plan, drawing } = this.state;
+    const look = this.look = theme();
+    const sized = (size) => new Geometry(drawing, this.box.clientWidth, look.rem, size);
+    let geometry = sized(byId("size").value || "large");
+    if (!byId("size").value && geometry.height > MOST_OF_WINDOW * innerHeight) geometry = sized("small");
+    this.#geometry = geometry;
     this.box.style.height = `${geometry.height}px`;
-    this.rails = document.createElement("canvas");
-    drawRails(contextOf(this.rails, geometry.width, geometry.height), geometry, this.look);
+    this.box.className = geometry.size;
+    [this.rails, this.backdrop] = [element("canvas"), element("canvas")];
+    drawRails(contextOf(this.rails, geometry.width, geometry.height), geometry, plan, look);
     this.context = contextOf(this.canvas, geometry.width, geometry.height);
-    this.strokes = new Map(plan.blocks?.map((block) => [block.id, geometry.strokes(block)]));
-    byId("stations").replaceChildren(...plan.stations.map((station, place) => {
-      const { row, x } = geometry.point(place);
-      const label = element("div", { className: "station", title: `${station.id} ${station.name}` },
-        ...nameLines(station).map((text) => element("span", {}, text)));
-      Object.assign(label.style, {
-        left: `${x - geometry.spacing / 2}px`, top: `${geometry.top(row)}px`, width: `${geometry.spacing}px`,
-      });
-      return label;
-    }));
-    const [right, left] = geometry.directions;
-    byId("ways").textContent = `Upper track: ${right} →${left ? ` Lower: ← ${left}` : ""}`;
-    byId("detail-note").textContent = {
-      stops: "Positions are estimated. For blocks and speeds, run with --detail telemetry",
-      signalling: "Positions are estimated. For speeds, run with --detail telemetry",
-    }[plan.detail] ?? "Thick: occupied. Dashed: restricted to the code shown, or × closed";
+    this.signals = new Signals(geometry, plan, look);
+    this.colours = new Map(plan.public_routes?.map((route) => [route.id, route.colour]));
+    byId("stations").replaceChildren(...nameLabels(geometry, plan, this.select));
+    showLegend(plan, drawing);
     this.#moving.clear();
+    this.updateSignals();
     this.update();
   }
 
+  updateSignals() {
+    const { width, height } = this.#geometry;
+    const context = contextOf(this.backdrop, width, height);
+    context.drawImage(this.rails, 0, 0, width, height);
+    this.signals.draw(context, this.state);
+    this.#dirty = true;
+  }
+
   update() {
-    const { trains, plan, selected } = this.state;
+    const { trains, plan, selected, now_ms } = this.state;
     const now = performance.now();
     const moving = new Map();
     showList(byId("tags"), trains, (train) => train.id,
       (train) => createTag(train, (id) => this.select("train", id)),
       (tag, train) => {
-        updateTag(tag, train, plan.capacity, selected?.kind === "train" && selected.id === train.id);
+        const chosen = selected?.kind === "train" && selected.id === train.id;
+        updateTag(tag, train, { capacity: plan.capacity, chosen, now_ms, colour: this.colours.get(train.route) });
         const before = this.#moving.get(train.id);
-        let gap_m = before ? train.position_m - chainageAt(before, now) : 0;
-        if (plan.circumference_m) gap_m -= Math.round(gap_m / plan.circumference_m) * plan.circumference_m;
-        if (Math.abs(gap_m) > LONGEST_GLIDE_M) gap_m = 0;
-        const still = before?.train.position_m === train.position_m;
-        moving.set(train.id, still ? { ...before, train, tag } : { train, tag, gap_m, since: now });
+        const [panel, x, lane] = train.spot;
+        const inLane = before?.train.spot[0] === panel && before.train.spot[2] === lane;
+        const gap = inLane && Math.abs(x - columnAt(before, now)) < LONGEST_GLIDE ? x - columnAt(before, now) : 0;
+        const still = inLane && before.train.spot[1] === x;
+        moving.set(train.id, still ? { ...before, train, tag } : { train, tag, gap, since: now });
       });
+    const letters = Math.min(Math.max(2, ...trains.map((train) => train.id.length)), LONGEST_NUMBER);
+    this.tagWidth = (this.#geometry.sizes.tag[0] || letters * LETTER_REM + 0.7) * this.look.rem;
     this.#moving = moving;
     this.#dirty = true;
   }
@@ -78,90 +85,62 @@ export class Schematic {
   #draw(now) {
     const { context, look } = this;
     const geometry = this.#geometry;
-    context.drawImage(this.rails, 0, 0, geometry.width, geometry.height);
-    this.#drawRestrictions();
+    context.drawImage(this.backdrop, 0, 0, geometry.width, geometry.height);
     this.#dirty = false;
-    const lanes = new Map();
-    context.fillStyle = look.quiet;
+    const [occupied, placed] = [[], []];
     for (const each of this.#moving.values()) {
-      const { train } = each;
-      this.#dirty ||= each.gap_m !== 0 && now < each.since + GLIDE_MS;
-      for (const id of train.blocks) {
-        for (const { left, right, y } of this.strokes.get(id) ?? []) {
-          context.fillRect(left, y - 2.5, right - left, 5);
-        }
-      }
-      const block = geometry.blocksById.get(train.blocks.at(-1));
-      const track = block?.kind === "main" || block?.kind === "loop" ? block.direction : train.direction;
-      const { row, x } = geometry.point(geometry.place(chainageAt(each, now)));
-      const way = geometry.way(track);
-      const key = 2 * row + (way > 0);
-      if (!lanes.has(key)) lanes.set(key, []);
-      lanes.get(key).push({ tag: each.tag, row, x, way, y: geometry.y(row, track, block?.kind) });
+      const { train, tag } = each;
+      this.#dirty ||= each.gap !== 0 && now < each.since + GLIDE_MS;
+      for (const id of train.blocks) occupied.push(...this.signals.blocks.get(id) ?? []);
+      const [panel, , lane, offset] = train.spot;
+      const above = Math.abs(offset) >= 1 ? offset < 0 : train.heading > 0;
+      const { x, y, top } = geometry.point([panel, columnAt(each, now), lane, offset]);
+      placed.push({ tag, x, y, above, top: Math.round(geometry.tagTop(top, above)), heading: train.heading });
     }
-    for (const lane of lanes.values()) this.#drawLane(lane.sort((a, b) => a.x - b.x));
+    strokeAll(context, look.quiet, geometry.size === "large" ? 5 : 3.5, occupied);
+    for (const abreast of Map.groupBy(placed, ({ top }) => top).values()) {
+      this.#drawTrains(abreast.sort((a, b) => a.x - b.x));
+    }
   }
 
   /** Tags give way to each other, and a thread ties each to its train. */
-  #drawLane(lane) {
+  #drawTrains(abreast) {
     const { context, look } = this;
-    const { width: room } = this.#geometry;
-    const pitch = Math.min(TAG_REM.width * look.rem + 2, room / lane.length);
-    const height = Math.round(TAG_REM.height * look.rem);
-    const centres = spread(lane.map(({ x }) => x), pitch, pitch / 2, room - pitch / 2);
-    const size = 0.42 * look.rem;
+    const { width: room, sizes } = this.#geometry;
+    const pitch = Math.min(this.tagWidth + 2, room / abreast.length);
+    const height = Math.round(sizes.tag[1] * look.rem);
+    const centres = spread(abreast.map(({ x }) => x), pitch, pitch / 2, room - pitch / 2);
+    const size = 0.8 * sizes.track * look.rem;
     context.fillStyle = look.ink;
-    lane.forEach(({ tag, row, x, y, way }, n) => {
-      const top = this.#geometry.tagTop(row, way);
-      line(context, look.quiet, 1, [x, y], [centres[n], way > 0 ? top + height : top]);
+    abreast.forEach(({ tag, x, y, top, above, heading }, n) => {
+      line(context, look.quiet, 1, [x, y], [centres[n], above ? top + height : top]);
       context.beginPath();
-      context.moveTo(x + way * size, y);
-      context.lineTo(x - way * size, y - size);
-      context.lineTo(x - way * size, y + size);
+      context.moveTo(x + heading * size, y);
+      context.lineTo(x - heading * size, y - size);
+      context.lineTo(x - heading * size, y + size);
       context.fill();
       set(tag.style, {
         width: `${Math.floor(pitch - 2)}px`,
         height: `${height}px`,
-        transform: `translate(${Math.round(centres[n] - pitch / 2 + 1)}px, ${Math.round(top)}px)`,
+        transform: `translate(${Math.round(centres[n] - pitch / 2 + 1)}px, ${top}px)`,
       });
     });
   }
-
-  #drawRestrictions() {
-    const { context, look } = this;
-    context.font = `bold ${0.8 * look.rem}px ${look.font}`;
-    context.textAlign = "center";
-    context.textBaseline = "middle";
-    const labelled = [];
-    for (const { blocks, code_kmh } of this.state.restrictions) {
-      const colour = context.fillStyle = code_kmh ? look.caution : look.danger;
-      context.setLineDash([4, 2]);
-      for (const id of blocks) {
-        for (const { left, right, y } of this.strokes.get(id) ?? []) {
-          line(context, colour, 4, [left, y], [right, y]);
-          const x = (left + right) / 2;
-          const middle = this.#geometry.y(Math.floor(y / this.#geometry.top(1)), null, "single");
-          if (labelled.some(([u, v]) => v === middle && Math.abs(u - x) < 4 * look.rem)) continue;
-          labelled.push([x, middle]);
-          context.fillText(code_kmh ? Math.round(code_kmh) : "×", x, middle + 0.5);
-        }
-      }
-      context.setLineDash([]);
-    }
-  }
-
-  #pickBlock(x, y) {
-    let best = { distance: REACH_PX };
-    for (const [id, strokes] of this.strokes ?? []) {
-      for (const stroke of strokes) {
-        const distance = Math.abs(stroke.y - y);
-        if (stroke.left <= x && x <= stroke.right && distance < best.distance) best = { id, distance };
-      }
-    }
-    if (best.id) this.select("block", best.id);
-  }
 }
 
-function chainageAt({ train, gap_m, since }, now) {
-  return train.position_m - gap_m * Math.min(Math.max(1 - (now - since) / GLIDE_MS, 0), 1);
+function columnAt({ train, gap, since }, now) {
+  return train.spot[1] - gap * Math.min(Math.max(1 - (now - since) / GLIDE_MS, 0), 1);
+}
+
+function showLegend(plan, { directions: [right, left] }) {
+  byId("ways").textContent = `Upper track: ${right} →${left ? ` Lower: ← ${left}` : ""}`;
+  byId("detail-note").textContent = {
+    stops: "Positions are estimated. For blocks, routes and speeds, run with --detail telemetry",
+    signalling: "Positions are estimated. For speeds, run with --detail telemetry",
+  }[plan.detail] ?? "Thick: occupied. Green: route set. Dashed: restricted, or × closed";
+  byId("public-routes").replaceChildren(...(plan.public_routes ?? []).filter((route) => route.colour).map((route) => {
+    const key = element("i", { className: "key public" });
+    key.style.borderColor = route.colour;
+    return element("span", {}, key, ` ${route.short_name || route.name} `);
+  }));
 }
