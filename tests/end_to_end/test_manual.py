@@ -17,7 +17,8 @@ PAGES = {
     path: path.read_text("utf-8") for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 }
 PYTHON = PAGES[ROOT / "docs/python.md"]
-COMMANDS = typer.main.get_command(app).commands
+COMMANDS = dict(typer.main.get_command(app).commands)
+COMMANDS |= {f"gateway {name}": each for name, each in COMMANDS.pop("gateway").commands.items()}
 
 
 def blocks(text, language):

@@ -8,20 +8,29 @@ import contextlib
 import copy
 import json
 import random
+import re
 import signal
 import sys
 import tempfile
+import tomllib
 import traceback
 from functools import cache
 from pathlib import Path
 
-from ats_protocol.events import Event, decode_event
+from ats_protocol.commands import decode_command
+from ats_protocol.events import EVENT_TYPES, Event, decode_event
 from ats_protocol.examples import EXAMPLES
 from ats_protocol.lockstep import Step
 from ats_protocol.message import LARGEST_EXACT_INTEGER, MalformedMessage, decode
 from ats_protocol.plan import Plan, Regulation
+from ats_protocol.predictions import Prediction
 from ats_protocol.snapshot import Snapshot
+from ats_services.cli.examples import FOLDER
 from ats_services.errors import BadInput
+from ats_services.gateways.mqtt.conversions import Context
+from ats_services.gateways.mqtt.loading import load_map
+from ats_services.gateways.mqtt.shapes import COMMANDS, Health
+from ats_services.gateways.mqtt.their_line import TheirLine
 from ats_services.journals.parts import JOURNAL
 from ats_services.line.direct import run_direct
 from ats_services.line.output_folder import OutputFolder
@@ -33,7 +42,7 @@ from ats_services.regulation.regulator import Regulator
 from ats_simulator.operations.line_model import LineModel
 from ats_simulator.scenario.errors import ScenarioError
 from ats_simulator.scenario.loading import load_scenario
-from tests.support.lines import FOREVER_MS, as_toml, model_of, small_line
+from tests.support.lines import FOREVER_MS, as_toml, hold, model_of, small_line
 
 HANG_CPU_S = 3
 BIG = LARGEST_EXACT_INTEGER
@@ -224,7 +233,60 @@ def journals(dice, folder, fed):
         json.dumps(results_from_journal(folder / JOURNAL).summary(), allow_nan=False)
 
 
-READERS = {each.__name__: each for each in (commands, regulator_messages, scenarios, journals)}
+@cache
+def _maps():
+    """Both examples, and what the first says of a run and is told by the second."""
+    paths = [FOLDER / name for name in ("line-as-occ.toml", "regulate-occ.toml")]
+    posing, standing_in = (load_map(path, "ats") for path in paths)
+    run = LineRun(_model(), "telemetry", 30_000)
+    ours = [output for _ in range(5) for output in run.advance(FOREVER_MS)]
+    ours += [hold("T2", "C", 60)]
+    ours += [Health(time_ms=run.now_ms), run.reply("c", "applied")]
+    ours += [decode(Prediction, json.dumps(EXAMPLES["prediction"]))]
+    ours = [
+        m for m in ours if m.type in {rule.message for rule in (*posing.send, *standing_in.send)}
+    ]
+    context = Context(run.plan)
+    theirs = [
+        each
+        for rules in (posing, standing_in)
+        for message in ours
+        for each in rules.to_theirs(message, "small", context)
+    ]
+    return [tomllib.loads(path.read_text()) for path in paths], run.plan, ours, theirs
+
+
+def maps(dice, folder, fed):
+    """A damaged map names its line. A sound one converts damaged messages, or says why not."""
+    trees, plan, ours, theirs = _maps()
+    tree, path = dice.choice(trees), folder / "map.toml"
+    fed.append(torn(as_toml(mutated(tree, dice) if dice.random() < 0.8 else tree).encode(), dice))
+    path.write_bytes(fed[-1])
+    try:
+        rules = load_map(path, "ats")
+    except BadInput as error:
+        if not re.search(r"map\.toml, line [1-9]\d*: ", str(error)):
+            raise
+        return
+    context, line = Context(plan), TheirLine(plan)
+    for message in ours:
+        with contextlib.suppress(MalformedMessage):
+            for each in rules.to_theirs(message, "small", context):
+                assert not set(each.topic) & set("+#\0")
+    for each in theirs * 3:
+        fed[1:] = [each.topic, _damaged(json.loads(each.payload), dice)]
+        with contextlib.suppress(MalformedMessage):
+            fields = rules.to_ours(*fed[1:], "small", context)
+            if fields and fields["type"] in EVENT_TYPES:
+                line.event_from({"time_ms": 0} | fields)
+            elif fields and fields["type"] in COMMANDS:
+                decode_command(json.dumps(fields | {"id": "c"}).encode())
+    decode(Snapshot, line.snapshot().encode())
+
+
+READERS = {
+    each.__name__: each for each in (commands, regulator_messages, scenarios, journals, maps)
+}
 
 
 def faults(reader, seeds):

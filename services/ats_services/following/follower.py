@@ -101,6 +101,9 @@ class Follower(Generic[State]):
         elif received.channel == "snapshot":
             state.restore(decode(Snapshot, received.payload))
 
+    def hear_other(self, received: Received) -> None:
+        """A message on a topic that is not the line's."""
+
     def _presence_of(self, name: str) -> str:
         status, heard_s = self._statuses[name]
         if not self.link.connected:
@@ -128,7 +131,9 @@ class Follower(Generic[State]):
         self.link.publish(self.link.topics.command, request)
 
     def _handle(self, received: Received) -> None:
-        if received.channel == "status":
+        if not received.topic.startswith(self.link.topics.root):
+            self.hear_other(received)
+        elif received.channel == "status":
             self._hear_status(received)
         elif not received.payload:  # someone has cleared a retained message
             return

@@ -2,12 +2,22 @@
 
 from ats_protocol import events
 from ats_protocol.message import MalformedMessage
-from ats_protocol.plan import Plan, Trip
+from ats_protocol.plan import DwellLimits, Plan, Trip
 from ats_protocol.schedule import Schedule
 from ats_protocol.snapshot import Adjustment, Restraint, Restriction, Snapshot, TrainState
 from ats_services.following.fleet import Fleet
 
 MAX_ALARMS = 200
+NO_PLAN = Plan(  # stands in until one is heard
+    run_id="none",
+    line="none",
+    name="",
+    stations=[],
+    platforms=[],
+    patterns=[],
+    trips=[],
+    dwell=DwellLimits(min_ms=0, max_ms=0),
+)
 
 
 class LineState:

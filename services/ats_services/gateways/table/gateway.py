@@ -6,8 +6,7 @@ nothing. A write returns once the line has answered and the point shows its new 
 
 import asyncio
 import contextlib
-import time
-from collections import OrderedDict, deque
+from collections import OrderedDict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -16,30 +15,19 @@ import structlog
 from ats_protocol.client import Link, Received
 from ats_protocol.commands import AdjustDwell, KnownCommand, Reply
 from ats_protocol.message import decode
-from ats_protocol.plan import DwellLimits, Plan
 from ats_protocol.topics import Topics
 from ats_services.following import follower
+from ats_services.following.state import NO_PLAN
+from ats_services.gateways.sending import TOO_MANY, CommandRate
 from ats_services.gateways.table.points import Failure, Point, Value, WriteFailed
 from ats_services.gateways.table.readings import Readings
 from ats_services.gateways.table.table import Table
 
-MAX_COMMANDS_PER_S = 200
 MAX_AWAITED = 1000
 ANSWER_S = 2.0
 READ_BACK_S = 0.25
 FIRST_PICTURE_S = 3.0
 LIFE_MS = 30_000  # of real time: a command that an outage has held up for longer must not strike
-
-NO_PLAN = Plan(
-    run_id="none",
-    line="none",
-    name="",
-    stations=[],
-    platforms=[],
-    patterns=[],
-    trips=[],
-    dwell=DwellLimits(min_ms=0, max_ms=0),
-)
 
 log = structlog.get_logger("gateway")
 
@@ -65,7 +53,7 @@ class TableGateway(follower.Follower[Readings]):
         self.on_turn = self._keep_up
         self._watchdog_ms = watchdog_ms
         self._turned = asyncio.Event()
-        self._sent_s: deque[float] = deque()
+        self._rate = CommandRate()
         self._awaited: OrderedDict[str, Write] = OrderedDict()  # by command id
         self._latest: dict[tuple[str, str], Write] = {}  # by what shows its outcome
         self._unconfirmed: set[Point] = set()  # written, and not yet seen to have changed
@@ -88,12 +76,14 @@ class TableGateway(follower.Follower[Readings]):
         for point, value in values:
             write = Write(point, line.subject(point.thing.kind, point.thing.id), value)
             try:
-                if command := self._command_for(write, len(orders)):
+                if command := self._command_for(write):
                     orders.append((write, command))
             except WriteFailed as failed:
                 self._begin(write)
                 self._note(write, "rejected", str(failed))
                 raise
+        if not self._rate.take(len(orders)):
+            raise WriteFailed(Failure.BUSY, TOO_MANY)
         for write, command in orders:
             self._send(write, command)
         await self._follow_up([write for write, _ in orders])
@@ -108,7 +98,7 @@ class TableGateway(follower.Follower[Readings]):
             if reply.status != "accepted":
                 del self._awaited[reply.id]
 
-    def _command_for(self, write: Write, others: int) -> KnownCommand | None:
+    def _command_for(self, write: Write) -> KnownCommand | None:
         point, (low, high) = write.point, write.point.field.limits
         assert point.field.write
         if not low <= write.value <= high:
@@ -119,10 +109,6 @@ class TableGateway(follower.Follower[Readings]):
             return None
         if point.thing.id and not write.subject:
             raise WriteFailed(Failure.REJECTED, "no train has that row")
-        while self._sent_s and time.monotonic() - self._sent_s[0] > 1:
-            self._sent_s.popleft()
-        if len(self._sent_s) + others >= MAX_COMMANDS_PER_S:
-            raise WriteFailed(Failure.BUSY, f"at most {MAX_COMMANDS_PER_S} commands a second")
         return point.field.write(self.readings, write.subject, write.value)
 
     def _send(self, write: Write, command: KnownCommand) -> None:
@@ -136,7 +122,6 @@ class TableGateway(follower.Follower[Readings]):
         self._awaited[command.id] = write
         if len(self._awaited) > MAX_AWAITED:
             self._awaited.popitem(last=False)
-        self._sent_s.append(time.monotonic())
         self._unconfirmed.add(write.point)
         line.commands_sent += 1
         self._begin(write)

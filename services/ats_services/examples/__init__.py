@@ -1,0 +1,1 @@
+"""Files for users to copy and edit, with ``ats example``."""

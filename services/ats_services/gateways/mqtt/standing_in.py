@@ -1,0 +1,200 @@
+"""The gateway as the line, for another ATS: our regulator and console then serve that railway."""
+
+import asyncio
+import time
+from collections import OrderedDict
+
+import structlog
+from pydantic_core import to_json
+
+from ats_protocol.calendar import Calendar
+from ats_protocol.client import Link, Received
+from ats_protocol.commands import (
+    AdjustDwell,
+    KnownCommand,
+    Reply,
+    ReplyStatus,
+    RequestPlan,
+    RequestSnapshot,
+    decode_command,
+    salvage_id,
+)
+from ats_protocol.message import MalformedMessage, decode
+from ats_protocol.plan import DAY_MS, Plan
+from ats_protocol.presence import HEARTBEAT_S, Clock, Status
+from ats_protocol.topics import Topics
+from ats_services.following.follower import MAX_PARTICIPANTS, SILENT_S
+from ats_services.gateways.mqtt.conversions import Context
+from ats_services.gateways.mqtt.rules import Fields, Map
+from ats_services.gateways.mqtt.their_line import TheirLine
+from ats_services.gateways.sending import TOO_MANY, CommandRate
+from ats_services.logs import BadMessages
+from ats_services.stopping import POLL_S, Stop
+
+REMEMBERED_COMMANDS = 10_000
+DAYS = 3660  # their railway runs every day, whatever the scenario says
+
+log = structlog.get_logger("gateway")
+
+
+def subscriptions(topics: Topics) -> list[str]:
+    return [topics.command, topics.status()]
+
+
+class StandIn:
+    def __init__(
+        self, link: Link, theirs: Link, rules: Map, plan: Plan, *, read_only: bool
+    ) -> None:
+        """``link`` takes part as the line. ``theirs`` is the same, unless they have a broker."""
+        self._link, self._theirs, self._map, self._read_only = link, theirs, rules, read_only
+        changes = {"run_id": link.status.boot_id, "line": link.topics.line, "days": DAYS}
+        changes["service_date"] = Calendar(plan).first_date.isoformat()
+        self._line = TheirLine(plan.model_copy(update=changes))
+        starts_ms = [trip.start_ms for trip in plan.trips] or [0]
+        self._context = Context(self._line.plan, (min(starts_ms) + max(starts_ms)) // 2)
+        self._bad_messages, self._rate = BadMessages(log), CommandRate()
+        self._first_replies: OrderedDict[str, Reply] = OrderedDict()
+        self._awaited: dict[str, KnownCommand] = {}  # sent to them, and with no outcome yet
+        self._regulators: dict[str, float] = {}  # by boot id, the longest known first: last heard
+        self._heard_s, self._told_s = time.monotonic(), 0.0
+        self._told: tuple[object, ...] = ()
+
+    async def serve(self, stop: Stop) -> None:
+        async def listen(link: Link) -> None:
+            while not stop.requested:
+                self._tell_news()
+                if (received := await link.receive(POLL_S)) and received.payload:
+                    try:
+                        self._hear(received, ours=link is self._link)
+                    except MalformedMessage as error:
+                        self._bad_messages.note(received.topic[:256], str(error))
+                await asyncio.sleep(0)
+
+        self._link.publish(self._link.topics.plan, self._line.plan, retain=True)
+        self._link.announce(run_id=self._line.plan.run_id, started_ms=time.time_ns() // 10**6)
+        await asyncio.gather(*map(listen, {self._link, self._theirs}))
+
+    def _why_stale(self) -> str | None:
+        if not self._theirs.connected:
+            return "their broker cannot be reached"
+        if time.monotonic() - self._heard_s > self._map.stale_after_s:
+            return f"their ATS has been silent for {self._map.stale_after_s:g} s"
+        return None
+
+    def _tell_news(self) -> None:
+        link, line, now_s = self._link, self._line, time.monotonic()
+        self._regulators = {r: s for r, s in self._regulators.items() if now_s - s <= SILENT_S}
+        why, in_charge = self._why_stale(), next(iter(self._regulators), None)
+        waiting = line.first_heard_ms is None
+        if (why, in_charge, waiting) == self._told and now_s - self._told_s < HEARTBEAT_S / 2:
+            return
+        if self._told and why != self._told[0]:
+            log.warning("stale" if why else "live", why=why)
+        self._told, self._told_s = (why, in_charge, waiting), now_s
+        clock = Clock(mode="paced", state="waiting" if waiting else "running", time_ms=line.now_ms)
+        link.announce(state="offline" if why else "online", clock=clock, in_charge=in_charge)
+        link.publish(link.topics.state, line.snapshot(), retain=True)
+
+    def _hear(self, received: Received, *, ours: bool) -> None:
+        if not (ours and received.topic.startswith(self._link.topics.root)):
+            self._hear_theirs(received)
+        elif received.channel == "command":
+            self._hear_command(received)
+        else:
+            status = decode(Status, received.payload)
+            offers = status.role == "regulator" and status.run_id == self._line.plan.run_id
+            if status.state == "offline":
+                self._regulators.pop(status.boot_id, None)
+            elif offers and len(self._regulators.keys() - {status.boot_id}) < MAX_PARTICIPANTS:
+                self._regulators[status.boot_id] = time.monotonic()
+
+    def _hear_theirs(self, received: Received) -> None:
+        link, line, context = self._link, self._line, self._context
+        if received.retained:  # an old report would pass for a new one
+            return
+        fields = self._map.to_ours(received.topic, received.payload, link.topics.line, context)
+        if fields is None or fields.get("stale"):
+            return
+        if fields["type"] == "reply":
+            self._hear_reply(fields)
+            return
+        time_ms = fields.setdefault("time_ms", context.calendar.line_ms(time.time_ns() // 10**6))
+        ahead_ms = time_ms - line.now_ms if line.first_heard_ms is not None else 0
+        if not 0 <= time_ms < DAYS * DAY_MS:
+            raise MalformedMessage("its time is before the scenario's service_date, or far after")
+        if ahead_ms > DAY_MS and not self._why_stale():  # the clock could never come back
+            raise MalformedMessage("its time is more than a day after the one before")
+        if fields["type"] == "health":
+            line.tell_time(time_ms)
+        elif event := line.event_from(fields):
+            link.publish(link.topics.event(event.type, event.subject), event)
+        self._heard_s, context.now_ms = time.monotonic(), line.now_ms
+
+    def _hear_reply(self, fields: Fields) -> None:
+        """A command was accepted as it went to them, so their refusal is its expiry."""
+        marks = {"run_id": self._line.plan.run_id, "time_ms": self._line.now_ms}
+        reply = decode(Reply, to_json(fields | marks))
+        if reply.status != "accepted" and (command := self._awaited.pop(reply.id, None)):
+            self._reply(
+                reply.id, "applied" if reply.status == "applied" else "expired", reply.reason
+            )
+            if reply.status == "rejected":
+                log.warning("their ATS refused a command", id=reply.id, reason=reply.reason)
+                if isinstance(command, AdjustDwell):
+                    self._line.refused(command)
+
+    def _hear_command(self, received: Received) -> None:
+        name = salvage_id(received.payload)
+        if name and name in self._first_replies:
+            self._link.publish(self._link.topics.reply, self._first_replies[name])
+            return
+        try:
+            if received.retained:
+                raise MalformedMessage("it was retained by the broker; publish it without retain")
+            self._obey(decode_command(received.payload))
+        except MalformedMessage as error:
+            if name is not None:
+                self._reply(name, "rejected", str(error))
+            raise
+
+    def _obey(self, command: KnownCommand) -> None:
+        link, line = self._link, self._line
+        if command.run_id not in (None, line.plan.run_id):
+            raise MalformedMessage(
+                f"it is for run {command.run_id}, and this is {line.plan.run_id}"
+            )
+        if isinstance(command, RequestPlan):
+            link.publish(link.topics.plan, line.plan, retain=True)
+        elif isinstance(command, RequestSnapshot):
+            link.publish(link.topics.snapshot, line.snapshot())
+        else:
+            self._pass_on(command)
+        self._reply(command.id, "accepted")
+        if command.id not in self._awaited:
+            self._reply(command.id, "applied")
+
+    def _pass_on(self, command: KnownCommand) -> None:
+        if self._read_only:
+            raise MalformedMessage("this gateway is read-only; see --writable")
+        if why := self._why_stale():
+            raise MalformedMessage(f"not sent: {why}")
+        if command.expires_ms is not None and command.expires_ms < self._line.now_ms:
+            raise MalformedMessage("its time has passed")
+        if not (outgoing := self._map.to_theirs(command, self._link.topics.line, self._context)):
+            raise MalformedMessage(f"the map has no rule that sends this {command.type}")
+        if not self._rate.take():
+            raise MalformedMessage(TOO_MANY)
+        for each in outgoing:
+            self._theirs.publish(each.topic, each.payload)
+        if isinstance(command, AdjustDwell):
+            self._line.ordered(command)
+        if any(rule.message == "reply" for rule in self._map.receive):
+            self._awaited[command.id] = command
+
+    def _reply(self, name: str, status: ReplyStatus, reason: str = "") -> None:
+        run_id, now_ms = self._line.plan.run_id, self._line.now_ms
+        reply = Reply(id=name, status=status, reason=reason, run_id=run_id, time_ms=now_ms)
+        self._link.publish(self._link.topics.reply, reply)
+        self._first_replies.setdefault(name, reply)
+        if len(self._first_replies) > REMEMBERED_COMMANDS:
+            self._awaited.pop(self._first_replies.popitem(last=False)[0], None)
