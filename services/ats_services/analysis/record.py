@@ -3,19 +3,29 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
-from ats_protocol.commands import Reply
-from ats_protocol.events import Alarm, AnyEvent, Arrival, Departure, TripAdded, TripCancelled
+from ats_protocol.commands import AdjustDwell, LineCommand, Reply, SetRunning
+from ats_protocol.events import (
+    Alarm,
+    AnyEvent,
+    Arrival,
+    Departure,
+    Fault,
+    RestrictionChanged,
+    TripAdded,
+    TripCancelled,
+)
 from ats_protocol.plan import Plan
 from ats_protocol.schedule import Schedule, Stream
+from ats_services.analysis.incidents import AFTERMATH_MS, IncidentLog
 from ats_services.analysis.metrics import Figures, Metrics
 from ats_services.analysis.stations import Analyser, PlatformFigures
 from ats_services.analysis.stops import StopVisit
 from ats_services.disk import Stored
 from ats_services.journals.entries import Entry, LoggedCommand
 
-MAX_VISITS_SHOWN = 25_000
+MAX_VISITS_SHOWN = 25_000  # and as many again during incidents
 MAX_ROWS_SHOWN = 500
 
 
@@ -54,6 +64,8 @@ class SavedRecord(Stored):
     platforms: list[SavedPlatform] = []
     metrics: Metrics = Metrics()
     last_departures: list[LastDeparture] = []
+    incidents: IncidentLog = IncidentLog()
+    interventions: list[CommandRow] = []
 
 
 class RunRecord:
@@ -67,6 +79,8 @@ class RunRecord:
         self.visits: list[StopVisit] = []
         self.berthed: dict[str, StopVisit] = {}  # by trip
         self.commands: dict[str, CommandRow] = {}
+        self.interventions: dict[str, CommandRow] = {}  # without a regulator's routine
+        self.incidents = IncidentLog()
         self.alarms: list[Alarm] = []
         self.replies: Counter[str] = Counter()
         self.alarm_counts: Counter[str] = Counter()
@@ -92,6 +106,8 @@ class RunRecord:
                 for (station, direction), figures in self.analyser.platforms.items()
             ],
             metrics=self._metrics,
+            incidents=self.incidents,
+            interventions=list(self.interventions.values()),
             last_departures=[
                 LastDeparture(platform=platform, service_class=service_class, time_ms=time_ms)
                 for (platform, service_class), time_ms in self._last_departure_ms.items()
@@ -101,6 +117,8 @@ class RunRecord:
     def restore(self, saved: SavedRecord) -> None:
         self.berthed = {visit.arrival.trip: visit for visit in saved.berthed}
         self.commands = {row.logged.command.id: row for row in saved.commands}
+        self.interventions = {row.logged.command.id: row for row in saved.interventions}
+        self.incidents = saved.incidents
         self.alarms, self._cancelled = saved.alarms, saved.trips_cancelled
         self.replies, self.alarm_counts = Counter(saved.replies), Counter(saved.alarm_counts)
         self._amendments, self._metrics = saved.amendments, saved.metrics
@@ -116,6 +134,10 @@ class RunRecord:
             "trips_cancelled": self._cancelled,
             "safety_violations": self.alarm_counts["safety_violation"],
         }
+
+    def incident_figures(self, end_ms: int) -> list[dict[str, Any]]:
+        log = self.incidents
+        return [log.figures(each, end_ms, self.plan) for each in log.incidents]
 
     def record(self, entries: Sequence[Entry]) -> None:
         for entry in entries:
@@ -144,7 +166,12 @@ class RunRecord:
         self._metrics.add(visit, after_its_delay=index >= delayed_index)
         self.analyser.add(visit)
         self.on_visit(visit)
-        if len(self.visits) < self._most_visits:
+        goes_on = schedule.has_visit(event.trip, index + 2) or bool(schedule.following(event.trip))
+        self.incidents.departed(visit, goes_on=goes_on)
+        if len(self.visits) < self._most_visits or (
+            len(self.visits) < 2 * self._most_visits
+            and self.incidents.is_going_on(event.time_ms - AFTERMATH_MS)
+        ):
             self.visits.append(visit)
 
     def _amend(self, event: TripAdded | TripCancelled) -> None:
@@ -152,6 +179,12 @@ class RunRecord:
         self._cancelled += isinstance(event, TripCancelled)
         if not isinstance(event, TripCancelled) or event.replanned:
             self._amendments.append(event)
+        else:
+            last = self._schedule.slot(event.trip, -1)
+            self.incidents.trip_lost(event.time_ms, last.departure_ms, event.train)
+
+    def _cause(self, event: RestrictionChanged | Fault) -> None:
+        self.incidents.cause_changed(event)
 
     def _alarm(self, alarm: Alarm) -> None:
         self.alarm_counts[alarm.kind] += 1
@@ -159,14 +192,21 @@ class RunRecord:
             self.alarms.append(alarm)
 
     def _command(self, logged: LoggedCommand) -> None:
-        if logged.command.type != "drive" and len(self.commands) < MAX_ROWS_SHOWN:
-            self.commands[logged.command.id] = CommandRow(logged)
+        command = logged.command
+        if command.type == "drive":
+            return
+        if len(self.commands) < MAX_ROWS_SHOWN:
+            self.commands[command.id] = CommandRow(logged)
+        routine = isinstance(command, AdjustDwell | SetRunning) and command.automatic
+        intervenes = isinstance(command, LineCommand) and command.type != "acknowledge_alarm"
+        if intervenes and not routine and len(self.interventions) < MAX_ROWS_SHOWN:
+            self.interventions.setdefault(command.id, CommandRow(logged))
 
     def _reply(self, reply: Reply) -> None:
         self.replies[reply.status] += 1
-        row = self.commands.get(reply.id)
-        if row and (row.latest is None or reply.status != "rejected"):  # not a reuse of its id
-            row.latest = reply
+        for row in (self.commands.get(reply.id), self.interventions.get(reply.id)):
+            if row and (row.latest is None or reply.status != "rejected"):  # not a reuse of its id
+                row.latest = reply
 
 
 _TAKERS: dict[type, Callable[..., None]] = {
@@ -175,6 +215,8 @@ _TAKERS: dict[type, Callable[..., None]] = {
     TripAdded: RunRecord._amend,
     TripCancelled: RunRecord._amend,
     Alarm: RunRecord._alarm,
+    RestrictionChanged: RunRecord._cause,
+    Fault: RunRecord._cause,
     LoggedCommand: RunRecord._command,
     Reply: RunRecord._reply,
 }

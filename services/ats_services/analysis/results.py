@@ -81,6 +81,8 @@ class Results:
             "delays": [delay.model_dump() for delay in self.model.scenario.delays],
             **self.record.figures(),
             "unregulated": self.unregulated.figures(),
+            "incidents": self.record.incident_figures(self.end.time_ms),
+            "unregulated_incidents": self.unregulated.incident_figures(self.end.time_ms),
             "replications": len(self.replications),
             "over_replications": {
                 key: estimate(each[key] for each in samples) for key in samples[0]

@@ -86,12 +86,16 @@ def report(
     diagram: Annotated[
         Path | None, flags.option("diagram", "FILE", "Also save the time-distance diagram as SVG.")
     ] = None,
+    path: Annotated[
+        list[str] | None,
+        flags.option("path", "FROM,TO", "Draw the way through these stations. It may repeat."),
+    ] = None,
     as_json: flags.Json = False,
     log_level: flags.Log = flags.LogLevel.info,
 ) -> None:
     """Write a run's summary and report again, from its journal."""
     from ats_services.analysis.conclusions import write_conclusions
-    from ats_services.analysis.plots import time_distance_svg
+    from ats_services.analysis.time_distance import chosen_way, time_distance_svg
     from ats_services.cli.display import print_results
     from ats_services.cli.inputs import bad_input
     from ats_services.cli.real_days import report_again
@@ -105,14 +109,17 @@ def report(
         raise BadInput(f"--diagram: found {diagram}; it is written as SVG, so name it *.svg")
     journal = folder if folder.is_file() else folder / JOURNAL
     if (opened := Journal(journal)).header.log:
+        if path:
+            raise BadInput("--path: an imported day's diagram has all its branches already")
         report_again(opened, diagram, as_json=as_json)
         return
+    ways = [chosen_way(opened.header.plan, each) for each in path or ()]
     with bad_input():
         results = results_from_journal(journal)
-    write_conclusions(results, journal.parent)
+    write_conclusions(results, journal.parent, ways=ways)
     if diagram:
         try:
-            diagram.write_text(time_distance_svg(results), encoding="utf-8")
+            diagram.write_text(time_distance_svg(results, *ways[:1]), encoding="utf-8")
         except OSError as error:
             raise unwritable(diagram, error, "--diagram") from None
     print_results(results, journal.parent, as_json=as_json)

@@ -1,0 +1,49 @@
+"""An estimate of who loses time, from the counts at each stop. The events name no single rider.
+
+People are taken to reach a platform evenly, and those who get off to be a fair sample of those on
+board. Each counts once on a train: for a wait that was too long, or else for time lost on board.
+"""
+
+from dataclasses import dataclass, field
+
+from ats_services.analysis.stops import StopVisit
+
+STEP_MS = 10_000  # riders who boarded at about the same lateness are kept together
+
+
+@dataclass(slots=True)
+class DelayedPeople:
+    # Of each train: those not yet counted, by how late it was when they boarded.
+    riders: dict[str, dict[int, float]] = field(default_factory=dict)
+    left_behind: dict[str, int] = field(default_factory=dict)  # by platform
+
+    def newly_delayed(self, visit: StopVisit, lateness_ms: int, by_ms: int) -> float:
+        arrival, count = visit.arrival, visit.passengers
+        assert count is not None
+        came_in = count.on_board - count.boarded + count.alighted
+        staying = (came_in - count.alighted) / came_in if came_in else 0.0
+        delayed, riders = 0.0, dict[int, float]()
+        for boarded_at_ms, people in self.riders.pop(arrival.train, {}).items():
+            if arrival.time_ms - visit.planned_arrival_ms - boarded_at_ms > by_ms:
+                delayed += people
+            elif lateness_ms - boarded_at_ms > by_ms:
+                delayed += people * staying
+            elif staying:
+                riders[boarded_at_ms] = people * staying
+        waited = self._waited_too_long(visit, count.boarded, by_ms)
+        self.left_behind[f"{arrival.station} {arrival.direction}"] = count.left_behind
+        if count.on_board:
+            step_ms = round(lateness_ms / STEP_MS) * STEP_MS
+            riders[step_ms] = riders.get(step_ms, 0.0) + count.boarded - waited
+            self.riders[arrival.train] = riders
+        return delayed + waited
+
+    def _waited_too_long(self, visit: StopVisit, boarded: int, by_ms: int) -> float:
+        """Those whom the last train left, and those whose own should have gone long before."""
+        headway_ms, planned_ms = visit.headway_ms, visit.planned_headway_ms
+        if not headway_ms or not planned_ms or headway_ms <= by_ms:
+            return 0.0
+        platform = f"{visit.arrival.station} {visit.arrival.direction}"
+        left = min(self.left_behind.get(platform, 0), boarded)
+        missed_ms = (headway_ms - by_ms) // planned_ms * planned_ms
+        return left + (boarded - left) * missed_ms / headway_ms
