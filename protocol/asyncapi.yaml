@@ -1748,6 +1748,12 @@ components:
           default: 0.0
           description: Returned since the last stop.
           type: number
+        unreported:
+          anyOf:
+          - type: boolean
+          - type: 'null'
+          default: null
+          description: 'Only in a journal: it was never published. Its seq is the next event''s.'
       required:
       - type
       - run_id
@@ -2308,6 +2314,12 @@ components:
           - $ref: '#/components/schemas/PassengerCount'
           - type: 'null'
           default: null
+        unreported:
+          anyOf:
+          - type: boolean
+          - type: 'null'
+          default: null
+          description: 'Only in a journal: it was never published. Its seq is the next event''s.'
       required:
       - type
       - run_id
@@ -3362,6 +3374,12 @@ components:
           - type: 'null'
           default: null
           description: 'Of a recorded day: trips that ran, and are in no timetable.'
+        omits_events:
+          anyOf:
+          - type: boolean
+          - type: 'null'
+          default: null
+          description: Some arrivals and departures are never reported.
         service_date:
           anyOf:
           - pattern: ^\d{4}-\d\d-\d\d$

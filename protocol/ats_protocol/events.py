@@ -57,6 +57,11 @@ SafetyRule = Literal[
     "points_against",
 ]
 
+Unreported = Annotated[
+    bool | None,
+    Field(description="Only in a journal: it was never published. Its seq is the next event's."),
+]
+
 
 class Event(Message):
     """Any event. One of a type that this version does not know is read as just this."""
@@ -73,6 +78,10 @@ class Event(Message):
     def subject(self) -> str:
         """The last level of the event's topic."""
         return "line"
+
+    @property
+    def is_reported(self) -> bool:
+        return not self.__dict__.get("unreported")
 
 
 class TrainEvent(Event):
@@ -100,6 +109,7 @@ class Arrival(VisitEvent):
     stop_error_m: float = Field(default=0.0, description="Distance past the stopping mark.")
     traction_kwh: float = Field(default=0.0, description="Drawn since the last stop.")
     regenerated_kwh: float = Field(default=0.0, description="Returned since the last stop.")
+    unreported: Unreported = None
 
 
 class PassengerCount(Message):
@@ -120,6 +130,7 @@ class Departure(VisitEvent):
     planned_ms: Milliseconds | None = None
     extra_ms: Milliseconds = Field(default=0, description="The dwell adjustment that was in force.")
     passengers: PassengerCount | None = None
+    unreported: Unreported = None
 
 
 class OperatorHold(VisitEvent):

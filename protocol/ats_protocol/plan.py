@@ -232,6 +232,9 @@ class Plan(Message):
     unplanned_trips: list[Alias] | None = Field(
         default=None, description="Of a recorded day: trips that ran, and are in no timetable."
     )
+    omits_events: bool | None = Field(
+        default=None, description="Some arrivals and departures are never reported."
+    )
     service_date: str | None = Field(
         default=None, pattern=r"^\d{4}-\d\d-\d\d$", description="Of the first service day."
     )

@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from ats_protocol.message import decode
+from ats_protocol.network import Network
 from ats_protocol.plan import Plan, Regulation
 from ats_services.observed.advice import advise
 from ats_services.observed.headways import Headways, day_figures
@@ -150,8 +151,10 @@ def test_foreign_ids_stay_apart_and_an_added_trip_is_only_its_events(tmp_path):
 
 
 def test_branches_and_circles_are_told_from_the_trips(tmp_path):
-    day = imported(tmp_path, made_up_log(6, (MAIN, BRANCH))).day
-    assert (chains_of(day), day.circumference_m) == ([Chain(MAIN), Chain(["=P"], "J")], None)
+    log = imported(tmp_path, made_up_log(6, (MAIN, BRANCH)))
+    assert chains_of(log.day) == [Chain(MAIN), Chain(["=P"], "J")]
+    network = Network(Recording.of_log(log, "log").header.plan)
+    assert [(gap.high, gap.length_m) for gap in network.after["J"]] == [("E", 1200), ("P", 1100)]
     day = imported(tmp_path, made_up_log(6, ([*MAIN, MAIN[0]],))).day
     assert day.circumference_m == 6000
     assert {trip.direction for trip in day.trips if trip.id.startswith("out")} == {"down"}

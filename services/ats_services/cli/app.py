@@ -48,6 +48,7 @@ for command in (
     exporting.export_gtfs,
     real_days.import_log,
     real_days.advise,
+    real_days.calibrate,
     compare.compare,
     soak.soak,
     running.report,

@@ -70,7 +70,7 @@ def define_batch(
         raise BadInput(f"--seeds: {seeds:,} from {scenario.seed:,} pass the last, {MAX_SEED:,}")
     rate = scenario.random_delays.per_1000_stops
     disturbed = bool(delays or rate or random_delays is not None or swept == RANDOM_DELAYS)
-    by_default = seeds > 1 and not disturbed
+    by_default = seeds > 1 and not (disturbed or scenario.variation)
     rate = DEFAULT_RANDOM_DELAYS if by_default else rate
     asked = Regulation(**scenario.regulation.model_dump())
     variants = [v for own in each_policy.values() for v in _variants(own, asked, rate, sweep)]

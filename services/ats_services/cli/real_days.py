@@ -1,4 +1,4 @@
-"""The commands that import a real day's log, and ask a policy about it."""
+"""The commands that import a real day's log, ask a policy about it, and fit a scenario to it."""
 
 import json
 import shlex
@@ -10,7 +10,7 @@ import typer
 
 from ats_services.cli import flags
 from ats_services.cli.flags import option
-from ats_services.errors import BadInput, unwritable
+from ats_services.errors import BadInput, RunFailed, unwritable
 
 if TYPE_CHECKING:
     from ats_services.journals.reader import Journal
@@ -129,6 +129,62 @@ def advise(
     _print_day(summary, out, as_json=as_json)
     if not as_json:
         print("Advice on a recording cannot show its own effect. For that, see ats calibrate.")
+
+
+def calibrate(
+    context: typer.Context,
+    folder: Recorded,
+    out: flags.Out = None,
+    force: Annotated[
+        bool, typer.Option("--force", help="Replace a scenario that is in --out already.")
+    ] = False,
+    no_report: flags.NoReport = False,
+    as_json: flags.Json = False,
+    log_level: flags.Log = flags.LogLevel.info,
+) -> None:
+    """Fit a scenario to a recorded day, and compare the two."""
+    from ats_services.cli.compiling import compiling
+    from ats_services.cli.display import print_table
+    from ats_services.cli.out_folder import claim_folder
+    from ats_services.journals.reader import Journal
+    from ats_services.logs import configure_logs
+    from ats_services.observed.calibration import PAGE, Calibrated
+    from ats_services.observed.outputs import distance_rows
+    from ats_services.observed.recording import Recording
+    from ats_services.verdicts.check import printable
+    from ats_simulator.importers.calibration.calibrator import TooLittleData
+    from ats_simulator.importers.calibration.scenario_text import SCENARIO, TIMETABLE
+    from ats_simulator.kernel.advance import advance
+    from ats_simulator.scenario.errors import ScenarioError
+
+    configure_logs(log_level)
+    day = Recording.read(Journal(folder)).day
+    out = claim_folder(context, out, "calibrated", "calibrate")
+    for path in (out / SCENARIO, out / TIMETABLE):
+        if path.exists() and not force:
+            raise BadInput(f"{path} exists already; choose another --out, or add --force")
+    try:
+        with compiling("the motion kernel", advance):
+            calibrated = Calibrated.of(day)
+    except TooLittleData as error:
+        raise BadInput(f"{folder}: {error}") from None
+    except ScenarioError as error:
+        raise RunFailed(
+            f"{folder} makes no valid scenario: {error.field}: {error.problem}"
+        ) from None
+    try:
+        calibrated.write(out, page=not no_report)
+    except OSError as error:
+        raise unwritable(out, error) from None
+    figures = calibrated.figures
+    if as_json:
+        print(json.dumps({"scenario": str(out / SCENARIO)} | figures, indent=2))
+        return
+    print(f"{printable(day.name)}: {figures['stations']} stations, {figures['trips']} trips\n")
+    print_table(distance_rows(figures))
+    print("", *map(printable, figures["notes"]), sep="\n")
+    print(f"\nWrote {out / SCENARIO}" + ("" if no_report else f" and {out / PAGE}"))
+    print(f"Next: ats compare {shlex.quote(str(out / SCENARIO))}")
 
 
 def report_again(journal: "Journal", diagram: Path | None, *, as_json: bool) -> None:

@@ -119,7 +119,7 @@ class Replay:
         entry = line.entry
         if isinstance(entry, End):
             self._undecided.clear()  # the recording has all the outcomes that there were
-        if not isinstance(entry, Event | Reply):
+        if not (isinstance(entry, Reply) or (isinstance(entry, Event) and entry.is_reported)):
             return
         # From the text, to keep the fields and event types that this release does not know.
         fields = json.loads(line.text) | {"run_id": self.run_id}

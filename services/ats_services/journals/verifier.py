@@ -24,22 +24,29 @@ class Verifier:
             verdict.shared_block.why_skipped = "it needs a run with --detail signalling"
         if plan.detail != "telemetry":
             verdict.overspeed.why_skipped = "it needs a run with --detail telemetry"
+        self._hears_every_stop = not (live and plan.omits_events)
+        if not self._hears_every_stop:
+            of_stops = (verdict.doors, verdict.twc, verdict.moved_with_doors_open)
+            for check in (*of_stops, verdict.shared_platform, verdict.shared_block):
+                check.why_skipped = "this line leaves events unreported; verify its journal"
         self._forget_the_trains()
 
     def event(self, event: Event, place: Place) -> None:
         """Events come in order of seq, with the wire's repeats taken out."""
         verdict = self._verdict
         verdict.input.examined += 1
-        if self._numbering.repeats(event, place):
+        if event.is_reported and self._numbering.repeats(event, place):
             return
-        if not self._numbering.follows(event, place):
+        if event.is_reported and not self._numbering.follows(event, place):
             self._forget_the_trains()
         self.time_is(event.time_ms, place)
         verdict.safety_alarms.examined += 1
         if isinstance(event, Alarm) and event.kind == "safety_violation":
             verdict.safety_alarms.fail(place, f"{event.train} broke {event.rule}: {event.text}")
-        for rule in (self._doors, self._twc, self._occupation, self._open_doors, self._overspeed):
-            rule.hear(event, place)
+        if self._hears_every_stop:
+            for rule in (self._doors, self._twc, self._occupation, self._open_doors):
+                rule.hear(event, place)
+        self._overspeed.hear(event, place)
 
     def rejoin(self) -> None:
         """What is missing before the next event is no loss."""

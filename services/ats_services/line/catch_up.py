@@ -45,7 +45,7 @@ class SavedCatchUp(Stored):
         for entry in entries:
             until_ms = max(entry.time_ms, until_ms or entry.time_ms)
             if isinstance(entry, Event):
-                seq = entry.seq
+                seq = entry.seq if entry.is_reported else seq
             elif is_outside(entry):
                 found.append(Redo(logged=entry, after_seq=seq))
         repeated = {(each.logged.command.id, each.logged.time_ms) for each in found}

@@ -109,7 +109,7 @@ class LineRun:
         outputs = self.simulation.advance(min(until_ms, self.now_ms + STRIDE_MS), stop_on)
         self.settled = True
         self._record(outputs)
-        return outputs
+        return self._reported(outputs)
 
     def receive(self, payload: bytes, source: str, *, retained: bool = False) -> Sequence[Outgoing]:
         """Take what should be a command. Whatever it holds, this raises nothing."""
@@ -138,6 +138,7 @@ class LineRun:
             settled = self.settled and self._commanded_ms == self.now_ms
             self._commanded_ms, self.settled = self.now_ms, False
             self._record([LoggedCommand(command, self.now_ms, source, settled), *outputs])
+        outputs = self._reported(outputs)
         self.caused.extend(each for each in outputs if isinstance(each, Event))
         return [*outputs, *extra]
 
@@ -175,6 +176,12 @@ class LineRun:
         return Reply(
             id=command_id, status=status, reason=reason, run_id=run_id, time_ms=self.now_ms
         )
+
+    def _reported(self, outputs: Sequence[Event | Reply]) -> list[Event | Reply]:
+        """Only the run's own record learns of an event that the line fails to report."""
+        if not self.plan.omits_events:
+            return list(outputs)
+        return [each for each in outputs if isinstance(each, Reply) or each.is_reported]
 
     def _record(self, entries: Sequence[Entry]) -> None:
         if entries:

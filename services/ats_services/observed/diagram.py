@@ -72,7 +72,12 @@ class Diagram:
             return as_svg(figure)
 
     def draw(
-        self, axes: Axes, trips: Iterable[Journey], window: Window, holds: Sequence[Hold] = ()
+        self,
+        axes: Axes,
+        trips: Iterable[Journey],
+        window: Window,
+        holds: Sequence[Hold] = (),
+        most_ticks: int = 14,
     ) -> None:
         groups: dict[str, list[list[Point]]] = {PLAN: [], RETURNING: [], RESULT: [], DELAYED: []}
         for trip in trips:
@@ -95,7 +100,7 @@ class Diagram:
             LineCollection(bars, colors=HOLD, linewidths=4, zorder=3, capstyle="projecting")
         )
         self._label(axes)
-        clock_axis(axes, window)
+        clock_axis(axes, window, most_ticks)
 
     def _lines(
         self, points: Sequence[tuple[int | None, str]], window: Window

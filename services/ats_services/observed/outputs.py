@@ -22,6 +22,7 @@ SHOWN = (  # key, label and format
     ("stops", "Stops", "{:,}"),
     ("mean_headway_s", "Mean headway", "{:,.0f} s"),
     ("headway_rms_s", "Headway deviation, RMS", "{:,.0f} s"),
+    ("headway_cv", "Headway variation", "{:.0%}"),
     ("mean_lateness_s", "Mean lateness", "{:z,.0f} s"),
     ("early_share", "Departures that were early", "{:.0%}"),
     ("holds", "Holds advised", "{:,}"),
@@ -39,6 +40,19 @@ def figure_rows(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
         (label, form.format(summary[key]))
         for key, label, form in SHOWN
         if summary.get(key) is not None
+    ]
+
+
+def distance_rows(figures: Mapping[str, Any]) -> list[tuple[str, ...]]:
+    """Of a calibration, with the headings first."""
+    labels = {
+        "distances": "Simulated against observed",
+        "held_out_distances": "Fitted to half the trips, against the other half",
+        "half_against_half": "One observed half against the other",
+    }
+    return [("Kolmogorov-Smirnov distance", "Run", "Dwell", "Lateness")] + [
+        (label, *("–" if each is None else f"{each:.3f}" for each in figures[key].values()))
+        for key, label in labels.items()
     ]
 
 

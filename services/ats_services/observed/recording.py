@@ -60,11 +60,12 @@ class Recording:
 
     @classmethod
     def read(cls, journal: Journal) -> "Recording":
-        """Only the events of the lowest detail are kept."""
+        """Only the events of the lowest detail are kept, and only those that were reported."""
         events = list[Event]()
         for line in journal.lines():
-            if isinstance(line.entry, Event) and line.entry.detail == "stops":
-                events.append(line.entry)
+            entry = line.entry
+            if isinstance(entry, Event) and entry.detail == "stops" and entry.is_reported:
+                events.append(entry)
             if len(events) > MAX_EVENTS:
                 raise BadInput(
                     f"{journal.path}: a recording may have at most {MAX_EVENTS:,} events"

@@ -9,6 +9,7 @@ class Source(IntEnum):
     PASSENGERS = 1
     DELAYS = 2
     FAULTS = 3
+    VARIATION = 4
 
 
 def random_stream(seed: int, source: Source, *key: int) -> np.random.Generator:

@@ -20,6 +20,7 @@ from ats_simulator.scenario.fields import (
     Timezone,
     TomlTable,
 )
+from ats_simulator.scenario.variation import Variation
 
 FORMAT_VERSION = 1
 MAX_STATIONS = 1000
@@ -386,6 +387,7 @@ class Scenario(TomlTable):
     regulation: Regulation = Field(default_factory=Regulation)
     delays: list[Delay] = []
     random_delays: RandomDelays = Field(default_factory=RandomDelays)
+    variation: Variation | None = None
     random_faults: RandomFaults = Field(default_factory=RandomFaults)
     script: list[ScriptEntry] = Field(default=[], max_length=10_000)
 

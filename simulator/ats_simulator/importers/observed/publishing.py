@@ -14,6 +14,7 @@ import numpy as np
 from ats_protocol import plan
 from ats_protocol.events import Arrival, Departure
 from ats_simulator.importers.observed.day import DOWN, UP, Day, Journey
+from ats_simulator.importers.observed.topology import topology_of
 from ats_simulator.scenario.wire_ids import wire_ids
 
 LONGEST_ID = 64
@@ -70,11 +71,15 @@ class Publication:
                     source_id=trip.id,
                 )
             )
+        topology = topology_of(day, self._stations)
+        on_branch = {s: b.id for b in (topology.branches if topology else ()) for s in b.stations}
         return plan.Plan(
             run_id=self._run_id,
             line=wire_ids([day.name], "observed")[day.name],
             name=day.name,
             circumference_m=day.circumference_m,
+            topology=topology,
+            omits_events=True,
             service_date=day.date,
             timezone=day.timezone,
             stations=[
@@ -82,6 +87,7 @@ class Publication:
                     id=self._stations[each.id],
                     name=each.name,
                     position_m=each.position_m,
+                    branch=on_branch.get(self._stations[each.id]),
                     source_id=each.id,
                     lat=each.lat,
                     lon=each.lon,
