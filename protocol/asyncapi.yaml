@@ -1570,6 +1570,21 @@ components:
             - $ref: '#/components/schemas/RequestSnapshot'
             - $ref: '#/components/schemas/RequestPlan'
           type: array
+        summary:
+          anyOf:
+          - maxLength: 500
+            type: string
+          - type: 'null'
+          default: null
+          description: What the options are for.
+        options:
+          anyOf:
+          - items:
+              $ref: '#/components/schemas/Option'
+            type: array
+          - type: 'null'
+          default: null
+          description: The one advised comes first. They replace those before; [] withdraws them.
       required:
       - type
       - run_id
@@ -3172,6 +3187,57 @@ components:
       - direction
       - extra_ms
       title: OperatorHold
+      type: object
+    Option:
+      description: One way to manage an incident.
+      properties:
+        name:
+          maxLength: 200
+          type: string
+        passenger_hours:
+          description: The forecast of all passengers' time under it.
+          type: number
+        commands:
+          description: In the order in which to send them.
+          items:
+            oneOf:
+            - $ref: '#/components/schemas/AdjustDwell'
+            - $ref: '#/components/schemas/SetRunning'
+            - $ref: '#/components/schemas/SkipStop'
+            - $ref: '#/components/schemas/InhibitDoors'
+            - $ref: '#/components/schemas/WithdrawTrain'
+            - $ref: '#/components/schemas/AcknowledgeAlarm'
+            - $ref: '#/components/schemas/AddTrain'
+            - $ref: '#/components/schemas/BlockSection'
+            - $ref: '#/components/schemas/EmergencyStop'
+            - $ref: '#/components/schemas/Hold'
+            - $ref: '#/components/schemas/Lift'
+            - $ref: '#/components/schemas/RaiseAlarm'
+            - $ref: '#/components/schemas/Release'
+            - $ref: '#/components/schemas/RestrictSpeed'
+            - $ref: '#/components/schemas/SetHeadway'
+            - $ref: '#/components/schemas/SetRegulation'
+            - $ref: '#/components/schemas/ClearFault'
+            - $ref: '#/components/schemas/Drive'
+            - $ref: '#/components/schemas/HandBack'
+            - $ref: '#/components/schemas/InjectFault'
+            - $ref: '#/components/schemas/SendTelegram'
+            - $ref: '#/components/schemas/SetPower'
+            - $ref: '#/components/schemas/SetScreenDoors'
+            - $ref: '#/components/schemas/TakeOver'
+            - $ref: '#/components/schemas/Pause'
+            - $ref: '#/components/schemas/Resume'
+            - $ref: '#/components/schemas/StepClock'
+            - $ref: '#/components/schemas/SetSpeed'
+            - $ref: '#/components/schemas/Reset'
+            - $ref: '#/components/schemas/RequestSnapshot'
+            - $ref: '#/components/schemas/RequestPlan'
+          type: array
+      required:
+      - name
+      - passenger_hours
+      - commands
+      title: Option
       type: object
     PassengerCount:
       description: Who got on and off during a stop.

@@ -2,8 +2,18 @@
 
 from typing import Literal
 
+from pydantic import Field
+
 from ats_protocol.commands import AnyCommand
 from ats_protocol.message import Identifier, Message, Milliseconds
+
+
+class Option(Message):
+    """One way to manage an incident."""
+
+    name: str = Field(max_length=200)
+    passenger_hours: float = Field(description="The forecast of all passengers' time under it.")
+    commands: list[AnyCommand] = Field(description="In the order in which to send them.")
 
 
 class Advice(Message):
@@ -13,3 +23,10 @@ class Advice(Message):
     run_id: Identifier
     time_ms: Milliseconds
     commands: list[AnyCommand]
+    summary: str | None = Field(
+        default=None, max_length=500, description="What the options are for."
+    )
+    options: list[Option] | None = Field(
+        default=None,
+        description="The one advised comes first. They replace those before; [] withdraws them.",
+    )

@@ -216,3 +216,34 @@ def test_ats_run_serves_the_console_on_its_embedded_broker_and_shows_advice(
     expect(page.locator("#advice")).to_contain_text("adjust dwell, train T3")
     expect(page.locator("#advice")).to_contain_text("T2 left B")
     assert run.stop() == 0
+
+
+def test_an_operator_reads_each_options_forecast_and_accepts_one(
+    page, mosquitto, start, observe, scenario_file
+):
+    wire = ("--broker", mosquitto.url)
+    heard = observe(mosquitto, "small", "reply", "command", "plan")
+    start("simulate", scenario_file(), *wire, "--paused")
+    run_id = heard.wait_for("plan")["run_id"]
+    page.goto(url_of(start("console", "--line=small", "--port=0", *wire)))
+    expect(page.locator("#send")).to_be_enabled()
+    options = [
+        {"name": name, "passenger_hours": hours, "commands": [{"type": "hold"} | hold]}
+        for name, hours, hold in [
+            ("Hold at B", 1200, {"id": "b", "station": "B"}),
+            (HOSTILE, 1250, {"id": "c", "station": "C"}),
+        ]
+    ]
+    advice = {"type": "advice", "run_id": run_id, "time_ms": 0, "commands": []}
+    heard.send("advice/regulator", advice | {"summary": "C to D is closed", "options": options})
+    second = page.locator("#options li").nth(1)
+    expect(second).to_contain_text(f"{HOSTILE} 1,250 passenger-hours (+50)")
+    second.get_by_role("button", name="Accept").click()
+    heard.wait_for("reply", id="c", status="applied")
+    assert [each["id"] for each in heard.all("hold")] == ["c"]
+    expect(page.locator("#options button").first).to_be_disabled()
+    unknown = {"advice": "offer:9:0", "run_id": run_id}
+    assert request(page.url, "POST", "/accept", unknown)[0] == 409
+    assert request(page.url, "POST", "/accept", unknown, origin="null")[0] == 403
+    heard.send("advice/regulator", advice | {"options": []})
+    expect(page.locator("#advice-panel")).to_be_hidden()

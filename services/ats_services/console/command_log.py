@@ -4,20 +4,22 @@ from collections import deque
 from dataclasses import dataclass, field
 from typing import Any
 
-from ats_protocol.commands import KnownCommand, Reply
+from ats_protocol.commands import AdjustDwell, KnownCommand, Reply, SetRunning, VisitCommand
 from ats_services.recent import Recent
 
 REMEMBERED = 5000
 REMEMBERED_EARLY = 500  # most are replies to requests for a snapshot, which are never listed
 SHOWN = 50
+BY_THIS_CONSOLE = "this console"
 NO_REPLY_S = 5.0
 MAX_REASON_LENGTH = 500
-UNLISTED = {"type", "id", "run_id", "expires_ms", "reason", "automatic", "trip", "stop_sequence"}
+UNLISTED = {"type", "id", "run_id", "expires_ms", "reason", "automatic", "stop_sequence"}
 
 
 def particulars(command: KnownCommand) -> dict[str, Any]:
     """The fields that tell a person what it does."""
-    return command.model_dump(exclude=UNLISTED, exclude_defaults=True)
+    pin = {"trip"} if isinstance(command, VisitCommand) else set()
+    return command.model_dump(exclude=UNLISTED | pin, exclude_defaults=True)
 
 
 @dataclass(slots=True)
@@ -40,7 +42,8 @@ class CommandLog:
         if command.id in self._entries:
             return []
         self._entries[command.id] = entry = Entry(command, by, now_s)
-        if not getattr(command, "automatic", False) and command.type != "drive":
+        routine = isinstance(command, AdjustDwell | SetRunning) and command.automatic
+        if by == BY_THIS_CONSOLE or not (routine or command.type == "drive"):
             self._by_hand.append(entry)
         return self._early.pop(command.id, [])
 
@@ -56,7 +59,7 @@ class CommandLog:
         return entry
 
     def shown(self, now_s: float) -> list[dict[str, Any]]:
-        """People's commands, newest first."""
+        """All but a regulator's routine holds, newest first."""
         return [self._row(entry, now_s) for entry in reversed(self._by_hand)]
 
     @staticmethod

@@ -31,7 +31,7 @@ class Picture(LineState):
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
         self.headways = Headways(self.schedule)
-        self.holds, self.commands, self._advice = Holds(), CommandLog(), AdviceList()
+        self.holds, self.commands, self.advice = Holds(), CommandLog(), AdviceList()
         self.history, self._signals = History(self.fleet), Signals()
         self.layout = Layout(self.fleet.network)
         self._headings: dict[str, tuple[float, int]] = {}  # each train's last column and way
@@ -75,7 +75,7 @@ class Picture(LineState):
 
     def hear_advice(self, advice: Advice) -> None:
         if advice.run_id == self.plan.run_id:
-            self._advice.hear(advice)
+            self.advice.hear(advice)
 
     def take_snapshot(self, snapshot: Snapshot) -> None:
         super().take_snapshot(snapshot)
@@ -97,7 +97,8 @@ class Picture(LineState):
             ],
             "holds": self.holds.all(),
             "commands": self.commands.shown(now_s),
-            "advice": self._advice.shown(),
+            "advice": self.advice.shown(),
+            "offer": self.advice.offer,
             "alarms": list(self.alarms.values()),
             "faults": list(self.faults.values()),
             "restraints": self.restraints,

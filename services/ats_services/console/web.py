@@ -1,4 +1,4 @@
-"""The console's three addresses: the page's files, its feed, and its commands."""
+"""The console's addresses: the page's files, its feed, its commands, and accepting advice."""
 
 from pathlib import Path
 
@@ -62,8 +62,11 @@ class Site:
         if (request.method, path) == ("POST", "/command"):
             self._access.admit_command(request)
             return JSONResponse({"id": self._follower.send(await _body_of(request))}, 202)
+        if (request.method, path) == ("POST", "/accept"):
+            self._access.admit_command(request)
+            return JSONResponse({"ids": self._follower.accept(await _body_of(request))}, 202)
         if request.method != "GET":
-            raise Refused(405, "only /command takes anything but GET, and that is POST")
+            raise Refused(405, "only /command and /accept take anything but GET, and that is POST")
         if path == "/" and self._access.is_token(token := request.query_params.get("token", "")):
             response = RedirectResponse("./", 303)  # takes the token out of the address bar
             response.set_cookie(cookie_name(request), token, httponly=True, samesite="lax")

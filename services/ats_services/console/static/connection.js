@@ -29,12 +29,12 @@ export function connect(onFrame, onLost) {
 }
 
 /** Returns why the console did not send it, or null. The line's reply comes in a frame. */
-export async function post(command) {
+export async function post(path, body) {
   try {
-    const response = await fetch("command", {
+    const response = await fetch(path, {
       method: "POST",
       headers: { "content-type": "application/json" },
-      body: JSON.stringify(command),
+      body: JSON.stringify(body),
       signal: AbortSignal.timeout(2 * SILENT_MS),
     });
     return response.ok ? null : await response.text();

@@ -31,3 +31,11 @@ export function stationName(plan, id) {
 export const minutes = (ms) => (ms < 120_000 ? seconds(ms) : `${Math.floor(ms / 60_000)}\u00a0min`);
 
 export const isStalled = ({ stopped_ms }, now_ms) => stopped_ms !== null && now_ms - stopped_ms >= STALLED_MS;
+
+function fieldInWords([name, value]) {
+  const [, quantity, unit] = /^(.*?)(?:_(ms|m|kmh))?$/.exec(name);
+  const amount = { ms: `${value / 1000} s`, m: `${value} m`, kmh: `${value} km/h` }[unit];
+  return `${words(quantity)} ${amount ?? (typeof value === "object" ? JSON.stringify(value) : value)}`;
+}
+
+export const inWords = ({ type, fields }) => [words(type), ...Object.entries(fields).map(fieldInWords)].join(", ");

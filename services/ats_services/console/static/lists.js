@@ -1,7 +1,7 @@
-// The panels that list things: metrics, headways, holds, alarms, replies and advice.
+// The panels that list things: metrics, headways, holds, alarms and replies.
 
 import { byId, element, set, showList, showTerms } from "./dom.js";
-import { LATE_MS, clock, isStalled, minutes, seconds, signed, stationName, words } from "./format.js";
+import { LATE_MS, clock, inWords, isStalled, minutes, seconds, signed, stationName, words } from "./format.js";
 
 const UNEVEN_SHARE = 0.25;
 const HOLDS_LISTED = 60;
@@ -92,13 +92,6 @@ export function showAlarms({ plan, alarms, faults, restraints, restrictions }, s
     (item, row) => set(item.firstChild, { textContent: row.text }));
 }
 
-function fieldInWords([name, value]) {
-  const [, quantity, unit] = /^(.*?)(?:_(ms|m|kmh))?$/.exec(name);
-  const amount = { ms: `${value / 1000} s`, m: `${value} m`, kmh: `${value} km/h` }[unit];
-  return `${words(quantity)} ${amount ?? (typeof value === "object" ? JSON.stringify(value) : value)}`;
-}
-
-const inWords = ({ type, fields }) => [words(type), ...Object.entries(fields).map(fieldInWords)].join(", ");
 const commandRow = () => element("li", {}, element("b"), element("span"));
 
 export function showReplies({ commands }) {
@@ -109,13 +102,5 @@ export function showReplies({ commands }) {
     set(item.lastChild, {
       textContent: ` ${inWords(command)}${by === "this console" ? "" : ` (by ${by})`}${reason && `: ${reason}`}`,
     });
-  });
-}
-
-export function showAdvice({ advice }) {
-  set(byId("advice-panel"), { hidden: !advice.length });
-  showList(byId("advice"), advice, (command) => command.id, commandRow, (item, command) => {
-    set(item.firstChild, { textContent: clock(command.time_ms) });
-    set(item.lastChild, { textContent: ` ${inWords(command)}${command.reason && `: ${command.reason}`}` });
   });
 }

@@ -1,12 +1,13 @@
 // Keeps the page's copy of the picture, and has each panel show its part.
 
+import { showAdvice } from "./advice.js";
 import { connect, post } from "./connection.js";
 import { Desk } from "./desk.js";
 import { offerBlocks, showDetails } from "./details.js";
 import { byId, set } from "./dom.js";
 import { Graph } from "./graph.js";
 import { showHealth } from "./health.js";
-import { showAdvice, showAlarms, showHeadways, showHolds, showMetrics, showReplies } from "./lists.js";
+import { showAlarms, showHeadways, showHolds, showMetrics, showReplies } from "./lists.js";
 import { Schematic } from "./schematic.js";
 import { placeOf } from "./selection.js";
 
@@ -31,8 +32,8 @@ function select(kind, id, direction) {
   desk.suggest();
 }
 
-async function send(command) {
-  const refusal = await post({ ...command, run_id: state.plan.run_id });
+async function send(body, path = "command") {
+  const refusal = await post(path, { ...body, run_id: state.plan.run_id });
   set(byId("refusal"), { hidden: !refusal, textContent: refusal ?? "" });
 }
 
@@ -66,7 +67,7 @@ function showFrame({ marks, ...news }) {
   }
   if (changed("holds")) showHolds(state, select);
   if (changed("alarms", "faults", "restraints", "restrictions")) showAlarms(state, send);
-  if (changed("advice")) showAdvice(state);
+  if (changed("advice", "offer")) showAdvice(state, (advice) => send({ advice }, "accept"));
   if (changed("commands")) showReplies(state);
 }
 
