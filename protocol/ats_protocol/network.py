@@ -144,10 +144,16 @@ class Network:
         return found
 
     def covered_by(self, restriction: Restriction | RestrictionChanged) -> list[Stretch]:
-        """Nothing, if the line does not say where it lies."""
-        if restriction.from_m is None or restriction.to_m is None:
-            return []
-        return self.stretches(restriction.branch, restriction.from_m, restriction.to_m)
+        """A snapshot may give only its blocks."""
+        if restriction.from_m is not None and restriction.to_m is not None:
+            return self.stretches(restriction.branch, restriction.from_m, restriction.to_m)
+        named = set(restriction.blocks if isinstance(restriction, Restriction) else ())
+        spans = {
+            (each.branch, min(each.from_m, each.to_m), max(each.from_m, each.to_m)): None
+            for each in self.plan.blocks or ()
+            if each.id in named
+        }
+        return [stretch for span in spans for stretch in self.stretches(*span)]
 
     def leg(self, left: str, coming: str, direction: str) -> Way | None:
         """The way of a train from one station to another. It runs from low to high all the same."""

@@ -3,7 +3,7 @@
 import pytest
 
 from ats_protocol.advice import Advice
-from ats_protocol.commands import Hold, Reply, RestrictSpeed
+from ats_protocol.commands import BlockSection, Hold, Reply, RestrictSpeed
 from ats_protocol.events import Event
 from ats_protocol.message import MalformedMessage
 from ats_services.console.picture import Picture
@@ -151,3 +151,24 @@ def test_an_event_that_is_not_in_the_plan_is_refused_by_name(change):
     with pytest.raises(MalformedMessage, match="the plan has no"):
         picture.hear(arrival.model_copy(update=change))
     assert trains(picture) == {}
+
+
+def test_during_a_closure_no_train_is_drawn_beyond_it_and_the_growing_gap_counts():
+    simulation, picture = followed(model_of(stations=6, trips=12), "stops")
+    tell(picture, run_until(simulation, "departure", train="T2", station="F"))
+    assert picture.sections(0)["metrics"]["headway_rms_ms"] < 1000
+    obey(simulation, picture, BlockSection(id="c", from_m=3500, to_m=3700))
+    beyond = {each.train for each in simulation.snapshot().trains if each.position_m > 3400}
+    for _ in range(60):
+        tell(picture, simulation.advance(simulation.now_ms + 15_000))
+        picture.tell_time(simulation.now_ms)
+        assert all(r["position_m"] <= 3500 for id, r in trains(picture).items() if id not in beyond)
+    shown = picture.sections(0)
+    assert shown["metrics"]["headway_rms_ms"] > 60_000
+    assert shown["metrics"]["longest_gap"].actual_ms > 12 * 60_000
+    (closure,), (band,) = shown["restrictions"], shown["bands"]
+    assert {(left.offset, int(left.x), int(right.x)) for left, right in closure["strokes"]} == {
+        (-1, 3, 3),
+        (1, 3, 3),
+    }
+    assert (band.code_kmh, band.to_ms) == (0, None)

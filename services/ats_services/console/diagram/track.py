@@ -119,6 +119,10 @@ def _joins_by_position(blocks: Sequence[Block], pieces: dict[str | None, Piece])
     """With no links to go by, loops, sidings and single track meet the main line at their ends."""
     main = [pieces[block.id] for block in blocks if block.kind == "main"]
     special = [block for block in blocks if block.kind != "main"]
+    starts = {(each.chain, each.offset, round(each.low_m)): each for each in pieces.values()}
+    for piece in pieces.values():
+        if following := starts.get((piece.chain, piece.offset, round(piece.high_m))):
+            yield Join(piece.high, following.low)
     for block in special:
         piece = pieces[block.id]
         kin = [pieces[other.id] for other in special if other.kind == block.kind]

@@ -7,7 +7,7 @@ const UNEVEN_SHARE = 0.25;
 const HOLDS_LISTED = 60;
 const PRIORITIES = ["critical", "major", "minor"];
 
-export function showMetrics({ trains, metrics, now_ms }) {
+export function showMetrics({ plan, trains, metrics, now_ms }) {
   const standing = trains.filter((train) => train.stopped_ms !== null);
   const stalled = standing.filter((train) => isStalled(train, now_ms)).length;
   const gap = metrics.longest_gap;
@@ -18,8 +18,8 @@ export function showMetrics({ trains, metrics, now_ms }) {
     ["Most late", worst ? `${worst.id}, ${seconds(worst.late_ms)}` : "none"],
     ["Headway error", metrics.headway_rms_ms === null ? "–" : `${seconds(metrics.headway_rms_ms)} rms`],
     ["Longest gap", gap && gap.actual_ms - gap.planned_ms > LATE_MS
-      ? `${gap.station} ${gap.direction}, ${minutes(gap.actual_ms)}` : "as planned"],
-    ["Standing off platforms", `${standing.length}${stalled ? ` (${stalled} stalled)` : ""}`],
+      ? `${minutes(gap.actual_ms)}, ${gap.station} ${gap.direction}` : "as planned"],
+    ["Stood off platforms", plan.topology ? `${standing.length}${stalled ? `, ${stalled} stalled` : ""}` : "–"],
     ["Trips lost", metrics.trips_lost],
     ["Holds served", metrics.holds_served],
     ["Regulation", metrics.regulating ? "allowed" : "OFF"],
@@ -55,6 +55,13 @@ export function showHolds({ plan, holds, selected }, select) {
     }));
 }
 
+function restrictionInWords(plan, { blocks, stations, from_m, to_m, direction, code_kmh, ends_ms }) {
+  const where = stations?.length ? [stations[0], stations.at(-1)].map((id) => stationName(plan, id)).join(" to ")
+    : from_m === null ? `${blocks.length} blocks` : `${Math.round(from_m)} to ${Math.round(to_m)} m`;
+  const what = code_kmh ? `at ${code_kmh} km/h` : "closed";
+  return `${where} ${what}${direction ? `, ${direction} track` : ""}${ends_ms ? `, until ${clock(ends_ms)}` : ""}`;
+}
+
 /** Alarms to acknowledge, then whatever is in force and can be ended. */
 export function showAlarms({ plan, alarms, faults, restraints, restrictions }, send) {
   const rank = (alarm) => PRIORITIES.indexOf(alarm.priority);
@@ -79,7 +86,8 @@ export function showAlarms({ plan, alarms, faults, restraints, restrictions }, s
       };
     }),
     ...restrictions.filter(({ id }) => !faults.some(({ fault }) => id.endsWith(fault))).map((each) => ({
-      text: `In force: ${each.blocks.length} blocks ${each.code_kmh ? `at ${each.code_kmh} km/h` : "closed"}`,
+      text: `In force: ${restrictionInWords(plan, each)}`,
+      mood: "caution",
       action: "Lift",
       command: { type: "lift", target: each.id },
     })),
