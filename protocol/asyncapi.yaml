@@ -5252,6 +5252,18 @@ components:
           - type: 'null'
           default: null
           description: It regulates only while the line has it in charge.
+        regulating:
+          anyOf:
+          - type: boolean
+          - type: 'null'
+          default: null
+          description: From a regulator.
+        reason:
+          anyOf:
+          - type: string
+          - type: 'null'
+          default: null
+          description: Why it is not regulating.
         in_charge:
           anyOf:
           - pattern: ^[A-Za-z0-9_-]{1,64}$

@@ -141,6 +141,16 @@ class Link:
                 except (ConnectionFailed, TimeoutError):
                     self._spent = connection  # the next connection asks for it again
 
+    async def unsubscribe(self, topic: str) -> None:
+        if topic in self._subscriptions:
+            self._subscriptions.remove(topic)
+            if connection := self._connection:
+                try:
+                    async with asyncio.timeout(SUBSCRIBE_S):
+                        await connection.unsubscribe(topic)
+                except (ConnectionFailed, TimeoutError):
+                    self._spent = connection
+
     def leave_no_trace(self) -> None:
         """On leaving, clear all that this link has retained, its status too."""
         self._traceless = True

@@ -31,6 +31,8 @@ class Status(Message):
     role: Literal["regulator"] | None = Field(
         default=None, description="It regulates only while the line has it in charge."
     )
+    regulating: bool | None = Field(default=None, description="From a regulator.")
+    reason: str | None = Field(default=None, description="Why it is not regulating.")
     in_charge: Identifier | None = Field(
         default=None, description="From the line: the boot id of the regulator in charge."
     )

@@ -20,6 +20,8 @@ class Vitals:
     def __init__(self) -> None:
         self.link: Link | None = None
         self.read: Callable[[], Mapping[str, float]] = dict  # names that end in _total are counters
+        self.trouble: str | None = None  # why the service cannot do its work
+        self.remark: str | None = None  # what to say in place of "ok"
         self.beat()
 
     def beat(self) -> None:
@@ -30,7 +32,7 @@ class Vitals:
             return "not connected to the broker"
         if time.monotonic() - self._beat_s > STALLED_S:
             return "the service's loop has stalled"
-        return None
+        return self.trouble
 
     def figures(self) -> dict[str, float]:
         if (link := self.link) is None:
@@ -70,7 +72,8 @@ def monitored(vitals: Vitals, host: str, port: int | None, line: str) -> Iterato
                 status, kind, body = 200, CONTENT_TYPE_LATEST, exposition(registry)
             elif self.path == "/healthz":
                 complaint = vitals.complaint()
-                status, body = 503 if complaint else 200, f"{complaint or 'ok'}\n".encode()
+                status = 503 if complaint else 200
+                body = f"{complaint or vitals.remark or 'ok'}\n".encode()
             self.send_response(status)
             self.send_header("Content-Type", kind)
             self.send_header("Content-Length", str(len(body)))

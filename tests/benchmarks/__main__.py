@@ -5,6 +5,7 @@ import sys
 from ats_services.logs import configure_logs
 from tests.benchmarks import (
     bench_line,
+    closures,
     cluster,
     console,
     driving,
@@ -28,6 +29,7 @@ BENCHMARKS = {
     "bunching": whole_days.bunching,
     "line9-day": whole_days.line9_day,
     "policies": policies.studies,
+    "closures": closures.sweep,
     "decision-times": policies.decision_times,
     "driving": driving.references,
     "fixture": rigs.fixture_set_up,

@@ -5,11 +5,13 @@ stands a queue, which then runs at the line's capacity, so that holding one trai
 Its trains reach their termini with no slack left, and any hold comes round again on the next trip.
 
 So the policies stand back on the *part* of the network that trains can reach from there. They
-return when its trains are nearly on time, or when its lateness has stopped falling.
+return when all its trains have been on time for a while. A line whose trains scatter is never on
+time, so there they return a while after the way is clear.
 """
 
 from collections import defaultdict
 from dataclasses import dataclass
+from typing import Self
 
 from ats_protocol.events import RestrictionChanged
 from ats_protocol.plan import Plan
@@ -22,10 +24,15 @@ BLOCKED_MS = 900_000  # a train this overdue, with another waiting, shows a bloc
 WAITING_MS = 300_000
 QUEUE_STOPS = 3  # how near it waits
 UNFELT_MS = 1_800_000  # a closure that has stopped no train for this long is in nobody's way
-DRAINED_MS = 60_000  # the lateness of the latest train, at which the incident is over
-PATIENCE_MS = 1_800_000  # for the mean lateness to fall by a further step
-STEP_MS = 10_000
+ON_TIME_MS = 60_000
+CALM_MS = 1_200_000  # with all on time. Over a headway, so that no platform shows lateness still
+ORDINARY_MS = 300_000  # lateness that everyday delays give too
+LONG_CALM_MS = 7_200_000  # with none later than that
 MOST_CLOSURES = 2000
+
+CLOSED = "a section is closed"
+BLOCKED = "trains are queueing behind a blockage"
+DRAINING = "the lateness that an incident left is draining away"
 
 
 @dataclass
@@ -38,8 +45,13 @@ class Closure:
 @dataclass
 class Incident:
     reason: str
-    least_ms: float | None = None  # the lowest mean lateness since the way was clear,
-    least_at_ms: int = 0  # and when that was
+    blocked_ms: int  # when the way was last barred,
+    very_late_ms: int  # when a train was last later than is ordinary,
+    late_ms: int  # and when one was last late
+
+    @classmethod
+    def at(cls, now_ms: int, reason: str) -> Self:
+        return cls(reason, now_ms, now_ms, now_ms)
 
 
 class Incidents:
@@ -75,13 +87,13 @@ class Incidents:
                 parts = known.get(each.id) or sorted(set(self._part_of.values()))
                 self._close(each.id, Closure(parts, each.ends_ms, snapshot.time_ms))
 
-    def review(self, order: RunningOrder, now_ms: int) -> None:
-        lags_ms: dict[str, list[int]] = defaultdict(list)
+    def review(self, order: RunningOrder, now_ms: int, *, steady: bool) -> None:
+        worst_ms: dict[str, int] = defaultdict(int)
         waiting: dict[Progress, int] = {}  # between the ends of their trips, and for how long
         for train in order.members:
             if train.begun:
-                lag_ms = order.lag_ms(train, now_ms)
-                lags_ms[self._part_of[train.pattern.id]].append(lag_ms)
+                part, lag_ms = self._part_of[train.pattern.id], order.lag_ms(train, now_ms)
+                worst_ms[part] = max(worst_ms[part], lag_ms)
                 if lag_ms > WAITING_MS and 0 < train.index < len(train.pattern.calls) - 1:
                     waiting[train] = lag_ms - order.lag_ms(train, train.heard_ms or now_ms)
         waiting = {train: ms for train, ms in waiting.items() if ms > WAITING_MS}
@@ -91,16 +103,16 @@ class Incidents:
             for train, waited_ms in waiting.items()
             if waited_ms > BLOCKED_MS and any(_is_behind(other, train) for other in waiting)
         }
-        for part in sorted({*blocked, *self.by_part} - closed):
-            if part in blocked:
-                self.by_part[part] = Incident("trains are queueing behind a blockage")
+        for part in sorted({*closed, *blocked, *self.by_part}):
+            if part in closed or part in blocked:
+                self.by_part[part] = Incident.at(now_ms, CLOSED if part in closed else BLOCKED)
             else:
-                self._drain(part, lags_ms[part], now_ms)
+                self._drain(part, worst_ms[part], now_ms, steady=steady)
 
     def _close(self, key: str, closure: Closure) -> None:
         self.closures[key] = closure
         for part in closure.parts:
-            self.by_part[part] = Incident("a section is closed")
+            self.by_part[part] = Incident.at(closure.felt_ms, CLOSED)
 
     def _parts_closed(self, queueing: set[str], now_ms: int) -> set[str]:
         """A closure lapses by itself too, in case the news of its end is lost."""
@@ -112,29 +124,29 @@ class Incidents:
                 del self.closures[key]
         return {part for closure in self.closures.values() for part in closure.parts}
 
-    def _drain(self, part: str, lags_ms: list[int], now_ms: int) -> None:
+    def _drain(self, part: str, worst_ms: int, now_ms: int, *, steady: bool) -> None:
         incident = self.by_part[part]
-        incident.reason = "the lateness that an incident left is draining away"
-        mean_ms = sum(lags_ms) / max(len(lags_ms), 1)
-        if incident.least_ms is None or mean_ms <= incident.least_ms - STEP_MS:
-            incident.least_ms, incident.least_at_ms = mean_ms, now_ms
-        if max(lags_ms, default=0) <= DRAINED_MS or now_ms - incident.least_at_ms > PATIENCE_MS:
+        incident.reason = DRAINING
+        if worst_ms > ON_TIME_MS:
+            incident.late_ms = now_ms
+        if worst_ms > ORDINARY_MS:
+            incident.very_late_ms = now_ms
+        calm_ms = now_ms - (incident.late_ms if steady else incident.blocked_ms)
+        if calm_ms > CALM_MS or now_ms - incident.very_late_ms > LONG_CALM_MS:
             del self.by_part[part]
 
     def _parts_at(self, event: RestrictionChanged) -> list[str]:
         """Those with a pattern that runs through it, or all if none seems to."""
         places_m = {station.id: station.position_m for station in self._plan.stations}
-        low_m, high_m = sorted((event.from_m, event.to_m))
+        ends_m = [places_m[each] for each in event.stations or () if each in places_m]
+        low_m, *_, high_m = sorted([event.from_m, event.to_m, *ends_m])
+        ours = [each for each in self._plan.patterns if event.direction in (None, each.direction)]
         parts = set()
-        for pattern in self._plan.patterns:
+        for pattern in ours:
             run_m = [places_m[call.station] for call in pattern.calls if call.station in places_m]
-            if event.stations:
-                through = any(call.station in event.stations for call in pattern.calls)
-            else:
-                through = bool(run_m) and min(run_m) <= high_m and low_m <= max(run_m)
-            if through:
+            if run_m and min(run_m) <= high_m and low_m <= max(run_m):
                 parts.add(self._part_of[pattern.id])
-        return sorted(parts or set(self._part_of.values()))
+        return sorted(parts or {self._part_of[each.id] for each in ours or self._plan.patterns})
 
 
 def _is_behind(train: Progress, other: Progress) -> bool:
@@ -143,11 +155,17 @@ def _is_behind(train: Progress, other: Progress) -> bool:
 
 
 def _parts(plan: Plan) -> dict[str, str]:
-    """For each pattern, the first station of those that patterns join it to."""
+    """For each pattern, the name of its part: all that shared platforms and trains join it to."""
+    platforms = {each.id: {call.platform for call in each.calls} for each in plan.patterns}
+    worked: dict[str, set[str]] = defaultdict(set)
+    for trip in plan.trips:
+        worked[trip.train].add(trip.pattern)
+    links = [*platforms.values()]
+    for patterns in {frozenset(each) for each in worked.values()}:
+        links.append({min(platforms[pattern]) for pattern in patterns})
     groups: list[set[str]] = []
-    for pattern in plan.patterns:
-        joined = {call.station for call in pattern.calls}
-        apart = [group for group in groups if group.isdisjoint(joined)]
-        groups = [*apart, joined.union(*(group for group in groups if group not in apart))]
-    names = {station: min(group) for group in groups for station in group}
-    return {pattern.id: names[pattern.calls[0].station] for pattern in plan.patterns}
+    for link in links:
+        apart = [group for group in groups if group.isdisjoint(link)]
+        groups = [*apart, link.union(*(group for group in groups if not group.isdisjoint(link)))]
+    names = {platform: name for group in groups for name in [min(group)] for platform in group}
+    return {pattern: names[min(called)] for pattern, called in platforms.items()}

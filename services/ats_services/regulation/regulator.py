@@ -16,6 +16,7 @@ from ats_services.regulation.memory import Counters, read_memory, write_memory
 from ats_services.regulation.policies.policy import Commands, Decision
 from ats_services.regulation.progress import Progress
 from ats_services.regulation.settings import policy_class
+from ats_services.regulation.tracking import MOST_UNPLACED
 from ats_services.regulation.traffic import Traffic
 
 PARTICIPANT = "regulator"
@@ -44,6 +45,13 @@ class Regulator:
             return f"its policy is {self._policy_name}"
         reasons = self._traffic.incidents.reasons() if self._policy.stands_back else []
         return f"it stands back from holding, since {'; '.join(reasons)}" if reasons else None
+
+    @property
+    def problem(self) -> str | None:
+        """Why it can make nothing of the events."""
+        if len(unplaced := self._traffic.unplaced) < MOST_UNPLACED:
+            return None
+        return f"the last {MOST_UNPLACED} stops fit no pattern of the plan, such as {unplaced[-1]}"
 
     def hear(self, now_ms: int, events: Iterable[Event] = ()) -> list[KnownCommand]:
         """Take the events of one instant, and return the commands that follow from them."""

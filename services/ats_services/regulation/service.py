@@ -1,42 +1,43 @@
 """The regulation service: a regulator on the broker. It follows the line from run to run.
 
-It stands by until the line puts it in charge. If it then finds that it has missed something, it
-rebuilds its state from the line: exactly, from its history, in lockstep, or else from a snapshot.
+A line that keeps a status puts one regulator in charge, and the others stand by. Any other source
+need send only a plan and events, and the service then takes charge itself. Whenever it is not
+regulating, its status and its health say why.
 """
 
 import time
 import uuid
-from collections.abc import Sequence
+from collections import deque
+from typing import NamedTuple
 
 import structlog
 
-from ats_protocol.advice import Advice
 from ats_protocol.client import Link, Received
-from ats_protocol.commands import KnownCommand, Reply, RequestPlan, RequestSnapshot
+from ats_protocol.commands import Reply, RequestPlan, RequestSnapshot
 from ats_protocol.events import Event, decode_event
-from ats_protocol.lockstep import Ack, History, Step
+from ats_protocol.lockstep import History, Step
 from ats_protocol.message import MalformedMessage, decode
 from ats_protocol.plan import Plan, Regulation
 from ats_protocol.presence import LINE, Status
-from ats_protocol.saved_state import UnusableState
 from ats_protocol.snapshot import Snapshot
 from ats_protocol.topics import Topics
 from ats_services.errors import BadInput
-from ats_services.logs import BadMessages, log_decisions
+from ats_services.logs import BadMessages
 from ats_services.monitoring import Vitals
-from ats_services.regulation.regulator import Regulator
+from ats_services.regulation.duty import SKEW_S, Duty, LockstepDuty, PacedDuty
 from ats_services.regulation.settings import Overrides, policy_class
-from ats_services.resending import Resender
 from ats_services.stopping import POLL_S, Stop
 
 ASK_AGAIN_S = 1.0
-STEPS_PER_MEMORY = 400  # fewer than the line keeps
+KEEP_EARLY_S, MOST_EARLY = 5.0, 20_000  # events that come before it is in charge of their run
+QUIET_S = 600.0  # from a source that has no status to say that it has gone
+MOST_UNREADABLE = 5  # events in a row, before that is why it is not regulating
 
 log = structlog.get_logger("regulator")
 
 
 def subscriptions(topics: Topics, name: str) -> list[str]:
-    """Events are added once a line turns out to be paced; in lockstep the steps carry them."""
+    """Events are dropped while a line is in lockstep, where the steps carry them."""
     return [
         topics.plan,
         topics.status(LINE),
@@ -44,7 +45,13 @@ def subscriptions(topics: Topics, name: str) -> list[str]:
         topics.snapshot,
         topics.reply,
         topics.history(name),
+        topics.event(),
     ]
+
+
+class Idle(NamedTuple):
+    reason: str
+    is_fault: bool = False  # rather than a state that needs nobody's attention
 
 
 class RegulationService:
@@ -54,223 +61,226 @@ class RegulationService:
         self._bad_messages = BadMessages(log)
         self._plan: Plan | None = None
         self._plan_sent = b""
+        self._plan_problem: str | None = None
         self._line: Status | None = None
-        self._run: tuple[Plan, Regulation] | None = None
-        self._regulator: Regulator | None = None  # while it is in charge
-        self._lockstep = False
-        self._seq = self._commands_sent = 0
-        self._ack: Ack | None = None
-        self._step_in_hand: Step | None = None  # waits for a snapshot
-        self._wanted: type[RequestPlan | RequestSnapshot] | None = None
+        self._run: tuple[Plan, Regulation] | None = None  # that it has offered to regulate
+        self._duty: Duty | None = None  # while it is in charge
+        self._early: deque[tuple[Event, float]] = deque(maxlen=MOST_EARLY)
+        self._unreadable: deque[str] = deque(maxlen=MOST_UNREADABLE)
+        self._plan_wanted_s: float | None = None
         self._ask_at_s = 0.0
-        self._unanswered = Resender(link)
+        self._commands_sent = 0  # on duties that are over
+        self._idle: Idle | None = Idle("")
 
     async def serve(self, stop: Stop) -> None:
-        log.info("waiting for the line", line=self._link.topics.line, broker=str(self._link.broker))
+        link = self._link
+        log.info("waiting for the line", line=link.topics.line, broker=str(link.broker))
         while not stop.requested:
-            if received := await self._link.receive(POLL_S):
-                try:
+            self._report()
+            received = await link.receive(POLL_S)
+            try:
+                if received:
                     await self._handle(received)
-                except MalformedMessage as error:
-                    self._bad_messages.note(received.channel, str(error))
+                self._do_what_is_due()
+            except MalformedMessage as error:
+                self._bad_messages.note(received.channel if received else "event", str(error))
             self._vitals.beat()
-            self._unanswered.resend_due()
-            if self._link.connected and not self._link.backlog:
-                self._ask_again()
 
     def _figures(self) -> dict[str, float]:
+        duty = self._duty
         return {
-            "in_charge": self._regulator is not None,
-            "unanswered_commands": len(self._unanswered),
-            "commands_total": self._commands_sent,
+            "in_charge": duty is not None,
+            "regulating": self._idle is None,
+            "unanswered_commands": len(duty.unanswered) if duty else 0,
+            "commands_total": self._commands_sent + (duty.commands_sent if duty else 0),
             "bad_messages_total": self._bad_messages.count,
         }
 
-    def _ask_again(self) -> None:
+    @property
+    def _appointing_line(self) -> Status | None:
+        """The line's status, if it is online and of the kind that puts a regulator in charge."""
+        line = self._line
+        if not line or line.state != "online" or not line.clock:
+            return None
+        return line if line.started_ms or line.in_charge or line.clock.mode == "lockstep" else None
+
+    def _report(self) -> None:
+        idle = self._why_idle()
+        if idle != self._idle:
+            self._idle = idle
+            self._link.announce(regulating=idle is None, reason=idle and idle.reason)
+            words = idle and f"not regulating: {idle.reason}"
+            self._vitals.trouble = words if idle and idle.is_fault else None
+            self._vitals.remark = words or None
+            if idle and idle.is_fault:
+                log.warning("not regulating", why=idle.reason)
+
+    def _why_idle(self) -> Idle | None:
+        duty, line, now_s = self._duty, self._appointing_line, time.monotonic()
+        if len(self._unreadable) == MOST_UNREADABLE:
+            return Idle(f"its events cannot be read: {self._unreadable[0]}", is_fault=True)
+        if self._plan_problem and not duty and not (line and self._is_offered(line.run_id)):
+            return Idle(self._plan_problem, is_fault=True)
+        if self._plan_wanted_s is not None and line:
+            overdue = now_s - self._plan_wanted_s > KEEP_EARLY_S
+            return Idle(f"the plan of run {line.run_id} has not come", is_fault=overdue)
+        if self._early and not line and now_s - self._early[0][1] > 2 * SKEW_S:
+            run_id = self._early[-1][0].run_id
+            if not duty or now_s - duty.heard_s > KEEP_EARLY_S:
+                lack = f"events of run {run_id} come, but no plan for it"
+                return Idle(self._plan_problem or lack, is_fault=True)
+        if not duty:
+            if line:
+                whom = "another regulator" if line.in_charge else "no regulator"
+                return Idle(f"it stands by, since the line has {whom} in charge")
+            return Idle("no event has come since the plan" if self._run else "no plan has come")
+        if not duty.appointed:
+            if now_s - duty.heard_s > QUIET_S:
+                return Idle(f"no event has come for over {QUIET_S:.0f} s")
+        elif not line:
+            return Idle("the line is offline")
+        elif line.clock and line.clock.state == "finished":
+            return Idle("the run is over")
+        if duty.wants_snapshot:
+            return Idle("it has missed events, and waits for a snapshot")
+        if problem := duty.regulator.problem:
+            return Idle(problem, is_fault=True)
+        reason = duty.regulator.why_idle
+        return Idle(reason) if reason else None
+
+    def _do_what_is_due(self) -> None:
         now_s, link = time.monotonic(), self._link
-        if self._wanted and now_s >= self._ask_at_s:
+        if self._early:
+            self._take_charge_unasked(now_s)
+        while self._early and now_s - self._early[0][1] > KEEP_EARLY_S:
+            self._early.popleft()
+        duty = self._duty
+        if isinstance(duty, PacedDuty) and link.connected:
+            duty.stop_waiting(now_s)
+            duty.unanswered.resend_due()
+        wanted: type[RequestPlan | RequestSnapshot] | None = None
+        if self._plan_wanted_s is not None:
+            wanted = RequestPlan if now_s - self._plan_wanted_s >= ASK_AGAIN_S else None
+        elif duty and duty.wants_snapshot:
+            wanted = RequestSnapshot
+        if wanted is None:
+            self._ask_at_s = 0.0
+        elif now_s >= self._ask_at_s and link.connected and not link.backlog:
             self._ask_at_s = now_s + ASK_AGAIN_S
-            request = self._wanted(id=f"{link.participant[:32]}-{uuid.uuid4().hex[:12]}")
+            request = wanted(id=f"{link.participant[:32]}-{uuid.uuid4().hex[:12]}")
             link.publish(link.topics.command, request)
 
     async def _handle(self, received: Received) -> None:
-        if not received.payload:  # someone has cleared a retained message
+        channel, payload, duty = received.channel, received.payload, self._duty
+        if not payload:  # someone has cleared a retained message
             return
-        if received.channel == "plan":
-            if received.payload != self._plan_sent:  # it comes again with each reconnection
-                self._plan, self._plan_sent = decode(Plan, received.payload), received.payload
+        if channel == "plan":
+            self._read_plan(payload)
             await self._follow_line()
-        elif received.channel == "status":
-            self._line = decode(Status, received.payload)
+        elif channel == "status":
+            self._line = line = decode(Status, payload)
             await self._follow_line()
-            self._tell_time()
+            duty = self._duty
+            if isinstance(duty, PacedDuty) and line.clock and line.run_id == duty.plan.run_id:
+                duty.on_clock(line.clock.time_ms)
         elif received.retained:
             raise MalformedMessage("it was retained, so it is stale")
-        elif received.channel == "reply":
-            self._on_reply(decode(Reply, received.payload))
-        elif received.channel == "step":
-            self._on_step(decode(Step, received.payload))
-        elif received.channel == "history":
-            self._on_history(decode(History, received.payload))
-        elif received.channel == "snapshot":
-            self._on_snapshot(decode(Snapshot, received.payload))
-        elif self._regulator and not self._lockstep:
-            self._on_event(self._regulator, decode_event(received.payload))
+        elif channel == "event":
+            self._on_event(payload)
+        elif channel == "reply":
+            reply = decode(Reply, payload)
+            if duty:
+                duty.on_reply(reply)
+        elif channel == "snapshot" and duty:
+            duty.on_snapshot(decode(Snapshot, payload))
+        elif channel == "step":
+            step = decode(Step, payload)
+            if isinstance(duty, LockstepDuty):
+                duty.on_step(step)
+        elif channel == "history" and isinstance(duty, LockstepDuty):
+            duty.on_history(decode(History, payload))
+
+    def _read_plan(self, payload: bytes) -> None:
+        if payload != self._plan_sent:  # it comes again with each reconnection
+            try:
+                self._plan, self._plan_sent = decode(Plan, payload), payload
+            except MalformedMessage as error:
+                self._plan_problem = f"the plan cannot be read: {error}"
+                raise
+        self._plan_problem = None
+
+    def _on_event(self, payload: bytes) -> None:
+        try:
+            event, duty = decode_event(payload), self._duty
+        except MalformedMessage as error:
+            self._unreadable.append(str(error))
+            raise
+        self._unreadable.clear()
+        if not duty or event.run_id != duty.plan.run_id:
+            self._early.append((event, time.monotonic()))
+        elif isinstance(duty, PacedDuty):
+            duty.on_event(event)
 
     async def _follow_line(self) -> None:
-        """Offer to regulate once the line is online and its plan is in hand."""
-        line, plan = self._line, self._plan
-        if not line or line.state != "online" or not line.clock:
+        """Offer to regulate once a plan is in hand, and do so while the line has it in charge."""
+        line, plan, link = self._appointing_line, self._plan, self._link
+        if not line or not line.clock:
+            self._plan_wanted_s = None
+            await link.subscribe(link.topics.event())
+            if plan and not self._is_offered(plan.run_id):
+                self._offer(plan)
             return
-        if not self._run or self._run[0].run_id != line.run_id:
+        lockstep = line.clock.mode == "lockstep"
+        await (link.unsubscribe if lockstep else link.subscribe)(link.topics.event())
+        if not self._is_offered(line.run_id):
             if not plan or plan.run_id != line.run_id:
-                if self._wanted is not RequestPlan:
-                    self._wanted, self._ask_at_s = RequestPlan, time.monotonic() + ASK_AGAIN_S
+                self._plan_wanted_s = self._plan_wanted_s or time.monotonic()
                 return
-            await self._offer(plan, lockstep=line.clock.mode == "lockstep")
-        in_charge = line.in_charge == self._link.status.boot_id
-        if in_charge and not self._regulator:
-            regulation = self._begin_afresh()
-            log.info(
-                "regulating",
-                run_id=line.run_id,
-                policy=regulation.policy,
-                k_s=regulation.k_s or "auto",
-            )
-            if not self._lockstep and line.clock.state != "waiting":
-                self._want_snapshot()
-        elif self._regulator and line.in_charge and not in_charge:
+            self._plan_wanted_s = None
+            self._offer(plan)
+        assert self._run
+        self._plan_wanted_s, duty = None, self._duty
+        if duty and (duty.plan.run_id != line.run_id or not duty.appointed):
+            self._take_up(None)
+        in_charge = line.in_charge == link.status.boot_id
+        if in_charge and not self._duty:
+            duty = LockstepDuty(link, *self._run) if lockstep else PacedDuty(link, *self._run)
+            duty.wants_snapshot = not lockstep and line.clock.state != "waiting"
+            self._take_up(duty)
+        elif self._duty and line.in_charge and not in_charge:
             log.warning("standing by, since the line has put another regulator in charge")
-            self._stand_down()
+            self._take_up(None)
 
-    async def _offer(self, plan: Plan, *, lockstep: bool) -> None:
+    def _is_offered(self, run_id: str | None) -> bool:
+        return self._run is not None and self._run[0].run_id == run_id
+
+    def _offer(self, plan: Plan) -> None:
         try:
-            regulation = self._overrides.over(plan.regulation)
+            self._run = plan, self._overrides.over(plan.regulation)
         except BadInput as error:
-            raise MalformedMessage(f"cannot regulate this plan: {error}") from None
-        self._run, self._lockstep = (plan, regulation), lockstep
-        self._stand_down()
-        if not lockstep:
-            await self._link.subscribe(self._link.topics.event())
-        event_types = sorted(policy_class(regulation.policy).event_types)
+            self._plan_problem = f"cannot regulate this plan: {error}"
+            self._take_up(None)
+            raise MalformedMessage(self._plan_problem) from None
+        event_types = sorted(policy_class(self._run[1].policy).event_types)
         self._link.announce(run_id=plan.run_id, role="regulator", event_types=event_types)
         log.info("ready to regulate", run_id=plan.run_id)
 
-    def _stand_down(self) -> None:
-        self._regulator, self._wanted, self._step_in_hand = None, None, None
-        self._unanswered.clear()
+    def _take_charge_unasked(self, now_s: float) -> None:
+        """Once a status would have come, if the source of these events kept one."""
+        overdue = now_s - self._early[0][1] >= SKEW_S
+        if overdue and not self._appointing_line and self._is_offered(self._early[-1][0].run_id):
+            assert self._run
+            self._take_up(PacedDuty(self._link, *self._run, appointed=False))
 
-    def _begin_afresh(self) -> Regulation:
-        assert self._run
-        self._regulator = Regulator(*self._run, self._link.participant)
-        self._seq, self._ack = 0, None
-        return self._run[1]
-
-    def _on_step(self, step: Step) -> None:
-        regulator, answered = self._regulator, self._ack.step if self._ack else -1
-        if not regulator or step.run_id != regulator.plan.run_id or self._step_in_hand:
-            return
-        if step.step in (answered, answered + 1):
-            self._answer(regulator, step)
-        else:
-            lost = Ack(run_id=step.run_id, step=step.step, lost=True)
-            self._link.publish(self._link.topics.ack(self._link.participant), lost)
-
-    def _on_history(self, history: History) -> None:
-        *earlier, step = history.steps
-        regulator = self._regulator
-        if (
-            not regulator
-            or history.run_id != regulator.plan.run_id
-            or (self._ack and self._ack.step == step.step)
-        ):
+    def _take_up(self, duty: Duty | None) -> None:
+        self._commands_sent += self._duty.commands_sent if self._duty else 0
+        self._duty = duty
+        if duty is None:
             return
         assert self._run
-        self._regulator = regulator = Regulator(*self._run, self._link.participant)
-        try:
-            if history.memory:
-                regulator.recall(history.memory)
-            elif history.steps[0].step:
-                raise UnusableState("the line has none")
-        except UnusableState as error:
-            log.warning("no usable memory, so it starts from a snapshot", why=str(error))
-            self._begin_afresh()
-            self._step_in_hand = step
-            self._want_snapshot()
-            return
-        for each in earlier:
-            regulator.hear(each.time_ms, each.events)
-        regulator.take_decisions()
-        log.info("caught up from its history", step=step.step)
-        self._ack = None
-        self._answer(regulator, step)
-
-    def _answer(self, regulator: Regulator, step: Step) -> None:
-        if not self._ack or self._ack.step != step.step:
-            commands = self._consult(regulator, step.time_ms, step.events)
-            self._ack = Ack(
-                run_id=step.run_id,
-                step=step.step,
-                commands=[each.model_dump(mode="json", exclude_none=True) for each in commands],
-                wake_ms=regulator.wake_ms,
-                memory=None if (step.step + 1) % STEPS_PER_MEMORY else regulator.memory(),
-            )
-        self._link.publish(self._link.topics.ack(self._link.participant), self._ack)
-
-    def _on_event(self, regulator: Regulator, event: Event) -> None:
-        if event.run_id != regulator.plan.run_id or event.seq <= self._seq or self._wanted:
-            return
-        if event.seq > self._seq + 1:
-            log.warning("events were missed", after_seq=self._seq, next_seq=event.seq)
-            self._want_snapshot()
-            return
-        for command in self._consult(regulator, event.time_ms, [event]):
-            self._unanswered.send(command)
-        self._seq = event.seq
-
-    def _consult(
-        self, regulator: Regulator, time_ms: int, events: Sequence[Event] = ()
-    ) -> list[KnownCommand]:
-        """Return the commands to send. In advisory mode they are published as advice instead."""
-        commands = regulator.hear(time_ms, events)
-        log_decisions(regulator.take_decisions(), time_ms)
-        if not regulator.advisory:
-            self._commands_sent += len(commands)
-            return commands
-        if commands:
-            advice = Advice(run_id=regulator.plan.run_id, time_ms=time_ms, commands=commands)
-            self._link.publish(self._link.topics.advice(self._link.participant), advice)
-        return []
-
-    def _tell_time(self) -> None:
-        """On a paced line, the heartbeat wakes a policy when no event does."""
-        regulator, line = self._regulator, self._line
-        if self._lockstep or self._wanted or not (regulator and line and line.clock):
-            return
-        wake_ms = regulator.wake_ms
-        if line.run_id == regulator.plan.run_id and wake_ms and wake_ms <= line.clock.time_ms:
-            for command in self._consult(regulator, line.clock.time_ms):
-                self._unanswered.send(command)
-
-    def _want_snapshot(self) -> None:
-        if self._wanted is None:
-            self._wanted, self._ask_at_s = RequestSnapshot, 0.0
-
-    def _on_snapshot(self, snapshot: Snapshot) -> None:
-        regulator = self._regulator
-        if (
-            self._wanted is not RequestSnapshot
-            or not regulator
-            or snapshot.run_id != regulator.plan.run_id
-        ):
-            return
-        regulator.restore(snapshot)
-        self._seq, self._wanted = snapshot.seq, None
-        log.info("caught up from a snapshot", seq=snapshot.seq)
-        step, self._step_in_hand = self._step_in_hand, None
-        if step and step.time_ms == snapshot.time_ms:
-            self._answer(regulator, step)
-
-    def _on_reply(self, reply: Reply) -> None:
-        if self._unanswered.answered(reply.id) is not None and reply.status == "rejected":
-            log.warning("a command was rejected", id=reply.id, reason=reply.reason)
+        policy, k_s = self._run[1].policy, self._run[1].k_s
+        log.info("regulating", run_id=duty.plan.run_id, policy=policy, k_s=k_s or "auto")
+        early, self._early = self._early, deque(maxlen=MOST_EARLY)
+        for event, _ in early:
+            if isinstance(duty, PacedDuty) and event.run_id == duty.plan.run_id:
+                duty.on_event(event)

@@ -6,6 +6,8 @@ A trip that should have been heard of, and has been passed by the train behind i
 it leaves the running order, and its next event brings it back.
 """
 
+from collections import deque
+
 from ats_protocol.events import (
     Arrival,
     Departure,
@@ -28,7 +30,7 @@ START_PATIENCE_MS = 900_000  # for a planned trip to begin, if no later one has
 SILENCE_MS = 5_400_000  # from a train under way that nothing has passed
 FORGET_AFTER_MS = 6 * 3_600_000  # how long a trip that is over stays known
 UNREPORTED_STOPS = 3  # how far back to look for a train that should have come first
-SCATTER_STEP_MS = 200
+MOST_UNPLACED = 20
 MOST_FITTED = 5000  # unplanned trips known at once
 
 
@@ -43,7 +45,7 @@ class Tracker:
         self.working: dict[str, Progress] = {}  # each train's latest trip
         self.over_if_due_by_ms: int | None = None  # for a trip with no record
         self.awaited_until_ms: int | None = None
-        self.scatter_ms = 0  # how far a train usually strays from the plan's times in one run
+        self.unplaced: deque[str] = deque(maxlen=MOST_UNPLACED)  # of the latest events in a row
 
     def progress(self, trip_id: str) -> Progress:
         if known := self.trips.get(trip_id):
@@ -106,7 +108,9 @@ class Tracker:
     ) -> bool:
         visit = self.visit_of(event) or (None if late else self._fit(event))
         if visit is None:
+            self.unplaced.append(f"{event.station}, going {event.direction}")
             return False
+        self.unplaced.clear()
         train, index = visit
         if train.finished and not late and index > max(train.lateness_ms, default=-1):
             self.trips[event.trip] = train  # it was taken to be over, and is not
@@ -190,6 +194,8 @@ class Tracker:
             train.early_ms = min(late_ms, 0)
         train.held_ms = min(train.held_ms, max(late_ms, 0))
         self._clear_the_way(train)
+        if train.trip.id in self.schedule.fitted:  # it may run in the place of one
+            self._miss_those_passed(train, leaving=False)
 
     def _clear_the_way(self, train: Progress) -> None:
         """No train that was ahead on its track can still be short of this platform, or at it."""
@@ -213,7 +219,6 @@ class Tracker:
         index = train.index
         self.order.record(train, index, event.time_ms)
         late_ms = train.lateness_ms[index]
-        self._measure_scatter(train, event.extra_ms)
         if event.extra_ms:
             kept_ms = late_ms
             if train.arrival_ms is not None:
@@ -229,33 +234,25 @@ class Tracker:
         if event.passengers:
             train.on_board = event.passengers.on_board
         train.adjustments.pop(index, None)
-        self._miss_those_passed(train)
+        self._miss_those_passed(train, leaving=True)
         train.move_to(index + 1)
 
-    def _measure_scatter(self, train: Progress, extra_ms: int) -> None:
-        """Step towards this departure's surprise, and so settle at the median of them all."""
-        before_ms, call = train.lateness_ms.get(train.index - 1), train.call
-        if before_ms is not None and not extra_ms:
-            gain_ms = max(call.spare_ms, call.recovery_ms) + call.slack_ms
-            best_ms = min(before_ms, max(before_ms - gain_ms, 0))
-            late_ms = train.lateness_ms[train.index]
-            surprise_ms = max(late_ms - before_ms, best_ms - late_ms)
-            step_ms = SCATTER_STEP_MS if surprise_ms > self.scatter_ms else -SCATTER_STEP_MS
-            self.scatter_ms = max(self.scatter_ms + step_ms, 0)
-
-    def _miss_those_passed(self, train: Progress) -> None:
-        """Trains that it leaves standing here, and trips that should have started before it."""
-        before_ms = min(train.slot(train.index).departure_ms, self.now_ms)
+    def _miss_those_passed(self, train: Progress, *, leaving: bool) -> None:
+        """Trips that should have started here before it, and trains that it leaves standing."""
+        planned_ms = train.slot(train.index).departure_ms
         stream = self.schedule.stream_at(train.pattern, train.index)
         for other, there in list(self.order.bound_for(stream)):
             if other is train or other.index != there:
                 continue
-            if other.berthed:
-                if (other.arrival_ms or 0) < (train.arrival_ms or 0):
-                    self._miss(other)
-            elif not (
-                there or self.order.running_before(other) or other.trip.start_ms >= before_ms
-            ):
+            if other.arrival_ms is not None:
+                passed = leaving and other.arrival_ms < (train.arrival_ms or 0)
+            elif there or self.order.running_before(other):
+                passed = False
+            else:
+                late_ms = self.now_ms - other.trip.start_ms
+                is_due = late_ms > 0 if leaving else late_ms >= other.call.arrival_ms
+                passed = is_due and other.trip.start_ms <= planned_ms
+            if passed:
                 self._miss(other)
 
     def sweep(self) -> None:

@@ -3,7 +3,7 @@
 from typing import Any
 
 from ats_protocol.commands import AdjustDwell, SetRunning
-from ats_protocol.events import Event, RestrictionChanged
+from ats_protocol.events import Departure, Event, RestrictionChanged
 from ats_protocol.plan import Plan, Trip
 from ats_protocol.schedule import Slot
 from ats_protocol.snapshot import Snapshot
@@ -27,6 +27,7 @@ TRACKED_EVENTS = frozenset(
 COMMAND_LIFE_MS = 3_600_000  # beyond the departure that a command concerns
 REVIEW_MS = 30_000
 STEADY_MS = 8000  # scatter up to this leaves forecasts good enough to act on at once
+SCATTER_STEP_MS = 200
 CARRIED_MS = 300_000  # of lateness from holds, the most that a train may take into its next trip
 MOST_HELD_MS = 900_000  # and the most that it may have at any time
 
@@ -37,6 +38,7 @@ class Traffic(Tracker):
         self.incidents = Incidents(plan)
         self.max_hold_ms: int | None = None  # the policy's setting
         self.reviewed_ms: int | None = None
+        self.scatter_ms = 0  # how far a train usually strays from the plan's times in one run
 
     def advance_to(self, now_ms: int) -> None:
         """Call before the events of that instant."""
@@ -49,12 +51,29 @@ class Traffic(Tracker):
         if self.reviewed_ms is None or self.now_ms >= self.reviewed_ms + REVIEW_MS:
             self.reviewed_ms = self.now_ms
             self.sweep()
-            self.incidents.review(self.order, self.now_ms)
+            self.incidents.review(self.order, self.now_ms, steady=self.scatter_ms <= STEADY_MS)
 
     def observe(self, event: Event, *, late: bool = False) -> bool:
         if isinstance(event, RestrictionChanged):
             return self.incidents.hear(event)
         return super().observe(event, late=late)
+
+    def _depart(self, train: Progress, event: Departure) -> None:
+        index = train.index
+        super()._depart(train, event)
+        usual = not (event.extra_ms or self.incidents.why_stand_back(train))
+        if usual and index - 1 in train.lateness_ms:
+            self._measure_scatter(train, index)
+
+    def _measure_scatter(self, train: Progress, index: int) -> None:
+        """Step towards this departure's surprise, and so settle at the median of them all."""
+        before_ms, late_ms = train.lateness_ms[index - 1], train.lateness_ms[index]
+        call = train.pattern.calls[index]
+        gain_ms = max(call.spare_ms, call.recovery_ms) + call.slack_ms
+        best_ms = min(before_ms, max(before_ms - gain_ms, 0))
+        surprise_ms = max(late_ms - before_ms, best_ms - late_ms)
+        step_ms = SCATTER_STEP_MS if surprise_ms > self.scatter_ms else -SCATTER_STEP_MS
+        self.scatter_ms = max(self.scatter_ms + step_ms, 0)
 
     def in_service(self) -> list[Progress]:
         """The trips that are under way, and those not yet begun that have been sent a command."""
@@ -77,7 +96,10 @@ class Traffic(Tracker):
         The two are the wanted headway apart when this train is as late. 0 if there is none.
         """
         for other in self.neighbours(progress, way)[:1]:
-            return self.lateness_at_ms(other.slot) + other.offset_ms
+            late_ms = self.lateness_at_ms(other.slot)
+            if not (late_ms or other.train.index):  # it may well start as early as this one
+                late_ms = progress.early_ms
+            return late_ms + other.offset_ms
         return progress.early_ms
 
     def hold_to_serve_ms(self, train: Progress, wanted_ms: float) -> float:
@@ -97,8 +119,10 @@ class Traffic(Tracker):
 
     def room_to_hold_ms(self, train: Progress) -> int:
         """The longest hold at its present or next stop that can do more good than harm."""
-        if self.incidents.why_stand_back(train):
-            return 0
+        return 0 if self.incidents.why_stand_back(train) else self.room_left_ms(train)
+
+    def room_left_ms(self, train: Progress) -> int:
+        """What the limits leave it, after the holds that it has not made up."""
         following = self.schedule.following(train.trip.id)
         allowed_ms = CARRIED_MS + (following.slack_ms or 0) if following else MOST_HELD_MS
         room_ms = max(min(allowed_ms, MOST_HELD_MS), self.max_hold_ms or 0) - train.held_ms

@@ -12,7 +12,8 @@ least lateness with which a train may leave:
 On an undisturbed line this gives exactly the published holds. Neighbours are taken in running
 order, and a target is moved by the neighbour's offset, so a gap is shared whatever left it.
 
-With the user's own K that is all. Otherwise a train is held only as far as holding can help.
+With the user's own K that is all. Otherwise a train is held only as far as holding can help,
+and during an incident makes for its timetable.
 """
 
 from collections.abc import Iterator
@@ -21,7 +22,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ats_protocol.commands import AdjustDwell
+from ats_protocol.commands import AdjustDwell, SetRunning
 from ats_protocol.events import Departure
 from ats_protocol.plan import MIN_K_S, Regulation
 from ats_protocol.schedule import SERVICE_BREAK_MS, Slot
@@ -29,7 +30,8 @@ from ats_services.regulation.forecast import squared_deviations
 from ats_services.regulation.policies.interval_rule import Spread
 from ats_services.regulation.policies.policy import HOLD_LIMIT, Decision, Policy
 from ats_services.regulation.progress import Progress
-from ats_services.regulation.running_order import Neighbour
+from ats_services.regulation.running_order import Departed, Neighbour
+from ats_services.regulation.steering import steer
 from ats_services.regulation.traffic import Traffic
 
 LEAST_HOLD_MS = 1000  # a smaller hold, or a smaller change to one, is not worth a command
@@ -57,7 +59,10 @@ class IntervalPolicy(Policy):
     def stands_back(self) -> bool:
         return not self._as_published
 
-    def on_arrival(self, train: Progress) -> Iterator[AdjustDwell]:
+    def on_arrival(self, train: Progress) -> Iterator[AdjustDwell | SetRunning]:
+        if self.stands_back and (why := self.traffic.incidents.why_stand_back(train)):
+            self._targets_ms.pop(train, None)
+            return steer(self.traffic, train, train.early_ms, train.early_ms, why)
         return self._hold_to_target(train, "revised on arrival")
 
     def on_restored(self) -> None:
@@ -75,23 +80,36 @@ class IntervalPolicy(Policy):
         if visit is None or (self.stands_back and self.traffic.incidents.why_stand_back(train)):
             return
         slot = train.slot(visit[1])
-        delta_h_s = self._delta_h_s(slot, event.time_ms)
+        if ahead := self.traffic.departure_before(slot):
+            yield from self._share_gap(ahead, slot, event.time_ms, "left")
+        if not self._as_published and self._is_followed_by_a_gap(slot):
+            for _, behind, _ in self.traffic.neighbours(train, 1, slot.call_index):
+                due_ms = behind.departure_ms + self.traffic.lateness_at_ms(behind)
+                yield from self._share_gap(Departed(slot, event.time_ms), behind, due_ms, "leaves")
+
+    def _is_followed_by_a_gap(self, slot: Slot) -> bool:
+        """A train that will not come leaves a gap that need not be seen to be shared."""
+        planned = self.traffic.schedule.follower(slot)
+        other = planned and self.traffic.trips.get(planned.trip)
+        return bool(other and (other.missing or other.finished))
+
+    def _share_gap(
+        self, ahead: Departed, slot: Slot, time_ms: int, verb: str
+    ) -> Iterator[AdjustDwell]:
+        delta_h_s = self._delta_h_s(ahead, slot, time_ms)
         if Spread(delta_h_s, self.regulation.k_s or MIN_K_S).alpha == 0:
             return
-        late_ms = event.time_ms - slot.departure_ms
+        late_ms, late = time_ms - slot.departure_ms, self.traffic.progress(slot.trip)
         k_s = self.regulation.k_s or self._choose_k_s(slot, late_ms, delta_h_s)
-        decision: Decision = {
-            "train": event.train,
-            "station": event.station,
-            "delta_h_s": delta_h_s,
-        }
+        train, station = late.trip.train, late.pattern.calls[slot.call_index].station
+        decision: Decision = {"train": train, "station": station, "delta_h_s": delta_h_s}
         if k_s is None:
             self.decisions.append(decision | {"k_s": None, "alpha": 0, "beta_s": 0, "holds_s": {}})
             return
 
         spread = Spread(delta_h_s, k_s)
         holds: list[AdjustDwell] = []
-        reason = f"{event.train} left {event.station} with Δh = {delta_h_s:g} s; K = {k_s:g} s"
+        reason = f"{train} {verb} {station} with Δh = {delta_h_s:g} s; K = {k_s:g} s"
         for places, neighbour in self._neighbours(slot, spread.alpha).items():
             target_ms = min(
                 _target_ms(late_ms, spread, places) - neighbour.offset_ms,
@@ -117,9 +135,8 @@ class IntervalPolicy(Policy):
             if target_ms > self._floor_ms(lap):
                 yield from self._raise_target(lap, target_ms, reason)
 
-    def _delta_h_s(self, slot: Slot, time_ms: int) -> float:
-        ahead = self.traffic.departure_before(slot)
-        if ahead is None or time_ms - ahead.time_ms > SERVICE_BREAK_MS:
+    def _delta_h_s(self, ahead: Departed, slot: Slot, time_ms: int) -> float:
+        if time_ms - ahead.time_ms > SERVICE_BREAK_MS:
             return 0.0
         surplus_ms = self.traffic.schedule.surplus_ms(ahead.slot, slot)
         if surplus_ms is None:
@@ -179,8 +196,6 @@ class IntervalPolicy(Policy):
         if progress.finished or progress not in self._targets_ms:
             return
         traffic, target_ms = self.traffic, self._targets_ms[progress]
-        if self.stands_back and traffic.incidents.why_stand_back(progress):
-            del self._targets_ms[progress]
         lacking_ms = min(target_ms, self._ceiling_ms(progress))
         lacking_ms -= traffic.expected_lateness_ms(progress)
         if not self._as_published:

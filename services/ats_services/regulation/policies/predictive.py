@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from ats_protocol.commands import KnownCommand
 from ats_protocol.events import Arrival, Departure, Event, OperatorHold, TripAdded, TripCancelled
 from ats_protocol.plan import Regulation
+from ats_services.regulation.closure_gap import hold_before_gap
 from ats_services.regulation.horizon import OVERDUE_MS, look_ahead
 from ats_services.regulation.policies.interval import IntervalPolicy
 from ats_services.regulation.policies.policy import HOLD_LIMIT, MAX_HOLD, Commands, Policy
@@ -68,7 +69,9 @@ class PredictivePolicy(Policy):
         else:
             self._berthed[event.trip] = train
             stray_ms = least_lateness_ms(self.traffic, train) - wanted_ms
-        if stray_ms >= STRAY_MS or isinstance(event, OperatorHold) or self._is_beside_a_gap(event):
+        if not self.traffic.incidents.why_stand_back(train) and (
+            stray_ms >= STRAY_MS or isinstance(event, OperatorHold) or self._is_beside_a_gap(event)
+        ):
             self._plan_soon()
         if self._fallback:
             yield from self._fallback.on_event(event)
@@ -84,7 +87,7 @@ class PredictivePolicy(Policy):
             for trip, train in self._berthed.items()
             if train.berthed and not train.missing
         }
-        if any(self.traffic.overdue_ms(train) >= STRAY_MS for train in self._berthed.values()):
+        if any(self.traffic.overdue_ms(train) >= STRAY_MS for train in self._watched()):
             self._plan_soon()
         if self._plan_at_ms <= now_ms and self._plan():
             for train in self._berthed.values():
@@ -98,6 +101,15 @@ class PredictivePolicy(Policy):
         self._plan_soon()
         self._set_alarm()
 
+    def _watched(self) -> list[Progress]:
+        """The berthed trains, whose being overdue would call for a new plan."""
+        why_stand_back = self.traffic.incidents.why_stand_back
+        return [
+            train
+            for train in self._berthed.values()
+            if train.berthed and not train.missing and not why_stand_back(train)
+        ]
+
     def _plan_soon(self) -> None:
         soonest_ms = max(self.traffic.now_ms, self._planned_at_ms + LEAST_PAUSE_MS)
         self._plan_at_ms = min(self._plan_at_ms, soonest_ms)
@@ -106,9 +118,8 @@ class PredictivePolicy(Policy):
         """For the next plan, or else for when the first berthed train would be overdue."""
         traffic, wake_ms = self.traffic, self._plan_at_ms
         if wake_ms > self._planned_at_ms + LEAST_PAUSE_MS:
-            for train in self._berthed.values():
-                if train.berthed and not train.missing:
-                    wake_ms = min(wake_ms, traffic.now_ms + STRAY_MS - traffic.overdue_ms(train))
+            for train in self._watched():
+                wake_ms = min(wake_ms, traffic.now_ms + STRAY_MS - traffic.overdue_ms(train))
         self.wake_ms = None if wake_ms == float("inf") else int(wake_ms)
 
     def _is_beside_a_gap(self, event: Event) -> bool:
@@ -152,6 +163,10 @@ class PredictivePolicy(Policy):
         }
 
     def _steer(self, train: Progress) -> Commands:
+        if self.traffic.incidents.why_stand_back(train) and (
+            hold := hold_before_gap(self.traffic, train)
+        ):
+            return () if train.index in train.adjustments else (hold,)
         leg = self.traffic.leg_after(train)
         leave_ms = self._wanted_ms.get((train.trip.id, train.index), train.early_ms)
         next_ms = self._wanted_ms.get(leg.visit, train.early_ms) if leg else None
