@@ -6,6 +6,7 @@ import struct
 import tempfile
 import threading
 import time
+import uuid
 from collections import defaultdict
 from pathlib import Path
 
@@ -54,7 +55,7 @@ def latency(seconds=SECONDS):
 
 
 def _command(control, kind, **fields):
-    name = f"c{len(control.heard)}"
+    name = uuid.uuid4().hex
     control.send("command", {"type": kind, "id": name, **fields})
     control.wait_for("reply", id=name, status="applied")
 
@@ -70,9 +71,9 @@ def _measure(kind, watch, url, rows, broker, control, seconds):
     blocks = {name.split(".")[1]: row for name, row in rows.items() if name.endswith(".occupied")}
     direct = _Timed(broker, "small", "event/block_occupied/+", "event/block_cleared/+")
     seen, ready, done = defaultdict(list), threading.Event(), threading.Event()
-    client = threading.Thread(target=watch, args=(url, blocks, seen, ready, done))
+    client = threading.Thread(target=watch, args=(url, blocks, seen, ready, done), daemon=True)
     client.start()
-    ready.wait()
+    wait_until(ready.is_set, "the client")
     control.heard.clear()
     _command(control, "resume")
     time.sleep(seconds)
