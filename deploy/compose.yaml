@@ -29,13 +29,18 @@ x-settings: &settings
   ATS_BROKER: mqtts://broker:8883
   ATS_BROKER_CA_FILE: /run/secrets/ca.crt
   ATS_CONNECT_TIMEOUT: "60"
+  ATS_EXIT_IF_UNWELL: "120"  # Compose marks a container unhealthy, but restarts only one that ends
 
 services:
   broker:
     <<: *confined
-    image: eclipse-mosquitto:2
+    image: eclipse-mosquitto:2.0.22
     user: "1883"
-    working_dir: /run/secrets
+    # Secrets are mounted with their owner and mode, and Mosquitto wants files that are its alone.
+    command:
+      - sh
+      - -c
+      - umask 077 && cp /run/secrets/* /tmp && cd /tmp && exec mosquitto -c /mosquitto/config/mosquitto.conf
     volumes: ["./mosquitto/mosquitto.conf:/mosquitto/config/mosquitto.conf:ro"]
     secrets: [ca.crt, broker.crt, broker.key, passwords, roles.acl]
     ports: ["127.0.0.1:8883:8883", "127.0.0.1:8884:8884"]
@@ -48,6 +53,8 @@ services:
       - --resume
       - --out=/var/lib/ats/run
       - --journal-mb=500
+      - --allow-regulator=regulator
+      - --allow-regulator=standby
       - --metrics-host=0.0.0.0
       - --metrics-port=9100
     environment:

@@ -155,6 +155,92 @@ channels:
         $ref: '#/components/messages/request_snapshot'
       request_plan:
         $ref: '#/components/messages/request_plan'
+  role_command:
+    address: '{prefix}/v1/{line}/command/{role}'
+    parameters:
+      prefix:
+        description: ats, unless the services are given another.
+      line:
+        description: The line's id.
+      role:
+        description: regulator, operator, device or rig. Each may send only its own commands.
+    messages:
+      adjust_dwell:
+        $ref: '#/components/messages/adjust_dwell'
+      set_running:
+        $ref: '#/components/messages/set_running'
+      skip_stop:
+        $ref: '#/components/messages/skip_stop'
+      inhibit_doors:
+        $ref: '#/components/messages/inhibit_doors'
+      withdraw_train:
+        $ref: '#/components/messages/withdraw_train'
+      acknowledge_alarm:
+        $ref: '#/components/messages/acknowledge_alarm'
+      add_train:
+        $ref: '#/components/messages/add_train'
+      block_section:
+        $ref: '#/components/messages/block_section'
+      emergency_stop:
+        $ref: '#/components/messages/emergency_stop'
+      hold:
+        $ref: '#/components/messages/hold'
+      lift:
+        $ref: '#/components/messages/lift'
+      raise_alarm:
+        $ref: '#/components/messages/raise_alarm'
+      release:
+        $ref: '#/components/messages/release'
+      restrict_speed:
+        $ref: '#/components/messages/restrict_speed'
+      set_headway:
+        $ref: '#/components/messages/set_headway'
+      set_regulation:
+        $ref: '#/components/messages/set_regulation'
+      clear_fault:
+        $ref: '#/components/messages/clear_fault'
+      drive:
+        $ref: '#/components/messages/drive'
+      hand_back:
+        $ref: '#/components/messages/hand_back'
+      inject_fault:
+        $ref: '#/components/messages/inject_fault'
+      send_telegram:
+        $ref: '#/components/messages/send_telegram'
+      set_power:
+        $ref: '#/components/messages/set_power'
+      set_screen_doors:
+        $ref: '#/components/messages/set_screen_doors'
+      take_over:
+        $ref: '#/components/messages/take_over'
+      pause:
+        $ref: '#/components/messages/pause'
+      resume:
+        $ref: '#/components/messages/resume'
+      step_clock:
+        $ref: '#/components/messages/step_clock'
+      set_speed:
+        $ref: '#/components/messages/set_speed'
+      reset:
+        $ref: '#/components/messages/reset'
+      request_snapshot:
+        $ref: '#/components/messages/request_snapshot'
+      request_plan:
+        $ref: '#/components/messages/request_plan'
+  part:
+    address: '{prefix}/v1/{line}/{whole}/{index}'
+    parameters:
+      prefix:
+        description: ats, unless the services are given another.
+      line:
+        description: The line's id.
+      whole:
+        description: plan or state, when too large for the broker. Other parts take their own topic.
+      index:
+        description: From 1, since the first part takes the topic of the whole.
+    messages:
+      part:
+        $ref: '#/components/messages/part'
   prediction:
     address: '{prefix}/v1/{line}/prediction/{platform}'
     parameters:
@@ -284,6 +370,22 @@ operations:
       mqtt:
         qos: 1
         retain: false
+  receive_role_command:
+    action: receive
+    channel:
+      $ref: '#/channels/role_command'
+    bindings:
+      mqtt:
+        qos: 1
+        retain: false
+  send_part:
+    action: send
+    channel:
+      $ref: '#/channels/part'
+    bindings:
+      mqtt:
+        qos: 1
+        retain: true
   send_prediction:
     action: send
     channel:
@@ -1104,6 +1206,19 @@ components:
       - payload:
           type: request_plan
           id: my-4
+    part:
+      name: part
+      summary: A piece of a message that is too large for the broker. Its `type` must come first.
+      payload:
+        $ref: '#/components/schemas/Part'
+      examples:
+      - payload:
+          type: part
+          digest: 44136fa355b3678a
+          index: 0
+          count: 1
+          spread: false
+          data: eJyrrgUAAXUA+Q==
     prediction:
       name: prediction
       summary: Up to three trains, soonest first.
@@ -3238,6 +3353,40 @@ components:
       - passenger_hours
       - commands
       title: Option
+      type: object
+    Part:
+      description: A piece of a message that is too large for the broker. Its `type` must come first.
+      properties:
+        type:
+          const: part
+          default: part
+          type: string
+        digest:
+          description: The start of the message's SHA-256, in hex.
+          maxLength: 16
+          type: string
+        index:
+          exclusiveMaximum: 20000
+          minimum: 0
+          type: integer
+        count:
+          maximum: 20000
+          minimum: 1
+          type: integer
+        spread:
+          description: Each part but the first is on TOPIC/INDEX.
+          type: boolean
+        data:
+          description: Joined in order, these are the message in zlib, then Base64.
+          type: string
+      required:
+      - type
+      - digest
+      - index
+      - count
+      - spread
+      - data
+      title: Part
       type: object
     PassengerCount:
       description: Who got on and off during a stop.

@@ -13,6 +13,7 @@ from ats_protocol.events import EVENT_TYPES
 from ats_protocol.examples import EXAMPLES
 from ats_protocol.lockstep import Ack, History, Step
 from ats_protocol.message import Message
+from ats_protocol.parts import Part
 from ats_protocol.plan import Plan
 from ats_protocol.predictions import Prediction
 from ats_protocol.presence import Status
@@ -24,6 +25,9 @@ PARAMETERS = {
     "line": "The line's id.",
     "participant": "The sender's name. The line service is 'line'.",
     "platform": "The platform's id in the plan.",
+    "role": "regulator, operator, device or rig. Each may send only its own commands.",
+    "whole": "plan or state, when too large for the broker. Other parts take their own topic.",
+    "index": "From 1, since the first part takes the topic of the whole.",
     "type": "The event's type.",
     "subject": "The train, or the block.",
 }
@@ -42,6 +46,8 @@ CHANNELS = {
     "status": Channel("status/{participant}", (Status,), ("send", "receive"), retained=True),
     "event": Channel("event/{type}/{subject}", tuple(EVENT_TYPES.values())),
     "command": Channel("command", get_args(KnownCommand), ("receive",)),
+    "role_command": Channel("command/{role}", get_args(KnownCommand), ("receive",)),
+    "part": Channel("{whole}/{index}", (Part,), retained=True),
     "prediction": Channel("prediction/{platform}", (Prediction,), retained=True),
     "reply": Channel("reply", (Reply,)),
     "snapshot": Channel("snapshot", (Snapshot,)),

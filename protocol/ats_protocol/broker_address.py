@@ -1,6 +1,7 @@
 """Where a broker is: ``mqtt://HOST:PORT``, ``mqtts://`` for TLS, or several for a cluster."""
 
 import ipaddress
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Self
 from urllib.parse import urlsplit
@@ -10,6 +11,8 @@ from ats_protocol.message import abridged
 
 DEFAULT_PORT = 1883
 DEFAULT_TLS_PORT = 8883
+MAX_PACKET_KB = "ATS_BROKER_MAX_PACKET_KB"
+PACKET_KB_RANGE = range(5, 16_385)
 
 
 @dataclass(frozen=True)
@@ -19,6 +22,7 @@ class BrokerAddress:
     tls: bool = False
     others: tuple[tuple[str, int], ...] = ()  # the hosts and ports of a cluster's further nodes
     credentials: Credentials = field(default=Credentials(), repr=False, compare=False)
+    max_packet_kb: int = field(default=PACKET_KB_RANGE[-1], repr=False, compare=False)
 
     @classmethod
     def parse(cls, urls: str) -> Self:
@@ -37,7 +41,7 @@ class BrokerAddress:
         problem = (
             f"{abridged(url)} is not a broker address; "
             "write it as mqtt://HOST:PORT, or mqtts://HOST:PORT for TLS"
-        )
+        ) + ", with an IPv6 host in brackets" * (url.count(":") > 2)
         try:
             parts = urlsplit(url)
             tls = parts.scheme == "mqtts"
@@ -58,6 +62,17 @@ class BrokerAddress:
             variable = CA_FILE if credentials.ca_file else CERT_FILE
             raise ValueError(f"{variable} is set, but mqtt:// has no TLS; write mqtts://")
         return replace(self, credentials=credentials)
+
+    def with_environment(self, environment: Mapping[str, str]) -> Self:
+        """With the credentials and the packet limit that it names."""
+        text = environment.get(MAX_PACKET_KB) or str(self.max_packet_kb)
+        if not (text.isdecimal() and len(text) < 9 and int(text) in PACKET_KB_RANGE):
+            raise ValueError(
+                f"{MAX_PACKET_KB}: found {abridged(text)}; give a whole number from "
+                f"{PACKET_KB_RANGE[0]} to {PACKET_KB_RANGE[-1]:,}"
+            )
+        limited = replace(self, max_packet_kb=int(text))
+        return limited.with_credentials(Credentials.from_environment(environment))
 
     @property
     def nodes(self) -> list[Self]:

@@ -12,17 +12,18 @@ import uuid
 from collections.abc import Sequence
 from typing import Self
 
-from ats_protocol import refusals
+from ats_protocol import parts, refusals
 from ats_protocol.broker_address import BrokerAddress
 from ats_protocol.connection import (
     Connection,
     ConnectionFailed,
     HungUp,
+    LoginRefused,
     Packet,
-    is_login_refusal,
     matches,
 )
-from ats_protocol.message import Message
+from ats_protocol.message import MalformedMessage, Message
+from ats_protocol.packet_limit import PacketLimit
 from ats_protocol.presence import HEARTBEAT_S, Status
 from ats_protocol.queues import Inbox, Outbox, Received
 from ats_protocol.refusals import BrokerRefused, BrokerUnreachable
@@ -51,7 +52,9 @@ class Link:
         subscriptions: Sequence[str],
         *,
         connect_timeout_s: float = 5.0,
+        optional: Sequence[str] = (),
     ) -> None:
+        """``optional`` are subscriptions that the broker may refuse."""
         self.broker = broker
         self.topics = topics
         self.participant = participant
@@ -61,7 +64,14 @@ class Link:
         self.dropped = 0
         self._subscriptions = list(subscriptions)
         self._connect_timeout_s = connect_timeout_s
-        self._inbox, self._outbox = Inbox(self._count_drop), Outbox(self._count_drop)
+        self._optional = [*optional, *[topics.command_of()] * (topics.command in subscriptions)]
+        # The same for each connection, so that the broker ends a dead one and its will at once.
+        self._client_id = f"ats-{uuid.uuid4().hex[:16]}"
+        self._limit, self._assembler = PacketLimit(broker, topics), parts.Assembler()
+        self._inbox = Inbox(self._count_drop)
+        self._outbox = Outbox(self._count_drop, self._limit.fit)
+        self._command_topics = broker.credentials.command_topics(topics)
+        self._fetching: dict[str, asyncio.Task[None]] = {}  # the other parts of a retained topic
         self._connection: Connection | None = None  # from its login on
         self._spent: Connection | None = None
         self._will_send = False
@@ -72,9 +82,8 @@ class Link:
         self._tls = broker.credentials.tls_context() if broker.tls else None
         self._own_status = topics.status(participant)
         holder = broker.credentials.holder
-        self._drops = (
-            refusals.SilentDrops(holder, self._own_status, topics.command) if holder else None
-        )
+        commands = self._command_topics[-1]
+        self._drops = refusals.SilentDrops(holder, self._own_status, commands) if holder else None
 
     async def __aenter__(self) -> Self:
         if self.broker.credentials.password and not (self.broker.tls or self.broker.on_loopback):
@@ -110,14 +119,17 @@ class Link:
     def publish(self, topic: str, message: Message | bytes, *, retain: bool = False) -> None:
         """Queue a message, to go when the event loop next turns.
 
-        A retained one is published again after each reconnection.
+        A retained one is published again after each reconnection. A command for the shared topic
+        goes to that of the login's role, if it has one.
         """
         if not topic or "+" in topic or "#" in topic:
             raise ValueError(f"cannot publish on {topic!r}; give a topic with no wildcard")
         payload = message if isinstance(message, bytes) else message.encode()
-        if self._drops and topic == self.topics.command and self._follows(self.topics.reply):
+        is_command = topic == self.topics.command
+        if self._drops and is_command and self._follows(self.topics.reply):
             self._drops.command_sent(payload)
-        self._outbox.put(Packet(topic, payload, retain))
+        for each in self._command_topics if is_command else [topic]:
+            self._outbox.put(Packet(each, payload, retain))
         self._send_soon()
 
     def send_now(self) -> None:
@@ -192,7 +204,21 @@ class Link:
                 self._drops.status_echoed()
             if not self._follows(self._own_status):
                 return
+        if channel in parts.CHANNELS:
+            with contextlib.suppress(MalformedMessage):  # the caller reports it, as any bad message
+                if part := parts.as_part(payload):
+                    self._hear_part(packet, part)
+                    return
         self._inbox.put(Received(channel, subtopic, payload, packet.retain, packet.topic))
+
+    def _hear_part(self, packet: Packet, part: parts.Part) -> None:
+        topic, is_spread = packet.topic, packet.topic in (self.topics.plan, self.topics.state)
+        is_new = topic not in self._fetching and not self._follows(f"{topic}/1")
+        if is_spread and part.count > 1 and is_new:
+            self._fetching[topic] = asyncio.create_task(self.subscribe(f"{topic}/+"))
+        if whole := self._assembler.add(topic, part):
+            topic, payload = whole
+            self._inbox.put(Received(*self.topics.split(topic), payload, packet.retain, topic))
 
     def _count_drop(self, why: str) -> None:
         self.dropped += 1
@@ -201,9 +227,10 @@ class Link:
 
     async def _disconnect(self) -> None:
         self.connected = False
-        self._task.cancel()
-        while not (await asyncio.wait([self._task], timeout=1))[0]:
-            self._task.cancel()  # aiomqtt is waiting to say goodbye to a frozen broker
+        tasks = [self._task, *self._fetching.values()]
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
 
     async def _stay_connected(self) -> None:
         """Try the nodes in turn. A refusal ends only a link that has never been up."""
@@ -219,6 +246,8 @@ class Link:
             if self.connected:
                 log.warning("lost the broker at %s; reconnecting", node)
                 self.connected, pause_s, reported = False, FIRST_RETRY_S, ""
+                lasted_s = time.monotonic() - self.logged_in_s
+                self._limit.note_loss(self._outbox.largest_in_flight, lasted_s)
             if refusal and not self._first_connection.done():
                 self._first_connection.set_exception(refusal)
                 return
@@ -232,7 +261,7 @@ class Link:
         self._hang_ups = self._hang_ups + 1 if isinstance(failure, HungUp) else 0
         if isinstance(failure, BrokerRefused):
             return failure
-        if is_login_refusal(failure):
+        if isinstance(failure, LoginRefused):
             return refusals.login_refused(self._node)
         # TLS 1.3 judges a client's certificate after the handshake. One hang-up may be a restart.
         if self._tls and self._hang_ups > 1:
@@ -252,7 +281,9 @@ class Link:
     async def _connect_and_serve(self) -> None:
         gone = Status(state="offline", boot_id=self.status.boot_id)
         will = Packet(self._own_status, gone.encode(), retain=True)
-        connection = Connection(self._node, self._tls, will, self._hear, self._taken)
+        connection = Connection(
+            self._node, self._tls, self._client_id, will, self._hear, self._taken
+        )
         handshake_s = HANDSHAKE_S
         if self.broker.others and not self._first_connection.done():  # leave each node a turn
             handshake_s = min(handshake_s, self._connect_timeout_s / len(self.broker.nodes))
@@ -260,8 +291,9 @@ class Link:
             self._connection, self.logged_in_s = connection, time.monotonic()
             handshake.reschedule(asyncio.get_running_loop().time() + SUBSCRIBE_S)
             await self._subscribe(connection, list(self._subscriptions))
-            if self._drops and not self._follows(self._own_status):
-                await connection.refused_of([self._own_status])  # a refusal shows as no echo
+            wants_echo = bool(self._drops) and not self._follows(self._own_status)
+            if optional := self._optional + [self._own_status] * wants_echo:
+                await connection.refused_of(optional)
             handshake.reschedule(None)
             if self._first_connection.done():
                 log.warning("reconnected to the broker at %s", self._node)

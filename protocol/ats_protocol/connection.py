@@ -1,132 +1,205 @@
-"""One connection to a broker, from its login until it is lost. Only this module touches aiomqtt.
+"""One connection to a broker, from its login until it is lost. Only this module touches paho.
 
-aiomqtt logs in, subscribes and keeps the connection alive. Messages pass straight to and from the
-paho client inside it, since its own way takes a task and several turns of the event loop for each.
-
-Two choices avoid traps in aiomqtt 2: a connection is never reused, because a reused client reports
-a refusal as success; and there are no timeouts inside it, because they swallow cancellation.
+paho speaks the protocol, through its interface for an outside event loop, and asyncio watches the
+socket. A connection is never reused.
 """
 
 import asyncio
-import math
 import socket
 import ssl
-import uuid
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, NoReturn, cast
+from typing import Any, NamedTuple, NoReturn, Self, cast
 
-import aiomqtt
-from aiomqtt.exceptions import MqttConnectError
+from paho.mqtt import client as paho
+from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.reasoncodes import ReasonCode
 
 from ats_protocol.broker_address import BrokerAddress
 
 QOS = 1
 KEEPALIVE_S = 30
+UPKEEP_S = 1.0
 TCP_CORK: int | None = getattr(socket, "TCP_CORK", None)  # Linux has it
 LOGIN_REFUSALS = ("Bad user name or password", "Not authorized")
 
-ConnectionFailed = aiomqtt.MqttError
+
+class ConnectionFailed(Exception):
+    """It could not be made, or has been lost."""
 
 
 class HungUp(ConnectionFailed):
     """The broker closed the connection without answering the login."""
 
 
+class LoginRefused(ConnectionFailed):
+    """The broker will not have this user."""
+
+
 class Packet(NamedTuple):
     topic: str
     payload: bytes
     retain: bool
-
-
-def is_login_refusal(failure: Exception) -> bool:
-    return isinstance(failure, MqttConnectError) and str(failure.rc) in LOGIN_REFUSALS
+    whole: "Packet | None" = None  # if this is one of its parts
 
 
 def matches(topic: str, subscription: str) -> bool:
-    return aiomqtt.Topic(topic).matches(subscription)
+    return bool(paho.topic_matches_sub(subscription, topic))
 
 
-class Connection(aiomqtt.Client):
+class Connection:
     """Use as ``async with``. ``on_taken`` gets the number of each packet that the broker takes."""
 
     def __init__(
         self,
         node: BrokerAddress,
         tls: ssl.SSLContext | None,
+        client_id: str,
         will: Packet,
         on_packet: Callable[[Packet], None],
         on_taken: Callable[[int], None],
     ) -> None:
-        super().__init__(
-            node.host,
-            node.port,
-            username=node.credentials.username,
-            password=node.credentials.password,
-            tls_context=tls,
-            identifier=f"ats-{uuid.uuid4().hex[:16]}",
-            will=aiomqtt.Will(will.topic, will.payload, QOS, will.retain),
-            max_inflight_messages=0,  # no limit: the caller keeps its own
-            keepalive=KEEPALIVE_S,
-            timeout=math.inf,
-            # Without this, Nagle's algorithm adds 40 ms to every exchange.
-            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+        self._node, self._loop = node, asyncio.get_running_loop()
+        self._paho = client = paho.Client(
+            CallbackAPIVersion.VERSION2, client_id, reconnect_on_failure=False
         )
-        self._on_packet, self._on_taken = on_packet, on_taken
-        self._client.disable_logger()
+        if node.credentials.username is not None:
+            client.username_pw_set(node.credentials.username, node.credentials.password)
+        if tls:
+            client.tls_set_context(tls)
+        client.will_set(will.topic, will.payload, QOS, will.retain)
+        client.max_inflight_messages_set(0)  # no limit: the caller keeps its own
+        client.on_message = lambda _, __, got: on_packet(
+            Packet(got.topic, bytes(got.payload), got.retain)
+        )
+        client.on_publish = lambda _, __, number, *___: on_taken(number)
+        client.on_connect, client.on_subscribe = self._on_login, self._on_subscribed
+        self._socket: socket.socket | None = None  # while it is watched
+        self._upkeep: asyncio.TimerHandle | None = None
+        self._logged_in: asyncio.Future[None] = self._loop.create_future()
+        self._lost: asyncio.Future[ConnectionFailed] = self._loop.create_future()
+        self._subscribing: dict[int, asyncio.Future[list[ReasonCode]]] = {}
+
+    async def __aenter__(self) -> Self:
+        node = self._node
+        dialling = self._loop.run_in_executor(
+            None, self._paho.connect, node.host, node.port, KEEPALIVE_S
+        )
+        try:
+            await asyncio.shield(dialling)
+            self._watch()
+            await self._unless_lost(self._logged_in)
+        except BaseException as error:
+            dialling.add_done_callback(lambda done: (done.exception(), self._close()))
+            if isinstance(error, OSError):
+                raise ConnectionFailed(str(error)) from error
+            raise
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        self._close()
 
     async def refused_of(self, topics: Sequence[str]) -> list[str]:
         """Subscribe, and return the topics that the broker will not give."""
-        codes = await self.subscribe([(topic, QOS) for topic in topics])
-        answers = zip(topics, codes, strict=False)
-        return [topic for topic, code in answers if getattr(code, "is_failure", False)]
+        _, number = self._paho.subscribe([(topic, QOS) for topic in topics])
+        answer = self._subscribing[number or 0] = self._loop.create_future()
+        await self._unless_lost(answer)
+        answers = zip(topics, answer.result(), strict=False)
+        return [topic for topic, code in answers if code.is_failure]
 
     def send(self, packets: Sequence[Packet]) -> list[int]:
         """Write them to the socket, as far as it has room, and return their numbers."""
-        publish = self._client.publish
+        publish = self._paho.publish
         numbers = [publish(each.topic, each.payload, QOS, each.retain).mid for each in packets]
         self._write()
         return numbers
 
     async def until_lost(self) -> NoReturn:
+        raise await asyncio.shield(self._lost)
+
+    async def _unless_lost(self, awaited: asyncio.Future[Any]) -> None:
+        await asyncio.wait([awaited, self._lost], return_when=asyncio.FIRST_COMPLETED)
+        if not awaited.done():
+            raise self._lost.result()
+
+    def _watch(self) -> None:
+        client, wire = self._paho, cast(socket.socket | None, self._paho.socket())
+        if wire is None:
+            return self._lose()
+        # Without this, Nagle's algorithm adds 40 ms to every exchange.
+        wire.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         try:
-            await asyncio.shield(self._disconnected)
+            self._loop.add_reader(wire.fileno(), self._read)
+        except NotImplementedError:
+            raise RuntimeError("a Link needs asyncio.SelectorEventLoop, on Windows too") from None
+        self._socket, self._descriptor = wire, wire.fileno()
+        client.on_socket_close = lambda *_: self._lose()
+        client.on_socket_register_write = self._write_soon
+        self._keep_alive()
+        return self._write()
+
+    def _read(self) -> None:
+        try:
+            self._paho.loop_read()
+            while isinstance(self._socket, ssl.SSLSocket) and self._socket.pending():
+                self._paho.loop_read()
         except Exception as error:
-            raise ConnectionFailed(str(error)) from error
-        raise ConnectionFailed("it hung up")
+            self._lose(ConnectionFailed(str(error)))
+
+    def _write_soon(self, *_: object) -> None:
+        self._loop.call_soon(self._write)
 
     def _write(self) -> None:
-        paho = self._client
+        client = self._paho
         try:
-            if paho.want_write():
+            if self._socket and client.want_write():
                 self._cork(True)
-                paho.loop_write()
+                client.loop_write()
                 self._cork(False)
-            if paho.want_write() and (full := paho.socket()):
-                self._loop.add_writer(full.fileno(), self._write)
+            if self._socket and client.want_write():
+                self._loop.add_writer(self._descriptor, self._write_again)
         except Exception as error:
-            if not self._disconnected.done():
-                self._disconnected.set_exception(error)
+            self._lose(ConnectionFailed(str(error)))
+
+    def _write_again(self) -> None:
+        self._loop.remove_writer(self._descriptor)
+        self._write()
 
     def _cork(self, on: bool) -> None:
         """paho writes each packet by itself. Corked, they cross the network stack together."""
-        if TCP_CORK and (wire := self._client.socket()):
-            cast(socket.socket, wire).setsockopt(socket.IPPROTO_TCP, TCP_CORK, on)
+        if TCP_CORK and self._socket:
+            self._socket.setsockopt(socket.IPPROTO_TCP, TCP_CORK, on)
 
-    def _on_socket_register_write(self, *arguments: Any, **named: Any) -> None:
-        if self._connected.done():
-            self._loop.call_soon(self._write)
-        else:  # the login, which is made on another thread
-            super()._on_socket_register_write(*arguments, **named)
+    def _keep_alive(self) -> None:
+        self._upkeep = self._loop.call_later(UPKEEP_S, self._keep_alive)
+        self._paho.loop_misc()
 
-    def _on_message(self, _paho: Any, _data: Any, message: Any) -> None:
-        self._on_packet(Packet(message.topic, message.payload, message.retain))
+    def _on_login(self, _paho: Any, _data: Any, _flags: Any, code: ReasonCode, *_: Any) -> None:
+        if code.is_failure:
+            self._lose((LoginRefused if str(code) in LOGIN_REFUSALS else ConnectionFailed)(code))
+        elif not self._logged_in.done():
+            self._logged_in.set_result(None)
 
-    def _on_publish(self, _paho: Any, _data: Any, number: int, *_: Any) -> None:
-        self._on_taken(number)
+    def _on_subscribed(self, _paho: Any, _data: Any, number: int, codes: Any, *_: Any) -> None:
+        if answer := self._subscribing.pop(number, None):
+            answer.set_result(codes)
 
-    def _on_disconnect(self, *arguments: Any, **named: Any) -> None:
-        """aiomqtt goes on waiting for the answer to its login after the broker has hung up."""
-        if not self._connected.done():
-            self._connected.set_exception(HungUp("it hung up; if it expects TLS, write mqtts://"))
-        elif not self._connected.cancelled():
-            super()._on_disconnect(*arguments, **named)
+    def _lose(self, failure: ConnectionFailed | None = None) -> None:
+        if self._socket:
+            self._socket = None
+            self._loop.remove_reader(self._descriptor)
+            self._loop.remove_writer(self._descriptor)
+        if self._upkeep:
+            self._upkeep.cancel()
+        if not self._lost.done():
+            unanswered = HungUp("it hung up; if it expects TLS, write mqtts://")
+            usual = ConnectionFailed("it hung up") if self._logged_in.done() else unanswered
+            self._lost.set_result(failure or usual)
+
+    def _close(self) -> None:
+        """Say goodbye if the socket has room for it, so that the broker sends no will."""
+        if self._socket:
+            self._paho.disconnect()
+            self._write()
+        self._lose()
+        if wire := self._paho.socket():
+            wire.close()

@@ -7,13 +7,19 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NoReturn, Self
 
+from ats_protocol.roles import ROLES
+from ats_protocol.topics import Topics
+
 USERNAME = "ATS_BROKER_USERNAME"
 PASSWORD = "ATS_BROKER_PASSWORD"
 PASSWORD_FILE = "ATS_BROKER_PASSWORD_FILE"
 CA_FILE = "ATS_BROKER_CA_FILE"
 CERT_FILE = "ATS_BROKER_CERT_FILE"
 KEY_FILE = "ATS_BROKER_KEY_FILE"
-VARIABLES = (USERNAME, PASSWORD, PASSWORD_FILE, CA_FILE, CERT_FILE, KEY_FILE)
+ROLE = "ATS_BROKER_ROLE"
+VARIABLES = (USERNAME, PASSWORD, PASSWORD_FILE, CA_FILE, CERT_FILE, KEY_FILE, ROLE)
+NO_ROLE = "none"
+CONFINED = ("regulator", "device")  # the shipped access list keeps these off the shared topic
 
 MAX_LOGIN_BYTES = 65_535  # MQTT's limit on a user name, and on a password
 
@@ -25,11 +31,12 @@ class Credentials:
     ca_file: str | None = None  # None trusts the system's authorities
     cert_file: str | None = None
     key_file: str | None = None  # None when the key is in cert_file
+    role: str | None = None  # None leaves it to be guessed from the login
 
     @classmethod
     def from_environment(cls, environment: Mapping[str, str]) -> Self:
         """An error names the variable and never its value, which may be a misplaced secret."""
-        username, password, password_file, ca_file, cert_file, key_file = (
+        username, password, password_file, ca_file, cert_file, key_file, role = (
             environment.get(name) or None for name in VARIABLES
         )
         if password and password_file:
@@ -40,9 +47,18 @@ class Credentials:
             raise ValueError(f"a password needs a user; set {USERNAME}")
         if key_file and not cert_file:
             raise ValueError(f"{KEY_FILE} needs its certificate; set {CERT_FILE}")
+        if role and role not in (*ROLES, NO_ROLE):
+            raise ValueError(f"{ROLE} must be one of {', '.join(ROLES)} or {NO_ROLE}")
         _check_login(USERNAME, username or "")
         _check_login(PASSWORD_FILE if password_file else PASSWORD, password or "")
-        return cls(username, password, ca_file, cert_file, key_file)
+        return cls(username, password, ca_file, cert_file, key_file, role)
+
+    def command_topics(self, topics: Topics) -> list[str]:
+        """A guess sends on both, as the access list may be one from before roles had topics."""
+        if self.role:
+            return [topics.command if self.role == NO_ROLE else topics.command_of(self.role)]
+        name = self.username or Path(self.cert_file or "").stem
+        return [topics.command, *[topics.command_of(name)] * (name in CONFINED)]
 
     @property
     def holder(self) -> str | None:

@@ -70,8 +70,11 @@ def _wake(reader: asyncio.Future[None]) -> None:
 class Outbox:
     """A packet stays until the broker has taken it, so each is sent at least once, in order."""
 
-    def __init__(self, on_drop: Callable[[str], None]) -> None:
-        self._on_drop = on_drop
+    def __init__(
+        self, on_drop: Callable[[str], None], fit: Callable[[Packet], list[Packet]]
+    ) -> None:
+        """``fit`` gives the packets that one is sent as."""
+        self._on_drop, self._fit = on_drop, fit
         self._queue: deque[Packet] = deque()
         self._in_flight: dict[int, Packet] = {}  # by the connection's number for it
         self.retained: dict[str, Packet] = {}  # the latest on each topic
@@ -86,14 +89,19 @@ class Outbox:
     def oldest_in_flight(self) -> Packet | None:
         return next(iter(self._in_flight.values()), None)
 
+    @property
+    def largest_in_flight(self) -> Packet | None:
+        return max(self._in_flight.values(), key=lambda each: len(each.payload), default=None)
+
     def put(self, packet: Packet) -> None:
         if packet.retain:
             self.retained[packet.topic] = packet
         if len(self._queue) >= MAX_QUEUED_MESSAGES:
             self._queue.popleft()
             self._on_drop("the broker is not taking messages fast enough")
-        self._queue.append(packet)
-        self.emptied.clear()
+        self._queue.extend(self._fit(packet))
+        if self._queue:
+            self.emptied.clear()
 
     def send(self, connection: Connection) -> None:
         if count := min(len(self._queue), MAX_IN_FLIGHT - len(self._in_flight)):
@@ -107,8 +115,9 @@ class Outbox:
 
     def start_again(self) -> None:
         """What was retained goes first, and in its latest form: the broker may have lost it."""
-        unsent = [each for each in (*self._in_flight.values(), *self._queue) if not each.retain]
-        self._queue = deque([*self.retained.values(), *unsent])
+        wholes = (each.whole or each for each in (*self._in_flight.values(), *self._queue))
+        unsent = {id(each): each for each in wholes if not each.retain}
+        again = (*self.retained.values(), *unsent.values())
+        self._queue = deque(part for each in again for part in self._fit(each))
         self._in_flight.clear()
-        if self._queue:
-            self.emptied.clear()
+        (self.emptied.clear if self._queue else self.emptied.set)()

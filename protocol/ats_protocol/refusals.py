@@ -9,7 +9,7 @@ import ssl
 
 from ats_protocol.broker_address import BrokerAddress
 from ats_protocol.commands import salvage_id
-from ats_protocol.credentials import CA_FILE, CERT_FILE, KEY_FILE, PASSWORD_FILE, USERNAME
+from ats_protocol.credentials import CA_FILE, CERT_FILE, KEY_FILE, PASSWORD_FILE, ROLE, USERNAME
 
 SILENT_BEATS = 2  # heartbeats, and not seconds, since a busy process hears nothing
 
@@ -106,9 +106,10 @@ class SilentDrops:
             if not self._command_reported:
                 log.warning(
                     "no reply to command %s: the line is not running, "
-                    "or the broker's access list does not let %s write to %s",
+                    "or the broker's access list does not let %s write to %s; see %s",
                     self._command_id,
                     self._holder,
                     self._command_topic,
+                    ROLE,
                 )
             self._command_id, self._command_reported = None, True

@@ -53,6 +53,9 @@ class Topics:
     def step(self) -> str:
         return f"{self.root}step"
 
+    def command_of(self, role: str = "+") -> str:
+        return f"{self.root}command/{role}"
+
     def status(self, participant: str = "+") -> str:
         return f"{self.root}status/{participant}"
 

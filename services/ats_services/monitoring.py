@@ -1,5 +1,7 @@
 """``/metrics`` for Prometheus and ``/healthz`` for a supervisor, served from a thread."""
 
+import faulthandler
+import socket
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
@@ -12,6 +14,9 @@ from ats_protocol.client import Link
 from ats_services.errors import RunFailed
 
 STALLED_S = 30.0
+LOOK_S = 5.0
+
+log = structlog.get_logger("metrics")
 
 
 class Vitals:
@@ -42,6 +47,38 @@ class Vitals:
 
 
 @contextmanager
+def ending_if_unwell(vitals: Vitals, after_s: float | None) -> Iterator[None]:
+    """Exit with code 1, since Compose and systemd restart a service only when it has ended.
+
+    faulthandler's timer needs no interpreter lock, so it fires however the service is stuck, and it
+    writes out where each thread was.
+    """
+    if after_s is None:
+        yield
+        return
+    done = threading.Event()
+
+    def watch() -> None:
+        said = None
+        while not done.wait(min(LOOK_S, after_s / 4)):
+            if (complaint := vitals.complaint()) is None:
+                faulthandler.dump_traceback_later(after_s, exit=True)
+            elif complaint != said:
+                log.warning("unwell, and will exit if that lasts", why=complaint, within_s=after_s)
+            said = complaint
+
+    faulthandler.dump_traceback_later(after_s, exit=True)
+    watcher = threading.Thread(target=watch, daemon=True)
+    watcher.start()
+    try:
+        yield
+    finally:
+        done.set()
+        watcher.join()
+        faulthandler.cancel_dump_traceback_later()
+
+
+@contextmanager
 def monitored(vitals: Vitals, host: str, port: int | None, line: str) -> Iterator[None]:
     if port is None:
         yield
@@ -62,6 +99,9 @@ def monitored(vitals: Vitals, host: str, port: int | None, line: str) -> Iterato
     registry = CollectorRegistry()
     registry.register(Figures())
     ProcessCollector(registry=registry)
+
+    class Server(ThreadingHTTPServer):
+        address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
 
     class Handler(BaseHTTPRequestHandler):
         timeout = 5
@@ -84,13 +124,12 @@ def monitored(vitals: Vitals, host: str, port: int | None, line: str) -> Iterato
             """A scrape every few seconds is no news."""
 
     try:
-        server = ThreadingHTTPServer((host, port), Handler)
+        server = Server((host, port), Handler)
     except (OSError, OverflowError) as error:
         raise RunFailed(f"--metrics-port: cannot listen at {host}:{port}: {error}") from None
+    shown = f"[{host}]" if ":" in host else host
     threading.Thread(target=server.serve_forever, args=(0.1,), daemon=True).start()
-    structlog.get_logger("metrics").info(
-        "serving metrics", url=f"http://{host}:{server.server_port}/metrics"
-    )
+    log.info("serving metrics", url=f"http://{shown}:{server.server_port}/metrics")
     try:
         yield
     finally:

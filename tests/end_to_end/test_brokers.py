@@ -9,9 +9,10 @@ import psutil
 import pytest
 
 from ats_protocol.broker_address import BrokerAddress
-from ats_services import children
+from ats_services.broker import embedded
 from ats_services.broker import mosquitto as installed
-from ats_services.errors import BadInput
+from ats_services.errors import BadInput, RunFailed
+from ats_services.line import children
 from ats_services.stopping import Stop
 from tests.support.processes import PATIENCE_S, ats, require, wait_until
 
@@ -91,6 +92,12 @@ async def test_without_mosquitto_the_embedded_broker_serves(monkeypatch):
     with pytest.raises(BadInput, match="Mosquitto is not installed"):
         async with children.private_broker(Stop(), "mosquitto"):
             pass
+
+
+async def test_an_amqtt_that_has_lost_the_method_that_we_mend_fails_at_the_start(monkeypatch):
+    monkeypatch.delattr(embedded.Broker, embedded.OVERRIDDEN)
+    with pytest.raises(RunFailed, match="this amqtt has changed"):
+        await embedded.start_embedded(BrokerAddress("127.0.0.1", 0))
 
 
 def test_a_kind_of_broker_is_refused_where_none_is_started():

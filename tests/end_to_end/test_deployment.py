@@ -119,6 +119,24 @@ def test_systemd_accepts_the_units(tmp_path):
     assert (result.returncode, complaints) == (0, [])
 
 
+def test_each_service_is_restarted_once_unwell_and_only_ours_may_regulate(tmp_path):
+    for deployed in (from_compose, from_systemd):
+        for role in ("line", "regulator"):
+            arguments, environment, _ = deployed(role, tmp_path, tmp_path, "any", 0)
+            assert float(environment["ATS_EXIT_IF_UNWELL"]) > 0
+            assert ("--allow-regulator=regulator" in arguments) == (role == "line")
+
+
+def test_the_brokers_image_is_pinned_and_it_reads_files_that_are_its_alone(tmp_path):
+    service, secrets = COMPOSE["services"]["broker"], make_secrets(tmp_path / "secrets")
+    assert re.fullmatch(r"eclipse-mosquitto:\d+\.\d+\.\d+", service["image"])
+    (own := tmp_path / "own").mkdir()
+    script = service["command"][-1].partition(" && exec ")[0]
+    script = script.replace("/tmp", str(own)).replace("/run/secrets", str(secrets))
+    subprocess.run([*service["command"][:-1], script], check=True)
+    assert {(own / name).stat().st_mode & 0o077 for name in service["secrets"]} == {0}
+
+
 def test_each_file_that_the_broker_reads_is_made_and_handed_to_it(tmp_path):
     settings = (DEPLOY / "mosquitto/mosquitto.conf").read_text()
     read = set(re.findall(r"(?m)^\w+file (.+)", settings))

@@ -5,9 +5,9 @@ import pytest
 from amqtt.broker import Broker
 
 from ats_protocol.broker_address import BrokerAddress
-from ats_services import children
 from ats_services.broker import serve_broker
 from ats_services.errors import BadInput
+from ats_services.line import children
 from ats_services.stopping import Stop
 from tests.support.processes import ats, require, wait_until
 

@@ -189,6 +189,36 @@ def test_both_services_serve_metrics_and_health_and_a_waiting_line_names_who_is_
     assert (line.stop(), regulator.stop()) == (0, 0)
 
 
+def test_a_service_that_stays_unwell_exits_for_its_supervisor(mosquitto, start, scenario_file):
+    flags = ("--broker", mosquitto.url, "--exit-if-unwell", 3)
+    services = [
+        start("simulate", scenario_file(), *flags),
+        start("regulate", "--line=small", *flags),
+    ]
+    services[1].wait_for_log("regulating")
+    mosquitto.kill()
+    assert [each.wait() for each in services] == [1, 1]
+    assert all("not connected to the broker" in each.stderr for each in services)
+
+
+def test_the_next_run_leaves_no_prediction_of_a_killed_one(
+    mosquitto, start, observe, scenario_file
+):
+    flags = ("--broker", mosquitto.url, "--no-report")
+    client = observe(mosquitto, "small")
+    killed = start("simulate", scenario_file(stations=6), *flags, "--speed", 50)
+    old_run = client.wait_for("prediction", station="F")["run_id"]
+    killed.kill()
+    from_b = {"first_train": "T1", "first_departure": "06:00", "trips": 1, "from_station": "B"}
+    start("simulate", scenario_file(services=[from_b]), *flags, "--paused")
+    wait_until(lambda: len({p["run_id"] for p in client.all("prediction", station="D")}) > 1, "D")
+    late = observe(mosquitto, "small", "prediction/#", "reply")
+    late.send("reply", {"type": "last"})
+    late.wait_for("last")
+    assert late.all("prediction", station="A", trains=[])
+    assert not late.all("prediction", run_id=old_run)
+
+
 def test_a_full_disk_gives_a_clear_error(tmp_path, untouched):
     result = subprocess.run(
         [*ATS, "run", *CASE, "--direct", "--out", str(tmp_path)],

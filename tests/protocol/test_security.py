@@ -113,9 +113,9 @@ async def test_a_line_with_the_wrong_role_is_told(secured, caplog, monkeypatch):
 LINE_ALONE = {"plan", "status/line", "status/line-probe", "event/a/b", "reply", "snapshot", "step"}
 WRITES = {
     "line": LINE_ALONE | {"prediction/p", "history/h"},
-    "regulator": {"command", "status/regulator", "ack/regulator", "advice/regulator"},
-    "operator": {"command", "status/operator", "status/console"},
-    "device": {"command", "status/device", "ack/device"},
+    "regulator": {"command/regulator", "status/regulator", "ack/regulator", "advice/regulator"},
+    "operator": {"command", "command/operator", "status/operator", "status/console"},
+    "device": {"command/device", "status/device", "ack/device"},
     "observer": {"status/observer", "status/console", "status/verifier"},
 }
 

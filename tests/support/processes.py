@@ -107,7 +107,7 @@ class Background:
 
 
 class Broker:
-    def __init__(self, kind, folder, nodelay=True):
+    def __init__(self, kind, folder, nodelay=True, extra=""):
         self.port = free_port()
         self.address = BrokerAddress("127.0.0.1", self.port)
         self.url = str(self.address)
@@ -117,7 +117,7 @@ class Broker:
             settings = folder / "mosquitto.conf"
             settings.write_text(
                 f"listener {self.port} 127.0.0.1\nallow_anonymous true\n"
-                f"set_tcp_nodelay {str(nodelay).lower()}\nmax_queued_messages 100000\n"
+                f"set_tcp_nodelay {str(nodelay).lower()}\nmax_queued_messages 100000\n{extra}\n"
             )
             self._command = [require("mosquitto"), "-c", settings]
         self.start()

@@ -20,8 +20,10 @@ def make_secrets(folder, *hosts):
 
 
 class SecuredBroker:
-    def __init__(self, folder):
+    def __init__(self, folder, change_the_list=str):
         self.secrets = make_secrets(folder / "secrets")
+        roles = self.secrets / "roles.acl"
+        roles.write_text(change_the_list(roles.read_text()))
         self.ports = {"8883": free_port(), "8884": free_port()}
         self.url, self.certificate_url = (f"mqtts://127.0.0.1:{p}" for p in self.ports.values())
         settings = re.sub(

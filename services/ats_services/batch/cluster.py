@@ -16,6 +16,7 @@ from typing import Any
 import structlog
 
 from ats_protocol.message import abridged
+from ats_services import event_loop
 from ats_services.batch import cluster_tasks
 from ats_services.batch.definition import Case, Outcome, Setup
 from ats_services.errors import BadInput, RunFailed
@@ -47,7 +48,7 @@ def connected(address: str, timeout_s: float) -> Iterator["Cluster"]:
         ) from None
     logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its faults are told below
     try:
-        asyncio.run(asyncio.wait_for(_greet(address, timeout_s), timeout_s))
+        event_loop.run(asyncio.wait_for(_greet(address, timeout_s), timeout_s))
         client = Client(address, timeout=timeout_s, set_as_default=False, direct_to_workers=False)
     except Exception as error:
         why = str(error.__cause__ or error) or "check the address, and that it is running"

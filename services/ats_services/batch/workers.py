@@ -8,6 +8,7 @@ import sys
 import threading
 
 from ats_services.batch.definition import Case, Outcome
+from ats_services.event_loop import apart_from_the_terminal
 
 GRACE_S = 5.0
 # There is a worker for each core already.
@@ -24,7 +25,7 @@ class Worker:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=ONE_THREAD | dict(os.environ, PYTHONPATH=os.pathsep.join(filter(None, sys.path))),
-            start_new_session=True,
+            **apart_from_the_terminal(),
         )
 
     @property

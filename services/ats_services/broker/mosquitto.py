@@ -13,22 +13,22 @@ import signal
 import socket
 import sys
 import tempfile
-from asyncio.subprocess import DEVNULL, PIPE, Process
 from collections.abc import AsyncIterator, Callable
 from enum import StrEnum
 from pathlib import Path
+from subprocess import DEVNULL, PIPE
 
 import structlog
 
 from ats_protocol.broker_address import BrokerAddress
 from ats_protocol.credentials import USERNAME, Credentials
 from ats_services.errors import BadInput, RunFailed
+from ats_services.event_loop import Child
 from ats_services.stopping import Stop
 
 START_S = 30.0
 GRACE_S = 5.0
 PORT_ATTEMPTS = 3  # another program may take a free port between our look and Mosquitto's start
-LONGEST_LOG_LINE = 2**20
 PR_SET_PDEATHSIG = 1
 
 log = structlog.get_logger("broker")
@@ -93,7 +93,7 @@ async def mosquitto_if_wanted(
         await _end(process)
 
 
-async def _start(program: str, address: BrokerAddress) -> tuple[Process, BrokerAddress]:
+async def _start(program: str, address: BrokerAddress) -> tuple[Child, BrokerAddress]:
     said = ""
     for _ in range(1 if address.port else PORT_ATTEMPTS):
         listening = BrokerAddress(address.host, _free_port(address))
@@ -101,14 +101,12 @@ async def _start(program: str, address: BrokerAddress) -> tuple[Process, BrokerA
         with tempfile.TemporaryDirectory(prefix="ats-broker-") as folder:
             file = _write_settings(Path(folder), listening, address.credentials)
             try:
-                process = await asyncio.create_subprocess_exec(
-                    *(program, "-c", file),
+                process = Child(
+                    [program, "-c", str(file)],
                     stdin=DEVNULL,
                     stdout=DEVNULL,
                     stderr=PIPE,
-                    limit=LONGEST_LOG_LINE,
                     env={n: v for n, v in os.environ.items() if not n.startswith("ATS_")},
-                    start_new_session=True,
                     preexec_fn=_tie_to_this_process(),
                 )
             except OSError as error:
@@ -169,9 +167,8 @@ def _tie_to_this_process() -> Callable[[], object] | None:
     return lambda: prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
 
 
-async def _complaint_at_start(process: Process) -> str | None:
+async def _complaint_at_start(process: Child) -> str | None:
     """None once it says that it is running."""
-    assert process.stderr
     last = "it ended without a word"
     try:
         async with asyncio.timeout(START_S):
@@ -184,8 +181,7 @@ async def _complaint_at_start(process: Process) -> str | None:
     return last
 
 
-async def _relay_log(process: Process, stop: Stop) -> None:
-    assert process.stderr
+async def _relay_log(process: Child, stop: Stop) -> None:
     async for raw in process.stderr:
         text = raw.decode(errors="replace").strip()
         grave = text.startswith(("Error", "Warning", "Outgoing messages are being dropped"))
@@ -194,11 +190,7 @@ async def _relay_log(process: Process, stop: Stop) -> None:
     stop.request(f"Mosquitto ended unexpectedly, with exit code {await process.wait()}")
 
 
-async def _end(process: Process) -> None:
-    with contextlib.suppress(ProcessLookupError):
-        process.terminate()
-        try:
-            await asyncio.wait_for(process.wait(), GRACE_S)
-        except TimeoutError:
-            process.kill()
-    await process.wait()
+async def _end(process: Child) -> None:
+    process.process.terminate()
+    if not await process.has_ended_within(GRACE_S):
+        await process.kill()

@@ -18,8 +18,7 @@ def console(
     with_parent: flags.WithParent = False,
 ) -> None:
     """Show a line live on a web page, and print the page's address."""
-    import asyncio
-
+    from ats_services import event_loop
     from ats_services.console.follower import subscriptions
     from ats_services.console.server import serve_console
     from ats_services.following.access import Access
@@ -40,4 +39,4 @@ def console(
         listen(host, port, "the console") as listener,
         stop_on_signals(with_parent=with_parent) as stop,
     ):
-        asyncio.run(serve())
+        event_loop.run(serve())

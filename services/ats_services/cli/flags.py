@@ -104,6 +104,10 @@ TelemetryHz = Annotated[float, option("telemetry-hz", "N", "Position events a se
 WaitFor = Annotated[
     list[str] | None, option("wait-for", "NAME", "A participant that must join first. Repeatable.")
 ]
+AllowRegulator = Annotated[
+    list[str] | None,
+    option("allow-regulator", "NAME", "A name that may regulate. Repeatable. Default: any."),
+]
 Paused = Annotated[
     bool, option("paused", None, "Start paused, and stay after the run, for commands to drive it.")
 ]
@@ -122,6 +126,12 @@ MetricsPort = Annotated[
     int | None, option("metrics-port", "N", "Serve /metrics and /healthz.", PORTS)
 ]
 MetricsHost = Annotated[str, option("metrics-host", "ADDRESS", "Where to serve them.")]
+ExitIfUnwell = Annotated[
+    float | None,
+    option(
+        "exit-if-unwell", "SECONDS", "Exit once /healthz has failed for this long.", (1, 86_400)
+    ),
+]
 ConsolePort = Annotated[
     int | None, option("console-port", "N", "Also serve the live console.", PORTS)
 ]

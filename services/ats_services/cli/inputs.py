@@ -11,7 +11,6 @@ import typer
 
 from ats_protocol.broker_address import BrokerAddress
 from ats_protocol.commands.clock import MAX_SPEED, MIN_SPEED
-from ats_protocol.credentials import Credentials
 from ats_protocol.message import abridged
 from ats_protocol.plan import MAX_K_S, MIN_K_S
 from ats_protocol.presence import LINE
@@ -66,7 +65,7 @@ def broker_address(url: str | None) -> BrokerAddress:
     with bad_input("--broker"):
         address = BrokerAddress.parse(url)
     with bad_input():
-        return address.with_credentials(Credentials.from_environment(os.environ))
+        return address.with_environment(os.environ)
 
 
 def topics(line: str, prefix: str) -> Topics:

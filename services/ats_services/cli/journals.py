@@ -40,10 +40,9 @@ def replay(
     log_level: flags.Log = flags.LogLevel.info,
 ) -> None:
     """Publish a recorded run again, or check that it simulates the same."""
-    import asyncio
-
     from ats_protocol.client import Link
     from ats_protocol.presence import LINE
+    from ats_services import event_loop
     from ats_services.cli import inputs
     from ats_services.journals.reader import Journal
     from ats_services.journals.replay import Replay, subscriptions
@@ -74,7 +73,7 @@ def replay(
         return again
 
     with stop_on_signals() as stop:
-        done = asyncio.run(publish())
+        done = event_loop.run(publish())
     outcome = "interrupted" if stop.requested else "completed"
     counts = {"events": done.events, "replies": done.replies}
     if as_json:
@@ -162,9 +161,8 @@ def _resimulate(journal: "Journal", *, as_json: bool) -> None:
 def _verify_live(
     address: "BrokerAddress", topics: "Topics", *, connect_timeout_s: float, duration_s: float
 ) -> "Verdict":
-    import asyncio
-
     from ats_protocol.client import BrokerUnreachable, Link
+    from ats_services import event_loop
     from ats_services.journals.live import PARTICIPANT, LiveVerifier, subscriptions
     from ats_services.stopping import stop_on_signals
 
@@ -180,7 +178,7 @@ def _verify_live(
             return verifier.unheard(str(error))
 
     with stop_on_signals() as stop:
-        return asyncio.run(listen())
+        return event_loop.run(listen())
 
 
 def _speed(text: str) -> float | None:

@@ -23,6 +23,7 @@ class LineFlags:
     start_at: flags.StartAt = None
     broker: flags.Broker = None
     wait_for: flags.WaitFor = None
+    allow_regulator: flags.AllowRegulator = None
     prefix: flags.Prefix = "ats"
     connect_timeout: flags.ConnectTimeout = 5.0
     console_port: flags.ConsolePort = None
@@ -35,6 +36,7 @@ class LineFlags:
     journal_mb: flags.JournalMb = 1024
     metrics_port: flags.MetricsPort = None
     metrics_host: flags.MetricsHost = "127.0.0.1"
+    exit_if_unwell: flags.ExitIfUnwell = None
     no_report: flags.NoReport = False
     as_json: flags.Json = False
     log_level: flags.Log = flags.LogLevel.info

@@ -35,10 +35,12 @@ def check(context: typer.Context, line: LineFlags, *, direct: bool) -> None:
         speed=line.speed,
         paused=line.paused,
         wait_for=line.wait_for or None,
+        allow_regulator=line.allow_regulator or None,
         resume=line.resume,
         checkpoint_every=line.checkpoint_every,
         console_port=line.console_port,
         metrics_port=line.metrics_port,
+        exit_if_unwell=line.exit_if_unwell,
     )
     if line.start_at is not None and line.resume:
         raise BadInput("--resume goes on from its checkpoint, so it takes no --start-at")
@@ -47,6 +49,7 @@ def check(context: typer.Context, line: LineFlags, *, direct: bool) -> None:
         why = "positions are sent only with --detail telemetry"
         inputs.refuse_flags(context, why, "telemetry_hz")
     inputs.participants("--wait-for", line.wait_for or [])
+    inputs.participants("--allow-regulator", line.allow_regulator or [])
     inputs.topics("any", line.prefix)
     in_range("--telemetry-hz", line.telemetry_hz, 0.001, 1000 / STEP_MS)
     in_range("--journal-mb", line.journal_mb, 0.1, 10**9)
@@ -82,11 +85,13 @@ def wire_of(
             participants=line.wait_for or [],
             paused=line.paused,
             wants_regulator=policy != "none",
+            regulators=line.allow_regulator or [],
             resumable=line.resume,
         ),
         checkpoint_every_s=line.checkpoint_every,
         metrics_host=line.metrics_host,
         metrics_port=line.metrics_port,
+        exit_if_unwell_s=line.exit_if_unwell,
         console_port=line.console_port,
     )
 

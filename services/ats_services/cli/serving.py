@@ -20,16 +20,16 @@ def regulate(
     connect_timeout: flags.ConnectTimeout = 5.0,
     metrics_port: flags.MetricsPort = None,
     metrics_host: flags.MetricsHost = "127.0.0.1",
+    exit_if_unwell: flags.ExitIfUnwell = None,
     log_level: flags.Log = flags.LogLevel.info,
     with_parent: flags.WithParent = False,
 ) -> None:
     """Run the regulation service alone. It follows the line from run to run."""
-    import asyncio
-
     from ats_protocol.client import Link
+    from ats_services import event_loop
     from ats_services.cli import inputs
     from ats_services.logs import configure_logs
-    from ats_services.monitoring import Vitals, monitored
+    from ats_services.monitoring import Vitals, ending_if_unwell, monitored
     from ats_services.regulation.service import RegulationService, subscriptions
     from ats_services.stopping import stop_on_signals
 
@@ -48,13 +48,14 @@ def regulate(
             address, topics, name, subscriptions(topics, name), connect_timeout_s=connect_timeout
         )
         async with link:
-            await RegulationService(link, overrides, vitals).serve(stop)
+            with ending_if_unwell(vitals, exit_if_unwell):
+                await RegulationService(link, overrides, vitals).serve(stop)
 
     with (
         stop_on_signals(with_parent=with_parent) as stop,
         monitored(vitals, metrics_host, metrics_port, line),
     ):
-        asyncio.run(serve())
+        event_loop.run(serve())
 
 
 def broker(
@@ -71,11 +72,11 @@ def broker(
     With ATS_BROKER_USERNAME and a password set, it admits that login alone. It needs one to listen
     beyond loopback.
     """
-    import asyncio
     import os
 
     from ats_protocol.broker_address import BrokerAddress
     from ats_protocol.credentials import Credentials
+    from ats_services import event_loop
     from ats_services.broker import serve_broker
     from ats_services.cli.inputs import bad_input
     from ats_services.errors import BadInput
@@ -83,7 +84,8 @@ def broker(
     from ats_services.stopping import stop_on_signals
 
     configure_logs(log_level)
-    if not host.strip() or host.isdigit():  # amqtt would take either for "every interface"
+    host = host.removeprefix("[").removesuffix("]")
+    if not host.strip() or host.isdigit():  # either could be taken for "every interface"
         raise BadInput(f"--host: found {host!r}; give an address, such as 127.0.0.1")
     with bad_input():
         address = BrokerAddress(host, port, credentials=Credentials.from_environment(os.environ))
@@ -93,4 +95,4 @@ def broker(
         os._exit(0)
 
     with stop_on_signals(with_parent=with_parent) as stop:
-        asyncio.run(serve())
+        event_loop.run(serve())

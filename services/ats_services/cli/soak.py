@@ -72,9 +72,8 @@ def soak(
     address = None if direct or broker is None else inputs.broker_address(broker)
 
     # Only now, since these take a second to load and a wrong flag need not wait for that.
-    import asyncio
-
     from ats_protocol.plan import Regulation
+    from ats_services import event_loop
     from ats_services.analysis.conclusions import REPORT
     from ats_services.cli.line_inputs import build_line
     from ats_services.cli.out_folder import claim_folder
@@ -138,7 +137,7 @@ def soak(
     )
     with stop_on_signals() as stop:
         trial = Trial(setup, stop)
-        asyncio.run(trial.run())
+        event_loop.run(trial.run())
         summary = write_outputs(trial, report=not no_report)
     if as_json:
         print(json.dumps(summary, indent=2))

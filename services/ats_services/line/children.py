@@ -1,7 +1,6 @@
 """The broker and the regulator as child processes of ``ats run``.
 
 A child stops when its standard input closes, so it cannot outlive even a parent that is killed.
-It has its own session, so Ctrl-C reaches the parent alone, which then stops things in order.
 """
 
 import asyncio
@@ -10,47 +9,44 @@ import json
 import logging
 import os
 import sys
-from asyncio.subprocess import PIPE, Process
 from collections.abc import AsyncIterator, Iterator, Sequence
+from subprocess import PIPE
 
 import structlog
 
 from ats_protocol import credentials
-from ats_protocol.broker_address import BrokerAddress
+from ats_protocol.broker_address import MAX_PACKET_KB, BrokerAddress
 from ats_services.broker.mosquitto import BrokerKind, mosquitto_if_wanted
 from ats_services.errors import RunFailed
+from ats_services.event_loop import Child
 from ats_services.stopping import Stop
 
 START_S = 30.0
 CONNECT_S = 600  # the parent has reached the broker, so a child has only to wait its turn
 GRACE_S = 5.0
-LONGEST_LOG_LINE = 2**24
 
 _private_urls: set[str] = set()  # of the brokers that this process is running
 
 
 @contextlib.asynccontextmanager
-async def child(stop: Stop, command: str, *flags: str) -> AsyncIterator[Process]:
+async def child(stop: Stop, command: str, *flags: str) -> AsyncIterator[Child]:
     """Run ``ats COMMAND``. If it ends by itself, the run is asked to stop."""
     level = logging.getLevelName(logging.getLogger().getEffectiveLevel()).lower()
-    process = await asyncio.create_subprocess_exec(
-        *(sys.executable, "-P", "-m", "ats_services", command, *flags),
-        *("--log-level", level, "--stop-with-parent"),
+    own = ("--log-level", level, "--stop-with-parent")
+    process = Child(
+        [sys.executable, "-P", "-m", "ats_services", command, *flags, *own],
         stdin=PIPE,
         stdout=PIPE,
         stderr=PIPE,
-        limit=LONGEST_LOG_LINE,
         env=_environment(command, flags),
-        start_new_session=True,
     )
     watcher = asyncio.create_task(_relay_logs(process, command, stop))
     try:
         yield process
     finally:
-        assert process.stdin
-        process.stdin.close()
+        process.close_input()
         if not (await asyncio.wait([watcher], timeout=GRACE_S))[0]:
-            process.kill()
+            await process.kill()
         await watcher
 
 
@@ -89,9 +85,8 @@ def _known_as_private(address: BrokerAddress) -> Iterator[None]:
         _private_urls.discard(str(address))
 
 
-async def first_line(process: Process) -> str:
+async def first_line(process: Child) -> str:
     """Where a server says that it listens. Empty if it did not start."""
-    assert process.stdout
     with contextlib.suppress(TimeoutError):
         return (await asyncio.wait_for(process.stdout.readline(), START_S)).decode().strip()
     return ""
@@ -106,7 +101,7 @@ def _environment(command: str, flags: Sequence[str]) -> dict[str, str]:
 
 
 def child_environment(*, with_login: bool) -> dict[str, str]:
-    kept = credentials.VARIABLES if with_login else ()
+    kept = (*credentials.VARIABLES, MAX_PACKET_KB) if with_login else ()
     return {"ATS_CONNECT_TIMEOUT": str(CONNECT_S)} | {
         name: value
         for name, value in os.environ.items()
@@ -114,8 +109,7 @@ def child_environment(*, with_login: bool) -> dict[str, str]:
     }
 
 
-async def _relay_logs(process: Process, command: str, stop: Stop) -> None:
-    assert process.stdin and process.stderr  # noqa: PT018
+async def _relay_logs(process: Child, command: str, stop: Stop) -> None:
     last_words = ""
     async for line in process.stderr:
         try:
@@ -127,6 +121,6 @@ async def _relay_logs(process: Process, command: str, stop: Stop) -> None:
             last_words = line.decode(errors="replace").rstrip()
             structlog.get_logger(command).error(last_words)
     code = await process.wait()
-    if not process.stdin.is_closing() or code:
+    if code or not process.was_asked_to_stop:
         cause = f": {last_words.removeprefix('ats: ')[:500]}" if last_words else ""
         stop.request(f"ats {command} ended unexpectedly, with exit code {code}{cause}")

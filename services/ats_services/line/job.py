@@ -23,6 +23,7 @@ class Wire:
     checkpoint_every_s: float | None
     metrics_host: str
     metrics_port: int | None
+    exit_if_unwell_s: float | None
     console_port: int | None
 
 

@@ -4,9 +4,12 @@ import uuid
 from collections import deque
 from collections.abc import Callable
 
+from pydantic_core import to_json
+
 from ats_protocol.client import Link, Received
 from ats_protocol.commands import RaiseAlarm, Reply
 from ats_protocol.events import Event
+from ats_protocol.lockstep import Ack
 from ats_protocol.message import MalformedMessage, decode
 from ats_protocol.presence import LINE, Status
 from ats_protocol.topics import Topics
@@ -20,6 +23,8 @@ from ats_services.regulation.regulator import PARTICIPANT as REGULATOR
 
 MESSAGES_PER_TURN = 200  # so that a flood of commands cannot stop the clock
 MAX_DEFERRED = 10_000
+MAX_ROLE_LENGTH = 64
+STANDBY = "standby"  # the regulator's other name in the shipped access list
 
 
 def subscriptions(topics: Topics) -> list[str]:
@@ -67,9 +72,23 @@ class Listener:
         while deferred and not self._pace.reset:
             self._take_published(deferred.popleft())
 
-    def take_command(self, payload: bytes, source: str, *, retained: bool = False) -> None:
+    def take_ack(self, post: str, ack: Ack) -> None:
+        role = self._role_of(post)
+        for command in ack.commands:
+            self._take(to_json(command), post, role)
+
+    def _role_of(self, post: str) -> str | None:
+        """Only a broker with logins can vouch for a name, so elsewhere a name has no role."""
+        if not self._link.broker.credentials.holder:
+            return None
+        holder = self._regulators.in_charge
+        if post in (REGULATOR, STANDBY, holder and holder.name):
+            return "regulator"
+        return "device" if post.partition("-")[0] == "device" else None
+
+    def _take(self, payload: bytes, source: str, role: str | None, retained: bool = False) -> None:
         pace, taken_before = self._pace, self._pace.commands_taken
-        outputs = self._run.receive(payload, source, retained=retained)
+        outputs = self._run.receive(payload, source, retained=retained, role=role)
         self._publisher.publish(outputs, faithfully=pace.commands_taken > taken_before)
         self._on_progress()
         pace.watch(each for each in outputs if isinstance(each, Event | Reply))
@@ -92,7 +111,9 @@ class Listener:
             self._run.bad_messages.note(received.channel, str(error))
 
     def _take_published(self, received: Received) -> None:
-        self.take_command(received.payload, "command", retained=received.retained)
+        role = received.subtopic[:MAX_ROLE_LENGTH] or None
+        source = f"command/{role}" if role else "command"
+        self._take(received.payload, source, role, received.retained)
 
     def _hear_status(self, name: str, received: Received) -> None:
         status = decode(Status, received.payload)

@@ -43,6 +43,7 @@ class Participants:
         self.names = sorted(set(names))
         self._joined: dict[str, Status] = {}
         self._gone: set[str] = set()  # dispensable ones, until they come back
+        self._retried: set[str] = set()  # taken back on their word, and yet to answer a step
         self._steps: deque[Step] = deque(maxlen=STEPS_KEPT)
         self._memories: dict[str, Memory] = {}
         self._awaiting = False
@@ -79,6 +80,8 @@ class Participants:
             raise MalformedMessage("the ack is retained, or from another run")
         if name not in self.names:
             raise MalformedMessage(f"{name[:64]!r} is not named in --wait-for")
+        self._retried.discard(name)
+        self._take_back(name)
         if not self._awaiting or ack.step != self._steps[-1].step:
             return
         if ack.lost:
@@ -93,9 +96,20 @@ class Participants:
         if status.state == "online" and status.run_id == self._run_id:
             if before is None or before.boot_id != status.boot_id:
                 self._joined[name] = status
-                self._gone.discard(name)
+                self._retried.discard(name)
+            # Only once, or one that is stuck but keeps up its heartbeat would stop the line often.
+            if name in self._gone and name not in self._retried:
+                self._retried.add(name)
+                self._take_back(name)
         elif status.state == "offline" and before and before.boot_id == status.boot_id:
+            self._retried.discard(name)
             self._give_up_on(name)
+
+    def _take_back(self, name: str) -> None:
+        if name in self._gone:
+            log.info("a participant is back", participant=name)
+            self._gone.remove(name)
+            self._begin_waiting()
 
     def _history(self, name: str) -> History:
         left = self._memories.get(name)

@@ -8,6 +8,7 @@ from ats_protocol.events import Event
 from ats_protocol.plan import Plan
 from ats_protocol.predictions import Prediction
 from ats_protocol.snapshot import Snapshot
+from ats_services.line.claim import Remains
 from ats_services.line.run import LineRun, Outgoing
 from ats_services.line.wire_faults import WireFaults
 
@@ -19,6 +20,7 @@ class Publisher:
         self.on_publish: Callable[[Outgoing], None] = lambda _: None
         self.predictions: dict[str, Prediction] = {}  # the truth, by platform
         self._lanes: dict[str, WireFaults] = {}  # of the platforms that a fault may have struck
+        self._stale: set[str] = set()  # platforms that may show an earlier run's prediction
         self._state: Snapshot | None = None
 
     def publish(self, messages: Iterable[Outgoing], *, faithfully: bool = False) -> None:
@@ -52,13 +54,20 @@ class Publisher:
             self._state = state
             self._link.publish(self._link.topics.state, state, retain=True)
 
+    def replace_remains(self, remains: Remains) -> None:
+        """Have the next predictions overwrite an earlier run's, and clear those that none will."""
+        own = {platform.id for platform in self._run.plan.platforms}
+        self._stale = own if remains.was_killed else own & remains.platforms
+        for platform in remains.platforms - own:
+            self._link.publish(self._link.topics.prediction(platform), b"", retain=True)
+
     def predict(self, *, over: bool = False) -> None:
         """Publish each platform's next trains, where they have changed."""
-        run = self._run
+        run, stale, self._stale = self._run, self._stale, set()
         coming = {} if over else run.simulation.next_trains()
         for platform in run.plan.platforms:
             trains, latest = coming.get(platform.id, []), self.predictions.get(platform.id)
-            if changed := trains != (latest.trains if latest else []):
+            if changed := trains != (latest.trains if latest else []) or platform.id in stale:
                 latest = self.predictions[platform.id] = Prediction(
                     run_id=run.plan.run_id,
                     time_ms=run.now_ms,

@@ -1,18 +1,25 @@
 """Which regulator is in charge.
 
 The line gives charge to the regulator that it heard first, and to the next when that one leaves or
-falls silent. They are told apart by boot id, so two may share a name.
+falls silent. A status speaks only for the name in its topic, which an access list can guard. Those
+that share a name are told apart by boot id.
+
+A will says that one connection has ended, and may come when the next is already up. So it ends a
+regulator's charge only if the heartbeat that is due fails to come.
 """
 
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import structlog
 
 from ats_protocol.client import Link
+from ats_protocol.message import MalformedMessage, abridged
 from ats_protocol.presence import HEARTBEAT_S, Status
 
 SILENT_S = 3 * HEARTBEAT_S
+SLACK_S = 0.5  # for a heartbeat or a reconnection, after a will
 MAX_REGULATORS = 100
 
 log = structlog.get_logger("line")
@@ -23,12 +30,19 @@ class Candidate:
     name: str
     status: Status
     heard_s: float
+    will_s: float | None = None
+
+    @property
+    def deadline_s(self) -> float:
+        if self.will_s is None:
+            return self.heard_s + SILENT_S
+        return max(self.heard_s + HEARTBEAT_S, self.will_s) + SLACK_S
 
 
 class Regulators:
-    def __init__(self, link: Link, run_id: str) -> None:
-        self._link, self._run_id = link, run_id
-        self._candidates: dict[str, Candidate] = {}  # by boot id, the longest known first
+    def __init__(self, link: Link, run_id: str, allowed: Sequence[str] = ()) -> None:
+        self._link, self._run_id, self._allowed = link, run_id, allowed
+        self._candidates: dict[tuple[str, str], Candidate] = {}  # the longest known first
         self._reviewed_s = time.monotonic()
         self._vacant_since_s: float | None = self._reviewed_s
         self._vacancy_reported = False
@@ -38,13 +52,27 @@ class Regulators:
         return next(iter(self._candidates.values()), None)
 
     def hear(self, name: str, status: Status) -> None:
+        key, now_s = (name, status.boot_id), time.monotonic()
+        known = self._candidates.get(key)
         if status.state == "offline":
-            self._candidates.pop(status.boot_id, None)
+            if known and status.run_id:  # its own goodbye: a will is made before it knows the run
+                del self._candidates[key]
+            elif known:
+                known.will_s = known.will_s or now_s
         elif status.role == "regulator" and status.run_id == self._run_id:
-            has_room = len(self._candidates) < MAX_REGULATORS
-            if has_room or status.boot_id in self._candidates:
-                self._candidates[status.boot_id] = Candidate(name, status, time.monotonic())
+            if not known:
+                self._admit(name)
+            self._candidates[key] = Candidate(name, status, now_s)
         self.review()
+
+    def _admit(self, name: str) -> None:
+        if self._allowed and name not in self._allowed:
+            raise MalformedMessage(f"{abridged(name)} may not regulate; see --allow-regulator")
+        for key, earlier in list(self._candidates.items()):
+            if earlier.name == name and earlier.will_s:  # it has been restarted
+                del self._candidates[key]
+        if len(self._candidates) >= MAX_REGULATORS:
+            raise MalformedMessage(f"a line keeps at most {MAX_REGULATORS} regulators")
 
     def review(self) -> None:
         """Drop the silent, and announce who is in charge if that has changed."""
@@ -54,7 +82,7 @@ class Regulators:
         for key, candidate in list(self._candidates.items()):
             if line_was_deaf:
                 candidate.heard_s = now_s
-            elif now_s - candidate.heard_s > SILENT_S:
+            elif now_s > candidate.deadline_s:
                 log.warning("a regulator has fallen silent", name=candidate.name)
                 del self._candidates[key]
         holder = self.in_charge

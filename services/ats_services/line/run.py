@@ -12,6 +12,7 @@ from typing import cast
 
 import structlog
 
+from ats_protocol import roles
 from ats_protocol.commands import (
     ClockCommand,
     KnownCommand,
@@ -111,7 +112,9 @@ class LineRun:
         self._record(outputs)
         return self._reported(outputs)
 
-    def receive(self, payload: bytes, source: str, *, retained: bool = False) -> Sequence[Outgoing]:
+    def receive(
+        self, payload: bytes, source: str, *, retained: bool = False, role: str | None = None
+    ) -> Sequence[Outgoing]:
         """Take what should be a command. Whatever it holds, this raises nothing."""
         try:
             if retained:
@@ -119,6 +122,9 @@ class LineRun:
             command = decode_command(payload)
         except MalformedMessage as error:
             return self._refuse(salvage_id(payload), str(error), source)
+        is_new = command.id not in self._first_replies
+        if is_new and role is not None and (refusal := roles.refusal_of(role, command.type)):
+            return self._refuse(command.id, refusal, source)
         return self.obey(command, source)
 
     def obey(self, command: KnownCommand, source: str) -> Sequence[Outgoing]:

@@ -1,6 +1,5 @@
 """Takes a run from start to finish: its processes, its clock, its progress and its outputs."""
 
-import asyncio
 import errno
 import gc
 import time
@@ -16,20 +15,21 @@ from ats_protocol.client import Link
 from ats_protocol.plan import Regulation
 from ats_protocol.presence import LINE
 from ats_protocol.topics import Topics
+from ats_services import event_loop
 from ats_services.analysis.conclusions import write_conclusions
 from ats_services.analysis.results import Results
 from ats_services.errors import RunFailed
 from ats_services.journals.entries import Outcome
 from ats_services.line.checkpoints.recovery import recover
 from ats_services.line.children import child, first_line, private_broker
-from ats_services.line.claim import refuse_if_taken
+from ats_services.line.claim import Remains, refuse_if_taken
 from ats_services.line.direct import run_direct
 from ats_services.line.job import Job, Wire
 from ats_services.line.output_folder import folder_after, resets_in, set_aside
 from ats_services.line.run import LineRun
 from ats_services.line.service import subscriptions
 from ats_services.line.session import BrokerSession, Session, setting_of
-from ats_services.monitoring import Vitals, monitored
+from ats_services.monitoring import Vitals, ending_if_unwell, monitored
 from ats_services.regulation.regulator import PARTICIPANT
 from ats_services.regulation.settings import reads_k
 from ats_services.stopping import Stop
@@ -55,7 +55,7 @@ def run_job(job: Job, wire: Wire | None, stop: Stop, progress: Progress) -> Endi
     with _naming_a_full_disk(job.path):
         session: Session
         if wire:
-            session = asyncio.run(_over_mqtt(job, wire, stop, progress))
+            session = event_loop.run(_over_mqtt(job, wire, stop, progress))
         else:
             session = _direct(job, stop, progress)
         simulation, folder = session.run.simulation, session.folder
@@ -105,19 +105,23 @@ async def _over_mqtt(job: Job, wire: Wire, stop: Stop, progress: Progress) -> Se
     """Nothing is written until the broker answers. After a reset, outputs go to a subfolder."""
     clock, vitals, line = wire.clock, Vitals(), wire.topics.line
     if job.regulation and job.regulation.policy != "none":
-        clock = replace(clock, participants=[*clock.participants, PARTICIPANT])
+        allowed = clock.regulators and [*clock.regulators, PARTICIPANT]
+        clock = replace(clock, participants=[*clock.participants, PARTICIPANT], regulators=allowed)
     resets, recovery = 0, None
     if clock.resumable:
         resets = resets_in(job.path)
         recovery = recover(folder_after(job.path, resets), setting_of(job, clock), job.model)
     async with AsyncExitStack() as stack:
         stack.enter_context(monitored(vitals, wire.metrics_host, wire.metrics_port, line))
-        vitals.link = link = await _join(stack, job, wire, stop)
+        link, remains = await _join(stack, job, wire, stop)
+        vitals.link = link
+        stack.enter_context(ending_if_unwell(vitals, wire.exit_if_unwell_s))
         if clock.resumable and not recovery:  # whoever asked to go on did not mean to lose a run
             set_aside(job.path)
             resets = 0
         session = BrokerSession(job, folder_after(job.path, resets), link, stop, clock, recovery)
         session.begin()
+        session.service.publisher.replace_remains(remains)
         while True:
             await _serve(session, wire, vitals, progress)
             if not (reset := session.service.pace.reset):
@@ -129,13 +133,14 @@ async def _over_mqtt(job: Job, wire: Wire, stop: Stop, progress: Progress) -> Se
             before.abandon()
 
 
-async def _join(stack: AsyncExitStack, job: Job, wire: Wire, stop: Stop) -> Link:
+async def _join(stack: AsyncExitStack, job: Job, wire: Wire, stop: Stop) -> tuple[Link, Remains]:
     """Reach or start the broker, and start the processes that go with the line."""
     topics, timeout_s = wire.topics, wire.connect_timeout_s
     if broker := wire.broker:
-        await refuse_if_taken(broker, topics, timeout_s)
+        remains = await refuse_if_taken(broker, topics, timeout_s)
     else:
         broker, _ = await stack.enter_async_context(private_broker(stop, wire.broker_kind))
+        remains = Remains()
     link = Link(broker, topics, LINE, subscriptions(topics), connect_timeout_s=timeout_s)
     await stack.enter_async_context(link)
     log.info("on the broker", broker=str(broker), topics=f"{topics.root}#")
@@ -148,7 +153,7 @@ async def _join(stack: AsyncExitStack, job: Job, wire: Wire, stop: Stop) -> Link
         if not (url := await first_line(console)):
             raise RunFailed("the console did not start; try another --console-port")
         log.info("the console is ready", url=url)
-    return link
+    return link, remains
 
 
 async def _serve(session: BrokerSession, wire: Wire, vitals: Vitals, progress: Progress) -> None:

@@ -10,8 +10,6 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from pydantic_core import to_json
-
 from ats_protocol.client import Link
 from ats_protocol.commands import Reply
 from ats_protocol.events import Event
@@ -41,6 +39,7 @@ class ClockSettings:
     participants: Sequence[str] = ()  # must join first, and in lockstep answer each step
     paused: bool = False  # at the start; it then also stays after the run, so that it can be reset
     wants_regulator: bool = False  # a paced line raises an alarm when it has none
+    regulators: Sequence[str] = ()  # the names that may regulate; none is any
     resumable: bool = False  # so commands that still wait when it is stopped do not expire
     start_ms: Callable[[], int] | None = None  # it runs flat out until then
 
@@ -66,7 +65,7 @@ class LineService:
         self.pace = pace = Pace(run, settings.speed, paused=settings.paused)
         self.publisher = publisher = Publisher(run, link)
         self.participants = Participants(link, run_id, settings.participants)
-        self._regulators = Regulators(link, run_id)
+        self._regulators = Regulators(link, run_id, settings.regulators)
         self.listener = Listener(
             run, link, pace, publisher, self.participants, self._regulators, self._note_progress
         )
@@ -199,8 +198,7 @@ class LineService:
                 return False
             await self.listener.listen(POLL_S)
         for name, ack in acks.items():
-            for command in ack.commands:
-                self.listener.take_command(to_json(command), name)
+            self.listener.take_ack(name, ack)
         self.stepper.wake_at(ack.wake_ms for ack in acks.values())
         return self._going
 

@@ -1,26 +1,29 @@
 """The processes that a soak starts. These are the only ones that it ever measures or kills."""
 
-import asyncio
 import contextlib
 import os
 import shutil
-import signal
 import socket
 import sys
 import time
-from asyncio.subprocess import DEVNULL, PIPE, Process
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
+from subprocess import DEVNULL, PIPE
+from typing import TypeVar
 
 import psutil
 
 from ats_protocol.broker_address import BrokerAddress
 from ats_services.broker import mosquitto as installed
 from ats_services.errors import BadInput
+from ats_services.event_loop import Child
 from ats_services.line.children import child_environment
 
 GRACE_S = 60.0
 MAX_LOG_BYTES = 16 * 2**20
+WITH_PARENT = "--stop-with-parent"
+
+Result = TypeVar("Result")
 
 
 class Supervised:
@@ -31,72 +34,64 @@ class Supervised:
         self._environment = child_environment(with_login=with_login)
         self.kills = 0
         self._started_s = 0.0
-        self._process: Process | None = None
+        self._child: Child | None = None
 
     @property
     def exit_code(self) -> int | None:
         """Of a process that has ended by itself."""
-        return self._process.returncode if self._process else None
+        return self._child.exit_code if self._child else None
 
     @property
     def running(self) -> bool:
-        return self._process is not None and self._process.returncode is None
+        return self._child is not None and self._child.exit_code is None
 
     @property
     def age_s(self) -> float:
-        return time.monotonic() - self._started_s if self._process else 0.0
+        return time.monotonic() - self._started_s if self._child else 0.0
 
     async def start(self) -> None:
         with self.log.open("ab") as log:
-            self._process = await asyncio.create_subprocess_exec(
-                *self._command,
-                stdin=PIPE,
-                stdout=DEVNULL,
-                stderr=log,
-                env=self._environment,
-                start_new_session=True,
+            self._child = Child(
+                self._command, stdin=PIPE, stdout=DEVNULL, stderr=log, env=self._environment
             )
         self._started_s = time.monotonic()
 
     async def kill(self) -> None:
-        self._signal(signal.SIGKILL)
-        process, self._process = self._process, None
-        assert process
-        await process.wait()
+        child, self._child = self._child, None
+        assert child
+        await child.kill()
         self.kills += 1
 
     async def stop(self) -> bool:
         """Return whether it stopped when asked."""
-        if self._process is None:
+        if (child := self._child) is None:
             return True
-        self._signal(signal.SIGTERM)
-        try:
-            await asyncio.wait_for(self._process.wait(), GRACE_S)
-        except TimeoutError:
+        if sys.platform == "win32" and WITH_PARENT in self._command:
+            child.close_input()  # there, no signal asks a process to stop
+        else:
+            child.process.terminate()
+        if has_stopped := await child.has_ended_within(GRACE_S):
+            child.close_input()
+        else:
             await self.kill()
-            return False
-        return True
+        return has_stopped
 
     @contextlib.contextmanager
     def suspended(self) -> Iterator[None]:
-        self._signal(signal.SIGSTOP)
+        self._ask(psutil.Process.suspend)
         try:
             yield
         finally:
-            self._signal(signal.SIGCONT)
-
-    def _signal(self, number: signal.Signals) -> None:
-        if self._process and self.running:
-            with contextlib.suppress(ProcessLookupError):
-                self._process.send_signal(number)
+            self._ask(psutil.Process.resume)
 
     def measure(self) -> dict[str, float]:
+        return self._ask(_figures) or {}
+
+    def _ask(self, question: Callable[[psutil.Process], Result]) -> Result | None:
         with contextlib.suppress(psutil.Error):
-            if self._process and self.running:
-                process = psutil.Process(self._process.pid)
-                if resident := process.memory_info().rss:
-                    return {"memory_mb": resident / 2**20, "open_files": process.num_fds()}
-        return {}
+            if self._child and self.running:
+                return question(psutil.Process(self._child.process.pid))
+        return None
 
     def trim_log(self) -> None:
         if self.log.stat().st_size > MAX_LOG_BYTES:
@@ -107,8 +102,17 @@ class Supervised:
         return self.log.read_text(errors="replace").rstrip().rpartition("\n")[2][:500]
 
 
+def _figures(process: psutil.Process) -> dict[str, float]:
+    if sys.platform == "win32":
+        files = process.num_handles()
+    else:
+        files = process.num_fds()
+    resident = process.memory_info().rss
+    return {"memory_mb": resident / 2**20, "open_files": files} if resident else {}
+
+
 def ats_command(name: str, *arguments: str) -> list[str]:
-    common = ("--log-level=warning", "--stop-with-parent")
+    common = ("--log-level=warning", WITH_PARENT)
     return [sys.executable, "-P", "-m", "ats_services", name, *common, *arguments]
 
 

@@ -1,6 +1,5 @@
 """A gateway that a test has started: a real ``ats gateway`` process."""
 
-import asyncio
 from collections.abc import Mapping, Sequence
 from contextlib import AsyncExitStack
 from dataclasses import dataclass
@@ -37,5 +36,5 @@ async def start_gateway(stack: AsyncExitStack, kind: str, flags: Sequence[str]) 
             stack.push_async_exit(own.pop_all())
             parts = urlsplit(url)
             return Gateway(url, parts.hostname, parts.port)
-        await asyncio.wait([asyncio.ensure_future(process.wait())], timeout=1)
+        await process.has_ended_within(1)
     raise RunFailed(stop.failure or f"ats gateway {kind} did not start")

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from ats_protocol.broker_address import BrokerAddress
+from ats_services.event_loop import new_loop
 from ats_services.line.children import private_broker
 from ats_services.line.delays import read_delay
 from ats_services.stopping import Stop
@@ -26,7 +27,7 @@ class LineHost:
         self.private: tuple[BrokerAddress, str] | None = None  # and its kind, once it has started
 
     def __enter__(self) -> Self:
-        self._loop = asyncio.new_event_loop()
+        self._loop = new_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, name="mock-ats", daemon=True)
         self._thread.start()
         self._stack = AsyncExitStack()

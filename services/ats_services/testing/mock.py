@@ -12,7 +12,6 @@ from typing import Any, TypeVar
 
 from ats_protocol.broker_address import BrokerAddress
 from ats_protocol.commands import Reply
-from ats_protocol.credentials import Credentials
 from ats_protocol.events import EVENT_TYPES, Detail, Event
 from ats_protocol.filters import check_filter
 from ats_protocol.plan import Plan
@@ -268,7 +267,7 @@ class _Awaitable:
 
 
 def _own_broker(url: str) -> BrokerAddress:
-    return BrokerAddress.parse(url).with_credentials(Credentials.from_environment(os.environ))
+    return BrokerAddress.parse(url).with_environment(os.environ)
 
 
 def _shows(prediction: Prediction, wanted: Mapping[str, Any]) -> bool:

@@ -16,6 +16,7 @@ from ats_protocol.predictions import Prediction
 from ats_protocol.presence import LINE
 from ats_protocol.topics import Topics
 from ats_services.journals.entries import Entry, LoggedCommand
+from ats_services.line.catch_up import is_outside
 from ats_services.line.run import LineRun, Outgoing
 from ats_services.line.service import ClockSettings, LineService, subscriptions
 from ats_services.regulation import service as regulation
@@ -120,7 +121,7 @@ class Rig:
         for entry in entries:
             if isinstance(entry, Event):
                 self.events.append(entry)
-            elif isinstance(entry, LoggedCommand) and entry.source not in ("command", PARTICIPANT):
+            elif isinstance(entry, LoggedCommand) and _came_in_an_ack(entry):
                 self._keep(entry.command.encode())
         self._changed.set()
 
@@ -165,3 +166,8 @@ class Rig:
             if not message.id.startswith(OWN_IDS):
                 self.replies.append(message)
             self._changed.set()
+
+
+def _came_in_an_ack(logged: LoggedCommand) -> bool:
+    """From one of the test's own participants."""
+    return not is_outside(logged) and logged.source != PARTICIPANT

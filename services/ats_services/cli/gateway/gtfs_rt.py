@@ -22,8 +22,7 @@ def gtfs_rt(
     The feeds are /trip-updates.pb, /vehicle-positions.pb, /alerts.pb and /gtfs.zip. Their times are
     the line's own clock, on its service date. It is always read-only.
     """
-    import asyncio
-
+    from ats_services import event_loop
     from ats_services.following.access import Access
     from ats_services.following.serving import listen, url_of
     from ats_services.gateways.gtfs.server import serve_feeds, subscriptions
@@ -43,4 +42,4 @@ def gtfs_rt(
         listen(host, port, "the GTFS-Realtime gateway") as listener,
         stop_on_signals(with_parent=with_parent) as stop,
     ):
-        asyncio.run(serve())
+        event_loop.run(serve())

@@ -49,11 +49,11 @@ def modbus(
     with_parent: flags.WithParent = False,
 ) -> None:
     """Serve the line's table of points over Modbus TCP."""
-    import asyncio
     from collections.abc import AsyncIterator
     from contextlib import asynccontextmanager
     from ipaddress import ip_network
 
+    from ats_services import event_loop
     from ats_services.cli import inputs
     from ats_services.following.access import beyond_loopback
     from ats_services.following.serving import listen, url_of
@@ -81,7 +81,7 @@ def modbus(
         listen(host, port, "the gateway") as listener,
         stop_on_signals(with_parent=with_parent) as stop,
     ):
-        asyncio.run(_serve(joining, serving, stop, watchdog, csv, read_only=read_only))
+        event_loop.run(_serve(joining, serving, stop, watchdog, csv, read_only=read_only))
 
 
 def opcua(
@@ -118,10 +118,10 @@ def opcua(
     with_parent: flags.WithParent = False,
 ) -> None:
     """Serve the line's table of points over OPC UA."""
-    import asyncio
     from functools import partial
     from importlib.util import find_spec
 
+    from ats_services import event_loop
     from ats_services.following.serving import listen
     from ats_services.logs import configure_logs
     from ats_services.stopping import stop_on_signals
@@ -143,7 +143,7 @@ def opcua(
         await _serve(joining, serving, stop, watchdog, csv, read_only=read_only)
 
     with stop_on_signals(with_parent=with_parent) as stop:
-        asyncio.run(serve())
+        event_loop.run(serve())
 
 
 def table(scenario: flags.Scenario) -> None:
