@@ -207,11 +207,11 @@ def test_the_next_run_leaves_no_prediction_of_a_killed_one(
     flags = ("--broker", mosquitto.url, "--no-report")
     client = observe(mosquitto, "small")
     killed = start("simulate", scenario_file(stations=6), *flags, "--speed", 50)
-    old_run = client.wait_for("prediction", station="F")["run_id"]
+    old_run = client.wait_for("prediction", station="E")["run_id"]
     killed.kill()
     from_b = {"first_train": "T1", "first_departure": "06:00", "trips": 1, "from_station": "B"}
     start("simulate", scenario_file(services=[from_b]), *flags, "--paused")
-    wait_until(lambda: len({p["run_id"] for p in client.all("prediction", station="D")}) > 1, "D")
+    wait_until(lambda: len({p["run_id"] for p in client.all("prediction", station="C")}) > 1, "C")
     late = observe(mosquitto, "small", "prediction/#", "reply")
     late.send("reply", {"type": "last"})
     late.wait_for("last")

@@ -39,11 +39,10 @@ def mqtt(
     with_parent: flags.WithParent = False,
 ) -> None:
     """Translate between our topics and another ATS's, by a map."""
-    import asyncio
-
     import structlog
 
     from ats_protocol.presence import LINE
+    from ats_services import event_loop
     from ats_services.gateways.mqtt import posing, standing_in
     from ats_services.gateways.mqtt.loading import load_map
     from ats_services.line.claim import refuse_if_taken
@@ -74,7 +73,7 @@ def mqtt(
             await standing_in.StandIn(*links, rules, plan, read_only=read_only).serve(stop)
 
     with stop_on_signals(with_parent=with_parent) as stop:
-        asyncio.run(serve())
+        event_loop.run(serve())
 
 
 @asynccontextmanager
