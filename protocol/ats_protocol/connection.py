@@ -72,7 +72,8 @@ class Connection:
             Packet(got.topic, bytes(got.payload), got.retain)
         )
         client.on_publish = lambda _, __, number, *___: on_taken(number)
-        client.on_connect, client.on_subscribe = self._on_login, self._on_subscribed
+        client.on_connect = self._on_login
+        client.on_subscribe = client.on_unsubscribe = self._on_subscribed
         self._socket: socket.socket | None = None  # while it is watched
         self._upkeep: asyncio.TimerHandle | None = None
         self._logged_in: asyncio.Future[None] = self._loop.create_future()
@@ -105,6 +106,11 @@ class Connection:
         await self._unless_lost(answer)
         answers = zip(topics, answer.result(), strict=False)
         return [topic for topic, code in answers if code.is_failure]
+
+    async def unsubscribe(self, topic: str) -> None:
+        _, number = self._paho.unsubscribe(topic)
+        answer = self._subscribing[number or 0] = self._loop.create_future()
+        await self._unless_lost(answer)
 
     def send(self, packets: Sequence[Packet]) -> list[int]:
         """Write them to the socket, as far as it has room, and return their numbers."""

@@ -209,7 +209,8 @@ def test_the_next_run_leaves_no_prediction_of_a_killed_one(
     killed = start("simulate", scenario_file(stations=6), *flags, "--speed", 50)
     old_run = client.wait_for("prediction", station="E")["run_id"]
     killed.kill()
-    from_b = {"first_train": "T1", "first_departure": "06:00", "trips": 1, "from_station": "B"}
+    from_b = {"first_train": "T1", "first_departure": "06:00", "headway_s": 180, "trips": 1}
+    from_b["from_station"] = "B"
     start("simulate", scenario_file(services=[from_b]), *flags, "--paused")
     wait_until(lambda: len({p["run_id"] for p in client.all("prediction", station="C")}) > 1, "C")
     late = observe(mosquitto, "small", "prediction/#", "reply")

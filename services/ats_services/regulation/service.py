@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import structlog
 
+from ats_protocol.broker_address import MAX_PACKET_KB
 from ats_protocol.client import Link, Received
 from ats_protocol.commands import Reply, RequestPlan, RequestSnapshot
 from ats_protocol.events import Event, decode_event
@@ -123,7 +124,8 @@ class RegulationService:
             return Idle(self._plan_problem, is_fault=True)
         if self._plan_wanted_s is not None and line:
             overdue = now_s - self._plan_wanted_s > KEEP_EARLY_S
-            return Idle(f"the plan of run {line.run_id} has not come", is_fault=overdue)
+            cause = f"; if the broker drops large messages, give the line {MAX_PACKET_KB}" * overdue
+            return Idle(f"the plan of run {line.run_id} has not come{cause}", is_fault=overdue)
         if self._early and not line and now_s - self._early[0][1] > 2 * SKEW_S:
             run_id = self._early[-1][0].run_id
             if not duty or now_s - duty.heard_s > KEEP_EARLY_S:
