@@ -28,7 +28,7 @@ def test_a_run_starts_its_children_and_holds_its_folder(scenario_file, tmp_path)
 
 
 def test_a_soak_kills_and_stops_its_processes(scenario_file, tmp_path):
-    flags = ("--mosquitto", "--chaos", "--kill-every", 1, "--duration", "2s", "--speed", 100)
+    flags = ("--mosquitto", "--chaos", "--gateway=none", "--duration", "1s", "--speed", 100)
     done = ats("soak", scenario_file(), *flags, "--out", tmp_path / "soak", "--no-report", "--json")
     assert done.returncode == 0, done.stdout + done.stderr
-    assert json.loads(done.stdout)["kills"]
+    assert all(json.loads(done.stdout)["kills"].values())

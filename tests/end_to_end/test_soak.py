@@ -4,11 +4,15 @@ import re
 from xml.etree import ElementTree
 
 import pytest
+import typer
 
+from ats_services.cli.app import app
 from ats_services.cli.durations import duration_s
+from ats_services.errors import RunFailed
 from ats_services.journals.reader import Journal
 from ats_services.journals.recorded import verify_journal
 from ats_services.line.resimulation import resimulate
+from ats_services.soak import trial
 from tests.support.processes import ats, require
 
 
@@ -27,21 +31,45 @@ def test_a_direct_soak_audits_every_stop_and_writes_its_verdict(scenario_file, t
     assert "soak passed" in (out / "report.html").read_text()
 
 
-def test_chaos_loses_no_command_and_leaves_a_journal_that_simulates_the_same(
+def test_chaos_reaches_every_part_loses_no_command_and_leaves_a_journal_that_simulates_the_same(
     scenario_file, tmp_path
 ):
     require("mosquitto")
     flags = ("--mosquitto", "--speed", 2000, "--no-report", "--out", tmp_path / "s", "--json")
-    # With this seed, the line is killed after 4 s and the broker after 7.
-    flags += ("--chaos", "--kill-every", 4, "--seed", 34, "--duration", "9s")
+    flags += ("--chaos", "--gateway", "modbus", "--duration", "5s")
     summary = json.loads(ats("soak", scenario_file(), *flags).stdout)
     assert summary["result"] == "passed", summary["checks"]
-    assert summary["kills"]["line"] > 0
-    assert summary["kills"]["broker"] > 0
+    assert {name for name, kills in summary["kills"].items() if kills} == {
+        *("line", "regulator", "broker", "modbus")
+    }
+    assert len(summary["network_faults"]) >= 4
     assert summary["replies"]["applied"] >= summary["reply_ms"]["count"] > 0
     resumed = Journal(tmp_path / "s/run")
     assert verify_journal(resumed).result == "passed"
     assert resimulate(resumed).difference is None
+
+
+def test_a_planted_leak_fails_the_memory_check(scenario_file, tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(trial, "SETTLING_S", 0)
+    monkeypatch.setattr(trial, "SAMPLE_S", 0.02)
+    monkeypatch.setattr("ats_services.logs.configure_logs", lambda _: None)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "leaky.py").write_text(
+        "import time\n"
+        "from ats_services.regulation.policies.policy import Policy\n"
+        "KEPT = []\n"
+        "class Leaky(Policy):\n"
+        "    def on_departure(self, *_):\n"
+        "        KEPT.append(b'x' * 200_000)\n"
+        "        time.sleep(0.01)\n"
+        "        return []\n"
+    )
+    flags = ["--direct", "--regulator=leaky:Leaky", "--days=40", "--no-report", "--json"]
+    arguments = ["soak", str(scenario_file()), *flags, f"--out={tmp_path / 's'}"]
+    with pytest.raises(RunFailed, match=r"failed these checks: memory$"):
+        typer.main.get_command(app).main(arguments, standalone_mode=False)
+    assert "line grew steadily" in capsys.readouterr().out
 
 
 def test_a_process_that_dies_fails_the_soak_which_says_how_to_repeat_it(
@@ -69,6 +97,7 @@ def test_a_process_that_dies_fails_the_soak_which_says_how_to_repeat_it(
     [
         (("--duration", "20x"), "such as 90s"),
         (("--kill-every", "5"), "--kill-every needs --chaos"),
+        (("--gateway", "ftp"), "give any of console"),
         (("--direct", "--chaos"), "--chaos needs a broker"),
         (("--mosquitto", "--broker", "mqtt://127.0.0.1:1"), "give one of them"),
     ],

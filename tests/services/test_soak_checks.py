@@ -1,6 +1,7 @@
 """Each check of a soak is shown to fail, on a true journal that has been tampered with."""
 
 import json
+import random
 import sys
 
 import psutil
@@ -107,6 +108,8 @@ def test_each_part_is_read_once_and_may_then_be_deleted(journal, tmp_path):
     [
         ("memory_mb", lambda s: min(100 + s, 200), ("passed", "skipped")),  # warms up, then level
         ("memory_mb", lambda s: 200 + s / 30, ("failed", "skipped")),
+        ("memory_mb", lambda s: 200 + 30 * (s > 600), ("passed", "skipped")),  # one step
+        ("memory_mb", lambda s: 200 + s / 30 - 40 * (s > 850), ("failed", "skipped")),  # one dip
         ("open_files", lambda s: 8 + s % 3, ("skipped", "passed")),
         ("open_files", lambda s: 8 + s // 50, ("skipped", "failed")),
     ],
@@ -115,8 +118,21 @@ def test_growth_after_warm_up_fails(figure, level, results):
     trends, verdict = Trends(), SoakVerdict("case")
     for second in range(1000):
         trends.add(figure, "line", second, level(second))
-    trends.judge(verdict, duration_s=1000, max_growth_percent=5)
+    trends.judge(verdict, max_growth_percent=5)
     assert (verdict.memory.result, verdict.open_files.result) == results
+
+
+@pytest.mark.parametrize(("leak_mb_per_s", "result"), [(0, "passed"), (0.2, "failed")])
+def test_restarts_neither_fail_a_sound_process_nor_hide_a_leak(leak_mb_per_s, result):
+    for seed in range(30):
+        rng, trends, verdict, at_s = random.Random(seed), Trends(), SoakVerdict("case"), 0
+        for life in range(8):
+            level_mb = rng.uniform(155, 175)
+            for age_s in range(rng.randrange(100, 300)):
+                used_mb = level_mb - 20 * 0.9**age_s + leak_mb_per_s * age_s + rng.gauss(0, 1)
+                trends.add("memory_mb", "line", at_s := at_s + 1, used_mb, life)
+        trends.judge(verdict, max_growth_percent=5)
+        assert verdict.memory.result == result
 
 
 def test_a_trend_takes_bounded_room_and_keeps_its_peak():

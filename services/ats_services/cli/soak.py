@@ -2,6 +2,7 @@
 
 import json
 import shlex
+from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -10,6 +11,7 @@ from ats_services.cli import durations, flags
 from ats_services.errors import BadInput
 
 KILL_EVERY_S = 30.0
+GATEWAYS = ("console", "gtfs-rt", "modbus", "opcua")
 
 
 def soak(
@@ -35,11 +37,19 @@ def soak(
     connect_timeout: flags.ConnectTimeout = 5.0,
     detail: flags.Detail = None,
     chaos: Annotated[
-        bool, flags.option("chaos", None, "Kill and restart the processes that it started.")
+        bool, flags.option("chaos", None, "Kill its processes, and break their network.")
     ] = False,
     kill_every: Annotated[
         float | None,
         flags.option("kill-every", "SECONDS", "The mean time between kills. Default: 30."),
+    ] = None,
+    gateway: Annotated[
+        list[str] | None,
+        flags.option(
+            "gateway",
+            "KIND",
+            f"Also run {', '.join(GATEWAYS)} or none. Default: all under --chaos.",
+        ),
     ] = None,
     max_growth: Annotated[
         float, flags.option("max-growth", "PERCENT", "How far memory may rise after warm-up.")
@@ -58,7 +68,15 @@ def soak(
     from ats_services.logs import configure_logs
 
     configure_logs(log_level)
-    inputs.check_clock(context, direct=direct, speed=speed, mosquitto=mosquitto, chaos=chaos)
+    inputs.check_clock(
+        context,
+        direct=direct,
+        speed=speed,
+        mosquitto=mosquitto,
+        chaos=chaos,
+        gateway=gateway or None,
+    )
+    gateways = _gateways(gateway or [], chaos=chaos)
     if broker is not None and mosquitto:
         raise BadInput("--mosquitto starts a broker, and --broker names one; give one of them")
     if kill_every is not None and not chaos:
@@ -118,6 +136,7 @@ def soak(
         kill_every=kill_every,
         max_growth=max_growth,
     )
+    own_flags += [f"--gateway={each}" for each in gateway or ()]
     lockstep = not direct and speed is None
     setup = Setup(
         scenario=scenario,
@@ -129,6 +148,7 @@ def soak(
         broker=address,
         connect_timeout_s=connect_timeout,
         mosquitto=find_mosquitto() if mosquitto else None,
+        gateways=gateways,
         duration_s=duration_s,
         kill_every_s=(kill_every or KILL_EVERY_S) if chaos else None,
         max_growth_percent=max_growth,
@@ -145,6 +165,17 @@ def soak(
         print(trial.verdict.as_text())
         print(f"Outputs: {setup.path}" if no_report else f"Report: {setup.path / REPORT}")
     trial.verdict.raise_unless_passed()
+
+
+def _gateways(asked: list[str], *, chaos: bool) -> list[str]:
+    installed = [kind for kind in GATEWAYS if kind != "opcua" or find_spec("asyncua")]
+    if asked == ["none"] or not asked:
+        return installed if chaos and not asked else []
+    for kind in asked:
+        if kind not in installed:
+            choices = ", ".join(installed)
+            raise BadInput(f"--gateway: found {kind[:40]!r}; give any of {choices}, or none alone")
+    return list(dict.fromkeys(asked))
 
 
 def _as_flags(**values: object) -> list[str]:

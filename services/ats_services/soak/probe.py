@@ -12,14 +12,16 @@ from ats_protocol.events import Alarm
 from ats_protocol.message import MalformedMessage, decode
 from ats_protocol.presence import LINE, Status
 from ats_protocol.topics import Topics
+from ats_services.recent import Recent
 from ats_services.resending import Resender
 
 NAME, ALARM_KIND = "soak", "soak_probe"
 EVERY_S = 1.0
+MAX_PARTICIPANTS = 1000
 
 
 def subscriptions(topics: Topics) -> list[str]:
-    return [topics.reply, topics.status(LINE), topics.event("alarm", "line")]
+    return [topics.reply, topics.status(), topics.event("alarm", "line")]
 
 
 class Probe:
@@ -27,6 +29,8 @@ class Probe:
 
     def __init__(self, link: Link, on_answer: Callable[[str, float], None]) -> None:
         self.line: Status | None = None
+        self.answered_s = 0.0
+        self.heard_s: Recent[str, float] = Recent(MAX_PARTICIPANTS)  # each one's last heartbeat
         self._link, self._on_answer = link, on_answer
         self._ids = (f"soak-{link.status.boot_id}-{n}" for n in count(1))
         self._unanswered = Resender(link)
@@ -58,7 +62,11 @@ class Probe:
 
     def _hear(self, received: Received) -> None:
         if received.channel == "status":
-            self.line = decode(Status, received.payload)
+            status = decode(Status, received.payload)
+            if status.state == "online" and not received.retained:
+                self.heard_s[received.subtopic] = time.monotonic()
+            if received.subtopic == LINE:
+                self.line = status
         elif received.channel == "event":
             alarm = decode(Alarm, received.payload)
             if alarm.kind == ALARM_KIND and alarm.seq > self._seq:  # a resumed line repeats some
@@ -67,4 +75,5 @@ class Probe:
         else:
             command_id = decode(Reply, received.payload).id
             if (waited_s := self._unanswered.answered(command_id)) is not None:
+                self.answered_s = time.monotonic()
                 self._on_answer(command_id, waited_s)

@@ -113,7 +113,7 @@ def _figures(process: psutil.Process) -> dict[str, float]:
 
 def ats_command(name: str, *arguments: str) -> list[str]:
     common = ("--log-level=warning", WITH_PARENT)
-    return [sys.executable, "-P", "-m", "ats_services", name, *common, *arguments]
+    return [sys.executable, "-P", "-m", "ats_services", *name.split(), *common, *arguments]
 
 
 def find_mosquitto() -> str:

@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 from ats_services.analysis.pages import render_page
 from ats_services.analysis.plots import DELAYED, HOLD, RESULT, WIDTH_IN, as_svg, figure_style
+from ats_services.soak.chaos import KILL
 from ats_services.soak.trial import Trial
 
 TITLES = {
@@ -16,6 +17,7 @@ TITLES = {
     "line_days": "Line time (days)",
 }
 COLOURS = {"line": RESULT, "regulator": HOLD, "broker": DELAYED}
+COLOURS |= {"console": "#7b5ea7", "gtfs-rt": "#3f9b5f", "modbus": "#8c6d46", "opcua": "#777777"}
 
 
 def render_report(trial: Trial, summary: dict[str, Any]) -> str:
@@ -41,8 +43,14 @@ def _trends_svg(trial: Trial) -> str | None:
                 axes.plot(
                     minutes, values, ".", markersize=2.5, color=COLOURS[process], label=process
                 )
-            for at_s, process in trial.kills:
-                axes.axvline(at_s / 60, color=COLOURS[process], linewidth=0.6, alpha=0.35)
+            for at_s, process, fault in trial.chaos.strikes:
+                axes.axvline(
+                    (at_s - trial.started_s) / 60,
+                    color=COLOURS[process],
+                    linestyle="-" if fault == KILL else ":",
+                    linewidth=0.6,
+                    alpha=0.35,
+                )
             axes.set_title(TITLES[name])
             if name == "reply_ms":
                 axes.set_yscale("log")
@@ -54,7 +62,7 @@ def _trends_svg(trial: Trial) -> str | None:
         figure.legend(
             *panels[0].get_legend_handles_labels(),
             loc="outside upper right",
-            ncols=3,
+            ncols=len(COLOURS),
             markerscale=4,
         )
         panels[-1].set_xlabel("Minutes of real time")

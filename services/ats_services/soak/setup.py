@@ -26,6 +26,7 @@ class Setup:
     broker: BrokerAddress | None  # None starts one
     connect_timeout_s: float
     mosquitto: str | None  # the program to start; None is the embedded broker
+    gateways: Sequence[str]  # and the console
     duration_s: float
     kill_every_s: float | None  # on average; None is no chaos
     max_growth_percent: float

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import ItemsView
+from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
 
@@ -9,19 +10,18 @@ from ats_services.soak.verdict import SoakVerdict
 from ats_services.verdicts.check import NOWHERE, Check
 
 MAX_POINTS = 2000
-WARM_UP = 0.25  # of the soak's length
-WINDOW = 0.2  # compared: this much after warm-up, and this much at the end
-FEWEST_POINTS = 20  # in each window
+WARM_UP = 0.25  # of a life
+WINDOWS = 4  # into which the rest is cut
+FEWEST_POINTS = 10  # in each
 SPARE_FILES = 4  # a checkpoint, a part being compressed, a connection being made
 
 Point = tuple[float, float]  # seconds into the soak, and a value
 
 
 class Levels(NamedTuple):
-    """The medians of the two windows."""
-
-    after_warm_up: float
-    at_end: float
+    after_warm_up: float  # the median of the first window
+    at_end: float  # and of the last
+    growth: float  # over all the windows, at the median of the rises from each to the next
 
 
 class Trend:
@@ -30,8 +30,12 @@ class Trend:
     def __init__(self) -> None:
         self.points: list[Point] = []
         self._stride, self._pending = 1, list[Point]()
+        self._lives: dict[int, tuple[float, float]] = {}  # the present one and the longest
 
-    def add(self, at_s: float, value: float) -> None:
+    def add(self, at_s: float, value: float, life: int = 0) -> None:
+        if life not in self._lives and self._lives:
+            self._lives = {-1: self._longest_life()}
+        self._lives[life] = self._lives.get(life, (at_s, at_s))[0], at_s
         self._pending.append((at_s, value))
         if len(self._pending) >= self._stride:
             self.points.append(_highest(self._pending))
@@ -40,12 +44,20 @@ class Trend:
             self.points = [_highest(self.points[n : n + 2]) for n in range(0, MAX_POINTS, 2)]
             self._stride *= 2
 
-    def levels(self, duration_s: float) -> Levels | None:
-        early = self._between(WARM_UP * duration_s, (WARM_UP + WINDOW) * duration_s)
-        late = self._between((1 - WINDOW) * duration_s, duration_s)
-        if min(len(early), len(late)) < FEWEST_POINTS:
+    def levels(self) -> Levels | None:
+        """Within one life, since a restart clears a leak. One step up, or one dip, is no trend."""
+        from_s, until_s = self._longest_life()
+        from_s += WARM_UP * (until_s - from_s)
+        edges_s = [from_s + n * (until_s - from_s) / WINDOWS for n in range(WINDOWS + 1)]
+        windows = [self._between(*pair) for pair in pairwise(edges_s)]
+        if min(map(len, windows)) < FEWEST_POINTS:
             return None
-        return Levels(after_warm_up=round(median(early), 1), at_end=round(median(late), 1))
+        medians = [median(each) for each in windows]
+        growth = WINDOWS * median(after - before for before, after in pairwise(medians))
+        return Levels(*(round(each, 1) for each in (medians[0], medians[-1], growth)))
+
+    def _longest_life(self) -> tuple[float, float]:
+        return max(self._lives.values(), key=lambda life: life[1] - life[0])
 
     def _between(self, from_s: float, until_s: float) -> list[float]:
         return [value for at_s, value in self.points if from_s <= at_s <= until_s]
@@ -59,25 +71,25 @@ class Trends:
     def __init__(self) -> None:
         self.of: dict[str, dict[str, Trend]] = defaultdict(lambda: defaultdict(Trend))
 
-    def add(self, figure: str, process: str, at_s: float, value: float) -> None:
-        self.of[figure][process].add(at_s, value)
+    def add(self, figure: str, process: str, at_s: float, value: float, life: int = 0) -> None:
+        self.of[figure][process].add(at_s, value, life)
 
-    def levels(self, figure: str, duration_s: float) -> dict[str, Levels]:
+    def levels(self, figure: str) -> dict[str, Levels]:
         """Of each process that was measured for long enough."""
-        found = {name: trend.levels(duration_s) for name, trend in self.of[figure].items()}
+        found = {name: trend.levels() for name, trend in self.of[figure].items()}
         return {name: levels for name, levels in found.items() if levels}
 
-    def judge(self, verdict: SoakVerdict, duration_s: float, max_growth_percent: float) -> None:
-        for name, (early, late) in self._to_judge(verdict.memory, "memory_mb", duration_s):
-            if late > early * (1 + max_growth_percent / 100):
-                verdict.memory.fail(NOWHERE, f"{name} grew from {early:g} to {late:g} MB")
-        for name, (early, late) in self._to_judge(verdict.open_files, "open_files", duration_s):
-            if late > early + SPARE_FILES:
+    def judge(self, verdict: SoakVerdict, max_growth_percent: float) -> None:
+        for name, (early, late, growth) in self._to_judge(verdict.memory, "memory_mb"):
+            if growth > early * max_growth_percent / 100:
+                verdict.memory.fail(NOWHERE, f"{name} grew steadily, from {early:g} to {late:g} MB")
+        for name, (early, late, growth) in self._to_judge(verdict.open_files, "open_files"):
+            if growth > SPARE_FILES:
                 verdict.open_files.fail(NOWHERE, f"{name} went from {early:g} to {late:g} files")
 
-    def _to_judge(self, check: Check, figure: str, duration_s: float) -> ItemsView[str, Levels]:
-        levels = self.levels(figure, duration_s)
+    def _to_judge(self, check: Check, figure: str) -> ItemsView[str, Levels]:
+        levels = self.levels(figure)
         check.examined = len(levels)
         if not levels:
-            check.why_skipped = "the soak was too short to show a trend"
+            check.why_skipped = "no process lived long enough to show a trend"
         return levels.items()
