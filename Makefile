@@ -3,7 +3,7 @@ BIN := .venv/bin
 # As pip does for an ordinary install. Every process starts sooner for it.
 COMPILE := $(BIN)/python -m compileall -q protocol simulator services
 
-.PHONY: run demo test lint asyncapi figures bench
+.PHONY: run demo test test-lowest lint asyncapi figures bench
 
 run: .venv/.run
 	$(BIN)/ats run line9-case1
@@ -14,6 +14,13 @@ demo: .venv/.run
 
 test: .venv/.dev
 	$(BIN)/pytest --numprocesses auto --maxprocesses 8 --dist loadfile
+
+# The compiled kernel is kept apart, since another Numba would throw ours away.
+test-lowest: | $(BIN)/python
+	$(PYTHON) -m venv .venv/lowest
+	$(BIN)/python .ci/lowest.py > .venv/lowest/pins.txt
+	.venv/lowest/bin/pip install --quiet -r .venv/lowest/pins.txt --editable . pytest pytest-asyncio hypothesis
+	NUMBA_CACHE_DIR=$(CURDIR)/.venv/lowest/numba .venv/lowest/bin/pytest tests/smoke.py
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

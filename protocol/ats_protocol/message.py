@@ -41,6 +41,17 @@ def decode(shape: type[M] | TypeAdapter[M], payload: bytes | str) -> M:
         raise MalformedMessage(_explain(error)) from None
 
 
+def build_all_messages(base: type[Message] = Message) -> None:
+    """Call it before encoding messages inside plain containers.
+
+    A class is built when first used by itself, and older pydantic cannot write one there that has
+    only been read as a part of another.
+    """
+    for kind in base.__subclasses__():
+        kind.model_rebuild()
+        build_all_messages(kind)
+
+
 def abridged(value: object, width: int = 60) -> str:
     """Quote a value from outside, short enough for a reply or a log line."""
     text = repr(value)

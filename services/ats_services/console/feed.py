@@ -10,6 +10,7 @@ from collections.abc import AsyncIterator
 
 from pydantic_core import to_json
 
+from ats_protocol.message import build_all_messages
 from ats_services.console.follower import ConsoleFollower
 from ats_services.console.picture import Picture
 from ats_services.stopping import Stop
@@ -21,6 +22,7 @@ RETRY_MS = 500
 class Feed:
     def __init__(self, follower: ConsoleFollower, stop: Stop, *, read_only: bool) -> None:
         self._follower, self._stop, self._read_only = follower, stop, read_only
+        build_all_messages()
         self._picture: Picture | None = None
         self._fixed = {"plan": b"null"}
         self._sections: dict[str, bytes] = {}
