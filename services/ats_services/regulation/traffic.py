@@ -28,7 +28,7 @@ COMMAND_LIFE_MS = 3_600_000  # beyond the departure that a command concerns
 REVIEW_MS = 30_000
 STEADY_MS = 8000  # scatter up to this leaves forecasts good enough to act on at once
 SCATTER_STEP_MS = 200
-CARRIED_MS = 300_000  # of lateness from holds, the most that a train may take into its next trip
+CARRIED_MS = 300_000  # of lateness from holds, the most that a train may take past a terminus
 MOST_HELD_MS = 900_000  # and the most that it may have at any time
 
 
@@ -124,7 +124,9 @@ class Traffic(Tracker):
     def room_left_ms(self, train: Progress) -> int:
         """What the limits leave it, after the holds that it has not made up."""
         following = self.schedule.following(train.trip.id)
-        allowed_ms = CARRIED_MS + (following.slack_ms or 0) if following else MOST_HELD_MS
+        allowed_ms = MOST_HELD_MS
+        if following and not self.runs_on(train.trip.id):
+            allowed_ms = CARRIED_MS + (following.slack_ms or 0)
         room_ms = max(min(allowed_ms, MOST_HELD_MS), self.max_hold_ms or 0) - train.held_ms
         return max(room_ms if self.max_hold_ms is None else min(room_ms, self.max_hold_ms), 0)
 
