@@ -6,9 +6,9 @@ from ats_services.regulation.policies import POLICIES
 from tests.support.closures import Closure, against, does_harm, line, outcome
 
 SEEDS = {
-    "two-way": range(1000, 1036),
-    "line2-loop": range(2000, 2012),
-    "line9-day": range(9000, 9012),
+    "line9-day": range(9000, 9008),
+    "line2-loop": range(2000, 2008),
+    "two-way": range(1000, 1044),
 }
 
 
@@ -21,9 +21,9 @@ def sweep():
             model = closure.on(line(name))
             none = outcome(model, "none")
             for policy in policies:
-                results[policy].append(result := against(outcome(model, policy), none))
-                if does_harm(*result):
-                    print(f"  HARM: {name}, {policy}, {closure}: {result}", flush=True)
+                results[policy].append(against(outcome(model, policy), none))
+            harmful = {p: rows[-1] for p, rows in results.items() if does_harm(*rows[-1])}
+            print(f"  {name} {closure}: {f'HARM {harmful}' if harmful else 'no harm'}", flush=True)
         for policy, rows in results.items():
             j, journey, later_s = zip(*rows, strict=True)
             print(

@@ -1,5 +1,6 @@
 """After a closure no policy does harm. ``make bench ONLY=closures`` tries many more."""
 
+import random
 from functools import cache
 
 import pytest
@@ -7,8 +8,9 @@ import pytest
 from ats_protocol.plan import Regulation
 from ats_services.regulation.policies import POLICIES
 from ats_services.regulation.regulator import Regulator
+from ats_simulator.simulation import Simulation
 from tests.support.closures import Closure, against, does_harm, outcome, two_way_line
-from tests.support.days import steps_of
+from tests.support.days import edited, steps_of
 from tests.support.layouts import CIRCLE, LAP, service
 from tests.support.lines import delayed, model_of, regulated
 
@@ -62,6 +64,32 @@ def test_a_blockage_that_nobody_announces_is_seen_from_its_queue():
     model = two_way_line(8, "08:30")
     plan, steps = steps_of(delayed(model, (model.timetable.trips[4].train, "D", 1500)))
     assert reasons(plan, steps)[:2] == ["trains are queueing behind a blockage", DRAINING]
+
+
+def test_a_line_that_is_never_on_time_is_regulated_again_after_an_early_closure():
+    plan, steps = steps_of(Closure(21_700, 10, 1500, 1900).on(two_way_line(8, "09:30")))
+    dice, stray_ms = random.Random(1), {}
+
+    def scattered(event):
+        visit = event.trip, event.station
+        return {
+            "time_ms": event.time_ms
+            + 400_000
+            + stray_ms.setdefault(visit, dice.randint(-45_000, 45_000))
+        }
+
+    day = [step for step in edited(steps, scattered) if step[0] < 30_000_000]
+    assert reasons(plan, day)[-2:] == [DRAINING, None]
+
+
+@pytest.mark.parametrize(("at_s", "reason"), [(24_000, "a section is closed"), (25_200, DRAINING)])
+def test_a_regulator_that_joins_during_an_incident_stands_back(at_s, reason):
+    simulation = Simulation(CLOSURES["one track"].on(two_way_line(8, "08:30")))
+    while simulation.now_ms < 1000 * at_s:
+        simulation.advance(1000 * at_s)
+    regulator = Regulator(simulation.plan, Regulation())
+    regulator.restore(simulation.snapshot())
+    assert regulator.why_idle.endswith(reason)
 
 
 def test_the_other_way_round_a_circle_is_regulated_as_usual():

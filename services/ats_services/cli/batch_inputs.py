@@ -18,7 +18,7 @@ from ats_services.cli.line_inputs import build_line
 from ats_services.errors import BadInput
 from ats_services.regulation.policies import POLICIES
 from ats_services.regulation.policies.interval import IntervalPolicy
-from ats_services.regulation.settings import Overrides, check_settings, policy_class
+from ats_services.regulation.settings import Overrides, check_settings, policy_class, settings_of
 from ats_simulator.scenario.errors import unknown
 from ats_simulator.scenario.model import MAX_SEED
 
@@ -124,7 +124,7 @@ def _policies(names: Sequence[str], shared: Overrides) -> dict[str, Overrides]:
     if times > 1:
         raise BadInput(f"--regulator: {abridged(name)} is given twice")
     with bad_input("--regulator"):
-        known = {name: policy_class(name).defaults for name in names}
+        known = {name: settings_of(name) for name in names}
     choices = [setting for defaults in known.values() for setting in defaults]
     for setting in shared.settings:
         if setting not in choices:
@@ -171,7 +171,7 @@ def _variants(
         if sweep.name == RANDOM_DELAYS:
             in_range(f"--sweep {RANDOM_DELAYS}", value, 0, 1000)
             rate = value
-        elif sweep.name in policy_class(own.policy).defaults:
+        elif sweep.name in settings_of(own.policy):
             check_settings(own.policy, {sweep.name: value}, "--sweep")
             own = replace(own, settings={**own.settings, sweep.name: value})
         else:

@@ -11,6 +11,7 @@ time, so there they return a while after the way is clear.
 
 from collections import defaultdict
 from dataclasses import dataclass
+from math import inf
 from typing import Self
 
 from ats_protocol.events import RestrictionChanged
@@ -57,6 +58,7 @@ class Incident:
 class Incidents:
     def __init__(self, plan: Plan) -> None:
         self._plan, self._part_of = plan, _parts(plan)
+        self._places_m = {station.id: station.position_m for station in plan.stations}
         self.closures: Recent[str, Closure] = Recent(MOST_CLOSURES)
         self.heard_seqs: Recent[str, int] = Recent(MOST_CLOSURES)  # of each restriction
         self.by_part: dict[str, Incident] = {}
@@ -76,16 +78,23 @@ class Incidents:
         if event.state == "ended":
             self.closures.pop(event.id, None)
         elif event.code_kmh == 0:
-            self._close(event.id, Closure(self._parts_at(event), event.ends_ms, event.time_ms))
+            places_m = map(self._places_m.get, event.stations or ())
+            parts = self._parts_at(event.direction, [event.from_m, event.to_m, *places_m])
+            self._close(event.id, Closure(parts, event.ends_ms, event.time_ms))
         return True
 
-    def restore(self, snapshot: Snapshot) -> None:
-        known = {key: each.parts for key, each in self.closures.items()}
+    def restore(self, snapshot: Snapshot, order: RunningOrder) -> None:
+        """A snapshot shows no incident that is over, but a very late train is the mark of one."""
+        now_ms = snapshot.time_ms
+        for train in order.members:
+            if train.begun and order.lag_ms(train, now_ms) > BLOCKED_MS:
+                part = self._part_of[train.pattern.id]
+                self.by_part.setdefault(part, Incident.at(now_ms, DRAINING))
         self.closures.clear()
         for each in snapshot.restrictions:
             if each.code_kmh == 0:
-                parts = known.get(each.id) or sorted(set(self._part_of.values()))
-                self._close(each.id, Closure(parts, each.ends_ms, snapshot.time_ms))
+                parts = self._parts_at(each.direction, [each.from_m, each.to_m])
+                self._close(each.id, Closure(parts, each.ends_ms, now_ms))
 
     def review(self, order: RunningOrder, now_ms: int, *, steady: bool) -> None:
         worst_ms: dict[str, int] = defaultdict(int)
@@ -135,12 +144,11 @@ class Incidents:
         if calm_ms > CALM_MS or now_ms - incident.very_late_ms > LONG_CALM_MS:
             del self.by_part[part]
 
-    def _parts_at(self, event: RestrictionChanged) -> list[str]:
-        """Those with a pattern that runs through it, or all if none seems to."""
-        places_m = {station.id: station.position_m for station in self._plan.stations}
-        ends_m = [places_m[each] for each in event.stations or () if each in places_m]
-        low_m, *_, high_m = sorted([event.from_m, event.to_m, *ends_m])
-        ours = [each for each in self._plan.patterns if event.direction in (None, each.direction)]
+    def _parts_at(self, direction: str | None, ends_m: list[float | None]) -> list[str]:
+        """Those with a pattern that runs through a section, or all if none seems to."""
+        places_m, known_m = self._places_m, [each for each in ends_m if each is not None]
+        low_m, high_m = min(known_m, default=-inf), max(known_m, default=inf)
+        ours = [each for each in self._plan.patterns if direction in (None, each.direction)]
         parts = set()
         for pattern in ours:
             run_m = [places_m[call.station] for call in pattern.calls if call.station in places_m]

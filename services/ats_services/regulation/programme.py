@@ -9,6 +9,7 @@ that ``horizon`` works out. The earliest times that it found always satisfy them
 """
 
 from collections.abc import Mapping, Sequence
+from importlib import import_module
 
 import numpy as np
 
@@ -22,9 +23,31 @@ class Unsolved(Exception):
     """The solver gave no answer. The text says why."""
 
 
+class _Rows:
+    """Inequalities, laid out as a sparse matrix keeps them."""
+
+    def __init__(self) -> None:
+        self.lows: list[float] = []
+        self.columns: list[int] = []
+        self.factors: list[float] = []
+        self.ends = [0]
+
+    def at_least(self, low: float, columns: tuple[int, ...], factors: tuple[float, ...]) -> None:
+        self.lows.append(low)
+        self.columns += columns
+        self.factors += factors
+        self.ends.append(len(self.columns))
+
+
+def load_solver() -> None:
+    """Now, rather than in the first decision. It is slow to import, so other policies do not."""
+    for module in ("piqp", "scipy.sparse"):
+        import_module(module)
+
+
 def solve(nodes: Sequence[Node], settings: Mapping[str, float]) -> list[float]:
-    import piqp  # with SciPy, slow to import for the policies that do not need them
-    from scipy.sparse import csc_matrix
+    import piqp
+    from scipy.sparse import csc_matrix, csr_matrix
 
     count = len(nodes)
     diagonal = [max(settings["lateness_weight"], LEAST_WEIGHT)] * count
@@ -34,21 +57,16 @@ def solve(nodes: Sequence[Node], settings: Mapping[str, float]) -> list[float]:
         - diagonal[0] * node.floor_s
         for node in nodes
     ]
-    coupled: list[tuple[int, int, float]] = []
-    entries: list[tuple[int, int, float]] = []
-    lows: list[float] = []
-    lowest, highest = np.array([node.floor_s for node in nodes]), np.full(count, FREE)
-
-    def at_least(low: float, *terms: tuple[Node, float]) -> None:
-        entries.extend((len(lows), node.column, factor) for node, factor in terms)
-        lows.append(low)
+    coupled: list[int] = []  # a leader's column, then its follower's
+    rows = _Rows()
+    lowest, highest = [node.floor_s for node in nodes], [FREE] * count
 
     for node in nodes:
         column, leader, previous = node.column, node.leader, node.previous
         if isinstance(leader, Node):
             diagonal[column] += 1
             diagonal[leader.column] += 1
-            coupled.append((leader.column, column, -1.0))
+            coupled += leader.column, column
             linear[column] -= node.offset_s
             linear[leader.column] += node.offset_s
         elif leader is not None:
@@ -56,38 +74,36 @@ def solve(nodes: Sequence[Node], settings: Mapping[str, float]) -> list[float]:
             linear[column] -= leader + node.offset_s
 
         if previous:
-            own = (node, 1 - node.growth), (previous, -1.0)
-            low = -node.gain_s - node.growth * node.offset_s
+            own, growth = (column, previous.column), node.growth
+            low = -node.gain_s - growth * node.offset_s
             if isinstance(leader, Node):
-                at_least(low, *own, (leader, node.growth))
+                rows.at_least(low, (*own, leader.column), (1 - growth, -1.0, growth))
             else:
-                at_least(low - node.growth * (leader or 0.0), *own)
+                rows.at_least(low - growth * (leader or 0.0), own, (1 - growth, -1.0))
             most_s = max(node.loss_s, node.least_s - previous.least_s) + 1
-            at_least(-most_s, (previous, 1.0), (node, -1.0))
+            rows.at_least(-most_s, own, (-1.0, 1.0))
         else:
             lowest[column] = node.least_s
             highest[column] = node.least_s + (0.1 if node.fixed else node.loss_s + 1)
         for other, margin_s in node.blockers:
-            at_least(-margin_s, (node, 1.0), (other, -1.0))
+            rows.at_least(-margin_s, (column, other.column), (1.0, -1.0))
 
-    def sparse(cells: list[tuple[int, int, float]], rows: int) -> object:
-        table = np.array(cells).reshape(-1, 3)
-        where = table[:, 0].astype(np.int32), table[:, 1].astype(np.int32)
-        return csc_matrix((table[:, 2], where), shape=(rows, count))
-
-    at_least(nodes[0].floor_s, (nodes[0], 1.0))  # the solver needs at least one row
+    rows.at_least(nodes[0].floor_s, (0,), (1.0,))  # the solver needs at least one row
+    bounds = csr_matrix((rows.factors, rows.columns, rows.ends), shape=(len(rows.lows), count))
+    cells = np.array([[*coupled[side::2], *range(count)] for side in (0, 1)])
+    weights = np.array([-1.0] * (len(coupled) // 2) + diagonal)
     solver = piqp.SparseSolver()
     solver.settings.max_iter = max(int(settings["max_iterations"]), 1)
     solver.settings.eps_abs = 1e-3
     solver.settings.eps_duality_gap_abs = 1e-1
     solver.setup(
-        P=sparse([*coupled, *((n, n, value) for n, value in enumerate(diagonal))], count),
+        P=csc_matrix((weights, tuple(cells)), shape=(count, count)),
         c=np.array(linear),
-        G=sparse(entries, len(lows)),
-        h_l=np.array(lows),
-        h_u=np.full(len(lows), FREE),
-        x_l=lowest,
-        x_u=highest,
+        G=bounds.tocsc(),
+        h_l=np.array(rows.lows),
+        h_u=np.full(len(rows.lows), FREE),
+        x_l=np.array(lowest),
+        x_u=np.array(highest),
     )
     status = solver.solve()
     if status != piqp.PIQP_SOLVED:

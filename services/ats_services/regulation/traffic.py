@@ -61,19 +61,24 @@ class Traffic(Tracker):
     def _depart(self, train: Progress, event: Departure) -> None:
         index = train.index
         super()._depart(train, event)
-        usual = not (event.extra_ms or self.incidents.why_stand_back(train))
-        if usual and index - 1 in train.lateness_ms:
+        if not event.extra_ms and index - 1 in train.lateness_ms:
             self._measure_scatter(train, index)
 
     def _measure_scatter(self, train: Progress, index: int) -> None:
-        """Step towards this departure's surprise, and so settle at the median of them all."""
+        """Step towards this departure's surprise, and so settle at the median of them all.
+
+        In an incident any train may lose time, so only gains count. Scatter goes both ways, so a
+        quarter of the departures gain more than that median.
+        """
         before_ms, late_ms = train.lateness_ms[index - 1], train.lateness_ms[index]
         call = train.pattern.calls[index]
         gain_ms = max(call.spare_ms, call.recovery_ms) + call.slack_ms
-        best_ms = min(before_ms, max(before_ms - gain_ms, 0))
-        surprise_ms = max(late_ms - before_ms, best_ms - late_ms)
-        step_ms = SCATTER_STEP_MS if surprise_ms > self.scatter_ms else -SCATTER_STEP_MS
-        self.scatter_ms = max(self.scatter_ms + step_ms, 0)
+        surprise_ms = min(before_ms, max(before_ms - gain_ms, 0)) - late_ms
+        if self.incidents.why_stand_back(train):
+            steps = 3 if surprise_ms > self.scatter_ms else -1
+        else:
+            steps = 1 if max(surprise_ms, late_ms - before_ms) > self.scatter_ms else -1
+        self.scatter_ms = max(self.scatter_ms + steps * SCATTER_STEP_MS, 0)
 
     def in_service(self) -> list[Progress]:
         """The trips that are under way, and those not yet begun that have been sent a command."""
@@ -234,7 +239,7 @@ class Traffic(Tracker):
                 train.operator_ms = each.extra_ms
         self.over_if_due_by_ms = snapshot.time_ms
         self.await_trips()
-        self.incidents.restore(snapshot)
+        self.incidents.restore(snapshot, self.order)
 
     def adjust_dwell(
         self,

@@ -16,7 +16,7 @@ from ats_services.regulation.closure_gap import hold_before_gap
 from ats_services.regulation.horizon import OVERDUE_MS, look_ahead
 from ats_services.regulation.policies.interval import IntervalPolicy
 from ats_services.regulation.policies.policy import HOLD_LIMIT, MAX_HOLD, Commands, Policy
-from ats_services.regulation.programme import Unsolved, solve
+from ats_services.regulation.programme import Unsolved, load_solver, solve
 from ats_services.regulation.progress import Progress
 from ats_services.regulation.steering import least_lateness_ms, steer
 from ats_services.regulation.traffic import Traffic
@@ -45,6 +45,7 @@ class PredictivePolicy(Policy):
 
     def __init__(self, traffic: Traffic, regulation: Regulation) -> None:
         super().__init__(traffic, regulation)
+        load_solver()
         self._wanted_ms: dict[tuple[str, int], float] = {}  # lateness, where there is any
         self._planned_at_ms: float = float("-inf")
         self._plan_at_ms: float = float("inf")
