@@ -281,8 +281,8 @@ channels:
       line:
         description: The line's id.
     messages:
-      snapshot:
-        $ref: '#/components/messages/snapshot'
+      state:
+        $ref: '#/components/messages/state'
   step:
     address: '{prefix}/v1/{line}/step'
     parameters:
@@ -1260,6 +1260,37 @@ components:
       examples:
       - payload:
           type: snapshot
+          run_id: 5f2c9a7be410
+          seq: 4
+          time_ms: 19900000
+          trains:
+          - train: '9001'
+            trip: 9001-1
+            direction: eastbound
+            station: '902'
+            stop_sequence: 2
+            berthed: false
+            door_state: running
+            position_m: 1210.5
+            speed_mps: 12.5
+            code_kmh: 80.0
+            constraint: schedule
+            departures_ms:
+            - 19800000
+            shift_ms: 0
+          waiting_trips: []
+          adjustments:
+          - trip: 9001-1
+            stop_sequence: 2
+            extra_ms: 45000
+    state:
+      name: state
+      summary: A snapshot that nobody asked for. Its type keeps it from being taken for an answer.
+      payload:
+        $ref: '#/components/schemas/RetainedState'
+      examples:
+      - payload:
+          type: state
           run_id: 5f2c9a7be410
           seq: 4
           time_ms: 19900000
@@ -4553,6 +4584,120 @@ components:
       - type
       - id
       title: Resume
+      type: object
+    RetainedState:
+      description: A snapshot that nobody asked for. Its type keeps it from being taken for an answer.
+      properties:
+        type:
+          const: state
+          default: state
+          type: string
+        run_id:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        seq:
+          minimum: 0
+          type: integer
+        time_ms:
+          maximum: 10000000000000
+          minimum: -10000000000000
+          type: integer
+        trains:
+          items:
+            $ref: '#/components/schemas/TrainState'
+          type: array
+        waiting_trips:
+          description: Trips that are due but have not begun. Other trips due by now are over.
+          items:
+            pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          type: array
+        adjustments:
+          items:
+            $ref: '#/components/schemas/Adjustment'
+          type: array
+        skips:
+          default: []
+          items:
+            $ref: '#/components/schemas/Skip'
+          type: array
+        added_trips:
+          default: []
+          items:
+            $ref: '#/components/schemas/Trip'
+          type: array
+        cancelled_trips:
+          default: []
+          description: Of those not yet due.
+          items:
+            pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          type: array
+        replanned_trips:
+          default: []
+          items:
+            pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          type: array
+        regulation_enabled:
+          default: true
+          type: boolean
+        alarms:
+          default: []
+          description: Those not yet acknowledged.
+          items:
+            $ref: '#/components/schemas/Alarm'
+          type: array
+        faults:
+          default: []
+          items:
+            $ref: '#/components/schemas/Fault'
+          type: array
+        restraints:
+          default: []
+          items:
+            $ref: '#/components/schemas/Restraint'
+          type: array
+        restrictions:
+          default: []
+          items:
+            $ref: '#/components/schemas/Restriction'
+          type: array
+        points:
+          additionalProperties:
+            enum:
+            - normal
+            - reverse
+            - moving
+            type: string
+          default: {}
+          description: Those that do not lie normal.
+          type: object
+        screen_doors:
+          additionalProperties:
+            enum:
+            - closed
+            - opening
+            - open
+            - closing
+            type: string
+          default: {}
+          description: Those not closed.
+          type: object
+        dead_sections:
+          default: []
+          items:
+            $ref: '#/components/schemas/DeadSection'
+          type: array
+      required:
+      - type
+      - run_id
+      - seq
+      - time_ms
+      - trains
+      - waiting_trips
+      - adjustments
+      title: RetainedState
       type: object
     Route:
       description: A way over a link that the interlocking controls, into the block beyond.

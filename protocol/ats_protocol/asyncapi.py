@@ -17,7 +17,7 @@ from ats_protocol.parts import Part
 from ats_protocol.plan import Plan
 from ats_protocol.predictions import Prediction
 from ats_protocol.presence import Status
-from ats_protocol.snapshot import Snapshot
+from ats_protocol.snapshot import RetainedState, Snapshot
 
 SCHEMAS = "#/components/schemas/"
 PARAMETERS = {
@@ -51,7 +51,7 @@ CHANNELS = {
     "prediction": Channel("prediction/{platform}", (Prediction,), retained=True),
     "reply": Channel("reply", (Reply,)),
     "snapshot": Channel("snapshot", (Snapshot,)),
-    "state": Channel("state", (Snapshot,), retained=True),
+    "state": Channel("state", (RetainedState,), retained=True),
     "step": Channel("step", (Step,)),
     "ack": Channel("ack/{participant}", (Ack,), ("receive",)),
     "history": Channel("history/{participant}", (History,)),

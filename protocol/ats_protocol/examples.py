@@ -180,6 +180,7 @@ _ALL: list[dict[str, Any]] = [
         "spread": False,
         "data": "eJyrrgUAAXUA+Q==",
     },
+    _SNAPSHOT | {"type": "state"},
     {"type": "pause", "id": "c1"},
     {"type": "resume", "id": "c1"},
     {"type": "set_speed", "id": "c1", "speed": 10.0},

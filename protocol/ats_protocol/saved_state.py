@@ -45,7 +45,14 @@ class StateCodec:
         self._messages = {kind.__name__: kind for kind in _message_types()}
         try:
             self._restore_component(component, data)
-        except (LookupError, TypeError, AttributeError, ValueError, zlib.error) as error:
+        except (
+            LookupError,
+            TypeError,
+            AttributeError,
+            ValueError,
+            StopIteration,
+            zlib.error,
+        ) as error:
             raise UnusableState(f"{type(error).__name__}: {error}") from error
 
     def _save_component(self, component: Any) -> dict[str, Any]:

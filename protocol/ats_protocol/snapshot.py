@@ -106,3 +106,13 @@ class Snapshot(Message):
     )
     screen_doors: dict[str, ScreenDoorState] = Field(default={}, description="Those not closed.")
     dead_sections: list[DeadSection] = []
+
+
+class RetainedState(Snapshot):
+    """A snapshot that nobody asked for. Its type keeps it from being taken for an answer."""
+
+    type: Literal["state"] = "state"  # type: ignore[assignment]
+
+    @classmethod
+    def of(cls, snapshot: Snapshot) -> "RetainedState":
+        return cls.model_validate(vars(snapshot) | {"type": "state"})

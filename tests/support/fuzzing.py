@@ -5,10 +5,11 @@ For more cases than the tests run: ``python -m tests.support.fuzzing CASES [FIRS
 """
 
 import contextlib
-import copy
+import gzip
 import json
 import random
 import re
+import resource
 import signal
 import sys
 import tempfile
@@ -21,7 +22,7 @@ from ats_protocol.commands import decode_command
 from ats_protocol.events import EVENT_TYPES, Event, decode_event
 from ats_protocol.examples import EXAMPLES
 from ats_protocol.lockstep import Step
-from ats_protocol.message import LARGEST_EXACT_INTEGER, MalformedMessage, decode
+from ats_protocol.message import MalformedMessage, decode
 from ats_protocol.plan import Plan, Regulation
 from ats_protocol.predictions import Prediction
 from ats_protocol.snapshot import Snapshot
@@ -32,6 +33,7 @@ from ats_services.gateways.mqtt.loading import load_map
 from ats_services.gateways.mqtt.shapes import COMMANDS, Health
 from ats_services.gateways.mqtt.their_line import TheirLine
 from ats_services.journals.parts import JOURNAL
+from ats_services.line.checkpoints.file import CHECKPOINT, DamagedCheckpoint, read_checkpoint
 from ats_services.line.direct import run_direct
 from ats_services.line.output_folder import OutputFolder
 from ats_services.line.run import LineRun
@@ -42,60 +44,18 @@ from ats_services.regulation.regulator import Regulator
 from ats_simulator.operations.line_model import LineModel
 from ats_simulator.scenario.errors import ScenarioError
 from ats_simulator.scenario.loading import load_scenario
+from tests.support.bench import Bench, setting_of
 from tests.support.lines import FOREVER_MS, as_toml, hold, model_of, small_line
+from tests.support.mutation import mutated, torn
 
 HANG_CPU_S = 3
-BIG = LARGEST_EXACT_INTEGER
-INTEGERS = [0, 1, -1, 2, 3, 99, 100, 1000, 86_400, 86_400_000, 2**31, BIG, -BIG, 2**63, 10**30]
-FLOATS = [0.0, 1e-300, 0.01, 0.5, 1.0, -1.0, 5.0, 20.0, 100.0, 400.0, 5000.0, 86_400.0, 2e6, 1e308]
-JUNK = [None, True, "", "x" * 70, "é\0", "00:00", "99:59", "T1_d2", "T1-1_d99", [], {}, [[]], 1.5]
+MEMORY_CAP_BYTES = 2**30
 DELAY = {"train": "T2", "station": "B", "delay_s": 200}
 OUR_NAMES = {"9008": "T3", "9009": "T2", "909": "B", "911": "C", "912": "C", "eastbound": "down"}
 
 
 class Hang(BaseException):
     pass
-
-
-def _places(tree):
-    for key, value in list(tree.items() if isinstance(tree, dict) else enumerate(tree)):
-        yield tree, key
-        if isinstance(value, dict | list):
-            yield from _places(value)
-
-
-def mutated(fields, dice):
-    """Mostly well-typed but extreme, since junk seldom gets past the first check."""
-    fields = copy.deepcopy(fields)
-    for _ in range(dice.choice([1, 1, 2, 3])):
-        if not (places := list(_places(fields))):
-            break
-        holder, key = dice.choice(places)
-        value, roll = holder[key], dice.random()
-        if roll < 0.1:
-            del holder[key]
-        elif roll < 0.17:
-            holder[key] = copy.deepcopy(dice.choice(JUNK))
-        elif isinstance(value, bool):
-            holder[key] = not value
-        elif isinstance(value, int):
-            holder[key] = dice.choice([*INTEGERS, value + 1, value - 1, -value])
-        elif isinstance(value, float):
-            holder[key] = dice.choice([*FLOATS, value / 10, value * 10, -value])
-        elif isinstance(value, list) and value:
-            holder[key] = copy.deepcopy(dice.choice([[], value[::-1], value * 2, value[:1]]))
-        elif isinstance(value, str):
-            holder[key] = dice.choice([h[k] for h, k in places if isinstance(h[k], str)])
-    return fields
-
-
-def torn(data, dice):
-    """Now and then, damage the bytes as well."""
-    if dice.random() > 0.08:
-        return data
-    at = dice.randrange(len(data) + 1)
-    filler = dice.choice([b"", dice.randbytes(3), b"[" * 5000, b"9" * 5000, b"\\ud800"])
-    return data[:at] + filler + dice.choice([b"", data[at:], data[at + 1 :]])
 
 
 def _damaged(fields, dice):
@@ -284,8 +244,45 @@ def maps(dice, folder, fed):
     decode(Snapshot, line.snapshot().encode())
 
 
+@cache
+def _checkpoints():
+    """One of each format, each with its model."""
+    bench = Bench(_model(), Regulation(k_s=60.0))
+    bench.run.obey(hold("T3", "C", 30), "command")
+    bench.run_for(420_000)
+    folder = Path(__file__).parents[1] / "stored/format-1"
+    old = json.loads(gzip.decompress((folder / "run" / CHECKPOINT).read_bytes()))
+    return [
+        (json.loads(bench.checkpoint()), _model(), "lockstep"),
+        (old, LineModel(load_scenario(folder / "scenario.toml")), "paced"),
+    ]
+
+
+def checkpoints(dice, folder, fed):
+    """What is read must be restored, or refused, before any file is touched."""
+    fields, model, clock = dice.choice(_checkpoints())
+    changed = mutated(fields, dice)
+    fed.append(_changes(fields, changed))
+    packed = gzip.compress(torn(json.dumps(changed).encode(), dice), 1)
+    (folder / CHECKPOINT).write_bytes(torn(packed, dice))
+    with contextlib.suppress(BadInput, DamagedCheckpoint):
+        saved = read_checkpoint(folder, setting_of(model, clock=clock), model)
+        with contextlib.suppress(ValueError):
+            if saved.simulation is not None:
+                Bench(model, Regulation(policy="none")).restore(saved)
+
+
+def _changes(was, now, place=""):
+    if isinstance(was, list) and isinstance(now, list) and len(was) == len(now):
+        was, now = dict(enumerate(was)), dict(enumerate(now))
+    if isinstance(was, dict) and isinstance(now, dict):
+        return [c for key in was for c in _changes(was[key], now.get(key), f"{place}.{key}")]
+    return [] if was == now else [f"{place} = {now!r:.80}"]
+
+
 READERS = {
-    each.__name__: each for each in (commands, regulator_messages, scenarios, journals, maps)
+    each.__name__: each
+    for each in (commands, regulator_messages, scenarios, journals, maps, checkpoints)
 }
 
 
@@ -317,6 +314,7 @@ def faults(reader, seeds):
 
 if __name__ == "__main__":
     configure_logs("error")
+    resource.setrlimit(resource.RLIMIT_DATA, (MEMORY_CAP_BYTES, MEMORY_CAP_BYTES))
     cases, first = int(sys.argv[1]), int(sys.argv[2]) if sys.argv[2:] else 0
     failed = False
     for reader in sys.argv[3:] or READERS:

@@ -18,7 +18,7 @@ from ats_protocol.events import decode_event
 from ats_protocol.message import MalformedMessage, decode
 from ats_protocol.plan import Plan
 from ats_protocol.presence import HEARTBEAT_S, LINE, Status
-from ats_protocol.snapshot import Snapshot
+from ats_protocol.snapshot import RetainedState, Snapshot
 from ats_protocol.topics import Topics
 from ats_services.following.state import LineState
 from ats_services.logs import BadMessages
@@ -142,7 +142,7 @@ class Follower(Generic[State]):
         elif received.retained and received.channel in NEVER_RETAINED:
             raise MalformedMessage("it was retained, so it is stale")
         elif received.channel == "state":
-            snapshot = decode(Snapshot, received.payload)
+            snapshot = decode(RetainedState, received.payload)
             if self.state and self.state.plan.run_id == snapshot.run_id:
                 self.state.restore(snapshot)
             else:

@@ -7,7 +7,7 @@ from ats_protocol.commands import Reply
 from ats_protocol.events import Event
 from ats_protocol.plan import Plan
 from ats_protocol.predictions import Prediction
-from ats_protocol.snapshot import Snapshot
+from ats_protocol.snapshot import RetainedState, Snapshot
 from ats_services.line.claim import Remains
 from ats_services.line.run import LineRun, Outgoing
 from ats_services.line.wire_faults import WireFaults
@@ -52,7 +52,7 @@ class Publisher:
         self._run.untold = False
         if (state := self._run.simulation.snapshot()) != self._state:
             self._state = state
-            self._link.publish(self._link.topics.state, state, retain=True)
+            self._link.publish(self._link.topics.state, RetainedState.of(state), retain=True)
 
     def replace_remains(self, remains: Remains) -> None:
         """Have the next predictions overwrite an earlier run's, and clear those that none will."""

@@ -22,6 +22,7 @@ from ats_protocol.commands import (
 from ats_protocol.message import MalformedMessage, decode
 from ats_protocol.plan import DAY_MS, Plan
 from ats_protocol.presence import HEARTBEAT_S, Clock, Status
+from ats_protocol.snapshot import RetainedState
 from ats_protocol.topics import Topics
 from ats_services.following.follower import MAX_PARTICIPANTS, SILENT_S
 from ats_services.gateways.mqtt.conversions import Context
@@ -93,7 +94,7 @@ class StandIn:
         self._told, self._told_s = (why, in_charge, waiting), now_s
         clock = Clock(mode="paced", state="waiting" if waiting else "running", time_ms=line.now_ms)
         link.announce(state="offline" if why else "online", clock=clock, in_charge=in_charge)
-        link.publish(link.topics.state, line.snapshot(), retain=True)
+        link.publish(link.topics.state, RetainedState.of(line.snapshot()), retain=True)
 
     def _hear(self, received: Received, *, ours: bool) -> None:
         if not (ours and received.topic.startswith(self._link.topics.root)):

@@ -23,6 +23,7 @@ MAX_CELLS = 4_000_000  # empty ones before the last of a row count, and so does 
 MAX_CLOCK_DAYS = 5  # a date this near the workbook's first is a time past midnight
 OTHER_FORMATS = "save it as .xlsx without a password, or save the sheet as CSV"
 MERGED = re.compile(rb'mergeCell ref="([A-Z]{1,3})(\d{1,7}):[A-Z]{1,3}(\d{1,7})"')
+FAR_ROW = re.compile(rb'<row r="(\d{7,18})')
 FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
 DIGITS_SHOWN = re.compile(r"(0+)(?:\.(0+))?")  # formats that show 630 as 0630, or 6.3 as 06.30
 
@@ -79,6 +80,8 @@ class _Workbook:
 
         xml = self._zip.read(source._worksheet_path)
         self._unpacked += len(xml)
+        if self._cells + _fewest_cells(xml) > MAX_CELLS:
+            raise self._too_large()
         merges: dict[int, dict[int, int]] = {}
         for letters, first, last in MERGED.findall(xml):
             column = column_index_from_string(letters.decode()) - 1
@@ -128,6 +131,12 @@ class _Workbook:
             f"a workbook may have at most {MAX_CELLS:,} cells, {MAX_PARTS:,} parts and "
             f"{MAX_UNPACKED_BYTES >> 20} MiB unpacked; save the sheet as CSV",
         )
+
+
+def _fewest_cells(xml: bytes) -> int:
+    """A quick count, so that a sheet far past the limit is not read up to it."""
+    last_row = max(map(int, FAR_ROW.findall(xml)), default=0)
+    return max(last_row, sum(map(xml.count, (b"<c ", b"<c>", b"<c/"))))
 
 
 def sheet_name(file: str, title: str) -> str:
