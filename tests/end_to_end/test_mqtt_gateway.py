@@ -96,5 +96,9 @@ def test_our_regulator_serves_their_line_as_it_would_our_own(
     (order,) = ours.all("adjust_dwell", train="T2", station="F")
     assert ours.wait_for("departure", train="T2", station="F")["extra_ms"] == order["extra_ms"]
     ours.wait_for("reply", id=order["id"], status="applied")
+    ours.send("command/device", order | {"id": "d"})
+    assert "may not send" in ours.wait_for("reply", id="d", status="rejected")["reason"]
+    ours.send("command/operator", {"type": "hold", "id": "h", "train": "T4"})
+    assert "no rule" in ours.wait_for("reply", id="h", status="rejected")["reason"]
     assert stand_in.stop() == 0
     assert ours.wait_for("status", topic="status/line", state="offline")

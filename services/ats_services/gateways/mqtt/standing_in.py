@@ -7,6 +7,7 @@ from collections import OrderedDict
 import structlog
 from pydantic_core import to_json
 
+from ats_protocol import roles
 from ats_protocol.calendar import Calendar
 from ats_protocol.client import Link, Received
 from ats_protocol.commands import (
@@ -39,7 +40,7 @@ log = structlog.get_logger("gateway")
 
 
 def subscriptions(topics: Topics) -> list[str]:
-    return [topics.command, topics.status()]
+    return [topics.command, topics.command_of(), topics.status()]
 
 
 class StandIn:
@@ -54,7 +55,7 @@ class StandIn:
         starts_ms = [trip.start_ms for trip in plan.trips] or [0]
         self._context = Context(self._line.plan, (min(starts_ms) + max(starts_ms)) // 2)
         self._bad_messages, self._rate = BadMessages(log), CommandRate()
-        self._first_replies: OrderedDict[str, Reply] = OrderedDict()
+        self._first_replies: OrderedDict[str, tuple[KnownCommand, Reply]] = OrderedDict()
         self._awaited: dict[str, KnownCommand] = {}  # sent to them, and with no outcome yet
         self._regulators: dict[str, float] = {}  # by boot id, the longest known first: last heard
         self._heard_s, self._told_s = time.monotonic(), 0.0
@@ -145,14 +146,19 @@ class StandIn:
                     self._line.refused(command)
 
     def _hear_command(self, received: Received) -> None:
-        name = salvage_id(received.payload)
-        if name and name in self._first_replies:
-            self._link.publish(self._link.topics.reply, self._first_replies[name])
-            return
+        name, role = salvage_id(received.payload), received.subtopic
         try:
             if received.retained:
                 raise MalformedMessage("it was retained by the broker; publish it without retain")
-            self._obey(decode_command(received.payload))
+            command = decode_command(received.payload)
+            if first := self._first_replies.get(command.id):
+                if first[0] != command:
+                    raise MalformedMessage("this id was used for a different command")
+                self._link.publish(self._link.topics.reply, first[1])
+                return
+            if role and (refusal := roles.refusal_of(role, command.type)):
+                raise MalformedMessage(refusal)
+            self._obey(command)
         except MalformedMessage as error:
             if name is not None:
                 self._reply(name, "rejected", str(error))
@@ -170,7 +176,9 @@ class StandIn:
             link.publish(link.topics.snapshot, line.snapshot())
         else:
             self._pass_on(command)
-        self._reply(command.id, "accepted")
+        self._first_replies[command.id] = command, self._reply(command.id, "accepted")
+        if len(self._first_replies) > REMEMBERED_COMMANDS:
+            self._awaited.pop(self._first_replies.popitem(last=False)[0], None)
         if command.id not in self._awaited:
             self._reply(command.id, "applied")
 
@@ -192,10 +200,8 @@ class StandIn:
         if any(rule.message == "reply" for rule in self._map.receive):
             self._awaited[command.id] = command
 
-    def _reply(self, name: str, status: ReplyStatus, reason: str = "") -> None:
+    def _reply(self, name: str, status: ReplyStatus, reason: str = "") -> Reply:
         run_id, now_ms = self._line.plan.run_id, self._line.now_ms
         reply = Reply(id=name, status=status, reason=reason, run_id=run_id, time_ms=now_ms)
         self._link.publish(self._link.topics.reply, reply)
-        self._first_replies.setdefault(name, reply)
-        if len(self._first_replies) > REMEMBERED_COMMANDS:
-            self._awaited.pop(self._first_replies.popitem(last=False)[0], None)
+        return reply
