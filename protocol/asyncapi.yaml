@@ -65,6 +65,10 @@ channels:
         $ref: '#/components/messages/fault'
       restriction:
         $ref: '#/components/messages/restriction'
+      train_stopped:
+        $ref: '#/components/messages/train_stopped'
+      train_started:
+        $ref: '#/components/messages/train_started'
       route:
         $ref: '#/components/messages/route'
       points:
@@ -721,6 +725,37 @@ components:
           from_m: 9000.0
           to_m: 9800.0
           code_kmh: 0.0
+    train_stopped:
+      name: train_stopped
+      summary: A train has come to a stand on a running line between platforms.
+      payload:
+        $ref: '#/components/schemas/TrainStopped'
+      examples:
+      - payload:
+          type: train_stopped
+          run_id: 5f2c9a7be410
+          seq: 812
+          prev_seq: 811
+          time_ms: 23757600
+          train: '9009'
+          direction: eastbound
+          position_m: 8930.2
+          reason: the line ahead is closed
+    train_started:
+      name: train_started
+      summary: A train that stood between platforms has moved off.
+      payload:
+        $ref: '#/components/schemas/TrainStarted'
+      examples:
+      - payload:
+          type: train_started
+          run_id: 5f2c9a7be410
+          seq: 812
+          prev_seq: 811
+          time_ms: 23757600
+          train: '9009'
+          direction: eastbound
+          position_m: 8930.2
     route:
       name: route
       summary: A route is set and locked, or free again.
@@ -5625,6 +5660,8 @@ components:
             - $ref: '#/components/schemas/AlarmAcknowledged'
             - $ref: '#/components/schemas/Fault'
             - $ref: '#/components/schemas/RestrictionChanged'
+            - $ref: '#/components/schemas/TrainStopped'
+            - $ref: '#/components/schemas/TrainStarted'
             - $ref: '#/components/schemas/RouteChanged'
             - $ref: '#/components/schemas/PointsChanged'
             - $ref: '#/components/schemas/ScreenDoorsMoved'
@@ -5857,13 +5894,10 @@ components:
             $ref: '#/components/schemas/Points'
           type: array
         routes:
-          anyOf:
-          - items:
-              $ref: '#/components/schemas/Route'
-            type: array
-          - type: 'null'
-          default: null
-          description: Whenever the plan has blocks.
+          default: []
+          items:
+            $ref: '#/components/schemas/Route'
+          type: array
         links:
           anyOf:
           - items:
@@ -5876,6 +5910,54 @@ components:
       - directions
       - neighbours
       title: Topology
+      type: object
+    TrainStarted:
+      description: A train that stood between platforms has moved off.
+      properties:
+        type:
+          const: train_started
+          default: train_started
+          type: string
+        run_id:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        seq:
+          description: Counts all events of the run, from 1.
+          minimum: 1
+          type: integer
+        prev_seq:
+          default: 0
+          description: The seq of the last event at this detail.
+          type: integer
+        time_ms:
+          description: From midnight of the first service day.
+          maximum: 10000000000000
+          minimum: -10000000000000
+          type: integer
+        train:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        direction:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        position_m:
+          description: The chainage of the train's head.
+          type: number
+        branch:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+      required:
+      - type
+      - run_id
+      - seq
+      - time_ms
+      - train
+      - direction
+      - position_m
+      title: TrainStarted
       type: object
     TrainState:
       description: A train in service. station and stop_sequence are its present or next stop.
@@ -5959,6 +6041,14 @@ components:
           - type: 'null'
           default: null
           description: Those set for it.
+        stopped_ms:
+          anyOf:
+          - maximum: 9007199254740991
+            minimum: -9007199254740991
+            type: integer
+          - type: 'null'
+          default: null
+          description: Since when it has stood between platforms.
         empty:
           anyOf:
           - type: boolean
@@ -5980,6 +6070,57 @@ components:
       - departures_ms
       - shift_ms
       title: TrainState
+      type: object
+    TrainStopped:
+      description: A train has come to a stand on a running line between platforms.
+      properties:
+        type:
+          const: train_stopped
+          default: train_stopped
+          type: string
+        run_id:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        seq:
+          description: Counts all events of the run, from 1.
+          minimum: 1
+          type: integer
+        prev_seq:
+          default: 0
+          description: The seq of the last event at this detail.
+          type: integer
+        time_ms:
+          description: From midnight of the first service day.
+          maximum: 10000000000000
+          minimum: -10000000000000
+          type: integer
+        train:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        direction:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        position_m:
+          description: The chainage of the train's head.
+          type: number
+        branch:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+        reason:
+          type: string
+      required:
+      - type
+      - run_id
+      - seq
+      - time_ms
+      - train
+      - direction
+      - position_m
+      - reason
+      title: TrainStopped
       type: object
     Trip:
       properties:

@@ -266,6 +266,25 @@ class RestrictionChanged(Event):
     )
 
 
+class StandEvent(TrainEvent):
+    direction: Identifier
+    position_m: float = Field(description="The chainage of the train's head.")
+    branch: Identifier | None = None
+
+
+class TrainStopped(StandEvent):
+    """A train has come to a stand on a running line between platforms."""
+
+    type: Literal["train_stopped"] = "train_stopped"
+    reason: str
+
+
+class TrainStarted(StandEvent):
+    """A train that stood between platforms has moved off."""
+
+    type: Literal["train_started"] = "train_started"
+
+
 class RouteChanged(Event):
     """A route is set and locked, or free again."""
 
@@ -383,6 +402,8 @@ KnownEvent = (
     | AlarmAcknowledged
     | Fault
     | RestrictionChanged
+    | TrainStopped
+    | TrainStarted
     | RouteChanged
     | PointsChanged
     | ScreenDoorsMoved

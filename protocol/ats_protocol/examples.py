@@ -7,6 +7,7 @@ _EVENT = {**_RUN, "seq": 812, "prev_seq": 811, "time_ms": 23_757_600}
 _TRAIN = {**_EVENT, "train": "9009"}
 _STOP = {"trip": "9009-1", "station": "909", "stop_sequence": 9, "direction": "eastbound"}
 _VISIT = {**_TRAIN, **_STOP}
+_STAND = {**_TRAIN, "direction": "eastbound", "position_m": 8930.2}
 _READINGS = {"position_m": 10540.0, "speed_mps": 0.0, "code_kmh": 0.0, "constraint": "berthed"}
 _DEPARTURE = {"type": "departure", **_VISIT, "planned_ms": 23_517_600, "extra_ms": 0}
 _HOLD = {
@@ -111,6 +112,8 @@ _ALL: list[dict[str, Any]] = [
         "to_m": 9800.0,
         "code_kmh": 0.0,
     },
+    {"type": "train_stopped", **_STAND, "reason": "the line ahead is closed"},
+    {"type": "train_started", **_STAND},
     {"type": "route", **_TRAIN, "route": "R12", "state": "set"},
     {"type": "points", **_EVENT, "points": "P7", "lie": "reverse"},
     {"type": "regulation", **_EVENT, "enabled": False},

@@ -30,6 +30,9 @@ class TrainState(Message):
     blocks: list[Identifier] = Field(default=[], description="Under it, from tail to head.")
     branch: Identifier | None = None
     routes: list[Identifier] | None = Field(default=None, description="Those set for it.")
+    stopped_ms: Milliseconds | None = Field(
+        default=None, description="Since when it has stood between platforms."
+    )
     empty: bool | None = Field(
         default=None, description="It is on its way to its trip's first stop, or to its depot."
     )

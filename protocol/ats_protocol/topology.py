@@ -79,5 +79,5 @@ class Topology(Message):
     branches: list[Branch] = []
     depots: list[Depot] = []
     points: list[Points] = Field(default=[], description="All lie normal when a run begins.")
-    routes: list[Route] | None = Field(default=None, description="Whenever the plan has blocks.")
+    routes: list[Route] = []
     links: list[Link] | None = Field(default=None, description="Whenever the plan has blocks.")

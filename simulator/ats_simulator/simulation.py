@@ -13,32 +13,26 @@ from ats_protocol.commands import Command, LineCommand
 from ats_protocol.events import Detail
 from ats_protocol.predictions import NextTrain
 from ats_protocol.snapshot import Adjustment, Snapshot, TrainState
+from ats_simulator.checkpoint.model import SavedSimulation
+from ats_simulator.checkpoint.restoring import Restorer
+from ats_simulator.checkpoint.saving import save
 from ats_simulator.control.desk import Desk
 from ats_simulator.engine.event_log import RUN_ENDED, EventLog, Output
 from ats_simulator.engine.units import HOUR_MS, NEVER_MS, STEP_MS
 from ats_simulator.kernel import state
 from ats_simulator.operations.line_model import LineModel
 from ats_simulator.operations.predictions import next_trains
+from ats_simulator.operations.publishing import plan_of
 from ats_simulator.operations.trips import Operation
 from ats_simulator.passengers.crowd import Census
-from ats_simulator.scenario.fields import ms_from_midnight
-from ats_simulator.signalling.trackside import Trackside
-from ats_simulator.stations.journey import Journey
-from ats_simulator.timetable.publishing import plan_of
+from ats_simulator.stations.journey import Journey, Stage
+from ats_simulator.track.publishing import LIES
 from ats_simulator.trains.railway import ALWAYS_NEWSWORTHY, Railway
 
 STUCK_AFTER_MS = 25 * HOUR_MS  # longer than any one delay or dwell
 
 
-def opening_ms(model: LineModel) -> int:
-    """When the clock starts."""
-    first_ms, opening = model.timetable.trips[0].entry_ms, model.scenario.opening_time
-    return min(first_ms, ms_from_midnight(opening)) if opening else first_ms
-
-
 class Simulation:
-    SAVED = ("_log", "railway", "_trackside", "_operation", "_desk", "_next_telemetry_ms")
-
     def __init__(
         self,
         model: LineModel,
@@ -48,12 +42,12 @@ class Simulation:
     ) -> None:
         self.model = model
         self.plan = plan_of(model, run_id, detail, telemetry_ms)
-        self._log = log = EventLog(run_id, detail, opening_ms(model))
+        self._log = log = EventLog(run_id, detail, model.opening_ms)
         signalling = state.BLOCKS_CHANGED | state.CODE_CHANGED if log.signalling else 0
         self.railway = Railway(model.network, ALWAYS_NEWSWORTHY | signalling)
-        self._trackside = Trackside(self.railway, log)
-        self._operation = Operation(model, self.railway, log, self._trackside)
-        self._desk = Desk(model, self._operation, self.railway, self._trackside, log)
+        self._operation = Operation(model, self.railway, log)
+        self._trackside = self._operation.trackside
+        self._desk = Desk(model, self._operation, self.railway, log)
         self._next_telemetry_ms = log.now_ms if log.telemetry else NEVER_MS
 
     @property
@@ -140,7 +134,7 @@ class Simulation:
     def close(self) -> list[Output]:
         """Give every command that still waits its outcome."""
         self._operation.orders.expire(NEVER_MS, RUN_ENDED)
-        self._desk.works.close()
+        self._operation.restrictions.close()
         return self._log.take()
 
     def drive_by_hand(self, train: str, demand: float | None, *, isolate_atc: bool = False) -> None:
@@ -156,6 +150,15 @@ class Simulation:
         row = self.railway.trains[journey.number]
         row.by_hand, row.demand, row.atc_isolated = demand is not None, demand or 0.0, isolate_atc
 
+    def save(self) -> SavedSimulation:
+        return save(self.railway, self._operation, self._desk, self._log, self._next_telemetry_ms)
+
+    def restore(self, saved: SavedSimulation) -> None:
+        """Onto a simulation that has not run. Raises ValueError if it does not fit."""
+        Restorer(self.model, self.railway, self._operation, self._desk, self._log).restore(saved)
+        due_ms = saved.next_telemetry_ms
+        self._next_telemetry_ms = NEVER_MS if due_ms is None else due_ms
+
     def snapshot(self) -> Snapshot:
         operation = self._operation
         in_force = [
@@ -170,12 +173,13 @@ class Simulation:
         ]
         coming = (
             trip
-            for first in operation.depot.next_trips.values()
+            for train, first in operation.plan.next_trips.items()
+            if first.entry_ms <= self.now_ms
             for trip in takewhile(
-                lambda each: each.entry_ms <= self.now_ms, self.model.timetable.onwards(first)
+                lambda each: each.entry_ms <= self.now_ms, operation.plan.trips_to_come(train)
             )
-            if operation.depot.is_to_come(trip)
         )
+        interlocking = operation.routes.interlocking
         return Snapshot(
             run_id=self._log.run_id,
             seq=self._log.seq,
@@ -184,22 +188,26 @@ class Simulation:
             waiting_trips=[trip.id for trip in coming],
             adjustments=in_force + operation.orders.adjustments(),
             added_trips=self._desk.changes.added,
-            cancelled_trips=list(operation.depot.cancelled),
+            cancelled_trips=list(operation.plan.cancelled),
             replanned_trips=self._desk.changes.replanned,
             regulation_enabled=self._desk.regulation_enabled,
             alarms=list(self._log.unacknowledged.values()),
             faults=self._desk.faults.active,
             restraints=operation.restraints.in_force(),
-            restrictions=self._desk.works.in_force(),
+            restrictions=operation.restrictions.shown(),
+            points={points.id: LIES[lie] for points, lie in interlocking.lies.items() if lie}
+            | {points.id: "moving" for points in interlocking.moving},
         )
 
     def _hear(self, journey: Journey) -> None:
         train = self.railway.trains[journey.number]
         news, train.news = train.news, 0
         if news & ~(state.ARRIVED | state.STARTED):
-            self._trackside.report(journey, news)
-        if news & state.ROUTE_WANTED:
-            self._operation.interlocking.request(journey.number, self.now_ms)
+            self._trackside.report(journey.number, news)
+            if news & state.POINTS_CLEARED:
+                self._operation.routes.tail_has_cleared(journey.number)
+            if news & state.ROUTE_WANTED:
+                self._operation.routes.request(journey.number)
         if news & state.ARRIVED:
             self._operation.wheels_stopped(journey)
         if news & state.STARTED:
@@ -208,9 +216,10 @@ class Simulation:
     def _send_telemetry(self) -> None:
         self._next_telemetry_ms += self.plan.telemetry_ms
         for journey in self._operation.journeys.values():
-            self._trackside.report_position(journey)
+            self._trackside.report_position(journey.number, journey.trip.pattern.direction)
 
     def _state_of(self, journey: Journey) -> TrainState:
+        held = self._operation.routes.interlocking.held.get(journey.number, ())
         return TrainState.model_validate(
             {
                 "train": journey.trip.train,
@@ -223,7 +232,11 @@ class Simulation:
                 "arrival_ms": journey.arrival_ms if journey.berthed else None,
                 "departures_ms": list(journey.departures_ms),
                 "shift_ms": journey.shift_ms,
-                "blocks": self._trackside.blocks_under(journey),
+                "blocks": self._trackside.blocks_under(journey.number),
+                "branch": self._trackside.branch(journey.number),
+                "routes": [route.id for route in held] or None,
+                "empty": journey.stage is not Stage.IN_SERVICE or None,
+                "stopped_ms": self._trackside.stopped_ms.get(journey.number),
             }
-            | self._trackside.readings(journey)
+            | self._trackside.readings(journey.number)
         )

@@ -32,7 +32,7 @@ def test_a_device_drives_a_train_through_a_speed_limit_and_behind_another():
     drive(line, demand, 2000)
     arrivals = matching(line.finish(), "arrival", train="T2")
     assert [abs(arrival.stop_error_m) <= 0.35 for arrival in arrivals] == [True] * 4
-    assert matching(line.heard, "alarm") == []
+    assert [alarm.kind for alarm in matching(line.heard, "alarm")] == ["train_stalled"]
     cabs = matching(line.heard, "cab")
     assert {b.time_ms - a.time_ms for a, b in pairwise(cabs)} == {100}
 

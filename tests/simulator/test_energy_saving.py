@@ -68,4 +68,4 @@ def test_a_train_that_is_checked_by_signals_gives_up_its_profile_and_never_trips
         if e.time_ms < there_ms and e.speed_mps
     ]
     assert "energy_saving" not in why[why.index("stop_code_ahead") + 2 :]
-    assert matching(events, "alarm") == []
+    assert matching(events, "alarm", kind="emergency_brake") == []

@@ -166,7 +166,7 @@ def test_on_any_line_trains_stop_on_the_mark_and_never_trip(tables):
     arrivals = matching(events, "arrival")
     assert len(arrivals) == 4 * len(tables["line"]["stations"])
     assert max(abs(arrival.stop_error_m) for arrival in arrivals) <= 0.35
-    assert {alarm.kind for alarm in matching(events, "alarm")} <= {"entry_backlog"}
+    assert {alarm.kind for alarm in matching(events, "alarm")} <= {"entry_backlog", "train_stalled"}
 
     alone = Simulation(model.with_delays([])).advance(FOREVER_MS)
     assert max(lateness_s(alone, "T1", stop["id"]) for stop in tables["line"]["stations"]) <= 0.5

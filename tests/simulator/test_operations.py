@@ -298,7 +298,7 @@ def test_whatever_the_layout_and_delays_every_trip_runs_safely_with_no_deadlock(
 
     record = regulated(model, end_ms=70_000_000)
     assert record.figures()["stops"] == planned.total()
-    assert set(record.alarm_counts) <= {"entry_backlog", "turnback_blocked"}
+    assert set(record.alarm_counts) <= {"entry_backlog", "turnback_blocked", "train_stalled"}
     assert not record.replies["rejected"]
 
 

@@ -39,7 +39,7 @@ def test_codes_step_down_behind_a_train_and_the_follower_halts_a_clear_block_bac
 def test_a_halted_train_restarts_when_the_block_clears(blocked):
     events = blocked.advance(FOREVER_MS)
     assert only(events, "departure", train="T2", station="D")
-    assert matching(events, "alarm") == []
+    assert [alarm.kind for alarm in matching(events, "alarm")] == ["train_stalled"]
 
 
 def test_a_train_that_stands_exactly_on_a_block_boundary_restarts(blocked):
@@ -133,7 +133,8 @@ def test_with_its_atc_cut_out_a_train_is_caught_over_the_limit():
 def test_a_code_that_is_too_high_for_the_track_does_not_fool_the_overspeed_check():
     line = {"speed_limits": [{"from_m": 400, "to_m": 600, "limit_kmh": 25}]}
     model = model_of(trips=1, line=line)
-    model.network.route_blocks.array["civil_code"] = 7
+    model.network.civil_code = lambda *_: 7
+    model.network.rows.cache_clear()
     assert "overspeed" in broken_rules(Simulation(model).advance(FOREVER_MS))
 
 

@@ -2,7 +2,6 @@
 
 from ats_services.analysis.record import RunRecord
 from ats_services.line.checkpoints.format import Checkpoint, Setting
-from ats_services.line.checkpoints.simulation import restore_simulation, save_simulation
 from ats_services.line.run import LineRun
 from ats_services.line.stepping import Stepper
 from ats_services.regulation.regulator import Regulator
@@ -26,14 +25,14 @@ class Bench:
         return Checkpoint(
             run_id="r",
             setting=setting_of(self.run.simulation.model),
-            simulation=save_simulation(self.run.simulation),
+            simulation=self.run.simulation.save(),
             run=self.run.save(),
             wake_ms=self.stepper.save(),
             record=self.record.save(),
         ).model_dump_json()
 
     def restore(self, saved):
-        restore_simulation(self.run.simulation, saved.simulation)
+        self.run.simulation.restore(saved.simulation)
         self.run.restore(saved.run)
         self.stepper.restore(saved.wake_ms)
         self.record.restore(saved.record)

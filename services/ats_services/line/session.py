@@ -10,7 +10,6 @@ from ats_services.journals.entries import ClockName
 from ats_services.line.checkpoints.file import CHECKPOINT
 from ats_services.line.checkpoints.format import Checkpoint, Files, Setting
 from ats_services.line.checkpoints.recovery import Recovery
-from ats_services.line.checkpoints.simulation import restore_simulation, save_simulation
 from ats_services.line.job import Job
 from ats_services.line.output_folder import DAMAGED, OutputFolder, Timings
 from ats_services.line.run import LineRun
@@ -87,7 +86,7 @@ class BrokerSession(Session):
             run_id=run.plan.run_id,
             setting=self._setting,
             files=files,
-            simulation=save_simulation(run.simulation),
+            simulation=run.simulation.save(),
             run=run.save(),
             wake_ms=service.stepper.save(),
             lockstep=service.participants.save(),
@@ -98,7 +97,7 @@ class BrokerSession(Session):
     def _restore(self, saved: Checkpoint) -> None:
         run, service = self.run, self.service
         if saved.simulation is not None:
-            restore_simulation(run.simulation, saved.simulation)
+            run.simulation.restore(saved.simulation)
         run.restore(saved.run)
         service.stepper.restore(saved.wake_ms)
         service.participants.restore(saved.lockstep)

@@ -12,7 +12,6 @@ from ats_protocol.plan import DAY_MS
 from ats_services.errors import BadInput
 from ats_simulator.api import LineModel, Simulation
 from ats_simulator.scenario.fields import clock_time, ms_from_midnight, read_time_of_day
-from ats_simulator.simulation import opening_ms
 
 NOW = "now"
 
@@ -40,7 +39,7 @@ def starting_at(model: LineModel, asked: str) -> tuple[LineModel, StartTime]:
             f"--start-at: at {clock_time(start_ms())} the day is over, since its last trip ends at "
             f"{clock_time(end_ms)}; give an earlier time, or add --days 2 to wait for the next day"
         )
-    if start_ms() < opening_ms(model):
+    if start_ms() < model.opening_ms:
         model = _changed(model, opening_time=clock_time(max(start_ms(), 0)))
     return model, start_ms
 

@@ -14,7 +14,6 @@ from ats_simulator.engine.units import NEVER_MS
 from ats_simulator.operations.line_model import LineModel
 from ats_simulator.scenario.errors import blaming
 from ats_simulator.scenario.loading import parse_scenario
-from ats_simulator.simulation import opening_ms
 
 
 def results_of(
@@ -51,7 +50,7 @@ def results_from_journal(path: Path) -> Results:
     if model.scenario.days != header.plan.days:
         raise BadInput(f"{path}: the scenario and the plan in line 1 differ in their days")
     record = RunRecord(header.plan, model.delays_ms)
-    end, time_ms = None, opening_ms(model)
+    end, time_ms = None, model.opening_ms
     for entry in (line.entry for line in journal.lines()):
         time_ms = entry.time_ms
         if isinstance(entry, End):

@@ -13,7 +13,6 @@ from ats_simulator.control.track_works import TrackWorks
 from ats_simulator.engine.event_log import EventLog
 from ats_simulator.operations.line_model import LineModel
 from ats_simulator.operations.trips import Operation
-from ats_simulator.signalling.trackside import Trackside
 from ats_simulator.stations.restraints import EVERY_TRAIN, Restraint
 from ats_simulator.trains.railway import Railway
 
@@ -21,35 +20,36 @@ RELEASED = (Restraint.HOLD, Restraint.EMERGENCY_STOP)
 
 
 class Desk:
-    SAVED = ("_script", "works", "faults", "devices", "changes", "regulation_enabled")
-
     def __init__(
         self,
         model: LineModel,
         operation: Operation,
         railway: Railway,
-        trackside: Trackside,
         log: EventLog,
     ) -> None:
-        self._line, self._operation, self._log = model.scenario.line, operation, log
+        self._chains, self._operation, self._log = model.network.chains, operation, log
         self._dispatcher = Dispatcher(model, operation, log)
-        self._script = Script(model, operation, log.now_ms)
-        self.works = TrackWorks(self._line, railway, log)
+        self.script = Script(model, operation, log.now_ms)
+        self.works = TrackWorks(model.network, operation.restrictions, log)
         self.faults = Faults(model, operation, self.works, log)
-        self.devices = Devices(self._line, operation, railway, trackside, log)
+        self.devices = Devices(self._chains, operation, railway, log)
         self.changes = ServiceChanges(model, operation, log)
         self.regulation_enabled = True
 
     @property
     def next_due_ms(self) -> int:
-        return min(self._script.next_due_ms, self.works.next_due_ms, self.faults.endings.next_ms)
+        return min(
+            self.script.next_due_ms,
+            self._operation.restrictions.next_due_ms,
+            self.faults.endings.next_ms,
+        )
 
     def do_what_is_due(self) -> None:
-        for command in self._script.due(self._log.now_ms):
+        for command in self.script.due(self._log.now_ms):
             self.submit(command)
         self.faults.do_what_is_due()
-        if self.works.next_due_ms <= self._log.now_ms:
-            self.works.do_what_is_due()
+        if self._operation.restrictions.next_due_ms <= self._log.now_ms:
+            self._operation.restrictions.do_what_is_due()
 
     def submit(self, command: LineCommand) -> None:
         try:
@@ -99,7 +99,7 @@ class Desk:
                 raise Refusal(f"{command.type} is for the line service, not for the railway")
 
     def _targets(self, command: commands.Hold | commands.Release) -> list[str]:
-        return targets_of(command, self._line, self._operation.depot.trains)
+        return targets_of(command, self._chains, self._operation.plan.trains)
 
     def _restrain(self, command: LineCommand, restraint: Restraint, targets: list[str]) -> None:
         self._log.done(command.id)
@@ -108,7 +108,7 @@ class Desk:
         self._operation.restraints_changed()
 
     def _stop(self, command: commands.EmergencyStop) -> None:
-        train = command.train and known("train", command.train, self._operation.depot.trains)
+        train = command.train and known("train", command.train, self._operation.plan.trains)
         self._restrain(command, Restraint.EMERGENCY_STOP, [train or EVERY_TRAIN])
         self._log.alarm("emergency_stop", train, f"an operator has stopped {train or 'all trains'}")
 

@@ -12,11 +12,10 @@ from ats_simulator.engine.event_log import EventLog
 from ats_simulator.engine.units import KMH, NEVER_MS, STEP_MS
 from ats_simulator.kernel import state
 from ats_simulator.operations.trips import Operation
-from ats_simulator.scenario.model import Line
-from ats_simulator.signalling.trackside import Trackside
 from ats_simulator.stations.door_cycle import State, Trigger
 from ats_simulator.stations.journey import Journey
 from ats_simulator.stations.restraints import STOPS_TRIGGER, Restraint
+from ats_simulator.track.chains import Chains
 from ats_simulator.trains.railway import Railway
 
 ATO_WATCHDOG_MS, STATION_WATCHDOG_MS = 1000, 120_000
@@ -39,43 +38,40 @@ class Device:
 
 
 class Devices:
-    SAVED = ("_atos", "_units", "_next_report_ms", "_next_check_ms", "next_due_ms")
-
     def __init__(
         self,
-        line: Line,
+        chains: Chains,
         operation: Operation,
         railway: Railway,
-        trackside: Trackside,
         log: EventLog,
     ) -> None:
-        self._line, self._operation, self._railway = line, operation, railway
-        self._trackside, self._log = trackside, log
-        self._atos: dict[str, Device] = {}  # by train
-        self._units: dict[str, Device] = {}  # by platform, marked as a target
-        self._next_report_ms = self._next_check_ms = self.next_due_ms = NEVER_MS
+        self._chains, self._operation, self._railway = chains, operation, railway
+        self._trackside, self._log = operation.trackside, log
+        self.atos: dict[str, Device] = {}  # by train
+        self.units: dict[str, Device] = {}  # by platform, marked as a target
+        self.next_report_ms = self.next_check_ms = self.next_due_ms = NEVER_MS
         operation.on_entry = self._connect
 
     def take_over(self, command: TakeOver) -> None:
         """A device that has restarted may take over again what it had."""
         now_ms = self._log.now_ms
-        targets = targets_of(command, self._line, self._operation.depot.trains)
+        targets = targets_of(command, self._chains, self._operation.plan.trains)
         self._log.done(command.id)
         for target in targets:
             if command.train:
-                self._atos[target] = Device(command.watchdog_ms or ATO_WATCHDOG_MS, now_ms)
+                self.atos[target] = Device(command.watchdog_ms or ATO_WATCHDOG_MS, now_ms)
                 if journey := self._operation.journey_of(target):
                     self._connect(journey)
             else:
-                self._units[target] = Device(command.watchdog_ms or STATION_WATCHDOG_MS, now_ms)
+                self.units[target] = Device(command.watchdog_ms or STATION_WATCHDOG_MS, now_ms)
                 self._operation.restraints.add(Restraint.DEVICE, target)
-                self._next_check_ms = now_ms + STATION_CHECK_MS
-        self._note_what_is_next()
+                self.next_check_ms = now_ms + STATION_CHECK_MS
+        self.note_what_is_next()
 
     def hand_back(self, command: HandBack) -> None:
-        targets = taken = [*self._atos, *self._units]
+        targets = taken = [*self.atos, *self.units]
         if command.train or command.station:
-            named = targets_of(command, self._line, self._operation.depot.trains)
+            named = targets_of(command, self._chains, self._operation.plan.trains)
             if not (targets := [target for target in named if target in taken]):
                 raise Refusal("no device has that")
         self._log.done(command.id)
@@ -84,10 +80,10 @@ class Devices:
 
     def drive(self, command: Drive) -> None:
         journey = self._operation.journey_of(command.train)
-        if command.train not in self._atos or journey is None:
+        if command.train not in self.atos or journey is None:
             raise Refusal(f"no device has train {command.train} in service; send take_over first")
         self._log.done(command.id)
-        self._atos[command.train].heard_ms = self._log.now_ms
+        self.atos[command.train].heard_ms = self._log.now_ms
         self._railway.trains[journey.number].demand = command.demand
         if self._operation.restraints.on(journey, Restraint.WATCHDOG):
             self._operation.restraints.remove(Restraint.WATCHDOG, command.train)
@@ -97,7 +93,7 @@ class Devices:
         journey, restraints = self._operation.journey_of(command.train), self._operation.restraints
         if journey is None or not restraints.on(journey, Restraint.DEVICE):
             raise Refusal(f"{command.train} is not berthed at a platform that a device has")
-        self._units[f"@{journey.call.berth.platform}"].heard_ms = self._log.now_ms
+        self.units[f"@{journey.call.berth.platform}"].heard_ms = self._log.now_ms
         door, trigger = TELEGRAMS[command.telegram]
         if journey.door is not door:
             raise Refusal(f"{command.telegram} is taken only when {door}, not when {journey.door}")
@@ -110,31 +106,31 @@ class Devices:
     def do_what_is_due(self) -> None:
         """Called once all else at an instant has settled."""
         now_ms = self._log.now_ms
-        if self._next_check_ms <= now_ms:
+        if self.next_check_ms <= now_ms:
             self._watch_stations(now_ms)
-            self._next_check_ms = now_ms + STATION_CHECK_MS if self._units else NEVER_MS
-        if self._next_report_ms <= now_ms:
+            self.next_check_ms = now_ms + STATION_CHECK_MS if self.units else NEVER_MS
+        if self.next_report_ms <= now_ms:
             journeys = self._operation.journeys.values()
-            driven = [each for each in journeys if each.trip.train in self._atos]
+            driven = [each for each in journeys if each.trip.train in self.atos]
             for journey in driven:
                 self._watch_ato(journey, now_ms)
                 self._report(journey)
-            self._next_report_ms = now_ms + STEP_MS if driven else NEVER_MS
-        self._note_what_is_next()
+            self.next_report_ms = now_ms + STEP_MS if driven else NEVER_MS
+        self.note_what_is_next()
 
-    def _note_what_is_next(self) -> None:
-        self.next_due_ms = min(self._next_report_ms, self._next_check_ms)
+    def note_what_is_next(self) -> None:
+        self.next_due_ms = min(self.next_report_ms, self.next_check_ms)
 
     def _connect(self, journey: Journey) -> None:
-        if device := self._atos.get(journey.trip.train):
+        if device := self.atos.get(journey.trip.train):
             train = self._railway.trains[journey.number]
             train.by_hand, train.demand, device.heard_ms = True, 0.0, self._log.now_ms
-            self._next_report_ms = min(self._next_report_ms, self._log.now_ms + STEP_MS)
-            self._note_what_is_next()
+            self.next_report_ms = min(self.next_report_ms, self._log.now_ms + STEP_MS)
+            self.note_what_is_next()
 
     def _disconnect(self, target: str) -> None:
-        self._units.pop(target, None)
-        if self._atos.pop(target, None) and (journey := self._operation.journey_of(target)):
+        self.units.pop(target, None)
+        if self.atos.pop(target, None) and (journey := self._operation.journey_of(target)):
             self._railway.trains[journey.number].by_hand = False
         for restraint in (Restraint.DEVICE, Restraint.WATCHDOG):
             self._operation.restraints.remove(restraint, target)
@@ -142,7 +138,7 @@ class Devices:
 
     def _watch_ato(self, journey: Journey, now_ms: int) -> None:
         name, restraints = journey.trip.train, self._operation.restraints
-        device = self._atos[name]
+        device = self.atos[name]
         silent = now_ms - device.heard_ms > device.watchdog_ms
         if silent and not restraints.on(journey, Restraint.WATCHDOG):
             text = f"its device was silent for {device.watchdog_ms} ms, so it brakes to a stand"
@@ -155,7 +151,7 @@ class Devices:
         for journey in list(self._operation.journeys.values()):
             target = f"@{journey.call.berth.platform}"
             waits = journey.berthed and journey.door is not State.READY
-            unit = self._units.get(target) if waits else None
+            unit = self.units.get(target) if waits else None
             if unit and now_ms - max(unit.heard_ms, journey.door_since_ms) > unit.watchdog_ms:
                 text = f"the device at {target[1:]} is silent, so the station's own unit takes over"
                 self._log.alarm("watchdog", journey.trip.train, text)
@@ -169,7 +165,7 @@ class Devices:
         self._log.emit(
             Cab,
             train=journey.trip.train,
-            **self._trackside.readings(journey),
+            **self._trackside.readings(journey.number),
             released=released,
             stop_m=round(train.stop_m - train.position_m, 3),
             authority_m=round(authority_m, 2),

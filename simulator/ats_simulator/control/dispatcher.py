@@ -27,7 +27,7 @@ class Dispatcher:
 
     def submit(self, order: Order) -> None:
         operation = self._operation
-        journey = operation.journey_of(known("train", order.train, operation.depot.trains))
+        journey = operation.journey_of(known("train", order.train, operation.plan.trains))
         trip, index = self._find_visit(order, journey)
         present = journey if journey and journey.trip is trip else None
         here = present if present and present.berthed and present.index == index else None
@@ -51,7 +51,7 @@ class Dispatcher:
             ):
                 return trip, index
         if order.station:
-            stations = self._model.scenario.line.stations
+            stations = self._model.scenario.stations
             known("station", order.station, [each.id for each in stations])
         pins = {"trip": order.trip, "stop_sequence": order.stop_sequence}
         pinned = "".join(f", {name} {value}" for name, value in pins.items() if value)
@@ -61,12 +61,11 @@ class Dispatcher:
 
     def _visits_to_come(self, train: str, journey: Journey | None) -> Iterator[tuple[Trip, int]]:
         """The rest of its present trip, and a day's worth more."""
-        timetable, depot = self._model.timetable, self._operation.depot
-        if journey:
+        if journey and not journey.homeward:
             for index in range(journey.index, len(journey.trip.pattern.calls)):
                 yield journey.trip, index
-        coming = filter(depot.is_to_come, timetable.onwards(depot.next_trips.get(train)))
-        for trip in islice(coming, len(timetable.trips_of(train)) or 1):
+        coming = self._operation.plan.trips_to_come(train)
+        for trip in islice(coming, len(self._model.timetable.trips_of(train)) or 1):
             for index in range(len(trip.pattern.calls)):
                 yield trip, index
 

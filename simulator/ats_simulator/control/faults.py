@@ -21,25 +21,23 @@ CROWD_MS_EACH = 55  # where passengers are not modelled: 0.88 s each, through 16
 
 
 class Faults:
-    SAVED = ("_active", "_struck", "endings")
-
     def __init__(
         self, model: LineModel, operation: Operation, works: TrackWorks, log: EventLog
     ) -> None:
         self._model, self._operation, self._works, self._log = model, operation, works, log
-        self._active: dict[str, tuple[InjectFault, list[str], Fault]] = {}
-        self._struck: set[str] = set()  # those that happen once, and have
+        self.in_force: dict[str, tuple[InjectFault, list[str], Fault]] = {}
+        self.struck: set[str] = set()  # those that happen once, and have
         self.endings: Agenda[InjectFault] = Agenda()
         operation.platforms.on_restrained = self._strike
         operation.on_stopped_short = self._stopped_short
 
     @property
     def active(self) -> list[Fault]:
-        return [event for _, _, event in self._active.values()]
+        return [event for _, _, event in self.in_force.values()]
 
     def inject(self, fault: InjectFault) -> None:
         on_the_wire, targets = fault.kind in get_args(WireFault), self._targets(fault)
-        if len(self._active) >= MAX_FAULTS or fault.id in self._active:
+        if len(self.in_force) >= MAX_FAULTS or fault.id in self.in_force:
             raise Refusal(f"{MAX_FAULTS} faults are active, or one with this id")
         self._log.done(fault.id)
         where = fault.train or fault.station or fault.block
@@ -52,7 +50,7 @@ class Faults:
             share=fault.share if on_the_wire else None,
             delay_ms=fault.delay_ms if fault.kind == "message_delay" else None,
         )
-        self._active[fault.id] = fault, targets, event
+        self.in_force[fault.id] = fault, targets, event
         if fault.duration_ms:
             self.endings.add(self._log.now_ms + on_step(fault.duration_ms), fault)
         if on_the_wire:
@@ -61,7 +59,7 @@ class Faults:
             self._log.alarm(fault.kind, fault.train, f"{fault.kind.replace('_', ' ')} at {where}")
         crowd = self._operation.platforms.crowd
         if fault.block:
-            block = self._model.network.block_ids.index(fault.block)
+            block = self._model.network.layout.blocks[fault.block]
             self._works.fail_track_circuit(f"fault:{fault.id}", block)
         elif fault.kind == "crowd" and crowd:
             platforms = [target.removeprefix("@") for target in targets]
@@ -73,7 +71,7 @@ class Faults:
             self._operation.restraints_changed()
 
     def clear(self, command: ClearFault) -> None:
-        active = list(self._active)
+        active = list(self.in_force)
         chosen = [known("active fault", command.target, active)] if command.target else active
         self._log.done(command.id)
         for name in chosen:
@@ -82,7 +80,7 @@ class Faults:
     def do_what_is_due(self) -> None:
         while self.endings.next_ms <= self._log.now_ms:
             _, fault = self.endings.pop()
-            if fault.id in self._active and self._active[fault.id][0] == fault:
+            if fault.id in self.in_force and self.in_force[fault.id][0] == fault:
                 self._clear(fault.id)
 
     def _targets(self, fault: InjectFault) -> list[str]:
@@ -100,15 +98,15 @@ class Faults:
         if fault.block:
             known("block", fault.block, self._model.network.block_ids)
         if fault.train or fault.station:
-            return targets_of(fault, self._model.scenario.line, self._operation.depot.trains)
+            return targets_of(fault, self._model.network.chains, self._operation.plan.trains)
         return []
 
     def _clear(self, name: str) -> None:
-        fault, targets, event = self._active.pop(name)
-        self._struck.discard(name)
+        fault, targets, event = self.in_force.pop(name)
+        self.struck.discard(name)
         self._log.emit(Fault, fault=name, kind=fault.kind, active=False, where=event.where)
         if fault.block:
-            self._works.end(f"fault:{name}")
+            self._operation.restrictions.end(f"fault:{name}")
         for target in targets:
             self._operation.restraints.remove(Restraint(fault.kind), target, name)
         self._operation.restraints_changed()
@@ -118,10 +116,10 @@ class Faults:
         kind = Restraint.DOOR_OBSTRUCTION if trigger is Trigger.DOORS_LOCKED else Restraint.CROWD
         doors = self._model.scenario.doors
         for name in self._operation.restraints.owners(kind, journey):
-            if name in self._struck or trigger not in (Trigger.DOORS_LOCKED, Trigger.DWELL_OVER):
+            if name in self.struck or trigger not in (Trigger.DOORS_LOCKED, Trigger.DWELL_OVER):
                 continue
-            self._struck.add(name)
-            fault, lasts_ms = self._active[name][0], to_ms(doors.opening_s + doors.closing_s)
+            self.struck.add(name)
+            fault, lasts_ms = self.in_force[name][0], to_ms(doors.opening_s + doors.closing_s)
             if kind is Restraint.CROWD:
                 lasts_ms = on_step(fault.people * CROWD_MS_EACH)
             else:

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 from ats_protocol.commands.operator import Targeted
 from ats_simulator.scenario.errors import unknown
-from ats_simulator.scenario.model import Line
+from ats_simulator.track.chains import Chains
 
 
 class Refusal(Exception):
@@ -17,15 +17,14 @@ def known(what: str, name: str, choices: Collection[str]) -> str:
     return name
 
 
-def directions_of(line: Line, direction: str | None) -> list[str]:
-    return [known("direction", direction, line.directions)] if direction else line.directions
-
-
-def targets_of(command: Targeted, line: Line, trains: Collection[str]) -> list[str]:
+def targets_of(command: Targeted, chains: Chains, trains: Collection[str]) -> list[str]:
     """A train's name, or a station's platforms. Platforms have a mark that no name can have."""
     if command.train:
         return [known("train", command.train, trains)]
     if not command.station:
         raise Refusal("give a train or a station")
-    station = known("station", command.station, [each.id for each in line.stations])
-    return [f"@{station}-{direction}" for direction in directions_of(line, command.direction)]
+    station = known("station", command.station, chains.sites)
+    directions = (
+        [known("direction", command.direction, chains.ways)] if command.direction else chains.ways
+    )
+    return [f"@{station}-{direction}" for direction in directions]

@@ -1,8 +1,7 @@
 """Commands that a scenario gives by itself: those of its script, and faults drawn from the seed."""
 
 from collections import deque
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
 from ats_protocol.commands import InjectFault, LineCommand
 from ats_protocol.events import FaultKind
@@ -16,57 +15,47 @@ WIRE_SHARE = 0.3  # of the messages, that a random fault on the wire strikes
 
 
 class Script:
-    SAVED = ("_commands", "_drawn", "_next_fault_ms", "_stream", "next_due_ms")
-
     def __init__(self, model: LineModel, operation: Operation, now_ms: int) -> None:
         self._model, self._operation = model, operation
-        self._commands = deque(model.script)
-        self._rule, self._drawn = model.scenario.random_faults, 0
-        self._chance = random_stream(model.scenario.seed, Source.FAULTS)
-        self._next_fault_ms = now_ms + self._pause_ms() if self._rule.per_hour else NEVER_MS
-        self.next_due_ms = self._next_ms()
-
-    @property
-    def _stream(self) -> Mapping[str, Any]:
-        return self._chance.bit_generator.state
-
-    @_stream.setter
-    def _stream(self, state: Mapping[str, Any]) -> None:
-        self._chance.bit_generator.state = state
+        self.commands = deque(model.script)
+        self._rule, self.drawn = model.scenario.random_faults, 0
+        self.stream = random_stream(model.scenario.seed, Source.FAULTS)
+        self.next_fault_ms = now_ms + self._pause_ms() if self._rule.per_hour else NEVER_MS
+        self.next_due_ms = self.next_ms()
 
     def due(self, now_ms: int) -> Iterator[LineCommand]:
-        while self._commands and self._commands[0][0] <= now_ms:
-            yield self._commands.popleft()[1]
-        while self._next_fault_ms <= now_ms:
-            self._next_fault_ms += self._pause_ms()
+        while self.commands and self.commands[0][0] <= now_ms:
+            yield self.commands.popleft()[1]
+        while self.next_fault_ms <= now_ms:
+            self.next_fault_ms += self._pause_ms()
             if fault := self._draw_fault():
                 yield fault
-        self.next_due_ms = self._next_ms()
+        self.next_due_ms = self.next_ms()
 
-    def _next_ms(self) -> int:
-        return min(self._commands[0][0] if self._commands else NEVER_MS, self._next_fault_ms)
+    def next_ms(self) -> int:
+        return min(self.commands[0][0] if self.commands else NEVER_MS, self.next_fault_ms)
 
     def _pause_ms(self) -> int:
-        return STEP_MS + on_step(self._chance.exponential(HOUR_MS / self._rule.per_hour))
+        return STEP_MS + on_step(self.stream.exponential(HOUR_MS / self._rule.per_hour))
 
     def _draw_fault(self) -> InjectFault | None:
         """It draws the same numbers whatever the trains are doing, so every policy meets it."""
-        kind_at, place_at = self._chance.random(), self._chance.random()
-        length = self._chance.exponential()
+        kind_at, place_at = self.stream.random(), self.stream.random()
+        length = self.stream.exponential()
         kind = self._rule.kinds[int(kind_at * len(self._rule.kinds))]
         field, places = self._places_for(kind)
         if not places:
             return None
-        self._drawn += 1
+        self.drawn += 1
         where = {} if kind.startswith("message_") else {field: places[int(place_at * len(places))]}
         lasts_ms = STEP_MS + on_step(1000 * min(length * self._rule.mean_s, self._rule.max_s))
         fields = {"id": "x", "kind": kind, "duration_ms": lasts_ms, "share": WIRE_SHARE, **where}
         fault = InjectFault.model_validate(fields)
-        return fault.model_copy(update={"id": f"{OWN_COMMAND}random-{self._drawn}"})
+        return fault.model_copy(update={"id": f"{OWN_COMMAND}random-{self.drawn}"})
 
     def _places_for(self, kind: FaultKind) -> tuple[str, list[str]]:
         if kind == "track_circuit":
             return "block", self._model.network.block_ids
         if kind == "crowd":
-            return "station", [station.id for station in self._model.scenario.line.stations]
+            return "station", [station.id for station in self._model.scenario.stations]
         return "train", sorted(each.trip.train for each in self._operation.journeys.values())

@@ -19,11 +19,9 @@ MAX_ADDED_TRIPS = 20_000
 
 
 class ServiceChanges:
-    SAVED = ("added", "replanned")
-
     def __init__(self, model: LineModel, operation: Operation, log: EventLog) -> None:
         self._timetable, self._operation, self._log = model.timetable, operation, log
-        self._depot = operation.depot
+        self._plan = operation.plan
         self.added: list[plan.Trip] = []
         self.replanned: list[str] = []
 
@@ -34,7 +32,7 @@ class ServiceChanges:
         if not soonest_ms <= start_ms <= now_ms + plan.DAY_MS:
             raise Refusal(f"start_ms must be from {soonest_ms} to {now_ms + plan.DAY_MS}")
         name = command.train
-        if name and (name in self._depot.trains or len(name) > 24 or name.startswith("-")):
+        if name and (name in self._plan.trains or len(name) > 24 or name.startswith("-")):
             raise Refusal("train must be unused, of at most 24 characters, and not start with '-'")
         self._check_room(1)
         self._log.done(command.id)
@@ -56,7 +54,7 @@ class ServiceChanges:
         )
         headway_ms = on_step(command.headway_ms)
         first_ms = max(
-            self._depot.last_start_ms.get(kind, -plan.DAY_MS) + headway_ms,
+            self._plan.last_start_ms.get(kind, -plan.DAY_MS) + headway_ms,
             now_ms - pattern.calls[0].arrival_ms,
         )
         starts_ms = range(first_ms, replaced[-1].start_ms + 1, headway_ms)
@@ -64,7 +62,7 @@ class ServiceChanges:
         self._log.done(command.id)
         for trip in replaced:
             self.replanned.append(trip.id)
-            self._depot.cancel(trip, "the headway was changed", replanned=True)
+            self._plan.cancel(trip, "the headway was changed", replanned=True)
         for start_ms in starts_ms:
             self._add(pattern, start_ms, None)
 
@@ -72,9 +70,11 @@ class ServiceChanges:
         """A day's worth, less the next trip of each train that is about to turn onto it."""
         journeys, until_ms = self._operation.journeys.values(), self._log.now_ms + plan.DAY_MS
         turning = {each.trip.train for each in journeys if each.at_last_call}
-        for train, first in self._depot.next_trips.items():
-            trips = takewhile(lambda each: each.start_ms < until_ms, self._timetable.onwards(first))
-            yield from filter(self._depot.is_to_come, islice(trips, int(train in turning), None))
+        for train in self._plan.next_trips:
+            trips = takewhile(
+                lambda each: each.start_ms < until_ms, self._plan.trips_to_come(train)
+            )
+            yield from islice(trips, int(train in turning), None)
 
     def _pattern(self, command: ServiceCommand) -> Pattern:
         """The longest of that direction and class, and of those the commonest."""
@@ -97,10 +97,10 @@ class ServiceChanges:
 
     def _add(self, pattern: Pattern, start_ms: int, train: str | None) -> None:
         names = (f"E{n}" for n in count(len(self.added) + 1))
-        train = train or next(name for name in names if name not in self._depot.trains)
+        train = train or next(name for name in names if name not in self._plan.trains)
         trip = Trip(
             f"{train}-added", train, pattern, start_ms, day=start_ms // plan.DAY_MS, number=EXTRA
         )
         self.added.append(plan.Trip(id=trip.id, train=train, pattern=pattern.id, start_ms=start_ms))
         self._log.emit(TripAdded, train=train, trip=trip.id, pattern=pattern.id, start_ms=start_ms)
-        self._depot.add(trip)
+        self._plan.add(trip)

@@ -24,10 +24,10 @@ class Course:
 
     @classmethod
     def of_scenario(cls, scenario: Scenario) -> Self:
-        stock, stations = stock_table(scenario.train)[0], scenario.line.stations
+        stock, stations = stock_table([scenario.train])[0], scenario.line.stations
         return cls(
             stock,
-            Profile.of_line(scenario.line),
+            Profile.of_chain(scenario.line, scenario.line.speed_limit_kmh),
             stops_m=[station.position_m for station in stations],
             stop_names=[station.id for station in stations],
             overhang_m=stock.length_m / 2,

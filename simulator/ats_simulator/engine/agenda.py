@@ -9,8 +9,6 @@ Item = TypeVar("Item")
 
 
 class Agenda(Generic[Item]):
-    SAVED = ("_heap", "_added", "next_ms")
-
     def __init__(self) -> None:
         self._heap: list[tuple[int, int, Item]] = []
         self._added = 0
@@ -22,6 +20,10 @@ class Agenda(Generic[Item]):
         heapq.heappush(self._heap, (time_ms, self._added, item))
         self.next_ms = self._heap[0][0]
         return self._added
+
+    def entries(self) -> list[tuple[int, int, Item]]:
+        """Each time, ticket and item, in the order in which they will come."""
+        return sorted(self._heap, key=lambda entry: entry[:2])
 
     def pop(self) -> tuple[int, Item]:
         _, ticket, item = heapq.heappop(self._heap)

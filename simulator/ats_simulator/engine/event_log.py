@@ -1,10 +1,9 @@
 """Numbers the line's events, and collects them with its replies until they are taken."""
 
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from ats_protocol.commands import Reply, ReplyStatus
 from ats_protocol.events import DETAILS, Alarm, Detail, Event, Priority, SafetyRule, VisitEvent
-from ats_simulator.stations.journey import Journey
 
 Output = Event | Reply
 AnyEvent = TypeVar("AnyEvent", bound=Event)
@@ -21,12 +20,16 @@ PRIORITIES: dict[str, Priority] = {
     "door_obstruction": "minor",
     "missed_stop": "minor",
     "crowd": "minor",
+    "restriction_pending": "minor",
 }
 
 
-class EventLog:
-    SAVED = ("now_ms", "seq", "unacknowledged", "_last_seq")
+class Visitor(Protocol):
+    def describe_visit(self, fields: dict[str, Any]) -> None:
+        """Add those that every event of a stop visit has."""
 
+
+class EventLog:
     def __init__(self, run_id: str, detail: Detail, now_ms: int) -> None:
         self.run_id = run_id
         self.now_ms = now_ms
@@ -35,28 +38,22 @@ class EventLog:
         self.telemetry = detail == "telemetry"
         self.types_told: set[str] = set()
         self.unacknowledged: dict[int, Alarm] = {}  # the latest, by seq
-        self._last_seq = dict.fromkeys(DETAILS, 0)
+        self.last_seq = dict.fromkeys(DETAILS, 0)
         self._outputs: list[Output] = []
 
     def emit(self, model: type[AnyEvent], **fields: Any) -> AnyEvent:
         return self._number(model, fields)
 
-    def emit_visit(self, model: type[VisitEvent], journey: Journey, **fields: Any) -> None:
-        trip = journey.trip
-        fields["train"], fields["trip"] = trip.train, trip.id
-        fields["station"], fields["stop_sequence"] = (
-            journey.call.berth.station.id,
-            journey.index + 1,
-        )
-        fields["direction"] = trip.pattern.direction
+    def emit_visit(self, model: type[VisitEvent], visitor: Visitor, **fields: Any) -> None:
+        visitor.describe_visit(fields)
         self._number(model, fields)
 
     def _number(self, model: type[AnyEvent], fields: dict[str, Any]) -> AnyEvent:
         self.seq += 1
         fields["run_id"], fields["time_ms"] = self.run_id, self.now_ms
-        fields["seq"], fields["prev_seq"] = self.seq, self._last_seq[model.detail]
+        fields["seq"], fields["prev_seq"] = self.seq, self.last_seq[model.detail]
         event: AnyEvent = model.__pydantic_validator__.validate_python(fields)
-        self._last_seq[model.detail] = self.seq
+        self.last_seq[model.detail] = self.seq
         self.types_told.add(event.type)
         self._outputs.append(event)
         return event

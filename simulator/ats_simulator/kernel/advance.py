@@ -21,14 +21,18 @@ from ats_simulator.kernel.state import (
     CODE_CHANGED,
     DRIVER,
     EMERGENCY_BRAKE,
+    HALT_CHANGED,
     READY,
     ROUTE_WANTED,
     RUNNING,
+    SELF_ACTING,
     STARTED,
     STOP_CODE_AHEAD,
     Block,
     Code,
-    RouteBlock,
+    Lie,
+    PathBlock,
+    Points,
     Span,
     Stock,
     Train,
@@ -39,49 +43,54 @@ from ats_simulator.kernel.state import (
 def _signal(
     number: int,
     trains: Sequence[Train],
-    stock: Stock,
-    route: Sequence[RouteBlock],
+    stocks: Sequence[Stock],
+    paths: Sequence[Sequence[PathBlock]],
     blocks: Sequence[Block],
     codes: Sequence[Code],
     moving_margin_m: float,
     now_ms: int,
 ) -> int:
     """Return until when this holds, if no train has news before."""
-    train = trains[number]
+    train, path = trains[number], paths[number]
+    stock = stocks[train.stock]
     gate_before, train.gate = train.gate, 0
     if train.code_cut:
         first_stop_code = train.head
     elif moving_margin_m:
-        first_stop_code = train.route_end
-        extend_authority(number, trains, stock, route, blocks, moving_margin_m, now_ms)
+        first_stop_code = train.path_end
+        extend_authority(number, trains, stocks, paths, blocks, moving_margin_m, now_ms)
     else:
-        first_stop_code = find_stop_code(train, number, route, blocks, now_ms)
-        train.halt_m = route[first_stop_code].start_m
+        first_stop_code = find_stop_code(train, number, path, blocks, now_ms)
+        train.halt_m = path[first_stop_code].start_m
 
-    if first_stop_code != train.first_stop_code:
+    # A route is asked for only with no train and no stop before it, so whoever gets it can use it.
+    if train.phase == BERTHED or path[train.gate].start_m >= train.stop_m:
+        train.gate = 0
+    asks = train.gate != 0 and train.gate != gate_before
+    if asks:
+        train.news |= ROUTE_WANTED
+    # Self-acting points may be set within this instant, before any code has to drop.
+    is_settled = not (asks and path[train.gate].gate == SELF_ACTING)
+
+    if is_settled and first_stop_code != train.first_stop_code:
         train.first_stop_code = first_stop_code
-        code = code_in_force(train, route, codes)
+        code = code_in_force(train, path, codes)
         if code != train.code:
             train.code = code
             train.news |= CODE_CHANGED
-        atc.choose_supervised_target(train, stock, route, codes)
-        ato.choose_targets(train, stock, route, codes)
+        atc.choose_supervised_target(train, stock, path, codes)
+        ato.choose_targets(train, stock, path, codes)
 
-    # A route is asked for only with no train and no stop before it, so whoever gets it can use it.
-    if train.phase == BERTHED or route[train.gate].start_m >= train.stop_m:
-        train.gate = 0
-    if train.gate and train.gate != gate_before:
-        train.news |= ROUTE_WANTED
     if train.phase == READY:
         train.constraint = STOP_CODE_AHEAD
         able = not (train.restrained or train.no_traction or (train.by_hand and train.demand <= 0))
-        if able and train.halt_m > route[train.head].end_m:  # and it may enter the next block
+        if able and train.halt_m > path[train.head].end_m:  # and it may enter the next block
             train.phase = RUNNING
             train.news |= STARTED
 
     if moving_margin_m:
         return now_ms
-    barred_until_ms = blocks[route[first_stop_code].block].barred_until_ms
+    barred_until_ms = blocks[path[first_stop_code].block].barred_until_ms
     return barred_until_ms if barred_until_ms > now_ms else NEVER_MS
 
 
@@ -108,10 +117,12 @@ def _has_berthed(train: Train) -> bool:
 def advance(
     trains: Sequence[Train],
     stocks: Sequence[Stock],
-    route: Sequence[RouteBlock],
+    paths: Sequence[Sequence[PathBlock]],
     spans: Sequence[Span],
     blocks: Sequence[Block],
     codes: Sequence[Code],
+    lies: Sequence[Lie],
+    points: Sequence[Points],
     profiles: Sequence[Sequence[float]],
     moving_margin_m: float,
     newsworthy: int,
@@ -122,7 +133,6 @@ def advance(
 
     With no moving margin, the blocks are fixed.
     """
-    stock = stocks[0]
     news, all_berthed, signalled_until_ms = 0, True, now_ms
     while True:
         if now_ms >= signalled_until_ms:
@@ -131,7 +141,7 @@ def advance(
                 train = trains[number]
                 if train.phase != ABSENT:
                     holds_ms = _signal(
-                        number, trains, stock, route, blocks, codes, moving_margin_m, now_ms
+                        number, trains, stocks, paths, blocks, codes, moving_margin_m, now_ms
                     )
                     signalled_until_ms = min(signalled_until_ms, holds_ms)
                     train.news &= newsworthy
@@ -144,15 +154,31 @@ def advance(
         for number in range(1, len(trains)):
             train = trains[number]
             if train.phase == RUNNING:
+                stock = stocks[train.stock]
                 atc.supervise(train, stock, codes, now_ms)
                 move(train, stock, spans, _wanted_acceleration_mps2(train, stock, profiles[number]))
-                shunt_track_circuits(train, number, stock, route, blocks)
+                shunt_track_circuits(train, number, stock, paths[number], blocks)
                 if _has_berthed(train):
                     train.phase, train.constraint = BERTHED, AT_PLATFORM
                     train.emergency = False
                     train.news |= ARRIVED
+                elif train.halted != (train.speed_mps == 0):
+                    train.halted = not train.halted
+                    train.news |= HALT_CHANGED
             if train.phase != ABSENT:
                 moving = moving_margin_m > 0
-                safety.inspect(number, trains, stock, route, spans, blocks, codes, moving, now_ms)
+                safety.inspect(
+                    number,
+                    trains,
+                    stocks,
+                    paths,
+                    spans,
+                    blocks,
+                    codes,
+                    lies,
+                    points,
+                    moving,
+                    now_ms,
+                )
                 if train.news:
                     signalled_until_ms = now_ms

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from ats_simulator.engine.units import KMH
 from ats_simulator.kernel.compiler import compiled
 from ats_simulator.kernel.speed_codes import block_code
-from ats_simulator.kernel.state import FAR_M, TRIPPED, Code, RouteBlock, Stock, Train
+from ats_simulator.kernel.state import FAR_M, TRIPPED, Code, PathBlock, Stock, Train
 
 TRIP_MARGIN_MPS = 2 * KMH
 BRAKE_LEAD_S = 0.5  # it trips this long before the last moment
@@ -25,13 +25,13 @@ def _emergency_rate_mps2(train: Train, stock: Stock) -> float:
 
 @compiled
 def choose_supervised_target(
-    train: Train, stock: Stock, route: Sequence[RouteBlock], codes: Sequence[Code]
+    train: Train, stock: Stock, path: Sequence[PathBlock], codes: Sequence[Code]
 ) -> None:
     rate_mps2 = _emergency_rate_mps2(train, stock)
     train.supervised_m, train.supervised_mps = FAR_M, 0.0
-    for ahead in range(train.head + 1, min(train.first_stop_code, route[train.head].horizon + 1)):
-        code = block_code(route[ahead], route[train.first_stop_code], codes)
-        at_m, speed_mps = route[ahead].start_m, codes[code].limit_mps + TRIP_MARGIN_MPS
+    for ahead in range(train.head + 1, min(train.first_stop_code, path[train.head].horizon + 1)):
+        code = block_code(path[ahead], path[train.first_stop_code], codes)
+        at_m, speed_mps = path[ahead].start_m, codes[code].limit_mps + TRIP_MARGIN_MPS
         sooner_m = train.supervised_m - at_m
         if code < train.code and speed_mps**2 < train.supervised_mps**2 + 2 * rate_mps2 * sooner_m:
             train.supervised_m, train.supervised_mps = at_m, speed_mps

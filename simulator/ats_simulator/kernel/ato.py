@@ -7,7 +7,7 @@ the name of the one that won, so one can always say why a train is slow.
 from collections.abc import Sequence
 from math import sqrt
 
-from ats_simulator.engine.units import STEP_S
+from ats_simulator.engine.units import KMH, STEP_S
 from ats_simulator.kernel.braking import ATO_BRAKE_SHARE
 from ats_simulator.kernel.compiler import compiled
 from ats_simulator.kernel.speed_codes import block_code
@@ -23,7 +23,7 @@ from ats_simulator.kernel.state import (
     STATION_STOP,
     STOP_CODE_AHEAD,
     Code,
-    RouteBlock,
+    PathBlock,
     Stock,
     Train,
 )
@@ -33,6 +33,7 @@ HALT_SHORT_M = 5.0  # it stops this far before a stop code
 STOP_TOLERANCE_M = 0.35
 LOOK_AHEAD_S, LEAST_LOOK_AHEAD_M = 1.0, 2.0
 RUN_IN_MPS = 2.0
+ON_SIGHT_MPS = 15 * KMH
 
 
 @compiled
@@ -49,7 +50,7 @@ def _planned_rate_mps2(train: Train, stock: Stock) -> float:
 
 @compiled
 def choose_targets(
-    train: Train, stock: Stock, route: Sequence[RouteBlock], codes: Sequence[Code]
+    train: Train, stock: Stock, path: Sequence[PathBlock], codes: Sequence[Code]
 ) -> None:
     """Of the lower codes ahead keep one: braking curves never cross, so the lowest is enough.
 
@@ -60,10 +61,10 @@ def choose_targets(
     reapply_s = rate_mps2 / (JERK_SHARE * stock.jerk_mps3)
     train.ceiling_mps = _speed_under(codes[train.code], train.mode)
     rest_m, target_mps = FAR_M, FAR_M  # a curve is known by where it would come to rest
-    for ahead in range(train.head + 1, min(train.first_stop_code, route[train.head].horizon + 1)):
-        code = block_code(route[ahead], route[train.first_stop_code], codes)
+    for ahead in range(train.head + 1, min(train.first_stop_code, path[train.head].horizon + 1)):
+        code = block_code(path[ahead], path[train.first_stop_code], codes)
         speed_mps = _speed_under(codes[code], train.mode)
-        its_rest_m = route[ahead].start_m + speed_mps**2 / (2 * rate_mps2)
+        its_rest_m = path[ahead].start_m + speed_mps**2 / (2 * rate_mps2)
         follows_closely = its_rest_m < rest_m + target_mps * reapply_s
         if code < train.code and speed_mps < target_mps and follows_closely:
             rest_m, target_mps = min(rest_m, its_rest_m), speed_mps
@@ -118,6 +119,8 @@ def drive(train: Train, stock: Stock, profile: Sequence[float]) -> float:
     """Return the acceleration wanted, and note the constraint that set it."""
     ceiling_mps = min(train.ceiling_mps, train.cruise_mps)
     train.constraint = SCHEDULE if train.cruise_mps < train.ceiling_mps else SPEED_CODE
+    if train.position_m < train.on_sight_m:
+        ceiling_mps, train.constraint = min(ceiling_mps, ON_SIGHT_MPS), SPEED_CODE
     wanted_mps2 = _ease_into(ceiling_mps - train.speed_mps, JERK_SHARE * stock.jerk_mps3)
     wanted_mps2 = min(wanted_mps2, stock.acceleration_mps2)
 

@@ -18,7 +18,21 @@ def _force_or_power_limit_n(force_n: float, power_w: float, speed_mps: float) ->
 
 
 @compiled
+def _from_curve_n(stock: Stock, speed_mps: float) -> float:
+    """Straight lines join the points. Beyond the last, the power is the same as there."""
+    speeds_mps, forces_n = stock.curve_mps, stock.curve_n
+    for n in range(1, stock.curve_points):
+        if speed_mps <= speeds_mps[n]:
+            share = max(speed_mps - speeds_mps[n - 1], 0.0) / (speeds_mps[n] - speeds_mps[n - 1])
+            return forces_n[n - 1] + share * (forces_n[n] - forces_n[n - 1])
+    last = stock.curve_points - 1
+    return forces_n[last] * speeds_mps[last] / speed_mps
+
+
+@compiled
 def traction_limit_n(stock: Stock, speed_mps: float) -> float:
+    if stock.curve_points:
+        return _from_curve_n(stock, speed_mps)
     return _force_or_power_limit_n(stock.traction_n, stock.traction_w, speed_mps)
 
 

@@ -16,11 +16,16 @@ from ats_simulator.kernel.braking import REACTION_S
 from ats_simulator.kernel.compiler import compiled
 from ats_simulator.kernel.state import (
     BLOCKS_CHANGED,
+    CLOSED,
+    CLOSED_WITH_OVERLAP,
     NOBODY,
+    ON_REQUEST,
+    POINTS_CLEARED,
+    SELF_ACTING,
     STOP_CODE,
     Block,
     Code,
-    RouteBlock,
+    PathBlock,
     Stock,
     Train,
 )
@@ -28,50 +33,56 @@ from ats_simulator.kernel.state import (
 
 @compiled
 def shunt_track_circuits(
-    train: Train, number: int, stock: Stock, route: Sequence[RouteBlock], blocks: Sequence[Block]
+    train: Train, number: int, stock: Stock, path: Sequence[PathBlock], blocks: Sequence[Block]
 ) -> None:
     """Occupy the blocks that the head has entered, and release those that the tail has left."""
     head, tail = train.head, train.tail
-    while train.position_m > route[train.head].end_m and train.head < train.route_end:
+    while train.position_m > path[train.head].end_m and train.head < train.path_end:
         train.head += 1
-        entered = blocks[route[train.head].block]
+        entered = blocks[path[train.head].block]
         train.ahead, entered.occupant = entered.occupant, number
-    while train.position_m - stock.length_m >= route[train.tail].end_m and train.tail < train.head:
-        left = blocks[route[train.tail].block]
+    while train.position_m - stock.length_m >= path[train.tail].end_m and train.tail < train.head:
+        left = blocks[path[train.tail].block]
         if left.occupant == number:
             left.occupant = NOBODY
-        if left.locked_for == number:
-            left.locked_for = NOBODY
         train.tail += 1
+        if train.tail == train.clears_at:
+            train.news |= POINTS_CLEARED
     if train.head != head or train.tail != tail:
         train.first_stop_code = -1
         train.news |= BLOCKS_CHANGED
 
 
 @compiled
-def is_locked_against(block: Block, number: int) -> bool:
-    return block.interlocked and block.locked_for != number
+def needs_route(train: Train, there: PathBlock, row: int) -> bool:
+    """Self-acting points beyond the next stop do not count yet: either lie would be safe."""
+    counts = there.gate == ON_REQUEST or (
+        there.gate == SELF_ACTING and there.start_m < train.stop_m
+    )
+    return counts and row > train.routed_to
 
 
 @compiled
 def find_stop_code(
-    train: Train, number: int, route: Sequence[RouteBlock], blocks: Sequence[Block], now_ms: int
+    train: Train, number: int, path: Sequence[PathBlock], blocks: Sequence[Block], now_ms: int
 ) -> int:
-    """Return the first route block with the stop code, or the overrun if none is in sight."""
-    for ahead in range(train.head + 1, route[train.head].horizon + 1):
-        block = blocks[route[ahead].block]
-        if is_locked_against(block, number) and not block.closed:
-            train.gate = ahead
+    """Return the first row with the stop code, or the overrun if none is in sight."""
+    for ahead in range(train.head + 1, path[train.head].horizon + 1):
+        there = path[ahead]
+        block = blocks[there.block]
+        if needs_route(train, there, ahead):
+            train.gate = 0 if there.closed else ahead
             return ahead - 1
-        if block.closed or (block.occupant != NOBODY and block.occupant != number):
+        taken = block.occupant != NOBODY and block.occupant != number
+        if taken or there.closed == CLOSED_WITH_OVERLAP:
             return ahead - 1
-        if block.barred_until_ms > now_ms:
+        if block.barred_until_ms > now_ms or there.closed == CLOSED:
             return ahead
-    return train.route_end
+    return train.path_end
 
 
 @compiled
-def block_code(here: RouteBlock, overlap: RouteBlock, codes: Sequence[Code]) -> int:
+def block_code(here: PathBlock, overlap: PathBlock, codes: Sequence[Code]) -> int:
     room_m = overlap.end_m - here.end_m
     code = here.civil_code
     while code > STOP_CODE:
@@ -83,9 +94,9 @@ def block_code(here: RouteBlock, overlap: RouteBlock, codes: Sequence[Code]) -> 
 
 
 @compiled
-def code_in_force(train: Train, route: Sequence[RouteBlock], codes: Sequence[Code]) -> int:
+def code_in_force(train: Train, path: Sequence[PathBlock], codes: Sequence[Code]) -> int:
     """The lowest of the head's code and the civil limits under the rest of the train."""
-    code = block_code(route[train.head], route[train.first_stop_code], codes)
+    code = block_code(path[train.head], path[train.first_stop_code], codes)
     for behind in range(train.tail, train.head):
-        code = min(code, route[behind].civil_code)
+        code = min(code, path[behind].civil_code)
     return code

@@ -1,14 +1,14 @@
 """The kernel's state, as the layouts of its tables.
 
-A *route* is a path through the line's blocks, measured in metres from its own start. All routes
-lie end to end in one table of ``RouteBlock`` rows and one of ``Span`` rows, and a train keeps
-indices into both. Trains are numbered from 1, so that 0 means none.
+Each train has its own table of ``PathBlock`` rows, for the path that it is on, so that a closure or
+a restriction can bind one train and not yet another. Trains are numbered from 1, so that 0 means
+none.
 """
 
 from typing import get_args
 
 from ats_protocol.events import RunningMode, SafetyRule, SpeedConstraint
-from ats_simulator.kernel.table import Index
+from ats_simulator.kernel.table import Curve, Index
 
 NOBODY = 0
 STOP_CODE = 0  # codes are indices into the table of ``Code`` rows, slowest first
@@ -37,9 +37,25 @@ CONSTRAINTS: tuple[SpeedConstraint, ...] = get_args(SpeedConstraint)
 ) = range(len(CONSTRAINTS))
 
 # Bits of Train.news
-ARRIVED, STARTED, TRIPPED, BREACHED, ROUTE_WANTED, BLOCKS_CHANGED, CODE_CHANGED = (
-    1 << n for n in range(7)
-)
+(
+    ARRIVED,
+    STARTED,
+    TRIPPED,
+    BREACHED,
+    ROUTE_WANTED,
+    POINTS_CLEARED,
+    HALT_CHANGED,
+    BLOCKS_CHANGED,
+    CODE_CHANGED,
+) = (1 << n for n in range(9))
+
+# PathBlock.gate: how the route into it is set, if it needs one
+NO_GATE, ON_REQUEST, SELF_ACTING = range(3)
+
+# PathBlock.closed
+OPEN, CLOSED, CLOSED_WITH_OVERLAP = range(3)
+
+MOVING = 2  # Points.lie, besides normal and reverse
 
 # Bits of Train.breaches
 SAFETY_RULES: tuple[SafetyRule, ...] = get_args(SafetyRule)
@@ -65,6 +81,9 @@ class Stock:
     top_speed_mps: float
     traction_n: float
     traction_w: float
+    curve_points: Index  # of a tractive-effort table, which replaces those two; 0 if it has none
+    curve_mps: Curve
+    curve_n: Curve
     regeneration_n: float
     regeneration_w: float
     friction_n: float  # infinite if the friction brake can always make up the service rate
@@ -90,13 +109,13 @@ class Code:
 
 
 class Span:
-    """A stretch of a route over which its geometry does not change."""
+    """A length of a path over which its geometry does not change."""
 
     start_m: float
     end_m: float
     limit_mps: float
     slope: float  # the gradient, plus the gradient that resists as much as the curve does
-    climb_m: float  # slope summed over the route, up to start_m
+    climb_m: float  # slope summed over the path, up to start_m
     tunnel_drag: float  # added air resistance, as a share of that in the open
     tunnel_m: float  # tunnel_drag summed likewise
 
@@ -105,29 +124,43 @@ class Block:
     """A track circuit."""
 
     occupant: Index  # the last train to enter, until its tail leaves
-    interlocked: bool
-    locked_for: Index
     barred_until_ms: int
-    closed: bool  # by an operator, or by a failed track circuit: it shows occupied
     # The safety monitor's own record, which owes nothing to the track circuit.
     witnessed: Index
     witnessed_ms: int
 
 
-class RouteBlock:
-    """A block, as one route passes through it."""
+class Points:
+    lie: int
+
+
+class Lie:
+    """How some points must lie for a train to enter a block."""
+
+    points: Index
+    lie: int
+
+
+class PathBlock:
+    """A block, as one path passes through it."""
 
     block: Index
     start_m: float
     end_m: float
     civil_code: Index
     braking_mps2: float  # the service brake on the steepest fall within braking distance
-    horizon: Index  # the last route block that can affect a train whose head is here
+    horizon: Index  # the last row that can affect a train whose head is here
+    gate: Index
+    first_lie: Index  # its rows of ``Lie``
+    beyond_lie: Index
+    closed: Index  # by an operator, or by a failed track circuit
 
 
 class Train:
     phase: int
     news: int
+    stock: Index
+    way: int
 
     # Motion
     position_m: float  # of the head
@@ -135,6 +168,7 @@ class Train:
     acceleration_mps2: float
     mass_kg: float
     no_traction: bool
+    halted: bool  # it has come to a stand short of its stop
     head_span: Index
     tail_span: Index
     traction_j: float
@@ -143,12 +177,14 @@ class Train:
     # Signalling
     head: Index
     tail: Index
-    route_end: Index  # the overrun: the route's last block, which no train enters
-    first_stop_code: int  # the first route block ahead that shows it; -1 has the codes read afresh
+    path_end: Index  # the overrun: the path's last block, which no train enters
+    first_stop_code: int  # the first row ahead that shows it; -1 has the codes read afresh
     code: Index
     code_cut: bool  # by the platform's open-door relay
     halt_m: float  # where the stop code begins, or a moving-block authority ends
-    gate: Index  # the route block ahead that is next to need its route set, or 0
+    gate: Index  # the row ahead that is next to need its route set, or 0
+    routed_to: Index  # the routes into all rows up to this one are set
+    clears_at: Index  # the row that its tail must reach to free the next route, or 0
     ahead: Index  # the train that entered the head's block before this one
 
     # ATC
@@ -162,6 +198,7 @@ class Train:
     # ATO
     mode: int
     cruise_mps: float
+    on_sight_m: float  # it creeps until its head is here
     profile_m: float  # the length of its energy-saving profile, which ends at stop_m; 0 if none
     stop_m: float
     fall_mps2: float  # the pull of the steepest fall on the way to stop_m
@@ -178,5 +215,6 @@ class Train:
     witnessed_head: Index
     witnessed_tail: Index
     witnessed_tail_span: Index
+    witnessed_routed_to: Index
     breaches: int
     new_breaches: int

@@ -12,11 +12,15 @@ Row = TypeVar("Row")
 # The number of a row. Being unsigned, it spares the kernel a test for counting from the end.
 Index = Annotated[int, "unsigned"]
 
+CURVE_POINTS = 32
+Curve = Annotated[Sequence[float], CURVE_POINTS]
+
 _C_TYPES: dict[object, Any] = {
     float: ctypes.c_double,
     int: ctypes.c_int64,
     Index: ctypes.c_uint32,
     bool: ctypes.c_bool,
+    Curve: ctypes.c_double * CURVE_POINTS,
 }
 
 
@@ -40,7 +44,7 @@ class Table(Generic[Row]):
         self._rows = cast(Sequence[Row], (structure * length).from_buffer(self.array.data))
 
     @classmethod
-    def of(cls, layout: type[Row], rows: Iterable[Mapping[str, float]]) -> Self:
+    def of(cls, layout: type[Row], rows: Iterable[Mapping[str, object]]) -> Self:
         listed = list(rows)
         table = cls(layout, len(listed))
         for row, fields in zip(table, listed, strict=True):
@@ -48,7 +52,7 @@ class Table(Generic[Row]):
                 setattr(row, name, value)
         return table
 
-    def extended(self, rows: Iterable[Mapping[str, float]]) -> Self:
+    def extended(self, rows: Iterable[Mapping[str, object]]) -> Self:
         """A new table, with more rows at its end."""
         more = self.of(self._layout, rows)
         table = type(self)(self._layout, len(self) + len(more))

@@ -7,14 +7,14 @@ from typing import Self
 
 from ats_simulator.engine.units import to_ms
 from ats_simulator.passengers.generator import Generator
+from ats_simulator.scenario.fields import ms_from_midnight
 from ats_simulator.scenario.model import Delay, Scenario
 from ats_simulator.scenario.script import read_script
-from ats_simulator.stations.door_cycle import DoorCycle
+from ats_simulator.stations.orders import Visit
+from ats_simulator.timetable.findings import Finding, findings_of
 from ats_simulator.timetable.timetable import Timetable
-from ats_simulator.track.routes import Berth, Network
+from ats_simulator.trains.network import Berth, Network
 from ats_simulator.trains.run_times import RunTimes
-
-Visit = tuple[str, int]  # a trip's id and the index of its call
 
 
 class LineModel:
@@ -28,20 +28,34 @@ class LineModel:
         self.delays_ms = self._place(scenario.delays, "delays[{}]")
         names = {
             "train": self.timetable.trains,
-            "station": [station.id for station in scenario.line.stations],
+            "station": [station.id for station in scenario.stations],
             "direction": scenario.line.directions,
             "block": self.network.block_ids,
         }
         self.script = read_script(scenario, names)
-        demand, closing_ms = self.timetable.demand, DoorCycle(scenario.doors).closing_ms
+        demand, closing_ms = self.timetable.demand, scenario.doors.closing_ms
         self.generator = Generator(demand, self.timetable, closing_ms) if demand else None
+
+    @property
+    def opening_ms(self) -> int:
+        """When the clock starts: as the first train is due out, unless the scenario says sooner."""
+        fleet, opening = self.timetable.fleet, self.scenario.opening_time
+        first_ms = self.timetable.trips[0].entry_ms
+        for train, stabled in fleet.trains.items():
+            trip = self.timetable.trips_of(train)[0]
+            lead_ms = fleet.lead_ms(stabled.road, trip.pattern.calls[0].berth) or 0
+            first_ms = min(first_ms, trip.entry_ms - lead_ms)
+        return min(first_ms, ms_from_midnight(opening)) if opening else first_ms
+
+    def findings(self) -> list[Finding]:
+        return findings_of(self.scenario, self.network, self.timetable)
 
     def dwell_growth(self, berth: Berth) -> float:
         """What a regulator should expect each second of headway deviation to add to the dwell."""
         demand, dwell = self.timetable.demand, self.scenario.dwell
         if demand is None:
             return dwell.growth
-        growth = demand.dwell_growth(berth.station.id, berth.route.track.direction)
+        growth = demand.dwell_growth(berth.station.id, berth.direction)
         return min(round(growth, 4), 1.0) if dwell.fit_to_demand else 0.0
 
     def with_seed(self, seed: int) -> Self:

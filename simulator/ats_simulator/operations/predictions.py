@@ -17,13 +17,13 @@ TRAINS_SHOWN = 3
 def next_trains(model: LineModel, operation: Operation, now_ms: int) -> dict[str, list[NextTrain]]:
     """By platform. It leaves out trains that end there, and those that will pass."""
     expected: dict[str, list[tuple[int, int, int, Trip, bool]]] = defaultdict(list)
-    under_way = {journey.trip.train: journey for journey in operation.journeys.values()}
-    for train in under_way | operation.depot.next_trips:
+    under_way = {name: each for name, each in operation.on_the_line.items() if not each.homeward}
+    for train in under_way | operation.plan.next_trips:
         journey, late_ms = under_way.get(train), 0
-        later = model.timetable.onwards(operation.depot.next_trips.get(train))
+        later = operation.plan.trips_to_come(train)
         soon = takewhile(lambda trip: trip.entry_ms < now_ms + HORIZON_MS, later)
         trips = [journey.trip] if journey else []
-        for trip in (*trips, *filter(operation.depot.is_to_come, soon)):
+        for trip in (*trips, *soon):
             own = journey if journey and journey.trip is trip else None
             late_ms = max(late_ms - trip.turn.slack_ms, 0) if trip.turn else 0
             for index, arrival_ms, departure_ms in _times_ms(operation, trip, own, late_ms, now_ms):

@@ -10,51 +10,61 @@ from ats_simulator.engine.event_log import EventLog
 from ats_simulator.engine.units import on_step, to_ms
 from ats_simulator.kernel import state
 from ats_simulator.operations.depot import Depot
+from ats_simulator.operations.empty_running import EmptyRunning
 from ats_simulator.operations.line_model import LineModel
+from ats_simulator.operations.missions import Missions
+from ats_simulator.operations.precedence import Precedence
 from ats_simulator.operations.random_delays import draw_delays_ms
-from ats_simulator.operations.turnback import Turnback
-from ats_simulator.signalling.interlocking import Interlocking
+from ats_simulator.operations.running_plan import RunningPlan
+from ats_simulator.passengers.crowd import Crowd
+from ats_simulator.signalling.restrictions import Restrictions
+from ats_simulator.signalling.route_setting import RouteSetting
 from ats_simulator.signalling.trackside import Trackside
 from ats_simulator.stations.journey import Journey, Stage
 from ats_simulator.stations.orders import Orders
 from ats_simulator.stations.platforms import Platforms
 from ats_simulator.stations.restraints import Restraint
+from ats_simulator.timetable.transfers import Transfer
 from ats_simulator.timetable.trips import Trip
-from ats_simulator.track.routes import Berth
+from ats_simulator.trains.network import Berth
 from ats_simulator.trains.railway import Driving, Railway
 
 SIDING_PATIENCE_MS = 600_000
+OVERDUE_MS = 20_000  # a train that is this late to leave a platform is not about to
 MISSED_BY_M = 3.0
 
 
 class Operation:
-    SAVED = (
-        "journeys",
-        "_in_service",
-        "_siding_waits",
-        "orders",
-        "platforms",
-        "depot",
-        "interlocking",
-        "_turnback",
-        "stops_made",
-        "last_departure_ms",
-    )
-
-    def __init__(
-        self, model: LineModel, railway: Railway, log: EventLog, trackside: Trackside
-    ) -> None:
-        self._model, self._railway, self._log, self._trackside = model, railway, log, trackside
-        self._separation_ms = to_ms(model.scenario.signalling.min_separation_s)
-        self._siding_waits: Agenda[Journey] = Agenda()
-        self._in_service: dict[str, str] = {}  # each train's direction
+    def __init__(self, model: LineModel, railway: Railway, log: EventLog) -> None:
+        scenario, timetable = model.scenario, model.timetable
+        self._model, self._railway, self._log = model, railway, log
+        self._separation_ms = to_ms(scenario.signalling.min_separation_s)
         self.journeys: dict[int, Journey] = {}  # by the train's number in the kernel
+        self.on_the_line: dict[str, Journey] = {}  # the same, by its name
+        self.restrictions = Restrictions(railway, log)
+        self.trackside = Trackside(railway, self.restrictions, log)
+        self.routes = routes = RouteSetting(railway, scenario.signalling, log)
         self.orders = Orders(log)
-        self.platforms = Platforms(model, railway, log, self.orders, self._release)
+        crowd = Crowd(scenario, model.generator) if model.generator else None
+        self.platforms = Platforms(scenario, model.delays_ms, crowd, railway, log, self.orders)
+        self.platforms.on_ready, self.platforms.on_closing = self._release, self._call_route
         self.restraints = self.platforms.restraints
-        self.depot = Depot(model, railway, log, self.orders, self._in_service)
-        self.interlocking = Interlocking(railway, self.journeys, model.scenario.signalling)
-        self._turnback = Turnback(model, railway, self._reach_first_platform)
+        self.plan = RunningPlan(timetable, log, self.orders)
+        self.plan.on_change = self.mission_changed
+        self.missions = missions = Missions(model, railway, self.plan)
+        self.depot = Depot(
+            model, railway, routes, self.restrictions, missions, self.plan, log, self.on_the_line
+        )
+        self.empty = EmptyRunning(
+            model, railway, routes, missions, self._reach_first_platform, self._leave
+        )
+        self.siding_waits: Agenda[Journey] = Agenda()
+        routes.gives_way = Precedence(
+            railway, routes, self.journeys, scenario.signalling, log
+        ).gives_way
+        routes.plan_from = lambda number, row: missions.stays_of(self.journeys[number], row)
+        routes.last_row_of = lambda number: missions.last_berth(self.journeys[number]).row
+        routes.is_kept_back = self._is_kept_back
         self.on_entry: Callable[[Journey], None] = lambda _: None
         self.on_stopped_short: Callable[[Journey], None] = lambda _: None
         self.stops_made = 0
@@ -62,21 +72,22 @@ class Operation:
 
     @property
     def finished(self) -> bool:
-        return not (self.journeys or self.depot.next_trips)
+        return not (self.journeys or self.plan.next_trips)
 
     @property
     def next_due_ms(self) -> int:
         return min(
             self.platforms.timers.next_ms,
-            self._siding_waits.next_ms,
+            self.siding_waits.next_ms,
             self.depot.next_due_ms,
-            self._turnback.layovers.next_ms,
-            self.interlocking.next_due_ms,
+            self.empty.layovers.next_ms,
+            self.routes.next_due_ms,
             self.orders.next_expiry_ms,
+            self.trackside.next_due_ms,
         )
 
     def journey_of(self, train: str) -> Journey | None:
-        return next((each for each in self.journeys.values() if each.trip.train == train), None)
+        return self.on_the_line.get(train)
 
     def do_what_is_due(self) -> None:
         now_ms = self._log.now_ms
@@ -84,26 +95,36 @@ class Operation:
             self.orders.expire(now_ms)
         if self.platforms.timers.next_ms <= now_ms:
             self.platforms.do_what_is_due(now_ms)
-        while self._siding_waits.next_ms <= now_ms:
-            ticket, journey = self._siding_waits.pop()
-            if ticket == -journey.timer:
+        while self.siding_waits.next_ms <= now_ms:
+            ticket, journey = self.siding_waits.pop()
+            if ticket == journey.siding_wait:
                 self._give_up_turning(journey)
-        if self._turnback.layovers.next_ms <= now_ms:
-            self._turnback.do_what_is_due(now_ms)
-        if self.interlocking.next_due_ms <= now_ms:
-            self.interlocking.set_routes(now_ms)
+        if self.empty.layovers.next_ms <= now_ms:
+            self.empty.do_what_is_due(now_ms)
+        if self.routes.next_due_ms <= now_ms:
+            self.routes.do_what_is_due(now_ms)
         if self.depot.next_due_ms <= now_ms:
-            for trip in self.depot.admit():
-                journey = self._begin(trip, self._railway.enter(trip.pattern.calls[0].berth))
-                self._trackside.report_blocks(journey)
-                self.apply_restraints(journey)
-                self.on_entry(journey)
-                self.platforms.arrive(journey)
+            for trip, berth in self.depot.admit():
+                self._enter(trip, berth)
+        if self.trackside.next_due_ms <= now_ms:
+            self.trackside.do_what_is_due()
 
-    def apply_restraints(self, journey: Journey) -> None:
+    def mission_changed(self, train: str) -> None:
+        """The running plan has another next trip for a train, or none."""
+        if journey := self.on_the_line.get(train):
+            journey.following = self.plan.following(journey)
+            self.routes.replan(journey.number)
+            self.platforms.think_again(journey)
+        else:
+            self.depot.send_for(train)
+
+    def restrain_train(self, journey: Journey) -> None:
         train, on = self._railway.trains[journey.number], self.restraints.on
         train.restrained = on(journey, Restraint.EMERGENCY_STOP, Restraint.WATCHDOG)
         train.no_traction = on(journey, Restraint.TRACTION_LOSS)
+
+    def apply_restraints(self, journey: Journey) -> None:
+        self.restrain_train(journey)
         if journey.berthed:
             self.platforms.reconsider(journey)
 
@@ -112,17 +133,22 @@ class Operation:
             self.apply_restraints(journey)
 
     def wheels_stopped(self, journey: Journey) -> None:
+        number = journey.number
         if journey.stops_short:  # and now creeps up to the mark
-            journey.stops_short, train = False, self._railway.trains[journey.number]
-            train.phase, train.stop_m = state.RUNNING, journey.call.berth.stop_m
+            journey.stops_short, train = False, self._railway.trains[number]
+            train.phase, train.stop_m = state.RUNNING, self._railway.runs[number].stop.stop_m
             self.on_stopped_short(journey)
-        elif journey.stage is Stage.IN_SERVICE:
+            return
+        self._railway.arrived(number)
+        if journey.stage is Stage.IN_SERVICE:
             self.platforms.arrive(journey)
         else:
-            self._turnback.stopped(journey, self._log.now_ms)
+            self.trackside.note_stand(number, stands=True)
+            self.empty.go_on(journey, self._log.now_ms)
 
     def wheels_started(self, journey: Journey) -> None:
         if journey.stage is not Stage.IN_SERVICE:
+            self.trackside.note_stand(journey.number, stands=False)
             return
         if not journey.at_last_call and self.restraints.on(journey, Restraint.MISSED_STOP):
             journey.stops_short = True
@@ -130,44 +156,85 @@ class Operation:
         self._railway.drive(journey.number, self._driving(journey))
         self._depart(journey)
 
-    def _begin(self, trip: Trip, number: int) -> Journey:
-        self.journeys[number] = journey = Journey(trip, number, self.depot.begin(trip))
+    def _enter(self, trip: Trip, berth: Berth) -> None:
+        stays, number = self.missions.stays_on_entry(berth, trip), self._railway.enter(berth)
+        self._railway.names[number] = trip.train
+        self.routes.enter(number, stays)
+        journey = self._begin(
+            trip, number, Stage.IN_SERVICE if berth.block.is_platform else Stage.EMPTY
+        )
+        self.trackside.report_blocks(number)
+        self.apply_restraints(journey)
+        self.on_entry(journey)
+        if journey.stage is Stage.IN_SERVICE:
+            self.platforms.arrive(journey)
+        else:
+            self.empty.go_on(journey, self._log.now_ms)
+
+    def _begin(self, trip: Trip, number: int, stage: Stage) -> Journey:
+        self.plan.begin(trip)
+        self.journeys[number] = self.on_the_line[trip.train] = journey = Journey(
+            trip, number, stage
+        )
         scenario = self._model.scenario
+        journey.following = self.plan.following(journey)
         journey.mishaps_ms = draw_delays_ms(scenario.random_delays, scenario.seed, trip)
-        self._in_service[trip.train] = trip.pattern.direction
         return journey
 
-    def _reach_first_platform(self, journey: Journey) -> None:
-        journey.stage = Stage.IN_SERVICE
-        self.platforms.arrive(journey)
-        self._railway.place(journey.number, journey.call.berth)
+    def _reach_first_platform(self, journey: Journey, berth: Berth) -> None:
+        train = self._railway.trains[journey.number]
+        stop_error_m, journey.stage = train.position_m - train.stop_m, Stage.IN_SERVICE
+        self._railway.place(journey.number, berth)
+        self.routes.replan(journey.number)
+        self.platforms.arrive(journey, stop_error_m)
+
+    def _call_route(self, journey: Journey) -> None:
+        if journey.next_leg() and "withdraw_train" not in journey.orders:
+            self.routes.call_ahead(journey.number)
+
+    def _is_kept_back(self, number: int) -> bool:
+        journey = self.journeys[number]
+        if self._railway.trains[number].phase != state.BERTHED:
+            return False
+        now_ms = self._log.now_ms
+        return (
+            max(journey.departure_due_ms(0) - now_ms, now_ms - journey.door_since_ms) > OVERDUE_MS
+        )
 
     def _release(self, journey: Journey) -> None:
         """The doors are shut and the code is back. Decide where the train goes now."""
-        withdrawn, following = "withdraw_train" in journey.orders, journey.following
-        if journey.at_last_call and following and not self.depot.is_next(following):
-            journey.following = following = None
-        closed = following and not journey.next_leg() and self.depot.is_too_late(following)
-        if withdrawn or closed:
-            why = "its train was withdrawn" if withdrawn else "the line has closed"
-            self._depart(journey, to_depot=True)
-            if not journey.at_last_call:
-                self.depot.announce_cancelled(journey.trip, why)
-            self.depot.cancel_turns_from(following, why)
-            self.depot.returns(journey.trip.train)
+        number, following = journey.number, journey.following
+        if "withdraw_train" in journey.orders:
+            self._take_out_of_service(journey, "its train was withdrawn")
+            return
+        if following and not journey.next_leg() and self.depot.is_too_late(following):
+            self._take_out_of_service(journey, "the line has closed")
             return
         self._take_skips(journey)
+        here = self._railway.runs[number].start
         if leg := journey.next_leg():
-            self._railway.release(journey.number, leg.berth)
-        elif following and following.turn and following.turn.into_siding:
-            platform, siding = following.turn.into_siding.berths
-            self._railway.place(journey.number, platform)
-            self._railway.release(journey.number, siding)
-            # Negative, so that it cannot be taken for one of the door cycle's tickets.
-            journey.timer = -self._siding_waits.add(self._log.now_ms + SIDING_PATIENCE_MS, journey)
+            self._railway.release(number, self._model.network.berth_after(here, leg.berth.site))
+            self.routes.released(number)
+        elif (transfer := self._transfer_after(journey, here)) and transfer.runs_straight_on:
+            self.empty.start(number, transfer)
+            if transfer.moves[0][1].block.kind == "siding" and self._may_give_up(journey):
+                journey.siding_wait = self.siding_waits.add(
+                    self._log.now_ms + SIDING_PATIENCE_MS, journey
+                )
         else:
             self._depart(journey)
-            self.depot.returns(journey.trip.train)
+
+    def _transfer_after(self, journey: Journey, here: Berth) -> Transfer | None:
+        if journey.following:
+            return self.missions.to_trip(here.stand, journey.following)
+        return self.missions.to_depot(here.stand, journey.trip.train, here.stock)
+
+    def _take_out_of_service(self, journey: Journey, why: str) -> None:
+        trip, is_cut_short = journey.trip, not journey.at_last_call
+        self._depart(journey, to_depot=True)
+        if is_cut_short:
+            self.plan.announce_cancelled(trip, why)
+        self.plan.cancel_turns(trip.train, why)
 
     def _take_skips(self, journey: Journey) -> None:
         while order := self.orders.take(
@@ -177,7 +244,7 @@ class Operation:
             journey.skips += 1
 
     def _depart(self, journey: Journey, *, to_depot: bool = False) -> None:
-        now_ms = self._log.now_ms
+        now_ms, journey.siding_wait = self._log.now_ms, 0
         self.platforms.depart(journey)
         self._log.emit_visit(
             Departure,
@@ -187,32 +254,41 @@ class Operation:
             passengers=journey.passengers,
         )
         self.stops_made, self.last_departure_ms = self.stops_made + 1, now_ms
-        self._vacate(journey.call.berth)
+        self._vacate(self._railway.runs[journey.number].start)
         self.orders.cancel_visit((journey.trip.id, journey.index), "the train left before it heard")
-        if to_depot:
-            self._end(journey, None)
-        elif journey.at_last_call:
-            following = journey.following
-            self._end(journey, following if following and following.turn else None)
+        if to_depot or journey.at_last_call:
+            self._end(journey, None if to_depot else journey.following)
         else:
             for _ in range(journey.move_on(now_ms)):
                 self._skip(journey)
 
     def _end(self, journey: Journey, turns_onto: Trip | None) -> None:
         """The train runs on round a circle, or is emptied and turns back or leaves the line."""
-        number = journey.number
-        if turns_onto and journey.trip.pattern.onward:
-            self._begin(turns_onto, number).stage = Stage.TO_PLATFORM
-            return
-        if crowd := self.platforms.crowd:
-            crowd.put_off(journey)
-            self._railway.trains[number].mass_kg = self._model.network.stock.mass_kg
+        number, train = journey.number, self._railway.trains[journey.number]
+        if not (turns_onto and journey.trip.pattern.onward):
+            if crowd := self.platforms.crowd:
+                crowd.put_off(journey)
+            train.mass_kg = self._model.network.stocks[train.stock].mass_kg
         if turns_onto:
-            self._turnback.begin(self._begin(turns_onto, number), self._log.now_ms)
+            journey = self._begin(turns_onto, number, Stage.EMPTY)
+        elif journey.trip.train in self.missions.roads:
+            journey.go_home(self._log.now_ms)
         else:
-            self._trackside.train_leaves(journey)
-            self._railway.leave(number)
-            del self.journeys[number], self._in_service[journey.trip.train]
+            self._leave(journey)
+            return
+        if train.phase == state.RUNNING:
+            self.routes.replan(number)
+        else:
+            self.empty.go_on(journey, self._log.now_ms)
+
+    def _leave(self, journey: Journey) -> None:
+        number, train = journey.number, journey.trip.train
+        self.trackside.train_leaves(number)
+        self.routes.leave(number)
+        self.restrictions.forget(number)
+        self._railway.leave(number)
+        del self.journeys[number], self.on_the_line[train]
+        self.depot.send_for(train)
 
     def _skip(self, journey: Journey) -> None:
         self._log.emit_visit(StopSkipped, journey)
@@ -222,20 +298,31 @@ class Operation:
         journey.departures_ms.append(journey.planned_departure_ms)
         journey.index += 1
 
+    def _may_give_up(self, journey: Journey) -> bool:
+        """Only on a plain line, where nothing else keeps trains from waiting for each other."""
+        return journey.call.berth.site.chain not in self._model.network.stretches.with_junctions
+
     def _give_up_turning(self, journey: Journey) -> None:
         """Trains that wait for each other's sidings could fill the line, so one leaves it."""
+        train = self._railway.trains[journey.number]
+        if train.phase != state.READY:
+            return
+        if train.no_traction or train.restrained or self._railway.row(journey.number, 1).closed:
+            journey.siding_wait = self.siding_waits.add(
+                self._log.now_ms + SIDING_PATIENCE_MS, journey
+            )
+            return
         text = f"no siding came free at {journey.call.berth.station.id}; it turns in the depot"
         self._log.alarm("turnback_blocked", journey.trip.train, text)
         self._depart(journey, to_depot=True)
-        self.depot.returns(journey.trip.train)
 
     def _vacate(self, berth: Berth) -> None:
         """Keep the next train out until even its quickest run-in would respect the separation."""
         now_ms, platform = self._log.now_ms, berth.section
-        brake_mps2 = self._model.network.stock.emergency_brake_mps2
+        brake_mps2 = self._model.network.stocks[berth.stock].emergency_brake_mps2
         run_in_ms = int(1000 * sqrt(2 * (berth.stop_m - platform.start_m) / brake_mps2))
         self.depot.vacated_ms[platform.block] = now_ms
-        self._railway.blocks[platform.block].barred_until_ms = (
+        self._railway.blocks[platform.block.index].barred_until_ms = (
             now_ms + self._separation_ms - run_in_ms
         )
 
@@ -248,4 +335,5 @@ class Operation:
             if order.mode in ("recovery", "slow"):
                 return Driving(state.MODES.index(order.mode))
             run_ms = on_step(order.run_ms) if order.run_ms and not journey.skips else run_ms
-        return self._model.run_times.driving_for(journey.call.berth, leg.berth, run_ms)
+        run = self._railway.runs[journey.number]
+        return self._model.run_times.driving_for(run.start, run.stop, run_ms)

@@ -13,7 +13,7 @@ from ats_protocol.plan import DAY_MS
 from ats_simulator.engine.random_streams import Source, random_stream
 from ats_simulator.timetable.demand import Demand
 from ats_simulator.timetable.timetable import Timetable
-from ats_simulator.track.routes import Berth
+from ats_simulator.trains.network import Berth
 
 LONGEST_LEAD_MS = 600_000
 
@@ -23,7 +23,7 @@ Stations = NDArray[np.int16]
 
 class Generator:
     def __init__(self, demand: Demand, timetable: Timetable, closing_ms: int) -> None:
-        self._demand = demand
+        self.demand = demand
         count = len(demand.numbers)
         self._open_ms: dict[str, Times] = defaultdict(lambda: np.full(count, 2**60))
         self._shut_ms: dict[str, Times] = defaultdict(lambda: np.full(count, -(2**60)))
@@ -57,11 +57,11 @@ class Generator:
 
     def arrivals(self, berth: Berth, seed: int, day: int) -> tuple[Times, Stations]:
         """When each person comes to the platform, in no order, and where they are going."""
-        station, track = berth.station.id, berth.route.track
-        key = (day, self._demand.numbers[station], track.sign + 1)
+        station = berth.station.id
+        key = (day, self.demand.numbers[station], berth.path.way + 1)
         streams: dict[int, np.random.Generator] = {}
         times, goals = [np.empty(0, np.int64)], [np.empty(0, np.int16)]
-        for start_ms, end_ms, people, stream in self._demand.flows(station, track.direction):
+        for start_ms, end_ms, people, stream in self.demand.flows(station, berth.direction):
             if stream not in streams:
                 streams[stream] = random_stream(seed, Source.PASSENGERS, *key, stream)
             counts = streams[stream].poisson(people)

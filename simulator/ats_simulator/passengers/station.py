@@ -18,31 +18,31 @@ class PlatformQueue:
     def __init__(self) -> None:
         self.days_generated = 0
         self.generated = self.gave_up = 0
-        self._times_ms: Times = np.empty(0, np.int64)
-        self._goals: Stations = np.empty(0, np.int16)
+        self.times_ms: Times = np.empty(0, np.int64)
+        self.goals: Stations = np.empty(0, np.int16)
 
     def add(self, times_ms: Times, goals: Stations) -> None:
         self.generated += len(goals)
-        times_ms = np.concatenate([self._times_ms, times_ms])
+        times_ms = np.concatenate([self.times_ms, times_ms])
         order = np.argsort(times_ms, kind="stable")
-        self._times_ms, self._goals = times_ms[order], np.concatenate([self._goals, goals])[order]
+        self.times_ms, self.goals = times_ms[order], np.concatenate([self.goals, goals])[order]
 
     def waiting(self, now_ms: int) -> int:
-        return int(self._times_ms.searchsorted(now_ms, "right"))
+        return int(self.times_ms.searchsorted(now_ms, "right"))
 
     def to_come(self, now_ms: int) -> int:
-        return len(self._goals) - self.waiting(now_ms)
+        return len(self.goals) - self.waiting(now_ms)
 
     def lose_patience(self, now_ms: int) -> None:
-        if len(self._goals) and self._times_ms[0] <= now_ms - PATIENCE_MS:
+        if len(self.goals) and self.times_ms[0] <= now_ms - PATIENCE_MS:
             count = self.waiting(now_ms - PATIENCE_MS)
             self.gave_up += count
-            self._times_ms, self._goals = self._times_ms[count:], self._goals[count:]
+            self.times_ms, self.goals = self.times_ms[count:], self.goals[count:]
 
     def boarding_ms(self, served: Served, start_ms: float, each_ms: float, room: int) -> float:
         """How long boarding goes on, until the queue first runs out or the train is full."""
         return each_ms * _count_boarders(
-            self._times_ms, self._goals, served, float(start_ms), each_ms, room
+            self.times_ms, self.goals, served, float(start_ms), each_ms, room
         )
 
     def board(
@@ -53,9 +53,9 @@ class PlatformQueue:
         Return how many they are, their total wait, and how many are left behind.
         """
         taken, wait_ms, left_behind = _board(
-            self._times_ms, self._goals, served, now_ms, room, bound_for, boarded_at_ms
+            self.times_ms, self.goals, served, now_ms, room, bound_for, boarded_at_ms
         )
-        self._times_ms, self._goals = self._times_ms[taken:], self._goals[taken:]
+        self.times_ms, self.goals = self.times_ms[taken:], self.goals[taken:]
         return taken, wait_ms, left_behind
 
 

@@ -30,37 +30,37 @@ class Load:
     ) -> None:
         self._capacity, self._alighting_ms, self._boarding_ms = capacity, alighting_ms, boarding_ms
         self.on_board = 0
-        self._bound_for = np.zeros(stations + 1, np.int64)  # the last: wherever doors next open
-        self._boarded_at_ms = np.zeros(stations + 1, np.int64)  # summed
-        self._stop: Stop | None = None
+        self.bound_for = np.zeros(stations + 1, np.int64)  # the last: wherever doors next open
+        self.boarded_at_ms = np.zeros(stations + 1, np.int64)  # summed
+        self.stop: Stop | None = None
 
     def open(
         self, station: int, served: Served, queue: PlatformQueue, now_ms: int
     ) -> tuple[int, float]:
         """Return how many alight, and when alighting and boarding will be over."""
         self.carry_past(station)
-        alighted = int(self._bound_for[-1])
-        ride_ms = alighted * now_ms - int(self._boarded_at_ms[-1])
-        self._bound_for[-1] = self._boarded_at_ms[-1] = 0
+        alighted = int(self.bound_for[-1])
+        ride_ms = alighted * now_ms - int(self.boarded_at_ms[-1])
+        self.bound_for[-1] = self.boarded_at_ms[-1] = 0
         self.on_board -= alighted
         from_ms = now_ms + alighted * self._alighting_ms
         room = self._capacity - self.on_board
         until_ms = from_ms + queue.boarding_ms(served, from_ms, self._boarding_ms, room)
-        self._stop = Stop(served, alighted, ride_ms, from_ms, until_ms)
+        self.stop = Stop(served, alighted, ride_ms, from_ms, until_ms)
         return alighted, until_ms
 
     def carry_past(self, station: int) -> None:
-        for counts in (self._bound_for, self._boarded_at_ms):
+        for counts in (self.bound_for, self.boarded_at_ms):
             counts[-1] += counts[station]
             counts[station] = 0
 
     def close(self, queue: PlatformQueue, now_ms: int) -> PassengerCount:
-        stop, room = self._stop, self._capacity - self.on_board
+        stop, room = self.stop, self._capacity - self.on_board
         assert stop
         if now_ms < stop.boarding_until_ms:  # the longest dwell has cut boarding short
             room = min(room, max(int((now_ms - stop.boarding_from_ms) / self._boarding_ms), 0))
         boarded, wait_ms, left_behind = queue.board(
-            stop.served, now_ms, room, self._bound_for, self._boarded_at_ms
+            stop.served, now_ms, room, self.bound_for, self.boarded_at_ms
         )
         self.on_board += boarded
         return PassengerCount(

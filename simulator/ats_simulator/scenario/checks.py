@@ -3,22 +3,20 @@
 Those that need the blocks laid out or a train run are checked where that is done.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import pairwise
 
 from ats_protocol.plan import split_trip_id
 from ats_simulator.scenario.errors import ScenarioError, unknown
 from ats_simulator.scenario.fields import ms_from_midnight
-from ats_simulator.scenario.model import Line, Period, Scenario, Stretch
-from ats_simulator.stations.door_cycle import DoorCycle
+from ats_simulator.scenario.model import Period, RollingStock, Scenario, Service, TimedTrip
+from ats_simulator.scenario.track_checks import chain_fields, check_track, station_fields
 
-MAX_LINE_M = 1_200_000
 PAST_MIDNIGHT = "after midnight write 24:05, not 00:05"
 
 
 def check(scenario: Scenario) -> None:
-    _check_line(scenario.line)
-    _check_shape(scenario.line)
+    check_track(scenario)
     _check_names(scenario)
     _check_periods(scenario)
     _check_speeds(scenario)
@@ -28,86 +26,29 @@ def check(scenario: Scenario) -> None:
     _check_bends(scenario)
 
 
-def _check_line(line: Line) -> None:
-    if line.directions[0] == line.directions[1]:
-        raise ScenarioError(
-            "line.directions", f"found {line.directions[0]} twice; give each direction its own name"
-        )
-    seen: set[str] = set()
-    for n, station in enumerate(line.stations, 1):
-        if station.id in seen:
-            raise ScenarioError(
-                f"line.stations[{n}].id", f"{station.id} is used twice; give each station its own"
-            )
-        seen.add(station.id)
-    for n, (before, station) in enumerate(pairwise(line.stations), 2):
-        if station.position_m <= before.position_m:
-            raise ScenarioError(
-                f"line.stations[{n}].position_m",
-                f"{station.id} at {station.position_m:g} m is not beyond {before.id} at "
-                f"{before.position_m:g} m; list the stations in order of distance from the origin",
-            )
-    length_m = line.stations[-1].position_m - line.stations[0].position_m
-    if length_m > MAX_LINE_M:
-        raise ScenarioError(
-            "line.stations",
-            f"they span {length_m / 1000:,g} km; a line may be at most {MAX_LINE_M // 1000:,} km",
-        )
-    for name in ("speed_limits", "gradients", "curves", "tunnels"):
-        _check_stretches(f"line.{name}", getattr(line, name))
+def stock_fields(scenario: Scenario) -> list[tuple[str, RollingStock]]:
+    return [("train", scenario.train), *((f"stock.{k}", v) for k, v in scenario.stock.items())]
 
 
-def _check_shape(line: Line) -> None:
-    first, last, lap_m = line.stations[0], line.stations[-1], line.circumference_m
-    if lap_m is None and last.run_s is not None:
+def _check_stock(field: str, train: RollingStock) -> None:
+    if train.emergency_brake_kmh_per_s < train.service_brake_kmh_per_s:
         raise ScenarioError(
-            f"line.stations[{len(line.stations)}].run_s",
-            "this is the time to the next station, and the last station has none; remove it",
+            f"{field}.emergency_brake_kmh_per_s",
+            f"found {train.emergency_brake_kmh_per_s:g}; it must be at least the service rate, "
+            f"{train.service_brake_kmh_per_s:g}",
         )
-    stretches = (*line.speed_limits, *line.gradients, *line.curves, *line.tunnels)
-    inside = lap_m is None or (
-        first.position_m >= 0
-        and last.position_m < lap_m
-        and all(each.from_m >= 0 and each.to_m <= lap_m for each in stretches)
-    )
-    if not inside:
-        raise ScenarioError(
-            "line.circumference_m",
-            f"found {lap_m:g}; on a circle, every position lies between 0 and this. Do not list "
-            "the first station again, and split a stretch that crosses 0",
-        )
-    for n, station in enumerate(line.stations, 1):
-        at_an_end = lap_m is None and station in (first, last)
-        if station.turnback == "platform" and (station.passing_loop or not at_an_end):
+    for n, ((before_kmh, _), (speed_kmh, _)) in enumerate(pairwise(train.traction_curve or ()), 2):
+        if speed_kmh <= before_kmh:
             raise ScenarioError(
-                f"line.stations[{n}].turnback",
-                '"platform" is a single track at the end of a line, with no loop; use "siding"',
-            )
-
-
-def _check_stretches(field: str, stretches: Sequence[Stretch]) -> None:
-    numbered = sorted(enumerate(stretches, 1), key=lambda each: each[1].from_m)
-    for n, stretch in numbered:
-        if stretch.to_m <= stretch.from_m:
-            raise ScenarioError(
-                f"{field}[{n}].to_m", f"found {stretch.to_m:g}; it must be beyond from_m"
-            )
-    for (m, before), (n, stretch) in pairwise(numbered):
-        if stretch.from_m < before.to_m:
-            raise ScenarioError(
-                f"{field}[{n}].from_m",
-                f"{stretch.from_m:g} m lies inside entry {m}; start it at {before.to_m:g} or later",
+                f"{field}.traction_curve[{n}]",
+                f"{speed_kmh:g} km/h follows {before_kmh:g}; list [km/h, kN] by rising speed",
             )
 
 
 def _check_speeds(scenario: Scenario) -> None:
-    train, line, codes = scenario.train, scenario.line, scenario.signalling.codes
-    if train.emergency_brake_kmh_per_s < train.service_brake_kmh_per_s:
-        raise ScenarioError(
-            "train.emergency_brake_kmh_per_s",
-            f"found {train.emergency_brake_kmh_per_s:g}; it must be at least the service rate, "
-            f"{train.service_brake_kmh_per_s:g}",
-        )
+    codes = scenario.signalling.codes
+    for field, stock in stock_fields(scenario):
+        _check_stock(field, stock)
     for n, code in enumerate(codes, 1):
         if not code.normal_kmh <= code.recovery_kmh <= code.code_kmh:
             raise ScenarioError(
@@ -125,11 +66,12 @@ def _check_speeds(scenario: Scenario) -> None:
                 "with ATO targets that do not fall as the code rises",
             )
     limits = {
-        "line.speed_limit_kmh": line.speed_limit_kmh,
-        "train.top_speed_kmh": train.top_speed_kmh,
+        f"{field}.top_speed_kmh": stock.top_speed_kmh for field, stock in stock_fields(scenario)
     }
-    for n, limit in enumerate(line.speed_limits, 1):
-        limits[f"line.speed_limits[{n}].limit_kmh"] = limit.limit_kmh
+    for field, chain in chain_fields(scenario):
+        limits[f"{field}.speed_limit_kmh"] = chain.speed_limit_kmh or scenario.line.speed_limit_kmh
+        for n, limit in enumerate(chain.speed_limits, 1):
+            limits[f"{field}.speed_limits[{n}].limit_kmh"] = limit.limit_kmh
     for field, limit_kmh in limits.items():
         if limit_kmh < ordered[0].code_kmh:
             raise ScenarioError(
@@ -141,7 +83,7 @@ def _check_speeds(scenario: Scenario) -> None:
 
 def _check_dwell(scenario: Scenario) -> None:
     dwell = scenario.dwell
-    cycle_s = DoorCycle(scenario.doors).shortest_ms / 1000
+    cycle_s = scenario.doors.shortest_ms / 1000
     if dwell.min_s < cycle_s:
         raise ScenarioError(
             "dwell.min_s",
@@ -153,8 +95,8 @@ def _check_dwell(scenario: Scenario) -> None:
     if dwell.fit_to_demand and not (scenario.passengers and scenario.services):
         raise ScenarioError("dwell.fit_to_demand", "this needs [passengers] and [[services]]")
     planned = {"dwell.planned_s": dwell.planned_s} | {
-        f"line.stations[{n}].dwell_s": station.dwell_s
-        for n, station in enumerate(scenario.line.stations, 1)
+        f"{field}.dwell_s": station.dwell_s
+        for field, station in station_fields(scenario)
         if station.dwell_s is not None
     }
     for field, dwell_s in planned.items():
@@ -167,17 +109,30 @@ def _check_dwell(scenario: Scenario) -> None:
 
 
 def _check_names(scenario: Scenario) -> None:
-    line = scenario.line
-    stations = dict.fromkeys(station.id for station in line.stations)
+    stations = dict.fromkeys(station.id for station in scenario.stations)
+    names: dict[str, Collection[str]] = {
+        "station": stations,
+        "direction": scenario.line.directions,
+        "stock": scenario.stock,
+        "station or branch": stations | dict.fromkeys(each.id for each in scenario.branches),
+    }
 
     def check_name(field: str, name: str | None, what: str) -> None:
-        choices = stations if what == "station" else line.directions
-        if name is not None and name not in choices:
-            raise ScenarioError(field, unknown(what, name, choices))
+        if name is not None and name not in names[what]:
+            raise ScenarioError(field, unknown(what, name, names[what]))
 
-    for n, station in enumerate(line.stations, 1):
+    for field, station in station_fields(scenario):
         if isinstance(station.passing_loop, str):
-            check_name(f"line.stations[{n}].passing_loop", station.passing_loop, "direction")
+            check_name(f"{field}.passing_loop", station.passing_loop, "direction")
+    tables: dict[str, Sequence[Service | TimedTrip]] = {
+        "services": scenario.services,
+        "trips": scenario.trips,
+    }
+    for table, entries in tables.items():
+        for n, entry in enumerate(entries, 1):
+            check_name(f"{table}[{n}].stock", entry.stock, "stock")
+            for name in entry.via:
+                check_name(f"{table}[{n}].via", name, "station or branch")
     for n, service in enumerate(scenario.services, 1):
         check_name(f"services[{n}].direction", service.direction, "direction")
         check_name(f"services[{n}].from_station", service.from_station, "station")

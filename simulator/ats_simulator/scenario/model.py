@@ -6,6 +6,7 @@ from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
 from ats_protocol.events import DoorSide, FaultKind, RailwayFault
 from ats_protocol.plan import MAX_K_S, MIN_K_S
+from ats_simulator.engine.units import to_ms
 from ats_simulator.scenario.fields import (
     DAY_S,
     Chainage,
@@ -199,6 +200,18 @@ class Doors(TomlTable):
     closing_s: Seconds = 3.5
     twc_s: Seconds = 0.5
     driver_s: Seconds = 2.0
+
+    @property
+    def closing_ms(self) -> int:
+        """From the end of the countdown until the train may start."""
+        driver_ms = 0 if self.mode == "auto" else to_ms(self.driver_s)
+        return driver_ms + to_ms(self.closing_s) + to_ms(self.twc_s)
+
+    @property
+    def shortest_ms(self) -> int:
+        """The whole door cycle, with no time for anyone to board."""
+        driver_ms = to_ms(self.driver_s) if self.mode == "manual" else 0
+        return to_ms(self.twc_s) + driver_ms + to_ms(self.opening_s) + self.closing_ms
 
 
 class Dwell(TomlTable):

@@ -1,83 +1,104 @@
-"""Automatic route setting.
+"""The interlocking: it sets and locks routes, all or none, and releases them behind the train.
 
-A train asks for a route only when nothing stands between it and the points, and gets all of the
-route or none. So whoever holds a route can use it, and no two trains can wait for each other's.
-Routes go to the longest waiter, except that a stopping train in a loop gives way to an express that
-is due and close behind, and an express to a punctual train that is planned to leave before it. Each
-does so only for a limited time.
+A route is one link and the points that it needs. Any number of routes may hold the same points
+while they need them to lie the same way, and points move only while no route holds them. A train
+is given every route up to the next place where it can stand, or none.
 """
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from typing import Literal, NamedTuple
 
-from ats_simulator.engine.units import NEVER_MS, to_ms
-from ats_simulator.scenario.model import Signalling
-from ats_simulator.stations.journey import Journey
-from ats_simulator.trains.railway import Railway
+from ats_simulator.engine.units import NEVER_MS
+from ats_simulator.signalling.traffic import Traffic
+from ats_simulator.track.graph import NORMAL, Graph, Link, Points
 
-RETRY_MS = 1000
-DUE_WITHIN_MS = 30_000
-APPROACH_SHARE = 0.6  # of its top speed: about what an express averages, for judging how near it is
+BY_HAND = 0  # holds a route in place of a train's number
+
+RouteState = Literal["set", "released", "cancelled"]
+
+
+class Route(NamedTuple):
+    link: Link
+    way: int
+
+    @property
+    def id(self) -> str:
+        return self.link.route_id(self.way)
 
 
 class Interlocking:
-    SAVED = ("_asked_ms", "next_due_ms")
+    def __init__(self, graph: Graph, moving_ms: Callable[[Points], int]) -> None:
+        self.traffic = Traffic()
+        self.lies = dict.fromkeys(graph.points, NORMAL)  # or the lie that they are moving to
+        self.moving: dict[Points, int] = {}  # until when
+        self.held: dict[int, list[Route]] = defaultdict(list)  # by train, in running order
+        self.locked: set[Points] = set()  # by hand, where they lie
+        self.failed: dict[str, Points] = {}  # by fault. No route can be set over them
+        self.barred: set[Route] = set()  # cancelled by hand, so not set again until told
+        self.on_points: Callable[[Points], None] = lambda _: None
+        self.on_route: Callable[[Route, RouteState, int], None] = lambda *_: None
+        self._moving_ms = moving_ms
+        self._locks = dict.fromkeys(graph.points, 0)  # how many routes hold each
 
-    def __init__(
-        self, railway: Railway, journeys: Mapping[int, Journey], rules: Signalling
-    ) -> None:
-        self._railway, self._journeys = railway, journeys
-        self._patience_ms = to_ms(rules.overtake_wait_s)
-        self._asked_ms: dict[int, int] = {}  # by train, in the order in which they asked
-        self.next_due_ms = NEVER_MS
+    @property
+    def next_due_ms(self) -> int:
+        return min(self.moving.values(), default=NEVER_MS)
 
-    def request(self, number: int, now_ms: int) -> None:
-        self._asked_ms.pop(number, None)
-        self._asked_ms[number] = self.next_due_ms = now_ms
+    def why_not(self, route: Route) -> str | None:
+        """What keeps its points from being locked for it now."""
+        for points, lie in route.link.lies.items():
+            if points in self.failed.values():
+                return f"points {points.id} have failed"
+            if lie != self.lies[points] and (self._locks[points] or points in self.locked):
+                return f"points {points.id} are locked the other way"
+        return None
 
-    def set_routes(self, now_ms: int) -> None:
-        for number, asked_ms in list(self._asked_ms.items()):
-            if self._railway.trains[number].gate:
-                left_ms = asked_ms + self._patience_ms - now_ms
-                if self._gives_way(number, now_ms, left_ms) or not self._railway.set_route(number):
-                    continue
-            del self._asked_ms[number]
-        self.next_due_ms = now_ms + RETRY_MS if self._asked_ms else NEVER_MS
-
-    def _gives_way(self, number: int, now_ms: int, left_ms: int) -> bool:
-        journey, network = self._journeys[number], self._railway.network
-        if journey.trip.pattern.passing_ms:
-            return left_ms > 0 and self._is_early_for_its_overtake(journey, now_ms)
-        if (
-            not journey.berthed
-            or journey.at_last_call
-            or not journey.call.berth.section.over_points
-        ):
+    def set_routes(self, train: int, routes: Sequence[Route], now_ms: int) -> bool:
+        """The routes are the train's next, as many as the traffic says that it needs."""
+        if any(route in self.barred or self.why_not(route) for route in routes):
             return False
-        merge = network.route_blocks[self._railway.trains[number].gate].block
-        reach_m = APPROACH_SHARE * network.stock.top_speed_mps * left_ms / 1000
-        for other in self._journeys.values():
-            passing_ms = other.trip.pattern.passing_ms.get(journey.call.berth.station.id)
-            if passing_ms is None or other.trip.start_ms + passing_ms > now_ms + DUE_WITHIN_MS:
-                continue
-            last = self._railway.trains[other.number].route_end
-            found = self._railway.clear_run_m(other.number, merge, last)
-            if found and found[1] <= reach_m:
-                return True
-        return False
+        if not self.traffic.move_on(train):
+            return False
+        for route in routes:
+            self.lock(train, route, now_ms)
+            if route in self.held.get(BY_HAND, ()):  # the train takes it over
+                self.held[BY_HAND].remove(route)
+                self._unlock(route)
+        return True
 
-    def _is_early_for_its_overtake(self, express: Journey, now_ms: int) -> bool:
-        merge = self._railway.network.route_blocks[self._railway.trains[express.number].gate].block
-        for other in self._journeys.values():
-            if other is express or not other.berthed or other.at_last_call:
-                continue
-            berth, leaves_ms = other.call.berth, other.planned_departure_ms
-            passing_ms = express.trip.pattern.passing_ms.get(berth.station.id)
-            if passing_ms is None or not berth.section.over_points:
-                continue
-            same_merge = self._railway.network.route_blocks[berth.route_block + 2].block == merge
-            if (
-                same_merge
-                and now_ms - DUE_WITHIN_MS < leaves_ms < express.trip.start_ms + passing_ms
-            ):
-                return True
-        return False
+    def lock(self, holder: int, route: Route, now_ms: int) -> None:
+        self.held[holder].append(route)
+        for points, lie in route.link.lies.items():
+            self._locks[points] += 1
+            self.move(points, lie, now_ms)
+
+    def move(self, points: Points, lie: int, now_ms: int) -> None:
+        if self.lies[points] != lie:
+            self.lies[points] = lie
+            if moving_ms := self._moving_ms(points):
+                self.moving[points] = now_ms + moving_ms
+            self.on_points(points)
+
+    def is_held(self, points: Points) -> bool:
+        return self._locks[points] > 0
+
+    def is_proved(self, route: Route) -> bool:
+        """Whether all its points have come to rest."""
+        return self.moving.keys().isdisjoint(route.link.lies)
+
+    def finish_moving(self, now_ms: int) -> None:
+        for points in [each for each, until_ms in self.moving.items() if until_ms <= now_ms]:
+            del self.moving[points]
+            self.on_points(points)
+
+    def release(self, holder: int, route: Route, state: RouteState = "released") -> None:
+        self.held[holder].remove(route)
+        if not self.held[holder]:
+            del self.held[holder]
+        self._unlock(route)
+        self.on_route(route, state, holder)
+
+    def _unlock(self, route: Route) -> None:
+        for points in route.link.lies:
+            self._locks[points] -= 1

@@ -104,8 +104,7 @@ class DoorCycle:
             S.CLOSING: (T.DOORS_LOCKED, to_ms(doors.closing_s)),
             S.CLOSED: (T.RELAY_DROPS, to_ms(doors.twc_s)),
         }
-        self.shortest_ms = self._time_until_ready_ms(S.BERTHED)
-        self.closing_ms = self._time_until_ready_ms(S.OPEN)
+        self.closing_ms = doors.closing_ms
 
     def transition(self, state: State, trigger: Trigger) -> Transition:
         return self._table[state, trigger]
@@ -121,11 +120,3 @@ class DoorCycle:
             return trigger, max(since_ms, due_ms - self.closing_ms)
         # A hold that comes too late for the doors is served with them shut.
         return trigger, max(since_ms + wait_ms, due_ms)
-
-    def _time_until_ready_ms(self, state: State) -> int:
-        total_ms = 0
-        while state is not S.READY:
-            trigger, wait_ms = self._waits[state]
-            total_ms += wait_ms
-            state = self.transition(state, trigger).then
-        return total_ms

@@ -2,21 +2,20 @@
 
 from dataclasses import dataclass, field
 from enum import StrEnum, auto
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ats_protocol.commands import Order
 from ats_protocol.events import PassengerCount
 from ats_simulator.stations.door_cycle import State
 from ats_simulator.timetable.trips import Call, Trip
-from ats_simulator.track.routes import Berth
+from ats_simulator.trains.network import Berth
 
 
 class Stage(StrEnum):
-    """A train that comes from another trip goes through some of the first three."""
+    """An empty train is on its way to its trip's first platform, or home to its depot."""
 
-    TO_SIDING = auto()
-    LAYOVER = auto()
-    TO_PLATFORM = auto()
+    EMPTY = auto()
+    LAYOVER = auto()  # it is empty and changes ends
     IN_SERVICE = auto()
 
 
@@ -32,12 +31,14 @@ class Leg(NamedTuple):
 class Journey:
     trip: Trip
     number: int  # the train's row in the kernel
-    following: Trip | None  # the train's next
     stage: Stage = Stage.IN_SERVICE
+    homeward: bool = False  # the trip is over
+    following: Trip | None = None  # the train's next, unless it goes to its depot first
     index: int = 0  # the present or next call
     door: State = State.RUNNING
     door_since_ms: int = 0
-    timer: int = 0  # which of its timers still counts
+    timer: int = 0  # the ticket of its door timer or its layover that still counts
+    siding_wait: int = 0  # likewise, for giving up on a siding
     departures_ms: list[int] = field(default_factory=list)
     shift_ms: int = 0  # how far commands have moved its timetable
     mishaps_ms: dict[int, int] = field(default_factory=dict)  # its random delays, by call
@@ -71,6 +72,12 @@ class Journey:
     @property
     def planned_departure_ms(self) -> int:
         return self.trip.start_ms + self.call.departure_ms
+
+    def describe_visit(self, fields: dict[str, Any]) -> None:
+        trip = self.trip
+        fields["train"], fields["trip"] = trip.train, trip.id
+        fields["station"], fields["stop_sequence"] = self.call.berth.station.id, self.index + 1
+        fields["direction"] = trip.pattern.direction
 
     def departure_due_ms(self, min_dwell_ms: int) -> int:
         """Left alone, a train takes the dwell that it needs and never leaves early.
@@ -116,6 +123,11 @@ class Journey:
         self.arrival_ms, self.stop_error_m = now_ms, stop_error_m
         if now_ms - self.planned_arrival_ms < self.shift_ms - 1000:
             self.shift_ms = max(now_ms - self.planned_arrival_ms, 0)
+
+    def go_home(self, now_ms: int) -> None:
+        self.departures_ms.append(now_ms)
+        self.stage, self.homeward, self.following = Stage.EMPTY, True, None
+        self.extra_ms, self.orders, self.passengers = 0, {}, None
 
     def move_on(self, now_ms: int) -> int:
         """Return how many stops it now passes."""

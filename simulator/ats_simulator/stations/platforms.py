@@ -1,6 +1,6 @@
 """A train at a platform, from wheels stopped until ready to start: doors, people and orders."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from math import ceil
 
 from ats_protocol.commands import AdjustDwell, Order, WithdrawTrain
@@ -9,8 +9,8 @@ from ats_simulator.engine.agenda import Agenda
 from ats_simulator.engine.event_log import EventLog
 from ats_simulator.engine.units import KWH, STEP_MS, on_step, to_ms
 from ats_simulator.kernel.ato import STOP_TOLERANCE_M
-from ats_simulator.operations.line_model import LineModel
 from ats_simulator.passengers.crowd import Crowd
+from ats_simulator.scenario.model import Scenario
 from ats_simulator.stations.door_cycle import (
     CODE_CUT,
     COUNTING_DOWN,
@@ -21,31 +21,31 @@ from ats_simulator.stations.door_cycle import (
     Trigger,
 )
 from ats_simulator.stations.journey import Journey
-from ats_simulator.stations.orders import Orders
+from ats_simulator.stations.orders import Orders, Visit
 from ats_simulator.stations.restraints import STOPS_TRIGGER, Restraint, Restraints
 from ats_simulator.trains.railway import Railway
 
 
 class Platforms:
-    SAVED = ("timers", "_last_lateness_ms", "restraints", "crowd")
-
     def __init__(
         self,
-        model: LineModel,
+        scenario: Scenario,
+        delays_ms: Mapping[Visit, int],
+        crowd: Crowd | None,
         railway: Railway,
         log: EventLog,
         orders: Orders,
-        on_ready: Callable[[Journey], None],
     ) -> None:
-        self._model, self._railway, self._log, self._orders = model, railway, log, orders
-        self._on_ready = on_ready
-        self._door_cycle = DoorCycle(model.scenario.doors)
-        self._min_dwell_ms = to_ms(model.scenario.dwell.min_s)
+        self._scenario, self._delays_ms, self.crowd = scenario, delays_ms, crowd
+        self._railway, self._log, self._orders = railway, log, orders
+        self._door_cycle = DoorCycle(scenario.doors)
+        self._min_dwell_ms = to_ms(scenario.dwell.min_s)
         self.timers: Agenda[tuple[Journey, Trigger]] = Agenda()
-        self._last_lateness_ms: dict[str, int] = {}  # of the last departure from each platform
+        self.last_lateness_ms: dict[str, int] = {}  # of the last departure from each platform
         self.restraints = Restraints()
         self.on_restrained: Callable[[Journey, Trigger], None] = lambda *_: None
-        self.crowd = Crowd(model) if model.scenario.passengers else None
+        self.on_closing: Callable[[Journey], None] = lambda _: None
+        self.on_ready: Callable[[Journey], None] = lambda _: None
 
     def do_what_is_due(self, now_ms: int) -> None:
         while self.timers.next_ms <= now_ms:
@@ -59,11 +59,13 @@ class Platforms:
             else:
                 self.fire(journey, trigger)
 
-    def arrive(self, journey: Journey) -> None:
+    def arrive(self, journey: Journey, stop_error_m: float | None = None) -> None:
         now_ms, train = self._log.now_ms, self._railway.trains[journey.number]
         visit = (journey.trip.id, journey.index)
-        journey.arrive(now_ms, stop_error_m=round(train.position_m - train.stop_m, 3) + 0.0)
-        delay_ms = self._model.delays_ms.get(visit, 0) + journey.mishaps_ms.get(journey.index, 0)
+        if stop_error_m is None:
+            stop_error_m = train.position_m - train.stop_m
+        journey.arrive(now_ms, stop_error_m=round(stop_error_m, 3) + 0.0)
+        delay_ms = self._delays_ms.get(visit, 0) + journey.mishaps_ms.get(journey.index, 0)
         journey.overrun_ms = self._overrun_ms(journey, delay_ms)
         self._log.emit_visit(
             Arrival,
@@ -95,10 +97,15 @@ class Platforms:
         elif self.restraints.on(journey, Restraint.HOLD, Restraint.EMERGENCY_STOP):
             self.fire(journey, Trigger.HELD)
 
+    def think_again(self, journey: Journey) -> None:
+        """Call back a train that is ready to leave, since it is now to go somewhere else."""
+        if journey.door is State.READY and journey.at_last_call:
+            self.fire(journey, Trigger.HELD)
+
     def depart(self, journey: Journey) -> None:
         self.fire(journey, Trigger.WHEELS_START)
         lateness_ms = self._log.now_ms - journey.planned_departure_ms
-        self._last_lateness_ms[journey.call.berth.platform] = lateness_ms
+        self.last_lateness_ms[journey.call.berth.platform] = lateness_ms
 
     def telegram_from_device(self, journey: Journey, trigger: Trigger) -> None:
         shut = trigger is Trigger.RELAY_PICKS and self._keeps_doors_shut(journey)
@@ -119,13 +126,15 @@ class Platforms:
             self._log.emit_visit(DoorsOpen, journey, side=journey.call.berth.station.doors)
         elif trigger is Trigger.DOORS_LOCKED:
             self._log.emit_visit(DoorsClosed, journey)
+        elif door is State.CLOSING:
+            self.on_closing(journey)
         elif trigger is Trigger.HELD:
             self._railway.call_back(journey.number)
         if self.crowd:
             self._move_people(self.crowd, journey, trigger)
 
         if door is State.READY:
-            self._on_ready(journey)
+            self.on_ready(journey)
         else:
             self._set_timer(journey)
 
@@ -149,14 +158,14 @@ class Platforms:
         if self.crowd:  # the people themselves will say how long they need
             return delay_ms or -journey.call.dwell_ms
         overrun_ms = delay_ms or -journey.call.waiting_ms
-        before_ms = self._last_lateness_ms.get(journey.call.berth.platform)
+        before_ms = self.last_lateness_ms.get(journey.call.berth.platform)
         if before_ms is None:
             return overrun_ms
         deviation_ms = journey.arrival_ms - journey.planned_arrival_ms - before_ms
-        return overrun_ms + on_step(self._model.scenario.dwell.growth * deviation_ms)
+        return overrun_ms + on_step(self._scenario.dwell.growth * deviation_ms)
 
     def _move_people(self, crowd: Crowd, journey: Journey, trigger: Trigger) -> None:
-        now_ms, scenario = self._log.now_ms, self._model.scenario
+        now_ms, scenario = self._log.now_ms, self._scenario
         if trigger is Trigger.DOORS_OPENED:
             done_ms = ceil(crowd.doors_opened(journey, now_ms) / STEP_MS) * STEP_MS
             latest_ms = journey.arrival_ms + to_ms(scenario.dwell.max_s)
@@ -167,7 +176,7 @@ class Platforms:
             journey.passengers = crowd.doors_closing(journey, now_ms)
             load_kg = journey.passengers.on_board * scenario.passengers.person_kg
             train = self._railway.trains[journey.number]
-            train.mass_kg = self._model.network.stock.mass_kg + load_kg
+            train.mass_kg = self._railway.network.stocks[train.stock].mass_kg + load_kg
 
     def _set_timer(self, journey: Journey) -> None:
         counting = journey.door in COUNTING_DOWN

@@ -34,25 +34,23 @@ STOPS_TRIGGER: dict[Trigger, tuple[Restraint, ...]] = {
 class Restraints:
     """Each lies on a target, which is a train, ``@`` and a platform, or every train."""
 
-    SAVED = ("_owners", "any")
-
     def __init__(self) -> None:
-        self._owners: dict[tuple[Restraint, str], set[str]] = defaultdict(set)
+        self.imposed: dict[tuple[Restraint, str], set[str]] = defaultdict(set)
         self.any = False  # as there seldom is, asking this first saves time
 
     def add(self, restraint: Restraint, target: str, owner: str = "") -> None:
         """Two faults may impose the same thing, which then lasts until both have cleared."""
-        self._owners[restraint, target].add(owner)
+        self.imposed[restraint, target].add(owner)
         self.any = True
 
     def remove(self, restraint: Restraint, target: str, owner: str = "") -> None:
-        self._owners[restraint, target].discard(owner)
-        if not self._owners[restraint, target]:
-            del self._owners[restraint, target]
-        self.any = bool(self._owners)
+        self.imposed[restraint, target].discard(owner)
+        if not self.imposed[restraint, target]:
+            del self.imposed[restraint, target]
+        self.any = bool(self.imposed)
 
     def targets(self, restraint: Restraint) -> list[str]:
-        return [target for each, target in self._owners if each is restraint]
+        return [target for each, target in self.imposed if each is restraint]
 
     def in_force(self) -> list[snapshot.Restraint]:
         return [
@@ -61,7 +59,7 @@ class Restraints:
                 train=None if target.startswith("@") else target,
                 platform=target[1:] if target.startswith("@") and target != EVERY_TRAIN else None,
             )
-            for restraint, target in self._owners
+            for restraint, target in self.imposed
         ]
 
     def owners(self, restraint: Restraint, journey: Journey) -> list[str]:
@@ -69,7 +67,7 @@ class Restraints:
         if journey.berthed:
             targets.append(f"@{journey.call.berth.platform}")
         return sorted(
-            owner for each in targets for owner in self._owners.get((restraint, each), ())
+            owner for each in targets for owner in self.imposed.get((restraint, each), ())
         )
 
     def on(self, journey: Journey, *restraints: Restraint) -> bool:

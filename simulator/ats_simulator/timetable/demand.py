@@ -11,8 +11,7 @@ from ats_simulator.engine.units import HOUR_MS
 from ats_simulator.scenario.errors import ScenarioError
 from ats_simulator.scenario.fields import ms_from_midnight
 from ats_simulator.scenario.model import Passengers, Period, Scenario
-from ats_simulator.stations.door_cycle import DoorCycle
-from ats_simulator.timetable.paths import Path
+from ats_simulator.timetable.callings import Calling
 
 MAX_RIDERS = 20_000_000  # in a day
 
@@ -32,11 +31,11 @@ def _span_ms(period: Period) -> tuple[int, int]:
 class Demand:
     """People choose among the stations that a train will take them to, in proportion to usage."""
 
-    def __init__(self, scenario: Scenario, paths: Sequence[Path]) -> None:
+    def __init__(self, scenario: Scenario, callings: Sequence[Calling]) -> None:
         assert scenario.passengers
         self._scenario, self._passengers = scenario, scenario.passengers
-        self.numbers = {station.id: n for n, station in enumerate(scenario.line.stations)}
-        self._ways = self._directions_taken(paths)
+        self.numbers = {station.id: n for n, station in enumerate(scenario.stations)}
+        self._ways = self._directions_taken(callings)
         rows, surges = self._passengers.demand, self._passengers.surges
         # A flow is a period, how many come in it, and the random stream that it draws on.
         self._flows: dict[str, list[tuple[Period, float, int]]] = {
@@ -76,7 +75,7 @@ class Demand:
         headways_s = [service.headway_s for service in services]
         headways_s += [change.headway_s for each in services for change in each.headway_changes]
         flow_s = self.dwell_growth(station, direction) * min(headways_s, default=0)
-        return ceil(DoorCycle(self._scenario.doors).shortest_ms / 1000 + flow_s)
+        return ceil(self._scenario.doors.shortest_ms / 1000 + flow_s)
 
     def dwell_growth(self, station: str, direction: str) -> float:
         """The time at the doors that each second of headway brings, at the busiest time."""
@@ -99,20 +98,26 @@ class Demand:
         weights = self._alightings * overlap_ms
         return np.bincount(self._row_stations, weights, len(self.numbers)).astype(np.float64)
 
-    def _directions_taken(self, paths: Sequence[Path]) -> dict[str, NDArray[np.bool_]]:
+    def _directions_taken(self, callings: Sequence[Calling]) -> dict[str, NDArray[np.bool_]]:
         """For each direction, which journeys go that way. Round a circle, it is the shorter."""
         line, count = self._scenario.line, len(self.numbers)
         ways = {direction: np.zeros((count, count), bool) for direction in line.directions}
-        for path in paths:
-            stops = [self.numbers[station] for station in path.stations]
+        for calling in callings:
+            stops = [self.numbers[station] for station in calling.stations]
             for n, origin in enumerate(stops):
-                ways[path.track.direction][origin, stops if path.is_lap else stops[n:]] = True
+                ways[calling.corridor.direction][origin, stops if calling.is_lap else stops[n:]] = (
+                    True
+                )
         outward, back = ways.values()
-        if line.circumference_m:
-            positions_m = np.array([station.position_m for station in line.stations])
-            outward_m = (positions_m - positions_m[:, None]) % line.circumference_m
-            outward &= ~back | (outward_m <= line.circumference_m / 2)
-            back &= ~outward
+        for chain in self._scenario.chains:
+            if lap_m := chain.circumference_m:
+                first = self.numbers[chain.stations[0].id]
+                own = (slice(first, first + len(chain.stations)),) * 2
+                positions_m = np.array([station.position_m for station in chain.stations])
+                outward[own] &= ~back[own] | (
+                    (positions_m - positions_m[:, None]) % lap_m <= lap_m / 2
+                )
+                back[own] &= ~outward[own]
         for way in ways.values():
             np.fill_diagonal(way, False)
         return ways

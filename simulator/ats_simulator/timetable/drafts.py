@@ -10,8 +10,9 @@ from ats_simulator.engine.units import on_step, to_ms
 from ats_simulator.scenario.errors import ScenarioError
 from ats_simulator.scenario.fields import clock_time, ms_from_midnight
 from ats_simulator.scenario.model import Scenario, Service, TimedTrip
-from ats_simulator.timetable.paths import Path
-from ats_simulator.track.routes import Berth, Route
+from ats_simulator.timetable.callings import Calling
+from ats_simulator.track.chains import Gap
+from ats_simulator.trains.network import Berth, Berthing, Network
 from ats_simulator.trains.railway import Driving
 from ats_simulator.trains.run_times import RunTimes
 
@@ -22,22 +23,30 @@ START_STOP_LOSS_MS = 12_000  # about what starting, or stopping, adds to a run a
 class Draft:
     field: str  # where in the scenario it comes from
     service_class: str
-    path: Path
-    route: Route
+    calling: Calling
+    berthing: Berthing
     arrivals_ms: list[int]
     departures_ms: list[int]
     first_train: str = "T1"
     train_step: int = 1
     timed: TimedTrip | None = None
 
+    @property
+    def first_berth(self) -> Berth:
+        return self.berthing.berths[self.calling.places[0]]
+
+    @property
+    def last_berth(self) -> Berth:
+        return self.berthing.berths[self.calling.places[-1]]
+
     def times_at(self, place: int) -> tuple[int, int]:
         """Its arrival and departure there, or an estimate of when it passes."""
-        places = self.path.places
+        places = self.calling.places
         index = bisect_left(places, place)
         if places[index] == place:
             return self.arrivals_ms[index], self.departures_ms[index]
         from_m, at_m, to_m = (
-            self.route.berths[each].stop_m for each in (places[index - 1], place, places[index])
+            self.berthing.berths[each].stop_m for each in (places[index - 1], place, places[index])
         )
         at_speed_ms = self.arrivals_ms[index] - self.departures_ms[index - 1]
         at_speed_ms -= 2 * START_STOP_LOSS_MS
@@ -67,23 +76,35 @@ def departures_ms(service: Service) -> Iterator[int]:
 
 class Drafter:
     def __init__(
-        self, scenario: Scenario, run_times: RunTimes, dwell_ms: Callable[[Berth], int]
+        self,
+        scenario: Scenario,
+        network: Network,
+        run_times: RunTimes,
+        dwell_ms: Callable[[Berth], int],
     ) -> None:
         self._scenario, self._run_times, self._dwell_ms = scenario, run_times, dwell_ms
+        self._network = network
         self._all_stops = cache(self._all_stop_runs_ms)
 
-    def of_service(self, service: Service, path: Path, route: Route, field: str) -> list[Draft]:
-        berths = [route.berths[place] for place in path.places]
+    def times_ms(self, calling: Calling, berthing: Berthing) -> tuple[list[int], list[int]]:
+        """Arrivals and departures, from the first departure."""
+        berths = [berthing.berths[place] for place in calling.places]
         arrivals, departures = [-self._dwell_ms(berths[0])], [0]
-        for run_ms, berth in zip(self._runs_ms(path, route), berths[1:], strict=True):
+        for run_ms, berth in zip(self._runs_ms(calling, berthing), berths[1:], strict=True):
             arrivals.append(departures[-1] + run_ms)
             departures.append(arrivals[-1] + self._dwell_ms(berth))
+        return arrivals, departures
+
+    def of_service(
+        self, service: Service, calling: Calling, berthing: Berthing, field: str
+    ) -> list[Draft]:
+        arrivals, departures = self.times_ms(calling, berthing)
         return [
             Draft(
                 field,
                 service.service_class,
-                path,
-                route,
+                calling,
+                berthing,
                 [start_ms + offset for offset in arrivals],
                 [start_ms + offset for offset in departures],
                 first_train=service.first_train,
@@ -92,11 +113,11 @@ class Drafter:
             for start_ms in departures_ms(service)
         ]
 
-    def of_trip(self, trip: TimedTrip, path: Path, route: Route, field: str) -> Draft:
-        draft = Draft(field, trip.service_class, path, route, [], [], timed=trip)
+    def of_trip(self, trip: TimedTrip, calling: Calling, berthing: Berthing, field: str) -> Draft:
+        draft = Draft(field, trip.service_class, calling, berthing, [], [], timed=trip)
         limits = self._scenario.dwell
-        for n, (stop, place) in enumerate(zip(trip.stops, path.places, strict=True), 1):
-            dwell_ms, where = self._dwell_ms(route.berths[place]), f"{field}.stops[{n}]"
+        for n, (stop, place) in enumerate(zip(trip.stops, calling.places, strict=True), 1):
+            dwell_ms, where = self._dwell_ms(berthing.berths[place]), f"{field}.stops[{n}]"
             if stop.arrival is not None:
                 arrival_ms = ms_from_midnight(stop.arrival)
             elif stop.departure is not None:
@@ -121,16 +142,17 @@ class Drafter:
             draft.departures_ms.append(arrival_ms + dwell_ms)
         return draft
 
-    def _runs_ms(self, path: Path, route: Route) -> list[int]:
-        all_stops_ms, stretch = self._all_stops(route)
+    def _runs_ms(self, calling: Calling, berthing: Berthing) -> list[int]:
+        all_stops_ms, stretch = self._all_stops(berthing)
         runs_ms: list[int] = []
         free = {}
-        for here, there in pairwise(path.places):
-            leg = route.berths[here], route.berths[there]
-            if there - here > 1 or not self._given_run_ms(*leg):
+        for here, there in pairwise(calling.places):
+            leg = berthing.berths[here], berthing.berths[there]
+            gap = calling.corridor.gaps[here]
+            if there - here > 1 or not self._given_run_ms(gap, *leg):
                 free[len(runs_ms)] = leg
             if there - here == 1:
-                runs_ms.append(all_stops_ms[here % len(all_stops_ms)])
+                runs_ms.append(all_stops_ms[gap])
             else:
                 runs_ms.append(on_step(stretch * self._run_times.time_ms(*leg, Driving())))
         running = self._scenario.running
@@ -142,47 +164,57 @@ class Drafter:
                 runs_ms[index] = run_ms
         return runs_ms
 
-    def _all_stop_runs_ms(self, route: Route) -> tuple[list[int], float]:
+    def _all_stop_runs_ms(self, berthing: Berthing) -> tuple[dict[Gap, int], float]:
         """Run times not given are the normal table's, stretched by a factor, also returned."""
-        line, running = self._scenario.line, self._scenario.running
-        circular = line.circumference_m is not None
-        berths = route.berths[: len(line.stations) + circular]
-        legs = list(pairwise(berths))
-        given_ms = [self._given_run_ms(*leg) for leg in legs]
-        free_ms = [
-            0 if given else self._run_times.time_ms(*leg, Driving())
-            for leg, given in zip(legs, given_ms, strict=True)
-        ]
-        stretch = 1 + running.margin
-        if running.end_to_end_s is not None:
-            fixed_ms = sum(given_ms) + sum(map(self._dwell_ms, berths[not circular : -1]))
-            spread_ms, least_ms = to_ms(running.end_to_end_s) - fixed_ms, sum(free_ms)
-            if not least_ms <= spread_ms <= 3 * least_ms:
-                raise ScenarioError(
-                    "running.end_to_end_s",
-                    f"found {running.end_to_end_s:g}; with these trains and stops it must lie "
-                    f"between {(fixed_ms + least_ms) / 1000:g} and "
-                    f"{(fixed_ms + 3 * least_ms) / 1000:g}",
-                )
-            stretch = spread_ms / least_ms if least_ms else stretch
-        runs_ms, so_far_ms = [], 0
-        for given, free in zip(given_ms, free_ms, strict=True):
+        legs: dict[Gap, tuple[Berth, Berth]] = {}
+        for gap, leg in zip(berthing.corridor.gaps, pairwise(berthing.berths), strict=True):
+            legs.setdefault(gap, leg)
+        given_ms = {gap: self._given_run_ms(gap, *leg) for gap, leg in legs.items()}
+        free_ms = {
+            gap: 0 if given_ms[gap] else self._run_times.time_ms(*leg, Driving())
+            for gap, leg in legs.items()
+        }
+        line, first = self._network.chains.all[0], berthing.berths[0]
+        if self._scenario.running.end_to_end_s is None:
+            stretch = 1 + self._scenario.running.margin
+        elif first.stock == 0 and all(gap in legs for gap in line.gaps):
+            starts = [leg[0] for gap, leg in legs.items() if gap.chain is line]
+            fixed_ms = sum(map(self._dwell_ms, starts[not line.lap_m :]))
+            fixed_ms += sum(given_ms[gap] for gap in line.gaps)
+            stretch = self._end_to_end_stretch(fixed_ms, sum(free_ms[gap] for gap in line.gaps))
+        else:  # the time is the usual train's on the line itself, and others get the same margin
+            _, stretch = self._all_stops(self._network.line_berths(first.path.way))
+        runs_ms, so_far_ms = {}, 0
+        for gap, free in free_ms.items():
             # Rounding the running total keeps the end-to-end time exact.
             stretched_ms = on_step(stretch * (so_far_ms + free)) - on_step(stretch * so_far_ms)
-            runs_ms.append(given or stretched_ms)
+            runs_ms[gap] = given_ms[gap] or stretched_ms
             so_far_ms += free
         return runs_ms, stretch
 
-    def _given_run_ms(self, start: Berth, end: Berth) -> int:
-        station = start.station if start.route.track.sign > 0 else end.station
-        if station.run_s is None:
+    def _end_to_end_stretch(self, fixed_ms: int, least_ms: int) -> float:
+        running = self._scenario.running
+        spread_ms = to_ms(running.end_to_end_s or 0) - fixed_ms
+        if not least_ms <= spread_ms <= 3 * least_ms:
+            raise ScenarioError(
+                "running.end_to_end_s",
+                f"found {running.end_to_end_s:g}; with these trains and stops it must lie "
+                f"between {(fixed_ms + least_ms) / 1000:g} and "
+                f"{(fixed_ms + 3 * least_ms) / 1000:g}",
+            )
+        return spread_ms / least_ms if least_ms else 1 + running.margin
+
+    def _given_run_ms(self, gap: Gap, start: Berth, end: Berth) -> int:
+        site = gap.towards(-gap.chain.outward)
+        run_s = site.station.run_s
+        if run_s is None or site.chain is not gap.chain:
             return 0
         fastest_ms = self._run_times.fastest_ms(start, end)
         slowest_ms = self._run_times.slowest_ms(start, end)
-        if not fastest_ms <= to_ms(station.run_s) <= slowest_ms:
+        if not fastest_ms <= to_ms(run_s) <= slowest_ms:
             raise ScenarioError(
-                f"line.stations[{self._scenario.line.stations.index(station) + 1}].run_s",
-                f"found {station.run_s:g}; the run from {start.station.id} to {end.station.id} "
+                f"{site.field}.run_s",
+                f"found {run_s:g}; the run from {start.station.id} to {end.station.id} "
                 f"takes between {fastest_ms / 1000:g} and {slowest_ms / 1000:g} s",
             )
-        return to_ms(station.run_s)
+        return to_ms(run_s)

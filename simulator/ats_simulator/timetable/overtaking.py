@@ -13,23 +13,22 @@ from itertools import pairwise
 from ats_simulator.scenario.errors import ScenarioError
 from ats_simulator.scenario.fields import clock_time
 from ats_simulator.timetable.drafts import Draft
+from ats_simulator.track.chains import Gap
 
 LONGEST_LEG_MS = 3_600_000  # how far apart in time two trains on one stretch can still conflict
 
 
-def thread_stopping_trains(
-    drafts: Sequence[Draft], stations: int, headway_ms: int, max_dwell_ms: int
-) -> int:
+def thread_stopping_trains(drafts: Sequence[Draft], headway_ms: int, max_dwell_ms: int) -> int:
     """For one direction. Return how many trips had their first departure put back."""
-    laid = _LaidDown(stations, headway_ms)
-    movable = [draft for draft in drafts if not draft.path.skips and not draft.timed]
+    laid = _LaidDown(headway_ms)
+    movable = [draft for draft in drafts if not draft.calling.skips and not draft.timed]
     for draft in drafts:
-        if draft.path.skips or draft.timed:
+        if draft.calling.skips or draft.timed:
             laid.add(draft)
     put_back = 0
     for draft in sorted(movable, key=lambda each: each.departures_ms[0]):
-        start_ms, last = draft.departures_ms[0], len(draft.path.places) - 1
-        loops = [n for n, name in enumerate(draft.path.stations) if name in draft.path.track.loops]
+        start_ms, last = draft.departures_ms[0], len(draft.calling.places) - 1
+        loops = [n for n, place in enumerate(draft.calling.places) if place in draft.calling.loops]
         for first, until in pairwise(sorted({0, *loops, last})):
             while wait_ms := laid.wait_needed_ms(draft, first, until):
                 draft.hold(first, wait_ms)
@@ -38,8 +37,9 @@ def thread_stopping_trains(
                     raise ScenarioError(
                         draft.field,
                         f"the {clock_time(start_ms)} finds no path between the expresses from "
-                        f"{draft.path.stations[first]} to {draft.path.stations[until]}; add a "
-                        "passing_loop, run fewer trains, or lower signalling.planning_headway_s",
+                        f"{draft.calling.stations[first]} to {draft.calling.stations[until]}; "
+                        "add a passing_loop, run fewer trains, or lower "
+                        "signalling.planning_headway_s",
                     )
         put_back += draft.departures_ms[0] != start_ms
         laid.add(draft)
@@ -49,24 +49,24 @@ def thread_stopping_trains(
 class _LaidDown:
     """Each leg between neighbouring stations, with the trains on it in order of time."""
 
-    def __init__(self, stations: int, headway_ms: int) -> None:
-        self._stations, self._headway_ms = stations, headway_ms
-        self._legs: dict[int, list[tuple[int, int, int, int, bool]]] = defaultdict(list)
+    def __init__(self, headway_ms: int) -> None:
+        self._headway_ms = headway_ms
+        self._legs: dict[Gap, list[tuple[int, int, int, int, bool]]] = defaultdict(list)
 
     def add(self, draft: Draft) -> None:
-        for place in range(draft.path.places[0], draft.path.places[-1]):
+        for place in range(draft.calling.places[0], draft.calling.places[-1]):
             arrival_ms, departure_ms = draft.times_at(place)
-            leg = (departure_ms, arrival_ms, *draft.times_at(place + 1), draft.path.skips)
-            insort(self._legs[place % self._stations], leg)
+            leg = (departure_ms, arrival_ms, *draft.times_at(place + 1), draft.calling.skips)
+            insort(self._legs[draft.calling.corridor.gaps[place]], leg)
 
     def wait_needed_ms(self, draft: Draft, first: int, until: int) -> int:
         """The least wait at one stop that clears a conflict on the way to another, or 0."""
-        track, gap_ms = draft.path.track, self._headway_ms
+        gap_ms = self._headway_ms
         for index in range(first, until):
-            place = draft.path.places[index]
+            place = draft.calling.places[index]
             (arrives, leaves), (reaches, goes_on) = draft.times_at(place), draft.times_at(place + 1)
-            loops = [track.stations[each].id in track.loops for each in (place, place + 1)]
-            legs = self._legs[place % self._stations]
+            loops = [each in draft.calling.loops for each in (place, place + 1)]
+            legs = self._legs[draft.calling.corridor.gaps[place]]
             for other in legs[bisect_left(legs, (leaves - LONGEST_LEG_MS,)) :]:
                 its_leaving, its_arrival, its_reaching, its_going_on, express = other
                 if its_leaving > leaves + LONGEST_LEG_MS:

@@ -5,7 +5,7 @@ from typing import Any
 
 from ats_protocol import plan
 from ats_simulator.scenario.fields import ms_from_midnight
-from ats_simulator.scenario.model import Scenario, Station, TimedTrip
+from ats_simulator.scenario.model import Bend, Scenario, Station, TimedTrip
 
 Stops = tuple[tuple[str | None, int | None], ...]
 
@@ -21,7 +21,7 @@ def with_public_names(
         for trip in bare.trips
     ]
     routes = [
-        plan.PublicRoute(**each.model_dump() | {"name": each.name or each.id})
+        plan.PublicRoute.model_validate(each.model_dump() | {"name": each.name or each.id})
         for each in scenario.public_routes
     ]
     source_stops = [[plan.SourceStop(id=id_, sequence=n) for id_, n in each] for each in lists]
@@ -36,10 +36,16 @@ def with_public_names(
                 for each in bare.stations
             ],
             "trips": trips,
+            "bends": [_bend(each) for each in scenario.bends] or None,
             "public_routes": routes or None,
             "source_stops": source_stops or None,
         }
     )
+
+
+def _bend(bend: Bend) -> plan.Bend:
+    first, second = bend.between
+    return plan.Bend(from_station=first, to_station=second, points=bend.points)
 
 
 def _of_trip(trip: TimedTrip, lists: dict[Stops, int]) -> dict[str, Any]:

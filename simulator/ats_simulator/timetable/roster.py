@@ -1,66 +1,63 @@
 """Which train works which trip.
 
 A train that ends a trip takes the first later one from that station that it can reach: through a
-turnback, or straight on round a circle. With none to take it goes to the depot, and a trip with no
-train gets one from there. So the fleet follows the headway through the day.
+turnback or a crossover, or straight on round a circle. With none to take it goes to the depot, and
+a trip with no train gets one from there. So the fleet follows the headway through the day.
 """
 
 import re
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from functools import cache
 
 from ats_simulator.engine.units import to_ms
 from ats_simulator.scenario.errors import ScenarioError
 from ats_simulator.scenario.fields import clock_time
 from ats_simulator.scenario.model import Scenario
 from ats_simulator.timetable.drafts import Draft
+from ats_simulator.timetable.fleet import Fleet
+from ats_simulator.timetable.transfers import Transfers
 from ats_simulator.timetable.trips import Turn
-from ats_simulator.track.routes import Berth, Network
-from ats_simulator.trains.railway import Driving
-from ats_simulator.trains.run_times import RunTimes
+from ats_simulator.track.chains import Site
+from ats_simulator.track.graph import Block
+from ats_simulator.trains.network import Network
 
 LONGEST_DUTY_MS = 22 * 3_600_000  # so that a train is back before its number is needed again
-
-Platform = tuple[str, str]  # a station and a direction
-
-
-@dataclass(frozen=True)
-class Duty:
-    train: str
-    drafts: list[Draft]
-
-
-def _first_berth(draft: Draft) -> Berth:
-    return draft.route.berths[draft.path.places[0]]
-
-
-def _last_berth(draft: Draft) -> Berth:
-    return draft.route.berths[draft.path.places[-1]]
 
 
 def _named_train(draft: Draft) -> str | None:
     return draft.timed.train if draft.timed else None
 
 
+def _way(draft: Draft) -> int:
+    return draft.calling.corridor.way
+
+
+def _end_of(draft: Draft) -> Block | Site:
+    """What a train keeps others out of while it turns. A terminus's two platforms count as one."""
+    berth = draft.last_berth
+    return berth.site if berth.block.twin else berth.block
+
+
 class Roster:
     def __init__(
-        self, scenario: Scenario, network: Network, run_times: RunTimes, drafts: Sequence[Draft]
+        self, scenario: Scenario, network: Network, transfers: Transfers, drafts: Sequence[Draft]
     ) -> None:
-        self._scenario, self._network, self._run_times = scenario, network, run_times
+        self._scenario, self._network, self._transfers = scenario, network, transfers
         self.turns: dict[Draft, Turn] = {}  # by the trip that the turn leads to
         self.following: dict[Draft, Draft] = {}
         self._drafts = sorted(drafts, key=lambda draft: draft.departures_ms[0])
-        self._starting: dict[Platform, list[Draft]] = defaultdict(list)
-        self._free_at_ms: dict[int, float] = defaultdict(lambda: float("-inf"))  # by siding
-        self._ending_ms: dict[int, list[int]] = defaultdict(list)  # arrivals, by block
+        self._starting: dict[tuple[Site, int, int], list[Draft]] = defaultdict(list)
+        self._free_at_ms: dict[Block, float] = defaultdict(lambda: float("-inf"))  # by siding
+        self._ending_ms: dict[Block | Site, list[int]] = defaultdict(list)  # arrivals
+        self._coming_ms = cache(self._times_of_all_trains_ms)
         self._duty_began_ms = {draft: draft.arrivals_ms[0] for draft in drafts}
         by_end = sorted(drafts, key=lambda draft: draft.arrivals_ms[-1])
         for draft in self._drafts:
-            self._starting[draft.path.stations[0], draft.path.track.direction].append(draft)
+            self._starting[draft.first_berth.site, _way(draft), draft.calling.stock].append(draft)
         for draft in by_end:
-            self._ending_ms[_last_berth(draft).section.block].append(draft.arrivals_ms[-1])
+            self._ending_ms[_end_of(draft)].append(draft.arrivals_ms[-1])
         named_next = self._next_of_named_trains()
         for draft in by_end:
             if not _named_train(draft):
@@ -71,25 +68,29 @@ class Roster:
     def runs_on(self, draft: Draft) -> bool:
         """Whether its last stop is its train's next trip's first."""
         following = self.following.get(draft)
-        return following is not None and following.path.track is draft.path.track
+        return following is not None and _way(following) == _way(draft)
 
-    def duties(self) -> list[Duty]:
-        named: dict[str, list[Draft]] = defaultdict(list)
+    def duties(self, fleet: Fleet) -> dict[str, list[Draft]]:
+        """Each train's day. Where there is a depot, a train that is back in it goes out again."""
+        duties: dict[str, list[Draft]] = {
+            name: [] for name in filter(None, map(_named_train, self._drafts))
+        }
+        last_name: dict[str, str] = {}
         for draft in self._drafts:
-            if train := _named_train(draft):
-                named[train].append(draft)
-        duties = [Duty(train, drafts) for train, drafts in named.items()]
-        used, last_name = set(named), dict[str, str]()
-        for draft in self._drafts:
-            if draft not in self.turns and not _named_train(draft):
+            if draft in self.turns:
+                continue
+            name = _named_train(draft) or fleet.rested(draft)
+            if name is None:
                 name = last_name.get(draft.first_train, draft.first_train)
-                while name in used:
+                while name in duties:
                     name = _counted_on(name, draft.train_step)
-                used.add(name)
                 last_name[draft.first_train] = name
-                duties.append(Duty(name, [draft]))
-                while following := self.following.get(duties[-1].drafts[-1]):
-                    duties[-1].drafts.append(following)
+            fleet.begin(name, draft, named=bool(_named_train(draft)))
+            duty = duties.setdefault(name, [])
+            duty.append(draft)
+            while following := self.following.get(duty[-1]):
+                duty.append(following)
+            fleet.end(name, duty[-1])
         return duties
 
     def _next_of_named_trains(self) -> dict[Draft, Draft]:
@@ -105,19 +106,27 @@ class Roster:
                         f"train {train} leaves at {clock_time(draft.departures_ms[0])}, but its "
                         f"trip before ends at {clock_time(before.arrivals_ms[-1])}",
                     )
-                following[before] = draft
+                if draft.calling.stock != before.calling.stock:
+                    raise ScenarioError(
+                        f"{draft.field}.stock", f"train {train} has other stock on its trip before"
+                    )
+                if not (draft.timed and draft.timed.from_depot):
+                    following[before] = draft
             latest[train] = draft
         return following
 
     def _take_first_free_trip(self, ending: Draft) -> None:
-        track, station = ending.path.track, _last_berth(ending).station
-        if ending.path.is_lap and not ending.timed:
-            direction = track.direction
-        elif station.turnback:
-            direction = self._network.layout.opposite(track).direction
+        site = ending.last_berth.site
+        if ending.calling.is_lap and not ending.timed:
+            way = _way(ending)
+        elif self._transfers.can_turn_at(site):
+            way = -_way(ending)
         else:
             return
-        starting, arrival_ms = self._starting[station.id, direction], ending.arrivals_ms[-1]
+        starting, arrival_ms = (
+            self._starting[site, way, ending.calling.stock],
+            ending.arrivals_ms[-1],
+        )
         first = bisect_left(starting, arrival_ms, key=lambda draft: draft.departures_ms[0])
         latest_ms = min(
             ending.departures_ms[-1] + to_ms(self._scenario.layover.max_s),
@@ -136,17 +145,15 @@ class Roster:
 
     def _try_turn(self, ending: Draft, starting: Draft, *, named: bool = False) -> bool:
         """A named train's turn is made even where the plan leaves too little time for it."""
-        here, there = _last_berth(ending), _first_berth(starting)
-        if here.station is not there.station:
+        site = ending.last_berth.site
+        if site is not starting.first_berth.site:
             return False
-        if ending.path.track is starting.path.track:
+        if _way(ending) == _way(starting):
             turn = self._straight_on(ending, starting, named)
-        elif here.station.turnback == "siding":
-            turn = self._through_siding(ending, starting, named)
-        elif here.station.turnback == "platform":
-            turn = self._at_platform(ending, starting, named)
         else:
-            return False
+            turn = (
+                self._back(ending, starting, named) if self._transfers.can_turn_at(site) else None
+            )
         if turn:
             self.turns[starting], self.following[ending] = turn, starting
             self._duty_began_ms[starting] = self._duty_began_ms[ending]
@@ -155,7 +162,7 @@ class Roster:
     def _straight_on(self, ending: Draft, starting: Draft, named: bool) -> Turn | None:
         dwell_ms = starting.departures_ms[0] - ending.arrivals_ms[-1]
         slack_ms = starting.arrivals_ms[0] - ending.arrivals_ms[-1]
-        same_track = _last_berth(ending).section.block == _first_berth(starting).section.block
+        same_track = ending.last_berth.block is starting.first_berth.block
         limits = self._scenario.dwell
         if not same_track or not to_ms(limits.min_s) <= dwell_ms <= to_ms(limits.max_s):
             return None
@@ -163,32 +170,47 @@ class Roster:
             return None
         return Turn(max(slack_ms, 0))
 
-    def _at_platform(self, ending: Draft, starting: Draft, named: bool) -> Turn | None:
-        layover = self._scenario.layover
-        slack_ms = starting.arrivals_ms[0] - ending.departures_ms[-1] - to_ms(layover.change_ends_s)
-        fits = slack_ms >= to_ms(layover.min_s) and not self._stands_in_the_way(ending, starting)
-        return Turn(max(slack_ms, 0)) if named or fits else None
+    def _back(self, ending: Draft, starting: Draft, named: bool) -> Turn | None:
+        here = ending.last_berth
+        sidings = self._network.layout.sidings.get((here.site, _way(ending)), ())
+        siding = min(sidings, key=lambda each: self._free_at_ms[each], default=None)
+        transfer = self._transfers.to_trip(here.stand, starting.first_berth, siding)
+        if transfer is None:
+            return None
+        slack_ms = (
+            starting.arrivals_ms[0] - ending.departures_ms[-1] - self._transfers.time_ms(transfer)
+        )
+        if siding:
+            free = self._free_at_ms[siding] <= ending.departures_ms[-1]
+        else:
+            free = not self._stands_in_the_way(ending, starting)
+        if not named and not (free and slack_ms >= to_ms(self._scenario.layover.min_s)):
+            return None
+        if siding:
+            self._free_at_ms[siding] = starting.arrivals_ms[0]
+        return Turn(max(slack_ms, 0), siding)
 
     def _stands_in_the_way(self, ending: Draft, starting: Draft) -> bool:
-        """Whether the next train would be due at the platform before this one had left it."""
-        arrivals_ms = self._ending_ms[_last_berth(ending).section.block]
-        following = bisect_left(arrivals_ms, ending.arrivals_ms[-1] + 1)
-        return following < len(arrivals_ms) and arrivals_ms[following] < starting.departures_ms[0]
+        """Whether another train would be due, and find no platform, before this one had left."""
+        here = ending.last_berth
+        on_running_line = _way(ending) != _way(starting) and not here.station.turnback
+        times_ms = (
+            self._coming_ms(here.site, _way(ending))
+            if on_running_line
+            else self._ending_ms[_end_of(ending)]
+        )
+        following = bisect_left(times_ms, ending.arrivals_ms[-1] + 1) + bool(here.block.twin)
+        return following < len(times_ms) and times_ms[following] < starting.departures_ms[0]
 
-    def _through_siding(self, ending: Draft, starting: Draft, named: bool) -> Turn | None:
-        here, layover = _last_berth(ending), self._scenario.layover
-        sidings = [siding for siding, _ in ending.path.track.sidings[here.station.id]]
-        number = min(range(len(sidings)), key=lambda each: self._free_at_ms[sidings[each]])
-        into = self._network.into_siding(here, number)
-        out = self._network.out_of_siding(_first_berth(starting), number)
-        moves_ms = sum(self._run_times.time_ms(*way.berths, Driving()) for way in (into, out))
-        slack_ms = starting.arrivals_ms[0] - ending.departures_ms[-1]
-        slack_ms -= moves_ms + to_ms(layover.change_ends_s)
-        free = self._free_at_ms[sidings[number]] <= ending.departures_ms[-1]
-        if not named and not (free and slack_ms >= to_ms(layover.min_s)):
-            return None
-        self._free_at_ms[sidings[number]] = starting.arrivals_ms[0]
-        return Turn(max(slack_ms, 0), into, out)
+    def _times_of_all_trains_ms(self, site: Site, way: int) -> list[int]:
+        """When each reaches a station, whether it stops there or not."""
+        return sorted(
+            draft.times_at(place)[0]
+            for draft in self._drafts
+            if _way(draft) == way
+            for place in range(draft.calling.places[0] + 1, draft.calling.places[-1] + 1)
+            if draft.calling.corridor.sites[place] is site
+        )
 
 
 def _counted_on(name: str, step: int) -> str:

@@ -7,13 +7,16 @@ from ats_protocol.plan import DAY_MS, trip_id_on
 from ats_simulator.engine.units import STEP_MS, to_ms
 from ats_simulator.scenario.errors import ScenarioError, unknown
 from ats_simulator.scenario.model import MAX_STOPS, MAX_TRIPS, Delay, Scenario
+from ats_simulator.timetable.callings import Calling, Callings
 from ats_simulator.timetable.demand import Demand
 from ats_simulator.timetable.drafts import Draft, Drafter, departures_ms
+from ats_simulator.timetable.fleet import Fleet
 from ats_simulator.timetable.overtaking import thread_stopping_trains
-from ats_simulator.timetable.paths import Path, path_of_service, path_of_trip
 from ats_simulator.timetable.roster import Roster
+from ats_simulator.timetable.transfers import Transfers
 from ats_simulator.timetable.trips import EXTRA, Call, Pattern, Trip
-from ats_simulator.track.routes import Berth, Network, Route
+from ats_simulator.track.chains import WAYS
+from ats_simulator.trains.network import Berth, Berthing, Network
 from ats_simulator.trains.run_times import RunTimes
 
 
@@ -24,21 +27,26 @@ class Timetable:
         self._patterns: dict[tuple[object, ...], Pattern] = {}
         self.demand: Demand | None = None
         self.put_back = 0  # trips that start later than asked, to fit between expresses
-        roster = Roster(scenario, network, run_times, self._draft())
+        self.callings = Callings(network)
+        self.transfers = Transfers(network, run_times, to_ms(scenario.layover.change_ends_s))
+        self.fleet = Fleet(network, self.transfers)
+        self._drafter = Drafter(scenario, network, run_times, self._dwell_ms)
+        roster = Roster(scenario, network, self.transfers, self._draft())
         self._duties: dict[str, list[Trip]] = {}
-        for duty in roster.duties():
-            self._duties[duty.train] = trips = []
-            for number, draft in enumerate(duty.drafts):
-                before = duty.drafts[number - 1] if draft in roster.turns else None
+        for train, drafts in roster.duties(self.fleet).items():
+            self._duties[train] = trips = []
+            for number, draft in enumerate(drafts):
+                before = drafts[number - 1] if draft in roster.turns else None
                 came_on = before if before and roster.runs_on(before) else None
                 trips.append(
                     Trip(
-                        id=draft.timed.id if draft.timed else f"{duty.train}-{number + 1}",
-                        train=duty.train,
+                        id=draft.timed.id if draft.timed else f"{train}-{number + 1}",
+                        train=train,
                         pattern=self._pattern(draft, came_on, roster.runs_on(draft)),
                         start_ms=draft.departures_ms[0],
                         turn=roster.turns.get(draft),
                         number=number,
+                        duty=train,
                     )
                 )
         everything = (trip for duty in self._duties.values() for trip in duty)
@@ -70,10 +78,10 @@ class Timetable:
         )
 
     def after(self, trip: Trip) -> Trip | None:
-        """The next trip that its train works."""
+        """The next trip of its duty."""
         if trip.number == EXTRA:
             return None
-        duty = self._duties[trip.train]
+        duty = self._duties[trip.duty]
         day, number = divmod(trip.day * len(duty) + trip.number + 1, len(duty))
         return self.on_day(duty[number], day) if day < self.days else None
 
@@ -97,40 +105,53 @@ class Timetable:
         stations = (call.berth.station.id for trip in trips for call in trip.pattern.calls)
         raise ScenarioError(field, unknown(f"stop of {delay.train} at", delay.station, stations))
 
+    def improvise(self, name: str, calling: Calling, service_class: str) -> Pattern:
+        """A pattern that the timetable lacks, timed as one of its services would be."""
+        berthing = self._network.berthing(calling.corridor, calling.stock, frozenset())
+        draft = Draft(
+            name, service_class, calling, berthing, *self._drafter.times_ms(calling, berthing)
+        )
+        return self._new_pattern(name, draft, draft.arrivals_ms[0], (0, 0), runs_on=False)
+
     def _draft(self) -> list[Draft]:
-        scenario, layout = self._scenario, self._network.layout
-        circular = scenario.line.circumference_m is not None
+        scenario, drafter = self._scenario, self._drafter
         services = {
-            f"services[{n}]": (each, path_of_service(layout, each, f"services[{n}]", circular))
+            f"services[{n}]": (each, self.callings.of_service(each, f"services[{n}]"))
             for n, each in enumerate(scenario.services, 1)
         }
         timed = {
-            f"trips[{n}]": (trip, path_of_trip(layout, trip, f"trips[{n}]", circular))
+            f"trips[{n}]": (trip, self.callings.of_trip(trip, f"trips[{n}]"))
             for n, trip in enumerate(scenario.trips, 1)
         }
-        counts = [(sum(1 for _ in departures_ms(each)), path) for each, path in services.values()]
-        counts += [(1, path) for _, path in timed.values()]
+        counts = [(sum(1 for _ in departures_ms(each)), its) for each, its in services.values()]
+        counts += [(1, calling) for _, calling in timed.values()]
         _check_size(counts)
-        paths = list(dict.fromkeys(path for _, path in counts))
-        mixed = {path.track for path in paths if path.skips}
+        callings = list(dict.fromkeys(calling for _, calling in counts))
         if scenario.passengers:
-            self.demand = Demand(scenario, paths)
+            self.demand = Demand(scenario, callings)
+        corridors = {calling.corridor for calling in callings if calling.skips}
+        with_expresses = {(gap, each.way) for each in corridors for gap in each.gaps}
+        mixed = {
+            calling
+            for calling in callings
+            if any((gap, calling.corridor.way) in with_expresses for gap in calling.corridor.gaps)
+        }
 
-        def route_of(path: Path) -> Route:
+        def berthing(calling: Calling) -> Berthing:
             """Stopping trains keep to the loops wherever there are expresses to let by."""
-            track = path.track
-            places = (n for n, station in enumerate(track.stations) if station.id in track.loops)
-            loops = frozenset(places if track in mixed and not path.skips else ())
-            return self._network.route(track.direction, loops)
+            loops = calling.loops if calling in mixed and not calling.skips else frozenset()
+            return self._network.berthing(calling.corridor, calling.stock, loops)
 
-        drafter = Drafter(scenario, self._run_times, self._dwell_ms)
-        drafts = [drafter.of_trip(t, p, route_of(p), field) for field, (t, p) in timed.items()]
-        for field, (service, path) in services.items():
-            drafts += drafter.of_service(service, path, route_of(path), field)
-        for track in mixed:
+        drafts = [drafter.of_trip(t, c, berthing(c), field) for field, (t, c) in timed.items()]
+        for field, (service, calling) in services.items():
+            drafts += drafter.of_service(service, calling, berthing(calling), field)
+        for way in WAYS:
             self.put_back += thread_stopping_trains(
-                [draft for draft in drafts if draft.path.track is track],
-                len(scenario.line.stations),
+                [
+                    each
+                    for each in drafts
+                    if each.calling in mixed and each.calling.corridor.way == way
+                ],
                 to_ms(scenario.signalling.planning_headway_s),
                 to_ms(scenario.dwell.max_s),
             )
@@ -142,27 +163,51 @@ class Timetable:
             return to_ms(own_s)
         if not (dwell.fit_to_demand and self.demand):
             return to_ms(dwell.planned_s)
-        needed_s = self.demand.peak_dwell_s(berth.station.id, berth.route.track.direction)
+        needed_s = self.demand.peak_dwell_s(berth.station.id, berth.direction)
         return to_ms(min(max(dwell.planned_s, needed_s), dwell.max_s))
 
     def _pattern(self, draft: Draft, came_on_from: Draft | None, runs_on: bool) -> Pattern:
-        start_ms, route, path = draft.departures_ms[0], draft.route, draft.path
+        start_ms, first_gains_ms = draft.departures_ms[0], (0, 0)
         arrivals_ms = [time_ms - start_ms for time_ms in draft.arrivals_ms]
         departures_ms = tuple(time_ms - start_ms for time_ms in draft.departures_ms)
-        first_gains_ms = (0, 0)
         if came_on_from:
             arrivals_ms[0] = came_on_from.arrivals_ms[-1] - start_ms
-            first_gains_ms = self._gains_ms(came_on_from, len(came_on_from.path.places) - 1)
-        key = (route, path, draft.service_class, *arrivals_ms, departures_ms, runs_on)
-        if key in self._patterns:
-            return self._patterns[key]
+            first_gains_ms = self._gains_ms(came_on_from, len(came_on_from.calling.places) - 1)
+        key = (
+            draft.berthing,
+            draft.calling,
+            draft.service_class,
+            *arrivals_ms,
+            departures_ms,
+            runs_on,
+        )
+        if key not in self._patterns:
+            name = f"p{len(self._patterns) + 1}"
+            self._patterns[key] = self._new_pattern(
+                name, draft, arrivals_ms[0], first_gains_ms, runs_on=runs_on
+            )
+        return self._patterns[key]
 
-        track, berths = path.track, [route.berths[place] for place in path.places]
-        if path.is_lap and not runs_on and berths[-1].station.id in track.loops:
+    def _new_pattern(
+        self,
+        name: str,
+        draft: Draft,
+        entry_ms: int,
+        first_gains_ms: tuple[int, int],
+        *,
+        runs_on: bool,
+    ) -> Pattern:
+        start_ms, berthing, calling = draft.departures_ms[0], draft.berthing, draft.calling
+        arrivals_ms = [entry_ms, *(time_ms - start_ms for time_ms in draft.arrivals_ms[1:])]
+        departures_ms = [time_ms - start_ms for time_ms in draft.departures_ms]
+        corridor, places = calling.corridor, calling.places
+        if calling.is_lap and not runs_on and places[-1] in calling.loops:
             # It ends in the loop, clear of the trains that start or go round again.
-            loops = {n for n, berth in enumerate(route.berths) if berth.section.over_points}
-            route = self._network.route(track.direction, frozenset({*loops, path.places[-1]}))
-            berths = [route.berths[place] for place in path.places]
+            loops = {n for n, berth in enumerate(berthing.berths) if berth.block.kind == "loop"}
+            berthing = self._network.berthing(
+                corridor, calling.stock, frozenset({*loops, places[-1]})
+            )
+        berths = [berthing.berths[place] for place in places]
         calls = tuple(
             Call(
                 berth,
@@ -174,18 +219,18 @@ class Timetable:
             for n, berth in enumerate(berths[: len(berths) - runs_on])
         )
         passing_ms = {
-            track.stations[place].id: draft.times_at(place)[1] - start_ms
-            for place in range(path.places[0], path.places[-1])
-            if path.skips and track.stations[place].id in track.loops
+            corridor.sites[place].id: draft.times_at(place)[1] - start_ms
+            for place in range(places[0], places[-1])
+            if calling.skips and place in calling.loops
         }
-        name, onward = f"p{len(self._patterns) + 1}", berths[-1] if runs_on else None
-        pattern = Pattern(name, track.direction, draft.service_class, calls, onward, passing_ms)
-        self._patterns[key] = pattern
-        return pattern
+        onward = berths[-1] if runs_on else None
+        return Pattern(name, corridor.direction, draft.service_class, calls, onward, passing_ms)
 
     def _gains_ms(self, draft: Draft, index: int) -> tuple[int, int]:
         """What a late train makes up on the run to a stop, and the most that it could."""
-        leg = (draft.route.berths[place] for place in draft.path.places[index - 1 : index + 1])
+        leg = (
+            draft.berthing.berths[place] for place in draft.calling.places[index - 1 : index + 1]
+        )
         run_ms = draft.arrivals_ms[index] - draft.departures_ms[index - 1]
         spare_ms = max(run_ms - self._run_times.fastest_ms(*leg), 0)
         share_ms = int(run_ms * self._scenario.running.recovery / STEP_MS) * STEP_MS
@@ -199,9 +244,9 @@ class Timetable:
             seen.add(trip.id)
 
 
-def _check_size(counts: list[tuple[int, Path]]) -> None:
+def _check_size(counts: list[tuple[int, Calling]]) -> None:
     trips = sum(count for count, _ in counts)
-    stops = sum(count * len(path.places) for count, path in counts)
+    stops = sum(count * len(calling.places) for count, calling in counts)
     if trips > MAX_TRIPS or stops > MAX_STOPS:
         raise ScenarioError(
             "services",

@@ -1,9 +1,11 @@
 """Trips, and the patterns of calls that they share."""
 
+from bisect import bisect_left
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from ats_simulator.track.routes import Berth, Route
+from ats_simulator.track.graph import Block
+from ats_simulator.trains.network import Berth
 
 EXTRA = -1  # the number of a trip that an operator has added
 
@@ -33,14 +35,26 @@ class Pattern:
     onward: Berth | None  # where the train runs on to, if that is its next trip's first stop
     passing_ms: Mapping[str, int]  # if it skips stations: when it leaves or passes each loop
 
+    @property
+    def stock(self) -> int:
+        return self.calls[0].berth.stock
+
+    def time_at_ms(self, position_m: float) -> int:
+        """About when it passes a point on the path of its berths, as if it ran at one speed."""
+        index = bisect_left(self.calls, position_m, key=lambda call: call.berth.stop_m)
+        if not 0 < index < len(self.calls):
+            return self.calls[-1].departure_ms if index else self.calls[0].departure_ms
+        before, after = self.calls[index - 1 : index + 1]
+        share = (position_m - before.berth.stop_m) / (after.berth.stop_m - before.berth.stop_m)
+        return before.departure_ms + round(share * (after.arrival_ms - before.departure_ms))
+
 
 @dataclass(frozen=True, slots=True)
 class Turn:
     """How a train comes to a trip from its last, if not from the depot."""
 
     slack_ms: int  # lateness up to this does not carry over
-    into_siding: Route | None = None
-    out_of_siding: Route | None = None
+    siding: Block | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,7 +65,8 @@ class Trip:
     start_ms: int
     turn: Turn | None = None
     day: int = 0
-    number: int = 0  # among the trips that its train works in a day
+    number: int = 0  # among the trips of its duty in a day
+    duty: str = ""  # the train that the timetable gives it, which may not be the one that works it
 
     @property
     def entry_ms(self) -> int:

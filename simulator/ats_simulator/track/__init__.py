@@ -1,1 +1,1 @@
-"""The permanent way: its geometry, its blocks, and the routes through them."""
+"""The permanent way: its chains of stations, its graph of blocks, and paths through them."""

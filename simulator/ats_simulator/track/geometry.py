@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import Generic, Self, TypeVar
 
 from ats_simulator.engine.units import KMH
-from ats_simulator.scenario.model import Line, Stretch
+from ats_simulator.scenario.model import Chain, Stretch
 
 CURVE_RESISTANCE_M = 0.7  # 700 / R kgf per tonne, as in Korean practice
 FAR_M = 1e9  # beyond either end of any line
@@ -38,11 +38,11 @@ class _Lookup(Generic[AnyStretch]):
 class Profile:
     """The geometry along one direction of travel. Its end pieces reach as far as needed."""
 
-    def __init__(self, pieces: Sequence[Piece]) -> None:
-        self._pieces = pieces
+    def __init__(self, pieces: Sequence[Piece], limit_changes_m: Sequence[float] = ()) -> None:
+        self._pieces, self.limit_changes_m = pieces, limit_changes_m
 
     @classmethod
-    def of_line(cls, line: Line) -> Self:
+    def of_chain(cls, line: Chain, limit_kmh: float) -> Self:
         stretches = (*line.speed_limits, *line.gradients, *line.curves, *line.tunnels)
         edges = {edge for stretch in stretches for edge in (stretch.from_m, stretch.to_m)}
         limits, gradients = _Lookup(line.speed_limits), _Lookup(line.gradients)
@@ -55,17 +55,41 @@ class Profile:
                 Piece(
                     start_m,
                     end_m,
-                    limit_mps=(limit.limit_kmh if limit else line.speed_limit_kmh) * KMH,
+                    limit_mps=(limit.limit_kmh if limit else limit_kmh) * KMH,
                     gradient=gradient.permille / 1000 if gradient else 0.0,
                     curve_slope=CURVE_RESISTANCE_M / curve.radius_m if curve else 0.0,
                     tunnel_drag=tunnel.drag_factor - 1 if tunnel else 0.0,
                 )
             )
-        profile = cls(pieces)
-        return profile._repeated(line.circumference_m) if line.circumference_m else profile
+        profile, lap_m = cls(pieces), line.circumference_m or 0
+        profile = profile._repeated(lap_m) if lap_m else profile
+        changes = {edge for limit in line.speed_limits for edge in (limit.from_m, limit.to_m)}
+        profile.limit_changes_m = sorted(changes | {edge + lap_m for edge in changes})
+        return profile
+
+    @classmethod
+    def joined(cls, parts: Sequence[tuple[float, Self]]) -> Self:
+        """Each part holds from its position to the next part's. The first reaches back for ever."""
+        cuts_m = [-FAR_M, *(from_m for from_m, _ in parts[1:]), FAR_M]
+        return cls(
+            [
+                replace(piece, start_m=max(piece.start_m, from_m), end_m=min(piece.end_m, to_m))
+                for (from_m, to_m), (_, part) in zip(pairwise(cuts_m), parts, strict=True)
+                for piece in part.between(from_m, to_m)
+            ]
+        )
+
+    def shifted(self, by_m: float) -> Self:
+        if not by_m:
+            return self
+        pieces = [
+            replace(piece, start_m=piece.start_m + by_m, end_m=piece.end_m + by_m)
+            for piece in self._pieces
+        ]
+        return type(self)(pieces, [edge_m + by_m for edge_m in self.limit_changes_m])
 
     def _repeated(self, lap_m: float) -> Self:
-        """Round and round, as far either way as a route of two laps can reach."""
+        """Round and round, as far either way as a path of two laps can reach."""
         lap = self.between(0, lap_m)
         if len(lap) == 1:
             return type(self)([replace(lap[0], start_m=-FAR_M, end_m=FAR_M)])
@@ -87,7 +111,8 @@ class Profile:
             [
                 replace(piece, start_m=-piece.end_m, end_m=-piece.start_m, gradient=-piece.gradient)
                 for piece in reversed(self._pieces)
-            ]
+            ],
+            [-edge_m for edge_m in reversed(self.limit_changes_m)],
         )
 
     def between(self, start_m: float, end_m: float) -> Sequence[Piece]:

@@ -22,11 +22,12 @@ from ats_simulator.engine.units import STEP_MS, on_step
 from ats_simulator.kernel.braking import ATO_BRAKE_SHARE
 from ats_simulator.kernel.state import PROFILE_POINTS
 from ats_simulator.track.geometry import Piece
-from ats_simulator.track.routes import Berth, Network
+from ats_simulator.trains.network import Berth, Network
 from ats_simulator.trains.railway import Driving, Floats
 
 PRICES_W_PER_KG = (*(0.05 * 1.7**rung for rung in range(15)), inf)
 TOP_RUNG = len(PRICES_W_PER_KG) - 1
+CACHED_SHAPES = 10_000
 BISECTIONS = 10  # between two rungs
 
 Trial = Callable[[Berth, Berth, Driving], int]
@@ -35,6 +36,7 @@ Trial = Callable[[Berth, Berth, Driving], int]
 class Shape(NamedTuple):
     """All that a leg's profiles depend on."""
 
+    stock: int
     length_m: float
     braking_mps2: float
     pieces: tuple[Piece, ...]
@@ -43,7 +45,7 @@ class Shape(NamedTuple):
 class EnergySaving:
     def __init__(self, network: Network, trial_ms: Trial) -> None:
         self._network, self._trial_ms = network, trial_ms
-        self._shape = cache(self._shape_of)
+        self._shape = lru_cache(CACHED_SHAPES)(self._shape_of)
         self._optimiser = lru_cache(4)(self._optimiser_for)  # each holds several megabytes
         self._rung = cache(self._solve_rung)  # by shape, so that like legs share the work
 
@@ -81,32 +83,36 @@ class EnergySaving:
 
     def _shape_of(self, start: Berth, end: Berth) -> Shape:
         """From the start, and limited to what the ATO would run at under each block's code."""
-        network, track = self._network, start.route.track
+        network, path = self._network, start.path
         pieces: list[Piece] = []
-        for index in range(start.route_block, end.route_block + 1):
-            block = network.route_blocks[index]
-            for piece in track.profile.between(block.start_m, block.end_m):
+        for block in path.sections[start.row : end.row + 1]:
+            code = network.codes[network.civil_code(path, block, start.stock)]
+            for piece in path.profile.between(block.start_m, block.end_m):
                 part = replace(
                     piece,
                     start_m=round(max(piece.start_m, block.start_m) - start.stop_m, 3),
                     end_m=round(min(piece.end_m, block.end_m) - start.stop_m, 3),
-                    limit_mps=network.codes[block.civil_code].normal_mps,
+                    limit_mps=code.normal_mps,
                 )
                 if pieces and replace(pieces[-1], start_m=part.start_m, end_m=part.end_m) == part:
                     part = replace(part, start_m=pieces.pop().start_m)
                 pieces.append(part)
-        fall_mps2 = network.fall_mps2(track, start.stop_m, end.stop_m)
-        braking_mps2 = ATO_BRAKE_SHARE * (network.stock.service_brake_mps2 - fall_mps2)
-        return Shape(round(end.stop_m - start.stop_m, 3), braking_mps2, tuple(pieces))
+        fall_mps2 = network.fall_mps2(path, start.stock, start.stop_m, end.stop_m)
+        braking_mps2 = ATO_BRAKE_SHARE * (
+            network.stocks[start.stock].service_brake_mps2 - fall_mps2
+        )
+        return Shape(start.stock, round(end.stop_m - start.stop_m, 3), braking_mps2, tuple(pieces))
 
     def _optimiser_for(self, shape: Shape) -> Optimiser:
-        length_m, braking_mps2, pieces = shape
+        stock, length_m, braking_mps2, pieces = shape
         return Optimiser(
-            Section(self._network.stock, pieces, 0.0, length_m, braking_mps2=braking_mps2)
+            Section(self._network.stocks[stock], pieces, 0.0, length_m, braking_mps2=braking_mps2)
         )
 
     def _solve_rung(self, shape: Shape, rung: int) -> Floats:
-        run = self._optimiser(shape).at_price(PRICES_W_PER_KG[rung] * self._network.stock.mass_kg)
+        run = self._optimiser(shape).at_price(
+            PRICES_W_PER_KG[rung] * self._network.stocks[shape.stock].mass_kg
+        )
         points_m = np.linspace(0, shape.length_m, PROFILE_POINTS)
         return np.interp(points_m, run.distance_m, run.speed_mps**2)
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from ats_simulator.engine.units import KMH, STEP_MS
 from ats_simulator.kernel import state
 from ats_simulator.scenario.errors import ScenarioError
-from ats_simulator.track.routes import Berth, Network
+from ats_simulator.trains.network import Berth, Network
 from ats_simulator.trains.railway import Driving, Railway
 
 if TYPE_CHECKING:
@@ -17,15 +17,17 @@ SLOWEST_CRUISE_MPS = 5 * KMH
 STALL_CHECK_MS = 600_000
 BISECTIONS = 16
 CACHED_ANSWERS = 50_000
+NEWSWORTHY = state.ARRIVED | state.TRIPPED | state.ROUTE_WANTED  # alone, it needs no points set
 
 
 class RunTimes:
     def __init__(self, network: Network, *, energy_saving: bool = False) -> None:
         self._network = network
-        self._railway = Railway(network)
+        self._railway = Railway(network, NEWSWORTHY)
         self._energy_saving = energy_saving
         self.time_ms = lru_cache(CACHED_ANSWERS)(self._trial_ms)
         self.driving_for = lru_cache(CACHED_ANSWERS)(self._driving_for)
+        self.cruising_for = lru_cache(CACHED_ANSWERS)(self._cruising_for)
 
     @cached_property
     def profiles(self) -> "EnergySaving":
@@ -47,7 +49,8 @@ class RunTimes:
         The first must clear the overlap, and the second then runs in from the stop code. Under
         moving block they move off together.
         """
-        stock, (platform, overlap) = self._network.stock, berth.sections(0, 1)
+        stock = self._network.stocks[berth.stock]
+        platform, overlap = berth.path.sections[berth.row : berth.row + 2]
         out_m = overlap.end_m + stock.length_m - berth.stop_m
         in_m = berth.stop_m - platform.start_m
         if margin_m := self._network.moving_margin_m:
@@ -58,9 +61,12 @@ class RunTimes:
         return round(out_s + in_s + jerk_s) * 1000
 
     def _driving_for(self, start: Berth, end: Berth, run_ms: int) -> Driving:
-        """Use the normal table if that is quick enough, and the recovery table if not."""
         if self._energy_saving and (driving := self.profiles.driving_for(start, end, run_ms)):
             return driving
+        return self._cruising_for(start, end, run_ms)
+
+    def _cruising_for(self, start: Berth, end: Berth, run_ms: int) -> Driving:
+        """Use the normal table if that is quick enough, and the recovery table if not."""
         mode = state.NORMAL if run_ms >= self.time_ms(start, end, Driving()) else state.RECOVERY
         if run_ms <= self.time_ms(start, end, Driving(mode)):
             return Driving(mode)
@@ -72,7 +78,7 @@ class RunTimes:
 
     def _lowest_cruise_mps(self, start: Berth, end: Berth, mode: int, run_ms: int) -> float:
         slow = (end.stop_m - start.stop_m) / (run_ms / 1000)
-        fast = self._network.stock.top_speed_mps
+        fast = self._network.stocks[start.stock].top_speed_mps
         for _ in range(BISECTIONS):
             middle = sqrt(slow * fast)
             if self._trial_ms(start, end, Driving(mode, middle)) <= run_ms:
@@ -92,26 +98,27 @@ class RunTimes:
             while train.phase != state.BERTHED:
                 now_ms, news = railway.advance(now_ms, now_ms + STALL_CHECK_MS)
                 if train.news & state.TRIPPED or not (news or train.speed_mps):
-                    raise _cannot_run(start, end, train)
+                    raise _cannot_run(start, end, train, self._network.stock_names[start.stock])
                 if train.gate:
-                    railway.set_route(number)
+                    train.routed_to, train.gate = train.gate, 0
                 train.news = 0
         finally:
             railway.leave(number)
         return now_ms
 
 
-def _cannot_run(start: Berth, end: Berth, train: state.Train) -> ScenarioError:
+def _cannot_run(start: Berth, end: Berth, train: state.Train, stock: str | None) -> ScenarioError:
+    field = f"stock.{stock}" if stock else "train"
     place = (
-        f"at {start.route.track.sign * train.position_m:.0f} m, "
+        f"at {start.path.chainage_m(train.head, train.position_m):.0f} m, "
         f"between {start.station.id} and {end.station.id}"
     )
     if train.emergency:
         return ScenarioError(
             "signalling.codes",
             f"the ATO trips the emergency brake {place}; lower its targets, or raise "
-            "train.emergency_brake_kmh_per_s or train.jerk_mps3",
+            f"{field}.emergency_brake_kmh_per_s or {field}.jerk_mps3",
         )
     return ScenarioError(
-        "train.traction_kn", f"the train stalls {place}; raise it, or ease the gradient there"
+        f"{field}.traction_kn", f"the train stalls {place}; raise it, or ease the gradient there"
     )

@@ -9,9 +9,9 @@ from ats_protocol.message import Identifier
 from ats_services.analysis.record import SavedRecord
 from ats_services.disk import Extent, Stored
 from ats_services.line.catch_up import SavedCatchUp
-from ats_services.line.checkpoints.simulation import SavedSimulation
 from ats_services.line.lockstep import SavedLockstep
 from ats_services.line.run import SavedRun
+from ats_simulator.checkpoint.model import SavedSimulation
 from ats_simulator.scenario.model import Scenario
 
 FORMAT_VERSION = 2

@@ -10,7 +10,7 @@ from typing import Any
 from pydantic_core import to_json
 
 from ats_services.line.checkpoints.format import Checkpoint, Setting
-from ats_services.line.checkpoints.simulation import simulation_from_format_1
+from ats_simulator.checkpoint.format_1 import from_format_1 as simulation_from_format_1
 from ats_simulator.engine.units import NEVER_MS
 from ats_simulator.operations.line_model import LineModel
 

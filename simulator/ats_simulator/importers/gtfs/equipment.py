@@ -10,7 +10,7 @@ from ats_simulator.engine.units import GRAVITY_MPS2, KMH
 from ats_simulator.kernel.braking import ATO_BRAKE_SHARE
 from ats_simulator.scenario.loading import parse_scenario
 from ats_simulator.scenario.model import FORMAT_VERSION, RollingStock, Signalling
-from ats_simulator.track.routes import Network
+from ats_simulator.trains.network import Network
 from ats_simulator.trains.railway import Driving
 from ats_simulator.trains.run_times import RunTimes
 
@@ -72,7 +72,7 @@ class Equipment:
             legs_m = tried_m[start : start + TRIAL_LEGS]
             network = Network(parse_scenario(self._test_track(legs_m)))
             run_times = RunTimes(network)
-            berths = pairwise(network.route("down", frozenset()).berths)
+            berths = pairwise(network.line_berths().berths)
             for length_m, leg in zip(legs_m, berths, strict=True):
                 times_s[length_m] = run_times.time_ms(*leg, Driving()) / 1000
         cruise_mps = (self.top_speed_kmh - NORMAL_MARGIN_KMH) * KMH

@@ -18,8 +18,8 @@ from ats_simulator.importers.gtfs.text import as_id, counted, one_line, unique_i
 from ats_simulator.importers.gtfs.train_choice import choose_equipment
 from ats_simulator.importers.gtfs.trips import check_size, read_trips
 from ats_simulator.importers.gtfs.workings import Working, workings_of
-from ats_simulator.scenario.checks import MAX_LINE_M
 from ats_simulator.scenario.tables.times import MAX_HOURS
+from ats_simulator.scenario.track_checks import MAX_LINE_M
 
 
 def import_route(feed: Feed, route: Route, day: date | None) -> ImportedLine:

@@ -6,12 +6,13 @@ from ats_simulator.engine.units import to_ms
 from ats_simulator.operations.line_model import LineModel
 from ats_simulator.timetable.public_names import with_public_names
 from ats_simulator.timetable.trips import Call, Pattern, Trip
-from ats_simulator.track.publishing import blocks_of
+from ats_simulator.track.chains import WAYS, Site
+from ats_simulator.track.publishing import blocks_of, topology_of
 
 
 def plan_of(model: LineModel, run_id: str, detail: Detail, telemetry_ms: int) -> plan.Plan:
-    scenario, line = model.scenario, model.scenario.line
-    separation_ms = to_ms(scenario.signalling.min_separation_s)
+    scenario, line, network = model.scenario, model.scenario.line, model.network
+    with_blocks = detail != "stops"
     bare = plan.Plan(
         run_id=run_id,
         line=line.id,
@@ -21,40 +22,53 @@ def plan_of(model: LineModel, run_id: str, detail: Detail, telemetry_ms: int) ->
         moving_block=scenario.signalling.mode == "moving_block",
         days=scenario.days,
         circumference_m=line.circumference_m,
-        stations=[
-            plan.Station(
-                id=each.id,
-                name=each.name or each.id,
-                position_m=each.position_m,
-                turnback=each.turnback,
-            )
-            for each in line.stations
-        ],
+        stations=[_station(network.chains.sites[each.id]) for each in scenario.stations],
         platforms=[
-            plan.Platform(
-                id=berth.platform,
-                station=berth.station.id,
-                direction=direction,
-                min_separation_ms=max(separation_ms, model.run_times.reoccupation_ms(berth)),
-                passing_loop=berth.station.id in track.loops,
-                dwell_growth=model.dwell_growth(berth),
-            )
-            for direction, track in model.network.layout.tracks.items()
-            for berth in model.network.route(direction, frozenset()).berths[: len(line.stations)]
+            _platform(model, site, way)
+            for way in WAYS
+            for chain in network.chains.all
+            for site in chain.sites[::way]
         ],
-        patterns=[_pattern(model, pattern) for pattern in model.timetable.patterns],
+        patterns=[pattern_of(model, pattern) for pattern in model.timetable.patterns],
         trips=[_trip(model, trip) for trip in model.timetable.trips],
         dwell=plan.DwellLimits(
             min_ms=to_ms(scenario.dwell.min_s), max_ms=to_ms(scenario.dwell.max_s)
         ),
         regulation=plan.Regulation(**scenario.regulation.model_dump()),
         capacity=scenario.passengers.capacity if scenario.passengers else None,
-        blocks=None if detail == "stops" else blocks_of(model.network, len(line.stations)),
+        blocks=blocks_of(network.layout, network.clear_code_kmh) if with_blocks else None,
+        topology=topology_of(scenario, network.layout, with_blocks=with_blocks),
     )
-    return with_public_names(bare, scenario, line.stations)
+    return with_public_names(bare, scenario, scenario.stations)
 
 
-def _pattern(model: LineModel, pattern: Pattern) -> plan.Pattern:
+def _station(site: Site) -> plan.Station:
+    station, two_platforms = site.station, site.station.turnback == "platforms"
+    return plan.Station(
+        id=station.id,
+        name=station.name or station.id,
+        position_m=site.at_m,
+        turnback="platform" if station.turnback == "platforms" else station.turnback,
+        terminal_platforms=2 if two_platforms else None,
+        branch=site.chain.branch,
+        platform_m=station.platform_m,
+    )
+
+
+def _platform(model: LineModel, site: Site, way: int) -> plan.Platform:
+    berth = model.network.berth_at(site, way)
+    separation_ms = to_ms(model.scenario.signalling.min_separation_s)
+    return plan.Platform(
+        id=berth.platform,
+        station=site.id,
+        direction=berth.direction,
+        min_separation_ms=max(separation_ms, model.run_times.reoccupation_ms(berth)),
+        passing_loop=model.network.layout.has_loop(site, way),
+        dwell_growth=model.dwell_growth(berth),
+    )
+
+
+def pattern_of(model: LineModel, pattern: Pattern) -> plan.Pattern:
     crowded = model.scenario.passengers is not None
     calls = [
         plan.Call(
@@ -70,7 +84,11 @@ def _pattern(model: LineModel, pattern: Pattern) -> plan.Pattern:
         for call in pattern.calls
     ]
     return plan.Pattern(
-        id=pattern.id, direction=pattern.direction, service_class=pattern.service_class, calls=calls
+        id=pattern.id,
+        direction=pattern.direction,
+        service_class=pattern.service_class,
+        calls=calls,
+        stock=model.network.stock_names[pattern.stock],
     )
 
 

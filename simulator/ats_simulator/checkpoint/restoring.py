@@ -1,0 +1,338 @@
+"""From the models of a checkpoint to the parts of a simulation that has not yet run."""
+
+import json
+import zlib
+from bisect import bisect_right
+from collections import deque
+
+import numpy as np
+
+from ats_protocol.events import DETAILS
+from ats_simulator.checkpoint import model as saved
+from ats_simulator.checkpoint.saving import PHASES, PLAIN_MOTION, PLAIN_VISIT
+from ats_simulator.checkpoint.values import or_never, restore_command, unpack
+from ats_simulator.control.desk import Desk
+from ats_simulator.control.devices import Device
+from ats_simulator.engine.event_log import EventLog
+from ats_simulator.engine.units import KMH
+from ats_simulator.kernel import state
+from ats_simulator.operations.line_model import LineModel
+from ats_simulator.operations.trips import Operation
+from ats_simulator.passengers.crowd import Crowd
+from ats_simulator.passengers.train import Stop
+from ats_simulator.signalling.interlocking import Route
+from ats_simulator.signalling.restrictions import Restriction
+from ats_simulator.stations.door_cycle import CODE_CUT, DOORS_UNLOCKED, State, Trigger
+from ats_simulator.stations.journey import Journey, Stage
+from ats_simulator.stations.restraints import Restraint
+from ats_simulator.timetable.trips import Trip, Turn
+from ats_simulator.track.extents import Extent
+from ats_simulator.track.publishing import LIES
+from ats_simulator.trains.railway import Railway
+
+MAX_TRAIN_NUMBER = 100_000
+# What a state that is of another scenario, or has been damaged, can lead to
+MISFITS = (
+    LookupError,
+    TypeError,
+    ValueError,
+    AssertionError,
+    StopIteration,
+    ArithmeticError,
+    zlib.error,
+)
+
+
+class Restorer:
+    def __init__(
+        self, model: LineModel, railway: Railway, operation: Operation, desk: Desk, log: EventLog
+    ) -> None:
+        self._model, self._railway, self._operation = model, railway, operation
+        self._desk, self._log = desk, log
+        self._network, self._blocks = model.network, model.network.layout.blocks
+        self._patterns = {pattern.id: pattern for pattern in model.timetable.patterns}
+
+    def restore(self, whole: saved.SavedSimulation) -> None:
+        """Raises ValueError if the state does not fit the scenario."""
+        try:
+            self._restore(whole)
+        except MISFITS as error:
+            raise ValueError(f"{type(error).__name__}: {error}") from error
+
+    def _restore(self, whole: saved.SavedSimulation) -> None:
+        log, operation, railway = self._log, self._operation, self._railway
+        log.now_ms, log.seq = whole.time_ms, whole.seq
+        log.last_seq = {detail: whole.last_seq[detail] for detail in DETAILS}
+        log.unacknowledged = {alarm.seq: alarm for alarm in whole.alarms}
+        numbers = {train.number for train in whole.trains}
+        if len(numbers) < len(whole.trains) or not all(
+            0 < n <= whole.highest_number <= MAX_TRAIN_NUMBER for n in numbers
+        ):
+            raise ValueError("the trains' numbers are not right")
+        railway.keep_numbers(min(whole.highest_number, MAX_TRAIN_NUMBER), numbers)
+        self._running_plan(whole.plan)
+        for train in whole.trains:
+            self._train(train)
+        self._stations(whole.stations)
+        self._timers(whole)
+        self._signalling(whole)
+        self._control(whole.desk)
+        operation.depot.send_for_all()
+
+    def _trip(self, trip: saved.SavedTrip) -> Trip:
+        turn = trip.turn
+        siding = self._blocks[turn.siding] if turn and turn.siding else None
+        own = Trip(
+            trip.id,
+            trip.train,
+            self._patterns[trip.pattern],
+            trip.start_ms,
+            Turn(turn.slack_ms, siding) if turn else None,
+            trip.day,
+            trip.number,
+            trip.duty,
+        )
+        self._model.timetable.after(own)  # which fails if there is no such duty
+        return own
+
+    def _running_plan(self, given: saved.SavedPlan) -> None:
+        operation, plan, depot = self._operation, self._operation.plan, self._operation.depot
+        plan.trains, plan.cancelled = dict.fromkeys(given.trains), dict(given.cancelled)
+        plan.next_trips = {trip.train: self._trip(trip) for trip in given.next_trips}
+        plan.last_start_ms = {
+            (each.direction, each.service_class): each.start_ms for each in given.last_starts
+        }
+        self._desk.changes.added, self._desk.changes.replanned = [*given.added], [*given.replanned]
+        depot.queues = {
+            platform: {trip.id: self._trip(trip) for trip in trips}
+            for platform, trips in given.waiting_to_enter.items()
+        }
+        depot.reported, depot.retry_ms = set(given.backlog_reported), or_never(given.entry_retry_ms)
+        depot.vacated_ms = {self._blocks[name]: ms for name, ms in given.vacated_ms.items()}
+        operation.stops_made, operation.last_departure_ms = (
+            given.stops_made,
+            given.last_departure_ms,
+        )
+
+    def _train(self, given: saved.SavedTrain) -> None:
+        operation, number, trip = self._operation, given.number, self._trip(given.trip)
+        if not 0 < given.stop_sequence <= len(trip.pattern.calls):
+            raise ValueError(f"trip {trip.id} has no stop {given.stop_sequence}")
+        orders = [restore_command(each) for each in given.orders]
+        journey = Journey(
+            trip,
+            number,
+            Stage(given.stage),
+            homeward=given.homeward,
+            index=given.stop_sequence - 1,
+            door=State(given.visit.door),
+            departures_ms=list(given.departures_ms),
+            shift_ms=given.shift_ms,
+            mishaps_ms=dict(given.mishaps_ms),
+            stops_short=given.stops_short,
+            orders={order.type: order for order in orders},
+            **{name: getattr(given.visit, name) for name in PLAIN_VISIT},
+        )
+        journey.following = operation.plan.following(journey)
+        operation.journeys[number] = operation.on_the_line[trip.train] = journey
+        self._motion(given, journey)
+        trackside = operation.trackside
+        if given.blocks_reported is not None:
+            trackside.reported[number] = list(given.blocks_reported)
+        if given.stopped_ms is not None:
+            trackside.stopped_ms[number] = given.stopped_ms
+        trackside.stalled.update([number] * given.stalled)
+        if given.load and (crowd := operation.platforms.crowd):
+            self._load(crowd, number, given.load)
+
+    def _motion(self, given: saved.SavedTrain, journey: Journey) -> None:
+        railway, network, number, motion = self._railway, self._network, given.number, given.motion
+        blocks = [self._blocks[name] for name in given.path.blocks]
+        path, stock = (
+            network.paths.over(network.chains.ways[given.path.direction], blocks),
+            journey.trip.pattern.stock,
+        )
+        rows = [row for row in (given.from_row, given.to_row, given.gate_row) if row is not None]
+        on_its_path = path.sections[0].start_m <= motion.position_m <= path.sections[-1].end_m
+        if not (
+            on_its_path
+            and all(0 <= row < len(blocks) for row in rows)
+            and 0 <= motion.ahead < len(railway.trains)
+        ):
+            raise ValueError(f"train {journey.trip.train} is not on its path")
+        railway.names[number], railway.trains[number].stock = journey.trip.train, stock
+        railway.place(number, network.berth(path, stock, given.from_row, given.to_row is not None))
+        if given.to_row is not None:
+            railway.release(number, network.berth(path, stock, given.to_row))
+        railway.put(number, motion.position_m)
+        train = railway.trains[number]
+        for name in PLAIN_MOTION:
+            setattr(train, name, getattr(motion, name))
+        train.phase = next(phase for phase, name in PHASES.items() if name == motion.phase)
+        train.code, train.gate = self._code(motion.code_kmh), given.gate_row
+        train.mode, train.constraint = (
+            state.MODES.index(motion.mode),
+            state.CONSTRAINTS.index(motion.constraint),
+        )
+        train.on_sight_m = -state.FAR_M if motion.on_sight_m is None else motion.on_sight_m
+        train.doors_open, train.code_cut = journey.door in DOORS_UNLOCKED, journey.door in CODE_CUT
+        if motion.profile_m:
+            railway.profiles[number] = motion.profile
+        for block in railway.blocks_under(number):
+            row = railway.blocks[block.index]
+            row.witnessed, row.witnessed_ms = number, self._log.now_ms
+
+    def _code(self, code_kmh: float) -> int:
+        return max(self._network.code_within((code_kmh + 0.05) * KMH), state.STOP_CODE)
+
+    def _load(self, crowd: Crowd, number: int, given: saved.SavedLoad) -> None:
+        crowd.loads[number] = load = crowd.empty_load()
+        load.bound_for[:], load.boarded_at_ms[:] = given.bound_for, given.boarded_at_ms
+        load.on_board = sum(given.bound_for)
+        if stop := given.stop:
+            served = np.array(stop.served, bool).reshape(len(load.bound_for) - 1)
+            load.stop = Stop(served, **stop.model_dump(exclude={"served"}))
+
+    def _stations(self, given: saved.SavedStations) -> None:
+        operation, crowd = self._operation, self._operation.platforms.crowd
+        operation.platforms.last_lateness_ms = dict(given.last_lateness_ms)
+        for order in given.orders:
+            operation.orders.keep(
+                (order.trip, order.stop_sequence - 1), restore_command(order.command)
+            )
+        for each in given.restraints:
+            for owner in each.owners:
+                operation.restraints.add(Restraint(each.kind), each.target, owner)
+        for journey in operation.journeys.values():
+            operation.restrain_train(journey)
+        if crowd:
+            crowd.alighted = given.alighted
+            for platform, people in given.queues.items():
+                queue = crowd.queues[platform]
+                queue.times_ms, queue.goals = (
+                    unpack(people.times_ms, "<i8"),
+                    unpack(people.goals, "<i2"),
+                )
+                stations = len(self._network.chains.sites)
+                if (
+                    len(queue.times_ms) != len(queue.goals)
+                    or ((queue.goals < 0) | (queue.goals >= stations)).any()
+                ):
+                    raise ValueError(f"the people at {platform} are not right")
+                queue.days_generated, queue.generated, queue.gave_up = (
+                    people.days_generated,
+                    people.generated,
+                    people.gave_up,
+                )
+                if people.has_no_more_days or people.next_day_ms is not None:
+                    crowd.next_day_ms[platform] = (
+                        float("inf") if people.next_day_ms is None else people.next_day_ms
+                    )
+
+    def _timers(self, whole: saved.SavedSimulation) -> None:
+        operation, journeys = self._operation, self._operation.journeys
+        for timer in whole.stations.door_timers:
+            journey = journeys[timer.number]
+            journey.timer = operation.platforms.timers.add(
+                timer.due_ms, (journey, Trigger(timer.trigger))
+            )
+        for timer in whole.plan.layovers:
+            journeys[timer.number].timer = operation.empty.layovers.add(
+                timer.due_ms, journeys[timer.number]
+            )
+        for timer in whole.plan.siding_waits:
+            journeys[timer.number].siding_wait = operation.siding_waits.add(
+                timer.due_ms, journeys[timer.number]
+            )
+
+    def _signalling(self, whole: saved.SavedSimulation) -> None:
+        given, railway, operation = whole.signalling, self._railway, self._operation
+        routes, interlocking = operation.routes, operation.routes.interlocking
+        for number in (*given.occupants.values(), *given.asked_ms, *given.coming_up):
+            if number not in railway.runs:
+                raise ValueError(f"no train has the number {number}")
+        for name, number in given.occupants.items():
+            railway.blocks[self._blocks[name].index].occupant = number
+        for name, until_ms in given.barred_until_ms.items():
+            railway.blocks[self._blocks[name].index].barred_until_ms = until_ms
+        points = {each.id: each for each in self._network.graph.points}
+        interlocking.lies |= {points[name]: LIES.index(lie) for name, lie in given.lies.items()}
+        interlocking.moving = {points[name]: ms for name, ms in given.moving_until_ms.items()}
+        for each in points.values():
+            routes.lay_points(each)
+        routes.asked_ms, routes.coming_up = dict(given.asked_ms), dict.fromkeys(given.coming_up)
+        routes.waiting_for_points = dict.fromkeys(given.waiting_for_points, 0)
+        for train in sorted(whole.trains, key=lambda each: each.place_in_stretch):
+            self._routes(train)
+        routes.retry_ms, routes.look_ms = or_never(given.retry_ms), or_never(given.look_ms)
+        routes.note_what_is_next()
+        for restriction in given.restrictions:
+            self._restriction(restriction)
+        operation.restrictions.next_due_ms = or_never(given.restrictions_due_ms)
+        operation.trackside.safety_violations = given.safety_violations
+        operation.trackside.note_what_is_next()
+
+    def _routes(self, given: saved.SavedTrain) -> None:
+        routes, number = self._operation.routes, given.number
+        train, path = self._railway.trains[number], self._railway.path(number)
+        rows = path.gates[bisect_right(path.gates, train.tail) :][: len(given.routes)]
+        for row, name in zip(rows, given.routes, strict=True):
+            link = path.sections[row].link
+            if not link or link.route_id(path.way) != name:
+                raise ValueError(f"route {name} is not next on the path of {given.trip.train}")
+            routes.interlocking.lock(number, Route(link, path.way), self._log.now_ms)
+        proved = rows[: given.routes_proved] if number in routes.waiting_for_points else rows
+        train.clears_at = rows[0] if rows else 0
+        train.routed_to = train.witnessed_routed_to = proved[-1] if proved else train.head
+        if number in routes.waiting_for_points:
+            routes.waiting_for_points[number] = rows[-1]
+        plan = routes.plan_from(number, max([train.head, *rows]))
+        routes.traffic.add(number, plan, given.place_in_stretch)
+
+    def _restriction(self, given: saved.SavedRestriction) -> None:
+        blocks = dict.fromkeys(self._blocks[name] for name in given.blocks)
+        restriction = Restriction(
+            given.id,
+            self._code(given.code_kmh),
+            Extent(
+                blocks,
+                given.direction,
+                given.from_m,
+                given.to_m,
+                given.branch,
+                tuple(given.stations),
+            ),
+            or_never(given.ends_ms),
+            given.is_fault,
+            given.is_whole,
+            or_never(given.alarm_ms),
+        )
+        if given.excused is None:
+            self._operation.restrictions.excuse_those_that_cannot_obey(restriction)
+        for number, names in (given.excused or {}).items():
+            restriction.excused[self._operation.journeys[number].number] = {
+                self._blocks[name] for name in names
+            }
+        self._operation.restrictions.bind(restriction)
+
+    def _control(self, given: saved.SavedDesk) -> None:
+        desk = self._desk
+        script, faults, devices = desk.script, desk.faults, desk.devices
+        script.commands = deque(self._model.script[len(self._model.script) - given.script_left :])
+        script.drawn, script.next_fault_ms = given.faults_drawn, or_never(given.next_fault_ms)
+        script.stream.bit_generator.state = json.loads(given.fault_stream)
+        script.next_due_ms = script.next_ms()
+        for each in given.faults:
+            fault = restore_command(each.command)
+            faults.in_force[fault.id] = fault, list(each.targets), each.event
+            faults.struck.update([fault.id] * each.has_struck)
+        for ending in given.fault_endings:
+            faults.endings.add(ending.due_ms, restore_command(ending.fault))
+        devices.atos = {name: Device(**dict(each)) for name, each in given.atos.items()}
+        devices.units = {name: Device(**dict(each)) for name, each in given.station_units.items()}
+        devices.next_report_ms, devices.next_check_ms = (
+            or_never(given.next_cab_ms),
+            or_never(given.next_watchdog_ms),
+        )
+        devices.note_what_is_next()
+        desk.regulation_enabled = given.regulation_enabled

@@ -1,0 +1,80 @@
+"""Between two trips, or a trip and the depot: empty moves, changing ends, and the layover."""
+
+from collections.abc import Callable
+
+from ats_simulator.engine.agenda import Agenda
+from ats_simulator.operations.line_model import LineModel
+from ats_simulator.operations.missions import Missions
+from ats_simulator.signalling.route_setting import RouteSetting
+from ats_simulator.stations.journey import Journey, Stage
+from ats_simulator.timetable.transfers import Transfer
+from ats_simulator.trains.network import Berth
+from ats_simulator.trains.railway import Driving, Railway
+
+PACED_IF_LATE_BY_MS = 30_000  # at most. A later train runs as fast as it may
+
+
+class EmptyRunning:
+    """Takes a journey whose train is empty, and hands it back at its first platform or its road."""
+
+    def __init__(
+        self,
+        model: LineModel,
+        railway: Railway,
+        routes: RouteSetting,
+        missions: Missions,
+        at_platform: Callable[[Journey, Berth], None],
+        on_its_road: Callable[[Journey], None],
+    ) -> None:
+        self._run_times, self._transfers = model.run_times, model.timetable.transfers
+        self._railway, self._routes, self._missions = railway, routes, missions
+        self._at_platform, self._on_its_road = at_platform, on_its_road
+        self.layovers: Agenda[Journey] = Agenda()
+
+    def go_on(self, journey: Journey, now_ms: int) -> None:
+        """The train stands. Start its next move, or first let it change ends."""
+        stand = self._railway.runs[journey.number].stop.stand
+        if journey.homeward and stand.block.kind == "road":
+            self._on_its_road(journey)
+            return
+        transfer = self._missions.transfer_of(journey)
+        if transfer.runs_straight_on or not transfer.reversals:
+            self._carry_out(journey, transfer, now_ms)
+            return
+        ready_ms = now_ms + self._transfers.change_ends_ms
+        if not journey.homeward:
+            rest_ms = self._transfers.time_ms(transfer) - self._transfers.change_ends_ms
+            ready_ms = max(ready_ms, journey.trip.entry_ms - rest_ms)
+        journey.stage, journey.timer = Stage.LAYOVER, self.layovers.add(ready_ms, journey)
+        self._routes.replan(journey.number)
+
+    def do_what_is_due(self, now_ms: int) -> None:
+        while self.layovers.next_ms <= now_ms:
+            ticket, journey = self.layovers.pop()
+            if journey.stage is Stage.LAYOVER and ticket == journey.timer:
+                self._carry_out(journey, self._missions.transfer_of(journey), now_ms)
+
+    def start(self, number: int, transfer: Transfer) -> None:
+        """Release a train for the first move."""
+        start, end = transfer.moves[0]
+        self._railway.place(number, start)
+        self._railway.release(number, end)
+        self._routes.replan(number)
+
+    def _carry_out(self, journey: Journey, transfer: Transfer, now_ms: int) -> None:
+        if not transfer.moves:
+            self._at_platform(journey, transfer.end)
+            return
+        journey.stage = Stage.EMPTY
+        self.start(journey.number, transfer)
+        move, driving = transfer.moves[0], Driving()
+        late_ms = now_ms + self._transfers.time_ms(transfer) - journey.trip.entry_ms
+        late_ms -= self._transfers.change_ends_ms * (not transfer.runs_straight_on)
+        paced_ms = self._transfers.paced_ms(*move)
+        if (
+            not journey.homeward
+            and late_ms <= PACED_IF_LATE_BY_MS
+            and paced_ms > self._run_times.time_ms(*move, driving)
+        ):
+            driving = self._run_times.cruising_for(*move, paced_ms)
+        self._railway.drive(journey.number, driving)

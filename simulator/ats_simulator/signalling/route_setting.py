@@ -1,0 +1,329 @@
+"""Automatic route setting: it asks the interlocking for each train's routes as the train comes up.
+
+A train asks only when nothing stands between it and the points, so whoever gets a route can use it.
+Routes go to the longest waiter, unless it is to give way. A train that stands and cannot go on
+loses its routes to one that can; a moving train never does.
+"""
+
+from bisect import bisect_right
+from collections.abc import Callable, Sequence
+
+from ats_protocol.events import PointsChanged, RouteChanged
+from ats_simulator.engine.event_log import EventLog
+from ats_simulator.engine.units import NEVER_MS, to_ms
+from ats_simulator.kernel import state
+from ats_simulator.scenario.model import Signalling
+from ats_simulator.signalling.interlocking import BY_HAND, Interlocking, Route, RouteState
+from ats_simulator.signalling.traffic import Stay
+from ats_simulator.track.graph import Link, Points
+from ats_simulator.track.paths import Path
+from ats_simulator.track.publishing import LIES
+from ats_simulator.trains.network import Berth
+from ats_simulator.trains.railway import Railway
+
+RETRY_MS = 1000
+POINTS_S = 4.0  # at a junction, unless the scenario gives a time for all points
+
+
+class RouteSetting:
+    def __init__(self, railway: Railway, rules: Signalling, log: EventLog) -> None:
+        self._railway, self._network, self._log = railway, railway.network, log
+        self._rules = rules
+        self.interlocking = Interlocking(railway.network.graph, self._moving_ms)
+        self.interlocking.on_points, self.interlocking.on_route = self._show_points, self._tell
+        self.traffic = self.interlocking.traffic
+        self.asked_ms: dict[int, int] = {}  # by train, in the order in which they asked
+        self.coming_up: dict[int, None] = {}  # to self-acting points
+        self.waiting_for_points: dict[int, int] = {}  # by train, the last row of its routes
+        self.retry_ms = self.look_ms = self.next_due_ms = NEVER_MS
+        # What the operations side knows
+        self.last_row_of: Callable[[int], int] = lambda _: 0  # before it ends or reverses
+        self.plan_from: Callable[[int, int], Sequence[Stay]] = lambda *_: ()
+        self.gives_way: Callable[[int, int, int], bool] = lambda *_: False
+        self.is_kept_back: Callable[[int], bool] = lambda _: False
+
+    def may_enter(self, berth: Berth, plan: Sequence[Stay]) -> bool:
+        """Whether a train could be put at a platform without shutting in another, or itself."""
+        stretch, stretches = plan[0].stretch, self._network.stretches
+        for other in self.interlocking.held.keys() - {BY_HAND}:
+            train, path = self._railway.trains[other], self._railway.path(other)
+            ahead = path.blocks[train.tail : self._routed_to(other) + 1]
+            if berth.block in ahead and self.traffic.plan_of(other)[0].stretch is not stretch:
+                return False  # its route lies through the platform
+            if (
+                path.way != berth.path.way
+                and not stretch.side_by_side
+                and any(stretches[each] is stretch for each in ahead)
+            ):
+                return False
+        if stretch.side_by_side and self._is_taken(berth.path, berth.row):
+            return False
+        return self.traffic.may_add(BY_HAND, plan, self._place_for(berth))
+
+    def enter(self, number: int, plan: Sequence[Stay]) -> None:
+        self.traffic.add(number, plan, self._place_for(self._railway.runs[number].start))
+
+    def replan(self, number: int) -> None:
+        """Its path, or what it will do at the end of it, has changed."""
+        train, path = self._railway.trains[number], self._railway.path(number)
+        if held := self.interlocking.held.get(number):
+            gates = path.gates[bisect_right(path.gates, train.tail) :]
+            train.clears_at = gates[0]
+            if number not in self.waiting_for_points:
+                train.routed_to = train.witnessed_routed_to = gates[len(held) - 1]
+        self.traffic.replan(
+            number, self.plan_from(number, max(train.head, self._routed_to(number)))
+        )
+        self._look_again()
+
+    def leave(self, number: int) -> None:
+        for route in list(self.interlocking.held.get(number, ())):
+            self.interlocking.release(number, route, "cancelled")
+        for waiting in (self.asked_ms, self.coming_up, self.waiting_for_points):
+            waiting.pop(number, None)
+        self.traffic.remove(number)
+        self._look_again()
+
+    def request(self, number: int) -> None:
+        now_ms, gate = self._log.now_ms, self._railway.trains[number].gate
+        if number in self.waiting_for_points:
+            return
+        if self._railway.row(number, gate).gate == state.SELF_ACTING:
+            self.coming_up[number], self.look_ms = None, now_ms
+        else:
+            self.asked_ms.pop(number, None)
+            self.asked_ms[number] = self.retry_ms = now_ms
+        self.next_due_ms = now_ms
+
+    def call_ahead(self, number: int) -> None:
+        """As a train's doors begin to close, start the points beyond its platform moving."""
+        link = self._next_after_platform(number)
+        if link and any(map(self._moving_ms, link.lies)):
+            self._try_now(number)
+
+    def released(self, number: int) -> None:
+        """Self-acting points beyond its platform must not keep a train for even an instant."""
+        link, run = self._next_after_platform(number), self._railway.runs[number]
+        if link and link.is_self_acting(run.stop.path.way) and run.stop.row > run.start.row + 1:
+            self._try_now(number)
+
+    def _next_after_platform(self, number: int) -> Link | None:
+        """The link one block ahead, if the train needs its route and no train is before it."""
+        train, path = self._railway.trains[number], self._railway.path(number)
+        gate = train.head + 2
+        if gate not in path.gates or gate <= self._routed_to(number):
+            return None
+        is_next = gate - 1 not in path.gates or gate - 1 <= train.routed_to
+        is_clear = self._railway.clear_run_m(number, path.blocks[gate], gate) is not None
+        return path.sections[gate].link if is_next and is_clear else None
+
+    def _try_now(self, number: int) -> None:
+        self._try(number, self._railway.trains[number].head + 2, self._log.now_ms)
+        self.note_what_is_next()
+
+    def tail_has_cleared(self, number: int) -> None:
+        train, gates = self._railway.trains[number], self._railway.path(number).gates
+        while train.clears_at and train.tail >= train.clears_at:
+            self.interlocking.release(number, self.interlocking.held[number][0])
+            more = number in self.interlocking.held
+            train.clears_at = gates[gates.index(train.clears_at) + 1] if more else 0
+        self._look_again()
+
+    def take_back(self, number: int) -> bool:
+        """Cancel the routes ahead of a standing train, if the line stays safe without them."""
+        train, traffic = self._railway.trains[number], self.traffic
+        if train.speed_mps or train.clears_at <= train.head:
+            return False
+        plan, before = self.plan_from(number, train.head), traffic.plan_of(number)
+        place, front = (
+            traffic.remove(number),
+            len(traffic.queues[plan[0].stretch]) * (train.way > 0),
+        )
+        if not traffic.may_add(number, plan, front):
+            traffic.add(number, before, place)
+            return False
+        traffic.add(number, plan, front)
+        for route in list(self.interlocking.held[number]):
+            self.interlocking.release(number, route, "cancelled")
+        self.waiting_for_points.pop(number, None)
+        train.routed_to, train.clears_at, train.gate = train.head, 0, 0
+        self._look_again()
+        return True
+
+    def do_what_is_due(self, now_ms: int) -> None:
+        trains = self._railway.trains
+        if self.interlocking.moving:
+            self.interlocking.finish_moving(now_ms)
+            for number in list(self.waiting_for_points):
+                self._clear_if_proved(number)
+        if self.retry_ms <= now_ms:
+            for number, asked_ms in list(self.asked_ms.items()):
+                gate = number not in self.waiting_for_points and trains[number].gate
+                if not gate or self._try(number, gate, asked_ms):
+                    del self.asked_ms[number]
+            self.retry_ms = now_ms + RETRY_MS if self.asked_ms else NEVER_MS
+        while self.look_ms <= now_ms:
+            self.look_ms = now_ms + RETRY_MS
+            for number in list(self.coming_up):
+                gate = number not in self.waiting_for_points and trains[number].gate
+                if not gate or number in self.asked_ms or self._try(number, gate, now_ms):
+                    del self.coming_up[number]
+        self.note_what_is_next()
+
+    def routes_from(self, path: Path, gate: int, count: int) -> tuple[list[int], list[Route]]:
+        rows = path.gates[path.gates.index(gate) :][:count]
+        links = (path.sections[row].link for row in rows)
+        return rows, [Route(link, path.way) for link in links if link]
+
+    def points_moved_by_hand(self) -> None:
+        self._look_again()
+        self.note_what_is_next()
+
+    def _try(self, number: int, gate: int, asked_ms: int) -> bool:
+        train = self._railway.trains[number]
+        if not train.speed_mps and (train.no_traction or train.restrained):
+            return False
+        if self.gives_way(number, gate, asked_ms):
+            return False
+        if self._set(number, gate):
+            return True
+        idle = [
+            each
+            for each in self.interlocking.held
+            if each not in (number, BY_HAND) and self._is_idle(each)
+        ]
+        taken_back = [each for each in idle if self.take_back(each)]
+        return bool(taken_back) and self._set(number, gate)
+
+    def _set(self, number: int, gate: int) -> bool:
+        railway, count = self._railway, self.traffic.reach(number)
+        own = railway.path(number)
+        rows, _ = self.routes_from(own, gate, count)
+        if not count or len(rows) < count:
+            return False
+        for path in self._choices(own, rows[-1]):
+            _, routes = self.routes_from(path, gate, count)
+            if not self._has_room(number, path, rows):
+                continue
+            if self.interlocking.set_routes(number, routes, self._log.now_ms):
+                if path is not own:
+                    railway.divert(number, path, railway.runs[number].stop.row)
+                train = railway.trains[number]
+                train.clears_at, self.waiting_for_points[number] = train.clears_at or gate, rows[-1]
+                self._clear_if_proved(number)
+                if path is not own:
+                    self.replan(number)
+                self._look_again()
+                return True
+        return False
+
+    def _choices(self, path: Path, row: int) -> list[Path]:
+        """At a terminus with two platforms, a train takes whichever is free."""
+        if not path.blocks[row].twin:
+            return [path]
+        both = (path, self._network.paths.twin_of(path, row))
+        return [each for each in both if each and not self._is_taken(each, row)]
+
+    def _is_taken(self, path: Path, row: int) -> bool:
+        """Whether the terminus platform that a path enters there is another train's."""
+        block = path.blocks[row]
+        for other in self.traffic.queues[self._network.stretches[block]]:
+            at = max(self._railway.trains[other].head, self._routed_to(other))
+            if self._railway.path(other).blocks[at].way == block.way:
+                return True
+        return False
+
+    def _has_room(self, number: int, path: Path, rows: list[int]) -> bool:
+        """The first block of a route must be free, and no queue for a closure may foul points."""
+        railway = self._railway
+        asked_for = (row for row in rows if railway.row(number, row).gate == state.ON_REQUEST)
+        if any(railway.blocks[path.blocks[row].index].occupant for row in asked_for):
+            return False
+        link = path.sections[rows[-1]].link
+        stay = self.traffic.plan_of(number)[len(rows)]
+        beyond = next((row for row in path.gates if row > rows[-1]), len(path.blocks))
+        if stay.reverses or len(self.traffic.plan_of(number)) == len(rows) + 1:
+            beyond = min(beyond, self.last_row_of(number) + 1)
+        closed = next(
+            (row for row in range(rows[0], beyond) if railway.row(number, row).closed), None
+        )
+        if closed is None or not (link and link.is_junction):
+            return True
+        before = path.blocks[
+            rows[-1] : closed + (railway.row(number, closed).closed == state.CLOSED)
+        ]
+        queued = sum(
+            path.blocks[closed] not in self._passed_by(other)
+            for other in self.traffic.queues[stay.stretch]
+        )
+        return bool(before) and queued < self._network.stretches.room_in(before)
+
+    def _passed_by(self, number: int) -> Sequence[object]:
+        """The blocks of its stretch that a train has reached."""
+        path, head = self._railway.path(number), self._railway.trains[number].head
+        gate = self._routed_to(number)
+        return path.blocks[gate if gate in path.gates else 0 : head + 1]
+
+    def _routed_to(self, number: int) -> int:
+        return self.waiting_for_points.get(number) or self._railway.trains[number].routed_to
+
+    def _clear_if_proved(self, number: int) -> None:
+        held, train = self.interlocking.held[number], self._railway.trains[number]
+        if all(map(self.interlocking.is_proved, held)):
+            last, gates = self.waiting_for_points.pop(number), self._railway.path(number).gates
+            for route in held[-sum(train.routed_to < row <= last for row in gates) :]:
+                self._tell(route, "set", number)
+            train.routed_to, train.gate = last, 0
+
+    def _is_idle(self, number: int) -> bool:
+        train = self._railway.trains[number]
+        if train.speed_mps or train.clears_at <= train.head:
+            return False
+        ahead = range(train.head + 1, min(self._routed_to(number) + 2, train.path_end))
+        closed = any(self._railway.row(number, row).closed for row in ahead)
+        return train.no_traction or train.restrained or closed or self.is_kept_back(number)
+
+    def _place_for(self, berth: Berth) -> int:
+        """How many of the trains in a platform's stretch are at a lower chainage."""
+        stretch = self._network.stretches[berth.block]
+        if stretch.side_by_side or not (queue := self.traffic.queues[stretch]):
+            return 0
+        order, way, ahead = stretch.order, berth.path.way, 0
+        for other in queue:
+            train = self._railway.trains[other]
+            is_inside = train.head >= self._routed_to(other)
+            head = self._railway.path(other).blocks[train.head]
+            ahead += (
+                is_inside and way * (order.get(head, -way * len(order)) - order[berth.block]) > 0
+            )
+        return len(queue) - ahead if way > 0 else ahead
+
+    def _moving_ms(self, points: Points) -> int:
+        given_s = self._rules.points_s
+        if not points.toe:
+            return 0
+        return to_ms(POINTS_S * points.takes_time if given_s is None else given_s)
+
+    def _look_again(self) -> None:
+        if self.coming_up:
+            self.look_ms = self.next_due_ms = self._log.now_ms
+
+    def note_what_is_next(self) -> None:
+        self.look_ms = self.look_ms if self.coming_up else NEVER_MS
+        self.next_due_ms = min(self.retry_ms, self.look_ms, self.interlocking.next_due_ms)
+
+    def lay_points(self, points: Points) -> None:
+        """Make the points on the ground lie as the interlocking has them."""
+        moving, lie = points in self.interlocking.moving, self.interlocking.lies[points]
+        self._railway.points[points.index].lie = state.MOVING if moving else lie
+
+    def _show_points(self, points: Points) -> None:
+        self.lay_points(points)
+        if self._log.signalling:
+            lie = (*LIES, "moving")[self._railway.points[points.index].lie]
+            self._log.emit(PointsChanged, points=points.id, lie=lie)
+
+    def _tell(self, route: Route, now: RouteState, holder: int) -> None:
+        if self._log.signalling:
+            train = None if holder == BY_HAND else self._railway.names[holder]
+            self._log.emit(RouteChanged, route=route.id, state=now, train=train)
