@@ -156,6 +156,7 @@ class Simulation:
     def restore(self, saved: SavedSimulation) -> None:
         """Onto a simulation that has not run. Raises ValueError if it does not fit."""
         Restorer(self.model, self.railway, self._operation, self._desk, self._log).restore(saved)
+        self._desk.surprises.resume(self.now_ms)
         due_ms = saved.next_telemetry_ms
         self._next_telemetry_ms = NEVER_MS if due_ms is None else due_ms
 

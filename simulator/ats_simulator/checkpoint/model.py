@@ -80,6 +80,7 @@ class SavedVisit(Saved):
     skips: int = 0
     arrival_ms: int = 0
     overrun_ms: int = 0
+    early_ms: int = 0
     boarded_ms: int = -(2**60)
     passengers: PassengerCount | None = None
     extra_ms: int = 0

@@ -9,6 +9,7 @@ from ats_simulator.control.faults import Faults
 from ats_simulator.control.refusal import Refusal, known, targets_of
 from ats_simulator.control.script import Script
 from ats_simulator.control.service_changes import ServiceChanges
+from ats_simulator.control.surprises import Surprises
 from ats_simulator.control.track_works import TrackWorks
 from ats_simulator.engine.event_log import EventLog
 from ats_simulator.operations.line_model import LineModel
@@ -34,12 +35,14 @@ class Desk:
         self.faults = Faults(model, operation, self.works, log)
         self.devices = Devices(self._chains, operation, railway, log)
         self.changes = ServiceChanges(model, operation, log)
+        self.surprises = Surprises(model, operation.plan, self.changes, log.now_ms)
         self.regulation_enabled = True
 
     @property
     def next_due_ms(self) -> int:
         return min(
             self.script.next_due_ms,
+            self.surprises.next_due_ms,
             self._operation.restrictions.next_due_ms,
             self.faults.endings.next_ms,
         )
@@ -47,6 +50,8 @@ class Desk:
     def do_what_is_due(self) -> None:
         for command in self.script.due(self._log.now_ms):
             self.submit(command)
+        if self.surprises.next_due_ms <= self._log.now_ms:
+            self.surprises.do_what_is_due(self._log.now_ms)
         self.faults.do_what_is_due()
         if self._operation.restrictions.next_due_ms <= self._log.now_ms:
             self._operation.restrictions.do_what_is_due()

@@ -38,6 +38,10 @@ class ServiceChanges:
         self._log.done(command.id)
         self._add(pattern, start_ms, name)
 
+    def run_unplanned(self, pattern: Pattern, start_ms: int) -> None:
+        if len(self.added) < MAX_ADDED_TRIPS:
+            self._add(pattern, start_ms, None)
+
     def set_headway(self, command: SetHeadway) -> None:
         pattern, now_ms = self._pattern(command), self._log.now_ms
         kind = (pattern.direction, pattern.service_class)

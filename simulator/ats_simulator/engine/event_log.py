@@ -49,12 +49,12 @@ class EventLog:
         self._number(model, fields)
 
     def _number(self, model: type[AnyEvent], fields: dict[str, Any]) -> AnyEvent:
-        self.seq += 1
         fields["run_id"], fields["time_ms"] = self.run_id, self.now_ms
-        fields["seq"], fields["prev_seq"] = self.seq, self.last_seq[model.detail]
+        fields["seq"], fields["prev_seq"] = self.seq + 1, self.last_seq[model.detail]
         event: AnyEvent = model.__pydantic_validator__.validate_python(fields)
-        self.last_seq[model.detail] = self.seq
-        self.types_told.add(event.type)
+        if not fields.get("unreported"):  # which leaves its number to the next
+            self.seq = self.last_seq[model.detail] = event.seq
+            self.types_told.add(event.type)
         self._outputs.append(event)
         return event
 

@@ -90,6 +90,10 @@ class Variations:
             return _whole_ms(max(own.at(share) + shift_s, own.at(0)))
         return _whole_ms(aim_ms / 1000 * self._run_factor.at(share)) if self._run_factor else aim_ms
 
+    def usual_run_ms(self, stations: tuple[str, str]) -> int | None:
+        own = self._runs_s.get(stations)
+        return _whole_ms(own.at(0.5)) if own else None
+
     def dwell(self, trip: str, index: int, platform: Platform, usual_ms: int) -> Dwell:
         share = self._luck(trip, index).dwells[index]
         if own := self._dwells_s.get(platform):

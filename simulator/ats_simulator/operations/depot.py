@@ -44,6 +44,7 @@ class Depot:
         self._railway, self._routes, self._restrictions = railway, routes, restrictions
         self._missions, self._plan, self._log = missions, plan, log
         self._on_the_line, self._fleet = on_the_line, model.timetable.fleet
+        self._entry_ms = model.entry_ms
         closing_time = model.scenario.closing_time
         self._closing_ms = ms_from_midnight(closing_time) if closing_time else NEVER_MS
         self._separation_ms = to_ms(model.scenario.signalling.min_separation_s)
@@ -74,7 +75,7 @@ class Depot:
 
     def due_out_ms(self, trip: Trip) -> int:
         road = self._missions.roads.get(trip.train)
-        return trip.entry_ms - (
+        return self._entry_ms(trip) - (
             (road and self._fleet.lead_ms(road, trip.pattern.calls[0].berth)) or 0
         )
 
@@ -142,7 +143,7 @@ class Depot:
 
     def _report_backlog(self, queue: Iterable[Trip]) -> None:
         for ahead, trip in enumerate(queue):
-            overdue = self._log.now_ms >= trip.entry_ms + BACKLOG_ALARM_MS
+            overdue = self._log.now_ms >= self._entry_ms(trip) + BACKLOG_ALARM_MS
             if overdue and trip.id not in self.reported:
                 self.reported.add(trip.id)
                 station = trip.pattern.calls[0].berth.station.id

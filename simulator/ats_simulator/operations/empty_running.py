@@ -29,6 +29,7 @@ class EmptyRunning:
         self._run_times, self._transfers = model.run_times, model.timetable.transfers
         self._railway, self._routes, self._missions = railway, routes, missions
         self._at_platform, self._on_its_road = at_platform, on_its_road
+        self._entry_ms = model.entry_ms
         self.layovers: Agenda[Journey] = Agenda()
 
     def go_on(self, journey: Journey, now_ms: int) -> None:
@@ -44,7 +45,7 @@ class EmptyRunning:
         ready_ms = now_ms + self._transfers.change_ends_ms
         if not journey.homeward:
             rest_ms = self._transfers.time_ms(transfer) - self._transfers.change_ends_ms
-            ready_ms = max(ready_ms, journey.trip.entry_ms - rest_ms)
+            ready_ms = max(ready_ms, self._entry_ms(journey.trip) - rest_ms)
         journey.stage, journey.timer = Stage.LAYOVER, self.layovers.add(ready_ms, journey)
         self._routes.replan(journey.number)
 
@@ -68,7 +69,7 @@ class EmptyRunning:
         journey.stage = Stage.EMPTY
         self.start(journey.number, transfer)
         move, driving = transfer.moves[0], Driving()
-        late_ms = now_ms + self._transfers.time_ms(transfer) - journey.trip.entry_ms
+        late_ms = now_ms + self._transfers.time_ms(transfer) - self._entry_ms(journey.trip)
         late_ms -= self._transfers.change_ends_ms * (not transfer.runs_straight_on)
         paced_ms = self._transfers.paced_ms(*move)
         if (

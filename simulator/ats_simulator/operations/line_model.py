@@ -10,11 +10,15 @@ from ats_simulator.passengers.generator import Generator
 from ats_simulator.scenario.fields import ms_from_midnight
 from ats_simulator.scenario.model import Delay, Scenario
 from ats_simulator.scenario.script import read_script
+from ats_simulator.stations.drivers import Drivers
 from ats_simulator.stations.orders import Visit
 from ats_simulator.timetable.findings import Finding, findings_of
 from ats_simulator.timetable.timetable import Timetable
+from ats_simulator.timetable.trips import Trip
 from ats_simulator.trains.network import Berth, Network
 from ats_simulator.trains.run_times import RunTimes
+
+NOTICE_MS = 60_000  # of a trip that the variation cancels or adds
 
 
 class LineModel:
@@ -25,6 +29,7 @@ class LineModel:
         self.network = Network(scenario)
         self.run_times = RunTimes(self.network, energy_saving=scenario.running.energy_saving)
         self.timetable = Timetable(scenario, self.network, self.run_times)
+        self.drivers = Drivers(scenario) if scenario.variation else None
         self.delays_ms = self._place(scenario.delays, "delays[{}]")
         names = {
             "train": self.timetable.trains,
@@ -45,7 +50,13 @@ class LineModel:
             trip = self.timetable.trips_of(train)[0]
             lead_ms = fleet.lead_ms(stabled.road, trip.pattern.calls[0].berth) or 0
             first_ms = min(first_ms, trip.entry_ms - lead_ms)
+        if self.drivers:
+            first_ms += self.drivers.earliest_start_ms - NOTICE_MS
         return min(first_ms, ms_from_midnight(opening)) if opening else first_ms
+
+    def entry_ms(self, trip: Trip) -> int:
+        """When its train is really brought to its first platform, if nothing holds it up."""
+        return trip.entry_ms + (self.drivers.late_start_ms(trip) if self.drivers else 0)
 
     def findings(self) -> list[Finding]:
         return findings_of(self.scenario, self.network, self.timetable)
@@ -61,6 +72,7 @@ class LineModel:
     def with_seed(self, seed: int) -> Self:
         model = copy.copy(self)
         model.scenario = self.scenario.model_copy(update={"seed": seed})
+        model.drivers = self.drivers and Drivers(model.scenario)
         return model
 
     def with_delays(self, delays: Sequence[Delay], field: str = "delays[{}]") -> Self:

@@ -21,6 +21,7 @@ def plan_of(model: LineModel, run_id: str, detail: Detail, telemetry_ms: int) ->
         telemetry_ms=telemetry_ms,
         moving_block=scenario.signalling.mode == "moving_block",
         days=scenario.days,
+        omits_events=(scenario.variation and scenario.variation.omits_events) or None,
         circumference_m=line.circumference_m,
         stations=[_station(network.chains.sites[each.id]) for each in scenario.stations],
         platforms=[

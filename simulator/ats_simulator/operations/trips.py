@@ -48,6 +48,7 @@ class Operation:
         crowd = Crowd(scenario, model.generator) if model.generator else None
         self.platforms = Platforms(scenario, model.delays_ms, crowd, railway, log, self.orders)
         self.platforms.on_ready, self.platforms.on_closing = self._release, self._call_route
+        self.platforms.drivers = self._drivers = model.drivers
         self.restraints = self.platforms.restraints
         self.plan = RunningPlan(timetable, log, self.orders)
         self.plan.on_change = self.mission_changed
@@ -252,6 +253,7 @@ class Operation:
             planned_ms=journey.planned_departure_ms,
             extra_ms=journey.extra_ms,
             passengers=journey.passengers,
+            unreported=self._drivers and self._drivers.miss(journey, arrival=False),
         )
         self.stops_made, self.last_departure_ms = self.stops_made + 1, now_ms
         self._vacate(self._railway.runs[journey.number].start)
@@ -331,9 +333,11 @@ class Operation:
         if leg is None:
             return Driving()
         run_ms = journey.scheduled_run_ms(leg, self._log.now_ms)
-        if isinstance(order, SetRunning):
-            if order.mode in ("recovery", "slow"):
-                return Driving(state.MODES.index(order.mode))
-            run_ms = on_step(order.run_ms) if order.run_ms and not journey.skips else run_ms
+        if isinstance(order, SetRunning) and order.run_ms and not journey.skips:
+            run_ms = on_step(order.run_ms)
+        if self._drivers and (aim_ms := self._drivers.aim_ms(journey, leg, run_ms)) is not None:
+            run_ms = aim_ms
+        elif isinstance(order, SetRunning) and order.mode in ("recovery", "slow"):
+            return Driving(state.MODES.index(order.mode))
         run = self._railway.runs[journey.number]
         return self._model.run_times.driving_for(run.start, run.stop, run_ms)

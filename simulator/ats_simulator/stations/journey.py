@@ -48,6 +48,7 @@ class Journey:
     skips: int = 0  # the stops after it that it will pass
     arrival_ms: int = 0
     overrun_ms: int = 0  # what growth and delays add to the planned dwell; may be negative
+    early_ms: int = 0  # how long before its time it may leave; negative for a late start
     boarded_ms: int = -(2**60)  # the earliest departure that its passengers allow
     passengers: PassengerCount | None = None
     extra_ms: int = 0
@@ -80,7 +81,7 @@ class Journey:
         fields["direction"] = trip.pattern.direction
 
     def departure_due_ms(self, min_dwell_ms: int) -> int:
-        """Left alone, a train takes the dwell that it needs and never leaves early.
+        """Left alone, a train takes the dwell that it needs, and waits for its time.
 
         Passengers board during a hold, so the longer of the two counts. A shortened dwell is obeyed
         even if the train then leaves early, but what holds the train up still does.
@@ -91,9 +92,8 @@ class Journey:
         elif self.extra_ms < 0:
             due_ms = planned_end_ms + self.extra_ms + max(self.overrun_ms, 0)
         else:
-            due_ms = max(
-                planned_end_ms + self.overrun_ms, self.planned_departure_ms + self.shift_ms
-            )
+            soonest_ms = self.planned_departure_ms + self.shift_ms - self.early_ms
+            due_ms = max(planned_end_ms + self.overrun_ms, soonest_ms)
         return max(due_ms, self.arrival_ms + min_dwell_ms, self.boarded_ms)
 
     def shift_after_visit_ms(self) -> int:

@@ -20,6 +20,7 @@ from ats_simulator.stations.door_cycle import (
     State,
     Trigger,
 )
+from ats_simulator.stations.drivers import Drivers
 from ats_simulator.stations.journey import Journey
 from ats_simulator.stations.orders import Orders, Visit
 from ats_simulator.stations.restraints import STOPS_TRIGGER, Restraint, Restraints
@@ -43,6 +44,7 @@ class Platforms:
         self.timers: Agenda[tuple[Journey, Trigger]] = Agenda()
         self.last_lateness_ms: dict[str, int] = {}  # of the last departure from each platform
         self.restraints = Restraints()
+        self.drivers: Drivers | None = None
         self.on_restrained: Callable[[Journey, Trigger], None] = lambda *_: None
         self.on_closing: Callable[[Journey], None] = lambda _: None
         self.on_ready: Callable[[Journey], None] = lambda _: None
@@ -67,6 +69,8 @@ class Platforms:
         journey.arrive(now_ms, stop_error_m=round(stop_error_m, 3) + 0.0)
         delay_ms = self._delays_ms.get(visit, 0) + journey.mishaps_ms.get(journey.index, 0)
         journey.overrun_ms = self._overrun_ms(journey, delay_ms)
+        if self.drivers:
+            self.drivers.arrived(journey, delay_ms)
         self._log.emit_visit(
             Arrival,
             journey,
@@ -74,6 +78,7 @@ class Platforms:
             stop_error_m=journey.stop_error_m,
             traction_kwh=round(train.traction_j / KWH, 4),
             regenerated_kwh=round(train.regenerated_j / KWH, 4),
+            unreported=self.drivers and self.drivers.miss(journey, arrival=True),
         )
         train.traction_j = train.regenerated_j = 0.0
         if journey.stop_error_m > STOP_TOLERANCE_M:
@@ -169,7 +174,8 @@ class Platforms:
         if trigger is Trigger.DOORS_OPENED:
             done_ms = ceil(crowd.doors_opened(journey, now_ms) / STEP_MS) * STEP_MS
             latest_ms = journey.arrival_ms + to_ms(scenario.dwell.max_s)
-            journey.boarded_ms = min(done_ms + self._door_cycle.closing_ms, latest_ms)
+            aboard_ms = min(done_ms + self._door_cycle.closing_ms, latest_ms)
+            journey.boarded_ms = max(journey.boarded_ms, aboard_ms)
         elif trigger is Trigger.INHIBITED:
             crowd.carry_past(journey)
         elif trigger is Trigger.DWELL_OVER and scenario.passengers:
