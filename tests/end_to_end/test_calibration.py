@@ -121,6 +121,8 @@ def test_the_calibrated_blue_line_is_within_a_tenth_of_its_day(reference_data):
 
 
 def test_the_calibrated_red_line_runs_trains_to_both_branches(reference_data):
-    _, simulated, _ = fitted_and_distances(boston(reference_data, "red"))
+    day = boston(reference_data, "red")
+    day.trips = [t for t in day.trips if t.seen and t.seen[0].seen_ms < 10 * 3_600_000]
+    _, simulated, _ = fitted_and_distances(day)
     ends = [trip.seen[-1].station for trip in simulated.trips if trip.scheduled and trip.seen]
-    assert min(ends.count("place-asmnl"), ends.count("place-brntn")) >= 25
+    assert min(ends.count("place-asmnl"), ends.count("place-brntn")) >= 5

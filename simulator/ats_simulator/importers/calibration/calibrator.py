@@ -22,12 +22,13 @@ from ats_simulator.scenario.model import FORMAT_VERSION, Dwell
 
 LEAST_TRIPS, LEAST_TIMES = 20, 50
 TOLERATED_S = 5  # over a whole line, or in one turn
+WORTH_A_FASTER_TRAIN = 0.9  # it must cut the time that is lost to this share
 MOST_SIDINGS = 8
 LONGEST_CHANGE_ENDS_S = 600
 PROBE_RUN_MS = 4 * 3_600_000
 NAMES_SHOWN = 5
 # Brisk, since the times that were recorded already hold what the real signals cost.
-SIGNALLING = {"block_length_m": 100, "min_separation_s": 10}
+SIGNALLING = {"block_length_m": 100, "min_separation_s": 10, "junction_wait_s": 0}
 
 
 class TooLittleData(ValueError):
@@ -118,9 +119,12 @@ class _Calibrator:
             self._equipment, fit = equipment, fitting.fit(trips, self._turns)
             short_s = fit.move_to_runs(self._fastest_s(fit, platform_of), platform_of)
             tried.append((short_s, equipment, fit))
-            if short_s <= TOLERATED_S or (tried[1:] and short_s >= tried[-2][0]):
+            if tried[1:] and short_s > WORTH_A_FASTER_TRAIN * tried[-2][0]:
+                tried.pop()
                 break
-        short_s, self._equipment, fit = min(tried, key=lambda each: each[0])
+            if short_s <= TOLERATED_S:
+                break
+        short_s, self._equipment, fit = tried[-1]
         note = f"No train can keep the log's quickest runs, so trips lose up to {short_s:.0f} s."
         self._notes += [note] * (short_s > TOLERATED_S and note not in self._notes)
         return fit

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from statistics import NormalDist, median
 from typing import Any
 
@@ -24,6 +24,7 @@ from ats_simulator.importers.observed.day import Journey
 from ats_simulator.scenario.variation import LONGEST_S
 
 PERCENTS = (0, 1, 5, 10, 25, 50, 75, 85, 90, 95, 97, 98, 99, 100)
+QUICK = "5"  # the percentile that a train must be able to make; those below may be sensors' slips
 ENOUGH = 20  # measurements of scheduled trips at one place; with fewer, the others' count too
 LEAST = 5  # with fewer, a place takes the whole line's spread
 LEAST_DWELL_S = 8  # the door cycle
@@ -47,27 +48,35 @@ class Fit:
     def move_to_runs(
         self, fastest_s: Mapping[Place, float], platform_of: Mapping[Place, Place]
     ) -> float:
-        """Make each run possible with time from the dwell that ends it, so departures keep theirs.
+        """Make each run possible with time from the dwell that ends it, or else from the next run.
 
-        Returns the seconds, over all runs, that no dwell could spare.
+        Departures then keep their times. Returns the seconds that neither could spare.
         """
         needs_s: dict[Place, float] = defaultdict(lambda: -LONGEST_S)
         for run, table in self.runs_s.items():
-            need_s = float(np.ceil(fastest_s[run] - table["1"]))
+            need_s = float(np.ceil(fastest_s[run] - table[QUICK]))
             needs_s[platform_of[run]] = max(needs_s[platform_of[run]], need_s)
-        moved_s, short_s = self.moved_s, 0.0
+        owed_s = {}
         for platform, need_s in needs_s.items():
             dwell = self.dwells_s.get(platform)
-            room_s = dwell["1"] - LEAST_DWELL_S if dwell else max(need_s, 0)
-            moved_s[platform] = max(need_s, min(room_s, 0))
-            short_s += max(need_s - room_s, 0)
+            room_s = dwell[QUICK] - LEAST_DWELL_S if dwell else max(need_s, 0)
+            self.moved_s[platform] = max(need_s, min(room_s, 0))
+            owed_s[platform] = max(need_s - room_s, 0)
             if dwell:
-                self.dwells_s[platform] = _shifted(dwell, -min(moved_s[platform], room_s))
-        self.runs_s = {r: _shifted(t, moved_s[platform_of[r]]) for r, t in self.runs_s.items()}
+                self.dwells_s[platform] = _shifted(dwell, -min(self.moved_s[platform], room_s))
+        short_s = 0.0
+        for run, table in self.runs_s.items():
+            platform = platform_of[run]
+            spare_s = np.floor(table[QUICK] + self.moved_s[platform] - fastest_s[run])
+            debt_s = owed_s.get((run[0], platform[1]), 0)
+            paid_s = min(debt_s, max(float(spare_s), 0))
+            self.runs_s[run] = _shifted(table, self.moved_s[platform] - paid_s)
+            short_s += debt_s - paid_s
         return short_s
 
 
 def fit(trips: Sequence[Journey], turns: Sequence[Turn]) -> Fit:
+    trips = _without_false_starts(trips)
     scheduled = [trip for trip in trips if trip.scheduled]
     waits = _timing_points(scheduled)
 
@@ -116,6 +125,19 @@ def rates(scheduled: Sequence[Journey], unplanned: int) -> dict[str, float]:
         "unreported_per_1000": times_ms.count(None) / max(len(times_ms), 1),
     }
     return {key: round(1000 * min(share, 1), 1) for key, share in shares.items()}
+
+
+def _without_false_starts(trips: Sequence[Journey]) -> list[Journey]:
+    """A first run of over twice the usual was mostly a wait to start, which blocks no track."""
+    usual_s = {run: median(s) for run, s in by_place(runs_of(t.visits[:2]) for t in trips).items()}
+    mended = []
+    for trip in trips:
+        (run, took_s), (first, *rest) = runs_of(trip.visits[:2])[0], trip.visits
+        if took_s is not None and took_s > 2 * usual_s[run]:
+            left_ms = (first.departure_ms or 0) + round(1000 * (took_s - usual_s[run]))
+            first = replace(first, departure_ms=left_ms)
+        mended.append(replace(trip, visits=[first, *rest]))
+    return mended
 
 
 def _measured(

@@ -12,7 +12,7 @@ from ats_simulator.importers.observed.shape import Chain, chains_of
 from ats_simulator.scenario.wire_ids import wire_ids
 
 LEAST_GAP_M = 150  # a platform, and the blocks that keep two trains apart
-LEAST_GAP_WITH_POINTS_M = 400
+LEAST_GAP_WITH_POINTS_M = 250
 
 
 @dataclass
@@ -75,6 +75,7 @@ class Network:
                     "leaves": self.ids[stations[0]],
                     "side": "before" if backwards else "after",
                 }
+                table["junction"] = "flying"
             if chain.after and chain.before:
                 table |= {"joins": self.ids[chain.before], "length_m": at_m[chain.before]}
             table["stations"] = [
