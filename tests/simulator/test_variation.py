@@ -8,10 +8,10 @@ import pytest
 
 from ats_protocol.events import Event
 from ats_protocol.plan import Regulation
-from ats_services.line.output_folder import OutputFolder
 from ats_services.journals.reader import Journal
 from ats_services.journals.recorded import verify_journal
 from ats_services.line.direct import run_direct
+from ats_services.line.output_folder import OutputFolder
 from ats_services.line.run import LineRun
 from ats_simulator.scenario.errors import ScenarioError
 from ats_simulator.simulation import Simulation

@@ -1,10 +1,10 @@
 """Where a scenario's variation meets a trip: when it starts, each dwell, and each run."""
 
 from ats_protocol.commands import SetRunning
-from ats_simulator.engine.variation import Platform, Variations
 from ats_simulator.scenario.model import Scenario
 from ats_simulator.stations.journey import Journey, Leg
 from ats_simulator.timetable.trips import Call, Trip
+from ats_simulator.timetable.variations import Platform, Variations
 
 
 class Drivers(Variations):

@@ -16,9 +16,11 @@ from ats_simulator.importers.calibration.timetable import timed_trips, with_gaps
 from ats_simulator.importers.calibration.turns import Turn, most_at_once, quickest_s, turns_of
 from ats_simulator.importers.gtfs.equipment import LADDER, Equipment
 from ats_simulator.importers.observed.day import Day, Journey
-from ats_simulator.operations.line_model import LineModel
 from ats_simulator.scenario.loading import parse_scenario
 from ats_simulator.scenario.model import FORMAT_VERSION, Dwell
+from ats_simulator.timetable.timetable import Timetable
+from ats_simulator.trains import network
+from ats_simulator.trains.run_times import RunTimes
 
 LEAST_TRIPS, LEAST_TIMES = 20, 50
 TOLERATED_S = 5  # over a whole line, or in one turn
@@ -59,6 +61,12 @@ def require_enough(day: Day) -> None:
     )
     if missing := [f"{n} {what}, and needs {least}" for n, least, what in counts if n < least]:
         raise TooLittleData(f"too little data to fit. It has {'; it has '.join(missing)}")
+
+
+def _worked_out(fields: dict[str, Any]) -> Timetable:
+    scenario = parse_scenario(fields)
+    railway = network.Network(scenario)
+    return Timetable(scenario, railway, RunTimes(railway))
 
 
 class _Calibrator:
@@ -145,19 +153,19 @@ class _Calibrator:
         ]
         if not probes:
             return {}
-        model = LineModel(parse_scenario(self._railway(self._equipment) | {"trips": probes}))
+        timetable = _worked_out(self._railway(self._equipment) | {"trips": probes})
         return {
             runs[int(trip.id)]: (PROBE_RUN_MS - trip.pattern.calls[1].spare_ms) / 1000
-            for trip in model.timetable.trips
+            for trip in timetable.trips
         }
 
     def _fit_turnbacks(self, at: dict[str, list[Turn]], fit: Fit) -> int:
         """Give each terminus a way to turn that is quick enough, and return the time left over."""
         while at:
             fields, _ = self._fields(fit)
-            model = LineModel(parse_scenario(fields | {"layover": {"change_ends_s": 0}}))
+            timetable = _worked_out(fields | {"layover": {"change_ends_s": 0}})
             sources = {each["id"]: each.get("source_id", each["id"]) for each in fields["trips"]}
-            slack_ms = {sources[t.id]: t.turn.slack_ms for t in model.timetable.trips if t.turn}
+            slack_ms = {sources[t.id]: t.turn.slack_ms for t in timetable.trips if t.turn}
             spare_s = {}
             for station, turns in at.items():
                 needs_ms = [

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from ats_simulator.engine.variation import ORDINARY
 from ats_simulator.importers.calibration.samples import (
     Measured,
     Place,
@@ -22,6 +21,7 @@ from ats_simulator.importers.calibration.samples import (
 from ats_simulator.importers.calibration.turns import Turn, quickest_s
 from ats_simulator.importers.observed.day import Journey
 from ats_simulator.scenario.variation import LONGEST_S
+from ats_simulator.timetable.variations import ORDINARY
 
 PERCENTS = (0, 1, 5, 10, 25, 50, 75, 85, 90, 95, 97, 98, 99, 100)
 QUICK = "5"  # the percentile that a train must be able to make; those below may be sensors' slips
