@@ -2799,6 +2799,8 @@ components:
           - twc_loss
           - missed_stop
           - crowd
+          - screen_door_failure
+          - power_loss
           - message_delay
           - message_drop
           - message_repeat
@@ -2812,7 +2814,7 @@ components:
           - type: string
           - type: 'null'
           default: null
-          description: The train, station or block.
+          description: The train, station, block or section.
         share:
           anyOf:
           - type: number
@@ -3111,6 +3113,8 @@ components:
           - twc_loss
           - missed_stop
           - crowd
+          - screen_door_failure
+          - power_loss
           - message_delay
           - message_drop
           - message_repeat

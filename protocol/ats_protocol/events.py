@@ -44,7 +44,8 @@ RailwayFault = Literal[
 WireFault = Literal[
     "message_delay", "message_drop", "message_repeat", "message_reorder", "message_garble"
 ]
-FaultKind = Literal[RailwayFault, WireFault]
+EquipmentFault = Literal["screen_door_failure", "power_loss"]  # drawn at random only if named
+FaultKind = Literal[RailwayFault, EquipmentFault, WireFault]
 SafetyRule = Literal[
     "shared_block",
     "moved_with_doors_open",
@@ -213,7 +214,7 @@ class Fault(Event):
     fault: str = Field(description="Its id, for clear_fault.")
     kind: FaultKind
     active: bool
-    where: str | None = Field(default=None, description="The train, station or block.")
+    where: str | None = Field(default=None, description="The train, station, block or section.")
     share: float | None = None
     delay_ms: Milliseconds | None = None
 

@@ -195,6 +195,12 @@ class Simulation:
             alarms=list(self._log.unacknowledged.values()),
             faults=self._desk.faults.active,
             restraints=operation.restraints.in_force(),
+            screen_doors={
+                each.id: each.state
+                for each in operation.platforms.screen_doors.sets.values()
+                if each.state != "closed"
+            },
+            dead_sections=operation.power.shown(),
             restrictions=operation.restrictions.shown(),
             points={points.id: LIES[lie] for points, lie in interlocking.lies.items() if lie}
             | {points.id: "moving" for points in interlocking.moving},

@@ -4,6 +4,7 @@ import struct
 
 import pytest
 
+from tests.support.layouts import stations
 from tests.support.plc import Mbpoll, RawModbus
 from tests.support.processes import Broker, ats, wait_until
 
@@ -31,11 +32,11 @@ def test_mbpoll_reads_a_trains_progress(rig, detail):
     assert plc.read("train.T1.code_kmh") == truth.code_kmh > 0
     assert plc.numbers("-t", "3", "-r", 0, "-c", 2) == list(divmod(line.time_ms // 1000, 2**16))
     assert plc.read("train.T1.station") == int(plc.rows["station.B.outcome"]["number"])
-    if blocks := [name for name in plc.rows if name.endswith(".occupied")]:
-        first = plc.rows[blocks[0]]["modbus_address"]
-        bits = plc.numbers("-t", "1", "-r", first, "-c", min(2 * len(blocks), 125))[::2]
-        lit = {name.split(".")[1] for name, bit in zip(blocks, bits, strict=False) if bit}
-        assert lit == set(truth.blocks)
+    blocks = [name for name in plc.rows if name.endswith(".occupied")]
+    first = plc.rows[blocks[0]]["modbus_address"]
+    bits = plc.numbers("-t", "1", "-r", first, "-c", min(2 * len(blocks), 125))[::2]
+    lit = {name.split(".")[1] for name, bit in zip(blocks, bits, strict=False) if bit}
+    assert lit == set(truth.blocks) != set()
 
     line.run_until("doors_open", train="T1", station="B")
     plc.wait_for("platform.B-down.doors", "open")
@@ -85,6 +86,35 @@ def test_a_plc_works_a_platforms_doors_until_it_falls_silent(rig):
     assert 40_000 < alarm.time_ms - arrival.time_ms <= 41_000
     plc.wait_for("platform.B-down.taken_over", 0)
     assert (plc.read("alarm.1.kind"), plc.read("train.T2.alarm")) == ("watchdog", 1)
+
+
+def test_mbpoll_closes_a_screen_door_and_switches_a_section_off(rig):
+    line, plc = rig(line={"stations": stations(4, B={"screen_doors": True})})
+    line.run_until("doors_open", train="T1", station="B")
+    plc.wait_for("screen_doors.B-down.state", "open")
+    assert plc.write("screen_doors.B-down.open", 0) == "Slave device or server failure"
+    assert plc.write("screen_doors.B-down.taken_over", 1) is None
+    line.advance(60_000)
+    assert line.events("departure", train="T1", station="B") == []
+    assert plc.write("screen_doors.B-down.open", 0) is None
+    assert plc.read("screen_doors.B-down.state") == "closing"
+    locked = line.run_until("screen_doors", state="closed")
+    plc.wait_for("screen_doors.B-down.locked", 1)
+    line.advance(100)
+    assert line.events("departure", train="T1", station="B")[0].time_ms == locked.time_ms
+
+    assert plc.write("power.D-down.switched_on", 0) is None
+    assert (plc.read("power.D-down.live"), plc.read("power.D-up.live")) == (0, 1)
+    line.send({"type": "inject_fault", "kind": "power_loss", "section": "A-up"})
+    plc.wait_for("power.A-up.live", 0)
+    assert plc.read("power.A-up.switched_on") == 1
+
+
+def test_ending_a_hold_leaves_an_emergency_stop_in_force(rig):
+    line, plc = rig()
+    for name, value in [("hold", 1), ("emergency_stop", 1), ("hold", 0)]:
+        assert plc.write(f"train.T1.{name}", value) is None
+    assert [each.kind for each in line.snapshot().restraints] == ["emergency_stop"]
 
 
 def test_a_bad_request_gets_its_own_exception_and_changes_nothing(rig):

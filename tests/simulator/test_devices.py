@@ -2,6 +2,8 @@
 
 from itertools import pairwise
 
+import pytest
+
 from examples.ato_device import demand
 from tests.support.commands import command
 from tests.support.desk import Desk
@@ -12,6 +14,8 @@ from tests.support.lines import (
     model_of,
     only,
 )
+
+DOOR_EVENTS = ("doors_open", "doors_closed")
 
 
 def drive(line, pilot, seconds):
@@ -73,3 +77,43 @@ def test_a_device_works_a_stations_doors_but_cannot_skip_the_interlock():
     heard = line.finish()
     assert dwell_s(heard, "T1", "B") == 63.5
     assert only(heard, "alarm", kind="watchdog").train == "T2"
+
+
+def test_a_door_device_that_answers_at_once_gets_the_least_dwell():
+    line = Desk(trips=2, dwell={"min_s": 22})
+    line.send("take_over", station="B")
+    line.send("inhibit_doors", train="T2", station="B")
+    for train, report, answer in [
+        ("T1", "berthed", "open_doors"),
+        ("T1", "doors_open", "dwell_over"),
+        ("T1", "doors_closed", "proceed"),
+        ("T2", "berthed", "open_doors"),
+        ("T2", None, "proceed"),
+    ]:
+        if report:
+            line.until("twc", train=train, telegram=report)
+        assert line.send("send_telegram", train=train, telegram=answer).status == "accepted"
+    heard = line.finish()
+    assert (dwell_s(heard, "T1", "B"), dwell_s(heard, "T2", "B")) == (22, 22)
+    assert open_s(heard, "T1", "B") == 22 - 3 - 0.5
+    assert matching(heard, "alarm") == []
+
+
+@pytest.mark.parametrize(
+    "cause",
+    [
+        {"type": "take_over", "watchdog_ms": 60_000},
+        {"type": "inject_fault", "kind": "twc_loss", "duration_ms": 200_000},
+    ],
+)
+def test_doors_that_open_late_stay_open_as_long_as_they_would_have(cause):
+    line = Desk(trips=1)
+    line.send(**cause, station="B")
+    heard = line.finish()
+    assert dwell_s(heard, "T1", "B") > 85
+    assert open_s(heard, "T1", "B") == open_s(heard, "T1", "C") == 26
+
+
+def open_s(heard, train, station):
+    opened, closed = (only(heard, e, train=train, station=station) for e in DOOR_EVENTS)
+    return (closed.time_ms - opened.time_ms) / 1000

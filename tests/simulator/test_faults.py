@@ -17,7 +17,7 @@ from tests.support.lines import (
     [
         ({"kind": "door_obstruction", "train": "T1"}, 6.5),
         ({"kind": "door_failure", "station": "B", "duration_ms": 100_000}, 70.5),
-        ({"kind": "twc_loss", "train": "T1", "duration_ms": 100_000}, 77),
+        ({"kind": "twc_loss", "train": "T1", "duration_ms": 100_000}, 99.5),
         ({"kind": "crowd", "station": "B", "people": 400}, 22),
     ],
 )

@@ -142,7 +142,7 @@ class Picture(LineState):
             "blocks": train.blocks,
             "held": bool(hold) or "hold" in restraints,
             "faulty": train.constraint == "emergency_brake"
-            or bool(set(restraints) - {"hold", "device"}),
+            or bool(set(restraints) - {"hold", "device", "screen_door_device"}),
             "why": reasons(train, restraints, hold),
             "headway": self.headways.of_train.get(train.id),
         }

@@ -32,6 +32,9 @@ RESTRAINTS = {
     "emergency_stop": "An operator's emergency stop is in force",
     "watchdog": "The device that drives it has fallen silent",
     "device": "A device works this station's doors",
+    "screen_door_device": "A device works this platform's screen doors",
+    "no_power": "The track under it has no traction power",
+    "dead_section_ahead": "The track to its next stop has no traction power",
 }
 
 

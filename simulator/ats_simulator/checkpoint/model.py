@@ -9,7 +9,14 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict
 
 from ats_protocol import plan
-from ats_protocol.events import Alarm, Fault, PassengerCount, RunningMode, SpeedConstraint
+from ats_protocol.events import (
+    Alarm,
+    Fault,
+    PassengerCount,
+    RunningMode,
+    ScreenDoorState,
+    SpeedConstraint,
+)
 from ats_protocol.topology import Lie
 
 Command = dict[str, Any]  # its fields; one from a script has an id that the wire would refuse
@@ -79,6 +86,8 @@ class SavedVisit(Saved):
     stop_error_m: float = 0.0
     skips: int = 0
     arrival_ms: int = 0
+    opened_late_ms: int = 0
+    has_telegram: bool = False
     overrun_ms: int = 0
     early_ms: int = 0
     boarded_ms: int = -(2**60)
@@ -191,7 +200,18 @@ class SavedQueue(Saved):
     has_no_more_days: bool = False
 
 
+class SavedScreenDoors(Saved):
+    state: ScreenDoorState
+    until_ms: int | None = None
+
+
+class SavedPower(Saved):
+    switched_off: list[str] = []
+    losses: dict[str, list[str]] = {}  # each section's faults
+
+
 class SavedStations(Saved):
+    screen_doors: dict[str, SavedScreenDoors] = {}  # closed, if absent
     door_timers: list[SavedTimer] = []
     last_lateness_ms: dict[str, int] = {}
     orders: list[SavedOrder] = []
@@ -249,6 +269,7 @@ class SavedDesk(Saved):
     fault_endings: list[SavedEnding] = []
     atos: dict[str, SavedDevice] = {}
     station_units: dict[str, SavedDevice] = {}
+    screen_door_units: dict[str, SavedDevice] = {}
     next_cab_ms: int | None = None
     next_watchdog_ms: int | None = None
     regulation_enabled: bool = True
@@ -264,5 +285,6 @@ class SavedSimulation(Saved):
     highest_number: int = 0  # that any train has had
     signalling: SavedSignalling = SavedSignalling()
     stations: SavedStations = SavedStations()
+    power: SavedPower = SavedPower()
     plan: SavedPlan
     desk: SavedDesk

@@ -12,7 +12,7 @@ from ats_simulator.checkpoint import model as saved
 from ats_simulator.checkpoint.saving import PHASES, PLAIN_MOTION, PLAIN_VISIT
 from ats_simulator.checkpoint.values import or_never, restore_command, unpack
 from ats_simulator.control.desk import Desk
-from ats_simulator.control.devices import Device
+from ats_simulator.control.station_units import Device
 from ats_simulator.engine.event_log import EventLog
 from ats_simulator.engine.units import KMH
 from ats_simulator.kernel import state
@@ -74,6 +74,11 @@ class Restorer:
         for train in whole.trains:
             self._train(train)
         self._stations(whole.stations)
+        operation.power.switched_off.update(whole.power.switched_off)
+        operation.power.losses.update(
+            {name: set(each) for name, each in whole.power.losses.items()}
+        )
+        operation.power.note_what_is_dead()
         self._timers(whole)
         self._signalling(whole)
         self._control(whole.desk)
@@ -196,6 +201,13 @@ class Restorer:
     def _stations(self, given: saved.SavedStations) -> None:
         operation, crowd = self._operation, self._operation.platforms.crowd
         operation.platforms.last_lateness_ms = dict(given.last_lateness_ms)
+        screens = operation.platforms.screen_doors
+        for name, doors in given.screen_doors.items():
+            screens.sets[name].state, screens.sets[name].until_ms = (
+                doors.state,
+                or_never(doors.until_ms),
+            )
+        screens.note_what_is_next()
         for order in given.orders:
             operation.orders.keep(
                 (order.trip, order.stop_sequence - 1), restore_command(order.command)
@@ -328,8 +340,12 @@ class Restorer:
             faults.struck.update([fault.id] * each.has_struck)
         for ending in given.fault_endings:
             faults.endings.add(ending.due_ms, restore_command(ending.fault))
-        devices.atos = {name: Device(**dict(each)) for name, each in given.atos.items()}
-        devices.units = {name: Device(**dict(each)) for name, each in given.station_units.items()}
+        for own, stored in (
+            (devices.atos, given.atos),
+            (devices.units.devices["doors"], given.station_units),
+            (devices.units.devices["screen_doors"], given.screen_door_units),
+        ):
+            own.update({name: Device(**dict(each)) for name, each in stored.items()})
         devices.next_report_ms, devices.next_check_ms = (
             or_never(given.next_cab_ms),
             or_never(given.next_watchdog_ms),

@@ -6,6 +6,7 @@ from math import isinf
 from ats_simulator.checkpoint import model as saved
 from ats_simulator.checkpoint.values import pack, save_command, save_trip, unless_never
 from ats_simulator.control.desk import Desk
+from ats_simulator.control.station_units import Device
 from ats_simulator.engine.event_log import EventLog
 from ats_simulator.kernel import state
 from ats_simulator.operations.trips import Operation
@@ -39,6 +40,10 @@ def save(
         highest_number=len(railway.runs) + len(railway.free_numbers),
         signalling=_signalling(railway, operation, log.now_ms),
         stations=_stations(operation),
+        power=saved.SavedPower(
+            switched_off=sorted(operation.power.switched_off),
+            losses={name: sorted(each) for name, each in operation.power.losses.items() if each},
+        ),
         plan=_plan(operation, desk),
         desk=_desk(desk),
     )
@@ -152,6 +157,11 @@ def _restriction(railway: Railway, restriction: Restriction) -> saved.SavedRestr
 def _stations(operation: Operation) -> saved.SavedStations:
     platforms, crowd = operation.platforms, operation.platforms.crowd
     return saved.SavedStations(
+        screen_doors={
+            each.id: saved.SavedScreenDoors(state=each.state, until_ms=unless_never(each.until_ms))
+            for each in platforms.screen_doors.sets.values()
+            if each.state != "closed"
+        },
         door_timers=[
             saved.SavedTimer(due_ms=due_ms, number=journey.number, trigger=trigger.value)
             for due_ms, ticket, (journey, trigger) in platforms.timers.entries()
@@ -239,11 +249,14 @@ def _desk(desk: Desk) -> saved.SavedDesk:
             saved.SavedEnding(due_ms=due_ms, fault=save_command(fault))
             for due_ms, _, fault in faults.endings.entries()
         ],
-        atos={name: saved.SavedDevice(**vars(each)) for name, each in devices.atos.items()},
-        station_units={
-            name: saved.SavedDevice(**vars(each)) for name, each in devices.units.items()
-        },
+        atos=_devices(devices.atos),
+        station_units=_devices(devices.units.devices["doors"]),
+        screen_door_units=_devices(devices.units.devices["screen_doors"]),
         next_cab_ms=unless_never(devices.next_report_ms),
         next_watchdog_ms=unless_never(devices.next_check_ms),
         regulation_enabled=desk.regulation_enabled,
     )
+
+
+def _devices(devices: dict[str, Device]) -> dict[str, saved.SavedDevice]:
+    return {name: saved.SavedDevice(**vars(each)) for name, each in devices.items()}

@@ -99,7 +99,11 @@ class Desk:
             case commands.Drive():
                 self.devices.drive(command)
             case commands.SendTelegram():
-                self.devices.send_telegram(command)
+                self.devices.units.send_telegram(command)
+            case commands.SetScreenDoors():
+                self.devices.units.set_screen_doors(command)
+            case commands.SetPower():
+                self._set_power(command)
             case _:
                 raise Refusal(f"{command.type} is for the line service, not for the railway")
 
@@ -119,7 +123,8 @@ class Desk:
 
     def _release(self, command: commands.Release) -> None:
         restraints = self._operation.restraints
-        held = [(each, target) for each in RELEASED for target in restraints.targets(each)]
+        kinds = [Restraint(command.only)] if command.only else RELEASED
+        held = [(each, target) for each in kinds for target in restraints.targets(each)]
         if command.train or command.station:
             named = self._targets(command)
             if not (held := [(each, target) for each, target in held if target in named]):
@@ -130,6 +135,12 @@ class Desk:
         for restraint, target in held:
             restraints.remove(restraint, target)
         self._operation.restraints_changed()
+
+    def _set_power(self, command: commands.SetPower) -> None:
+        power = self._operation.power
+        known("power section", command.section, dict.fromkeys(power.section_of.values()))
+        self._log.done(command.id)
+        power.switch(command.section, on=command.on)
 
     def _switch_regulation(self, command: commands.SetRegulation) -> None:
         self._log.done(command.id)

@@ -4,7 +4,7 @@ from typing import get_args
 
 from ats_protocol.commands import ClearFault, InjectFault
 from ats_protocol.events import Fault, WireFault
-from ats_simulator.control.refusal import Refusal, known, targets_of
+from ats_simulator.control.refusal import Refusal, check_screen_doors, known, targets_of
 from ats_simulator.control.track_works import TrackWorks
 from ats_simulator.engine.agenda import Agenda
 from ats_simulator.engine.event_log import EventLog
@@ -40,7 +40,7 @@ class Faults:
         if len(self.in_force) >= MAX_FAULTS or fault.id in self.in_force:
             raise Refusal(f"{MAX_FAULTS} faults are active, or one with this id")
         self._log.done(fault.id)
-        where = fault.train or fault.station or fault.block
+        where = fault.train or fault.station or fault.block or fault.section
         event = self._log.emit(
             Fault,
             fault=fault.id,
@@ -58,7 +58,10 @@ class Faults:
         if fault.kind not in ("missed_stop", "door_obstruction"):  # these show when they strike
             self._log.alarm(fault.kind, fault.train, f"{fault.kind.replace('_', ' ')} at {where}")
         crowd = self._operation.platforms.crowd
-        if fault.block:
+        if fault.kind == "power_loss":
+            for section in targets:
+                self._operation.power.lose(section, fault.id)
+        elif fault.block:
             block = self._model.network.layout.blocks[fault.block]
             self._works.fail_track_circuit(f"fault:{fault.id}", block)
         elif fault.kind == "crowd" and crowd:
@@ -84,12 +87,14 @@ class Faults:
                 self._clear(fault.id)
 
     def _targets(self, fault: InjectFault) -> list[str]:
-        named = {name for name in ("train", "station", "block") if getattr(fault, name)}
+        named = {name for name in ("train", "station", "block", "section") if getattr(fault, name)}
         if fault.kind in get_args(WireFault):
             allowed = set()
         elif fault.kind == "track_circuit":
             allowed = {"block"}
-        elif fault.kind == "crowd":
+        elif fault.kind == "power_loss":
+            allowed = {"section", "station", "block"}
+        elif fault.kind in ("crowd", "screen_door_failure"):
             allowed = {"station"}
         else:
             allowed = {"train"} if fault.kind in TRAIN_ONLY else {"train", "station"}
@@ -97,14 +102,32 @@ class Faults:
             raise Refusal(f"{fault.kind} takes {' or '.join(sorted(allowed)) or 'no place'}")
         if fault.block:
             known("block", fault.block, self._model.network.block_ids)
+        chains, targets = self._model.network.chains, []
         if fault.train or fault.station:
-            return targets_of(fault, self._model.network.chains, self._operation.plan.trains)
-        return []
+            targets = targets_of(fault, chains, self._operation.plan.trains)
+        if fault.kind == "screen_door_failure":
+            check_screen_doors(chains, fault.station)
+        return self._sections(fault) if fault.kind == "power_loss" else targets
+
+    def _sections(self, fault: InjectFault) -> list[str]:
+        """The one that it names, or those that feed its block or its station's platforms."""
+        section_of, layout = self._model.power_sections, self._model.network.layout
+        if fault.section:
+            return [known("power section", fault.section, dict.fromkeys(section_of.values()))]
+        if not fault.station:
+            return [section_of[layout.blocks[fault.block or ""]]]
+        ways = [way for name, way in layout.chains.ways.items() if fault.direction in (None, name)]
+        tracks = layout.platforms[layout.chains.sites[fault.station]].main
+        return list(dict.fromkeys(section_of[tracks[way]] for way in ways))
 
     def _clear(self, name: str) -> None:
         fault, targets, event = self.in_force.pop(name)
         self.struck.discard(name)
         self._log.emit(Fault, fault=name, kind=fault.kind, active=False, where=event.where)
+        if fault.kind == "power_loss":
+            for section in targets:
+                self._operation.power.regain(section, name)
+            return
         if fault.block:
             self._operation.restrictions.end(f"fault:{name}")
         for target in targets:

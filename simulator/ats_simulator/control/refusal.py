@@ -28,3 +28,8 @@ def targets_of(command: Targeted, chains: Chains, trains: Collection[str]) -> li
         [known("direction", command.direction, chains.ways)] if command.direction else chains.ways
     )
     return [f"@{station}-{direction}" for direction in directions]
+
+
+def check_screen_doors(chains: Chains, station: str | None) -> None:
+    if station and not chains.sites[station].station.screen_doors:
+        raise Refusal(f"{station} has no screen doors; give it screen_doors = true in the scenario")

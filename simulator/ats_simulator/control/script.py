@@ -56,6 +56,12 @@ class Script:
     def _places_for(self, kind: FaultKind) -> tuple[str, list[str]]:
         if kind == "track_circuit":
             return "block", self._model.network.block_ids
+        if kind == "power_loss":
+            return "section", list(dict.fromkeys(self._model.power_sections.values()))
+        if kind == "screen_door_failure":
+            return "station", [
+                each.id for each in self._model.scenario.stations if each.screen_doors
+            ]
         if kind == "crowd":
             return "station", [station.id for station in self._model.scenario.stations]
         return "train", sorted(each.trip.train for each in self._operation.journeys.values())

@@ -19,6 +19,7 @@ PRIORITIES: dict[str, Priority] = {
     "entry_backlog": "minor",
     "door_obstruction": "minor",
     "missed_stop": "minor",
+    "screen_doors_early": "minor",
     "crowd": "minor",
     "restriction_pending": "minor",
 }

@@ -15,6 +15,7 @@ from ats_simulator.stations.orders import Visit
 from ats_simulator.timetable.findings import Finding, findings_of
 from ats_simulator.timetable.timetable import Timetable
 from ats_simulator.timetable.trips import Trip
+from ats_simulator.track.power_sections import power_sections
 from ats_simulator.trains.network import Berth, Network
 from ats_simulator.trains.run_times import RunTimes
 
@@ -31,11 +32,13 @@ class LineModel:
         self.timetable = Timetable(scenario, self.network, self.run_times)
         self.drivers = Drivers(scenario) if scenario.variation else None
         self.delays_ms = self._place(scenario.delays, "delays[{}]")
+        self.power_sections = power_sections(self.network.layout)
         names = {
             "train": self.timetable.trains,
             "station": [station.id for station in scenario.stations],
             "direction": scenario.line.directions,
             "block": self.network.block_ids,
+            "section": dict.fromkeys(self.power_sections.values()),
         }
         self.script = read_script(scenario, names)
         demand, closing_ms = self.timetable.demand, scenario.doors.closing_ms

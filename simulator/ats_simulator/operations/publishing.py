@@ -4,15 +4,20 @@ from ats_protocol import plan
 from ats_protocol.events import Detail
 from ats_simulator.engine.units import to_ms
 from ats_simulator.operations.line_model import LineModel
+from ats_simulator.stations.screen_doors import door_sets
 from ats_simulator.timetable.public_names import with_public_names
 from ats_simulator.timetable.trips import Call, Pattern, Trip
 from ats_simulator.track.chains import WAYS, Site
-from ats_simulator.track.publishing import blocks_of, topology_of
+from ats_simulator.track.publishing import blocks_of, power_sections_of, topology_of
 
 
 def plan_of(model: LineModel, run_id: str, detail: Detail, telemetry_ms: int) -> plan.Plan:
     scenario, line, network = model.scenario, model.scenario.line, model.network
     with_blocks = detail != "stops"
+    screens: dict[str, list[str]] = {}
+    for doors in door_sets(network.layout).values():
+        for platform in doors.platforms:
+            screens.setdefault(platform, []).append(doors.id)
     bare = plan.Plan(
         run_id=run_id,
         line=line.id,
@@ -25,7 +30,7 @@ def plan_of(model: LineModel, run_id: str, detail: Detail, telemetry_ms: int) ->
         circumference_m=line.circumference_m,
         stations=[_station(network.chains.sites[each.id]) for each in scenario.stations],
         platforms=[
-            _platform(model, site, way)
+            _platform(model, site, way, screens)
             for way in WAYS
             for chain in network.chains.all
             for site in chain.sites[::way]
@@ -38,6 +43,7 @@ def plan_of(model: LineModel, run_id: str, detail: Detail, telemetry_ms: int) ->
         regulation=plan.Regulation(**scenario.regulation.model_dump()),
         capacity=scenario.passengers.capacity if scenario.passengers else None,
         blocks=blocks_of(network.layout, network.clear_code_kmh) if with_blocks else None,
+        power_sections=power_sections_of(network.layout, model.power_sections),
         topology=topology_of(scenario, network.layout, with_blocks=with_blocks),
     )
     return with_public_names(bare, scenario, scenario.stations)
@@ -56,7 +62,9 @@ def _station(site: Site) -> plan.Station:
     )
 
 
-def _platform(model: LineModel, site: Site, way: int) -> plan.Platform:
+def _platform(
+    model: LineModel, site: Site, way: int, screens: dict[str, list[str]]
+) -> plan.Platform:
     berth = model.network.berth_at(site, way)
     separation_ms = to_ms(model.scenario.signalling.min_separation_s)
     return plan.Platform(
@@ -66,6 +74,7 @@ def _platform(model: LineModel, site: Site, way: int) -> plan.Platform:
         min_separation_ms=max(separation_ms, model.run_times.reoccupation_ms(berth)),
         passing_loop=model.network.layout.has_loop(site, way),
         dwell_growth=model.dwell_growth(berth),
+        screen_doors=screens.get(berth.platform),
     )
 
 

@@ -16,6 +16,7 @@ from ats_simulator.operations.missions import Missions
 from ats_simulator.operations.precedence import Precedence
 from ats_simulator.operations.random_delays import draw_delays_ms
 from ats_simulator.operations.running_plan import RunningPlan
+from ats_simulator.operations.traction_power import TractionPower
 from ats_simulator.passengers.crowd import Crowd
 from ats_simulator.signalling.restrictions import Restrictions
 from ats_simulator.signalling.route_setting import RouteSetting
@@ -50,6 +51,11 @@ class Operation:
         self.platforms.on_ready, self.platforms.on_closing = self._release, self._call_route
         self.platforms.drivers = self._drivers = model.drivers
         self.restraints = self.platforms.restraints
+        self.platforms.screen_doors.journeys = self.journeys
+        self.power = TractionPower(
+            model.power_sections, railway, self.journeys, self.restraints, log
+        )
+        self.power.on_change, self.platforms.on_berthed = self.apply_restraints, self.power.look_at
         self.plan = RunningPlan(timetable, log, self.orders)
         self.plan.on_change = self.mission_changed
         self.missions = missions = Missions(model, railway, self.plan)
@@ -79,6 +85,8 @@ class Operation:
     def next_due_ms(self) -> int:
         return min(
             self.platforms.timers.next_ms,
+            self.platforms.screen_doors.next_due_ms,
+            self.power.next_due_ms,
             self.siding_waits.next_ms,
             self.depot.next_due_ms,
             self.empty.layovers.next_ms,
@@ -94,6 +102,10 @@ class Operation:
         now_ms = self._log.now_ms
         if self.orders.next_expiry_ms <= now_ms:
             self.orders.expire(now_ms)
+        if self.power.next_due_ms <= now_ms:
+            self.power.do_what_is_due()
+        if self.platforms.screen_doors.next_due_ms <= now_ms:
+            self.platforms.screen_doors.do_what_is_due()
         if self.platforms.timers.next_ms <= now_ms:
             self.platforms.do_what_is_due(now_ms)
         while self.siding_waits.next_ms <= now_ms:
@@ -115,6 +127,7 @@ class Operation:
         if journey := self.on_the_line.get(train):
             journey.following = self.plan.following(journey)
             self.routes.replan(journey.number)
+            self.power.look_at(journey)
             self.platforms.think_again(journey)
         else:
             self.depot.send_for(train)
@@ -122,7 +135,7 @@ class Operation:
     def restrain_train(self, journey: Journey) -> None:
         train, on = self._railway.trains[journey.number], self.restraints.on
         train.restrained = on(journey, Restraint.EMERGENCY_STOP, Restraint.WATCHDOG)
-        train.no_traction = on(journey, Restraint.TRACTION_LOSS)
+        train.no_traction = on(journey, Restraint.TRACTION_LOSS, Restraint.NO_POWER)
 
     def apply_restraints(self, journey: Journey) -> None:
         self.restrain_train(journey)
@@ -130,6 +143,7 @@ class Operation:
             self.platforms.reconsider(journey)
 
     def restraints_changed(self) -> None:
+        self.platforms.screen_doors.restraints_changed()
         for journey in list(self.journeys.values()):
             self.apply_restraints(journey)
 
@@ -166,6 +180,7 @@ class Operation:
         )
         self.trackside.report_blocks(number)
         self.apply_restraints(journey)
+        self.power.look_at(journey)
         self.on_entry(journey)
         if journey.stage is Stage.IN_SERVICE:
             self.platforms.arrive(journey)
@@ -288,6 +303,7 @@ class Operation:
         self.trackside.train_leaves(number)
         self.routes.leave(number)
         self.restrictions.forget(number)
+        self.power.forget(train)
         self._railway.leave(number)
         del self.journeys[number], self.on_the_line[train]
         self.depot.send_for(train)

@@ -58,6 +58,8 @@ class Station(TomlTable):
     passing_loop: bool | Name = False  # a direction's name gives that direction alone a loop
     turnback: Literal["siding", "platform", "platforms"] | None = None
     platform_m: float | None = Field(default=None, ge=5, le=2000)
+    screen_doors: bool = False
+    power_section: Name | None = None  # its own, unless it shares this one with others
     sidings: int = Field(default=2, ge=1, le=8)
     lat: float | None = Field(default=None, ge=-90, le=90)
     lon: float | None = Field(default=None, ge=-180, le=180)

@@ -47,6 +47,8 @@ class Journey:
     stop_error_m: float = 0.0
     skips: int = 0  # the stops after it that it will pass
     arrival_ms: int = 0
+    opened_late_ms: int = 0  # how long its doors waited for a device, or for a telegram
+    has_telegram: bool = False  # from a device, to act on once the least dwell allows
     overrun_ms: int = 0  # what growth and delays add to the planned dwell; may be negative
     early_ms: int = 0  # how long before its time it may leave; negative for a late start
     boarded_ms: int = -(2**60)  # the earliest departure that its passengers allow
@@ -74,6 +76,10 @@ class Journey:
     def planned_departure_ms(self) -> int:
         return self.trip.start_ms + self.call.departure_ms
 
+    @property
+    def dwell_from_ms(self) -> int:
+        return self.arrival_ms + self.opened_late_ms
+
     def describe_visit(self, fields: dict[str, Any]) -> None:
         trip = self.trip
         fields["train"], fields["trip"] = trip.train, trip.id
@@ -84,7 +90,8 @@ class Journey:
         """Left alone, a train takes the dwell that it needs, and waits for its time.
 
         Passengers board during a hold, so the longer of the two counts. A shortened dwell is obeyed
-        even if the train then leaves early, but what holds the train up still does.
+        even if the train then leaves early, but what holds the train up still does. Doors that open
+        late stay open as long as they would have.
         """
         planned_end_ms = self.arrival_ms + self.call.dwell_ms
         if self.extra_ms > 0:
@@ -94,7 +101,8 @@ class Journey:
         else:
             soonest_ms = self.planned_departure_ms + self.shift_ms - self.early_ms
             due_ms = max(planned_end_ms + self.overrun_ms, soonest_ms)
-        return max(due_ms, self.arrival_ms + min_dwell_ms, self.boarded_ms)
+        usual_ms = self.call.dwell_ms + min(self.overrun_ms, 0) + min(self.extra_ms, 0)
+        return max(due_ms, self.dwell_from_ms + max(min_dwell_ms, usual_ms), self.boarded_ms)
 
     def shift_after_visit_ms(self) -> int:
         """A held train keeps the lateness that it was given, or recovery would undo the hold."""
@@ -120,7 +128,7 @@ class Journey:
 
     def arrive(self, now_ms: int, stop_error_m: float) -> None:
         """A train that was told to run faster keeps what it gained."""
-        self.arrival_ms, self.stop_error_m = now_ms, stop_error_m
+        self.arrival_ms, self.stop_error_m, self.opened_late_ms = now_ms, stop_error_m, 0
         if now_ms - self.planned_arrival_ms < self.shift_ms - 1000:
             self.shift_ms = max(now_ms - self.planned_arrival_ms, 0)
 

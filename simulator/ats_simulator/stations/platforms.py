@@ -23,7 +23,14 @@ from ats_simulator.stations.door_cycle import (
 from ats_simulator.stations.drivers import Drivers
 from ats_simulator.stations.journey import Journey
 from ats_simulator.stations.orders import Orders, Visit
-from ats_simulator.stations.restraints import STOPS_TRIGGER, Restraint, Restraints
+from ats_simulator.stations.restraints import (
+    DEVICE_OVERRIDES,
+    KEEPS_AT_PLATFORM,
+    STOPS_TRIGGER,
+    Restraint,
+    Restraints,
+)
+from ats_simulator.stations.screen_doors import ScreenDoors
 from ats_simulator.trains.railway import Railway
 
 
@@ -41,10 +48,14 @@ class Platforms:
         self._railway, self._log, self._orders = railway, log, orders
         self._door_cycle = DoorCycle(scenario.doors)
         self._min_dwell_ms = to_ms(scenario.dwell.min_s)
+        self._telegram_ms = to_ms(scenario.doors.twc_s)
         self.timers: Agenda[tuple[Journey, Trigger]] = Agenda()
         self.last_lateness_ms: dict[str, int] = {}  # of the last departure from each platform
         self.restraints = Restraints()
         self.drivers: Drivers | None = None
+        self.screen_doors = ScreenDoors(scenario.doors, railway, self.restraints, log)
+        self.screen_doors.on_moved = self._set_timer
+        self.on_berthed: Callable[[Journey], None] = lambda _: None
         self.on_restrained: Callable[[Journey, Trigger], None] = lambda *_: None
         self.on_closing: Callable[[Journey], None] = lambda _: None
         self.on_ready: Callable[[Journey], None] = lambda _: None
@@ -52,14 +63,8 @@ class Platforms:
     def do_what_is_due(self, now_ms: int) -> None:
         while self.timers.next_ms <= now_ms:
             ticket, (journey, trigger) = self.timers.pop()
-            if ticket != journey.timer:
-                continue
-            if self.restraints.any and self.restraints.on(journey, *STOPS_TRIGGER.get(trigger, ())):
-                self.on_restrained(journey, trigger)  # it waits for reconsider()
-            elif trigger is Trigger.RELAY_PICKS and self._keeps_doors_shut(journey):
-                self.fire(journey, Trigger.INHIBITED)
-            else:
-                self.fire(journey, trigger)
+            if ticket == journey.timer:
+                self._try(journey, trigger)
 
     def arrive(self, journey: Journey, stop_error_m: float | None = None) -> None:
         now_ms, train = self._log.now_ms, self._railway.trains[journey.number]
@@ -85,6 +90,7 @@ class Platforms:
             text = f"{journey.stop_error_m:.1f} m past the mark, so its doors stay shut"
             self._log.alarm("missed_stop", journey.trip.train, text)
         self.fire(journey, Trigger.WHEELS_STOP)
+        self.on_berthed(journey)
         self.pass_on_orders(journey)
 
     def pass_on_orders(self, journey: Journey) -> None:
@@ -99,7 +105,7 @@ class Platforms:
         self.pass_on_orders(journey)
         if journey.door is not State.READY:
             self._set_timer(journey)
-        elif self.restraints.on(journey, Restraint.HOLD, Restraint.EMERGENCY_STOP):
+        elif self.restraints.on(journey, *KEEPS_AT_PLATFORM):
             self.fire(journey, Trigger.HELD)
 
     def think_again(self, journey: Journey) -> None:
@@ -113,14 +119,36 @@ class Platforms:
         self.last_lateness_ms[journey.call.berth.platform] = lateness_ms
 
     def telegram_from_device(self, journey: Journey, trigger: Trigger) -> None:
-        shut = trigger is Trigger.RELAY_PICKS and self._keeps_doors_shut(journey)
-        self.fire(journey, Trigger.INHIBITED if shut else trigger)
+        """One that comes too soon waits, so that no device cuts a dwell below the least."""
+        journey.has_telegram = True
+        if self._earliest_ms(journey) <= self._log.now_ms:
+            self._try(journey, trigger)
+        else:
+            self._set_timer(journey)
+
+    def screen_doors_moved_by_device(self, journey: Journey, *, to_open: bool) -> None:
+        if to_open and journey.door is State.BERTHED:
+            self._set_timer(journey)
+        elif not to_open and journey.door is State.OPEN:
+            self._count_people(journey)
+            if self._log.now_ms < self._earliest_ms(journey):
+                text = (
+                    f"at {journey.call.berth.station.id} they shut before its least dwell was over"
+                )
+                self._log.alarm("screen_doors_early", journey.trip.train, text)
+
+    def keeps_doors_shut(self, journey: Journey) -> bool:
+        return "inhibit_doors" in journey.orders or journey.stop_error_m > STOP_TOLERANCE_M
+
+    def waits_for_screen_doors(self, journey: Journey) -> bool:
+        return self.screen_doors.hold_up(journey, stays_shut=self.keeps_doors_shut(journey))
 
     def fire(self, journey: Journey, trigger: Trigger) -> None:
         """Take one transition of the door cycle, and make the train match the new state."""
         transition = self._door_cycle.transition(journey.door, trigger)
         door, train = transition.then, self._railway.trains[journey.number]
         journey.door, journey.door_since_ms, journey.timer = door, self._log.now_ms, 0
+        journey.has_telegram = False
         train.doors_open, train.code_cut = door in DOORS_UNLOCKED, door in CODE_CUT
 
         telegram = transition.telegram
@@ -135,6 +163,8 @@ class Platforms:
             self.on_closing(journey)
         elif trigger is Trigger.HELD:
             self._railway.call_back(journey.number)
+        if self.screen_doors.sets and door in (State.OPENING, State.CLOSING):
+            self.screen_doors.follow(journey)
         if self.crowd:
             self._move_people(self.crowd, journey, trigger)
 
@@ -155,8 +185,30 @@ class Platforms:
         elif isinstance(order, AdjustDwell | WithdrawTrain):  # it is waiting for the block ahead
             self.fire(journey, Trigger.HELD)
 
-    def _keeps_doors_shut(self, journey: Journey) -> bool:
-        return "inhibit_doors" in journey.orders or journey.stop_error_m > STOP_TOLERANCE_M
+    def _try(self, journey: Journey, trigger: Trigger) -> None:
+        """A train that cannot take its next step waits for reconsider()."""
+        if self.restraints.any:
+            passed = DEVICE_OVERRIDES if journey.has_telegram else ()
+            stops = (each for each in STOPS_TRIGGER.get(trigger, ()) if each not in passed)
+            if self.restraints.on(journey, *stops):
+                self.on_restrained(journey, trigger)
+                return
+        if self.screen_doors.sets and self.waits_for_screen_doors(journey):
+            return
+        if trigger is Trigger.RELAY_PICKS:
+            if self.keeps_doors_shut(journey):
+                trigger = Trigger.INHIBITED
+            else:
+                waited_ms = self._log.now_ms - journey.arrival_ms
+                journey.opened_late_ms = max(waited_ms - self._telegram_ms, 0)
+        self.fire(journey, trigger)
+
+    def _earliest_ms(self, journey: Journey) -> int:
+        """When the least dwell lets the doors close, or the code return."""
+        if journey.door is State.BERTHED:
+            return journey.arrival_ms
+        closing_ms = self._door_cycle.closing_ms if journey.door is State.OPEN else 0
+        return journey.dwell_from_ms + self._min_dwell_ms - closing_ms
 
     def _overrun_ms(self, journey: Journey, delay_ms: int) -> int:
         """A longer gap leaves more people on the platform, and a shorter one fewer."""
@@ -173,14 +225,19 @@ class Platforms:
         now_ms, scenario = self._log.now_ms, self._scenario
         if trigger is Trigger.DOORS_OPENED:
             done_ms = ceil(crowd.doors_opened(journey, now_ms) / STEP_MS) * STEP_MS
-            latest_ms = journey.arrival_ms + to_ms(scenario.dwell.max_s)
+            latest_ms = journey.dwell_from_ms + to_ms(scenario.dwell.max_s)
             aboard_ms = min(done_ms + self._door_cycle.closing_ms, latest_ms)
             journey.boarded_ms = max(journey.boarded_ms, aboard_ms)
         elif trigger is Trigger.INHIBITED:
             crowd.carry_past(journey)
-        elif trigger is Trigger.DWELL_OVER and scenario.passengers:
-            journey.passengers = crowd.doors_closing(journey, now_ms)
-            load_kg = journey.passengers.on_board * scenario.passengers.person_kg
+        elif trigger is Trigger.DWELL_OVER:
+            self._count_people(journey)
+
+    def _count_people(self, journey: Journey) -> None:
+        """As the train's doors or the screen doors begin to close, whichever is first."""
+        if self.crowd and (people := self._scenario.passengers) and journey.passengers is None:
+            journey.passengers = self.crowd.doors_closing(journey, self._log.now_ms)
+            load_kg = journey.passengers.on_board * people.person_kg
             train = self._railway.trains[journey.number]
             train.mass_kg = self._railway.network.stocks[train.stock].mass_kg + load_kg
 
@@ -189,4 +246,6 @@ class Platforms:
         due_ms = journey.departure_due_ms(self._min_dwell_ms) if counting else 0
         if coming := self._door_cycle.next_trigger(journey.door, journey.door_since_ms, due_ms):
             trigger, time_ms = coming
+            if journey.has_telegram:
+                time_ms = self._earliest_ms(journey)
             journey.timer = self.timers.add(time_ms, (journey, trigger))

@@ -19,16 +19,22 @@ class Restraint(StrEnum):
     TWC_LOSS = auto()
     MISSED_STOP = auto()
     CROWD = auto()
+    SCREEN_DOOR_DEVICE = auto()
+    SCREEN_DOOR_FAILURE = auto()
+    NO_POWER = auto()
+    DEAD_SECTION_AHEAD = auto()
 
 
 R, EVERY_TRAIN = Restraint, "@all"
+KEEPS_AT_PLATFORM = (R.HOLD, R.EMERGENCY_STOP, R.DEAD_SECTION_AHEAD)
 
 STOPS_TRIGGER: dict[Trigger, tuple[Restraint, ...]] = {
     Trigger.RELAY_PICKS: (R.TWC_LOSS, R.DEVICE),
-    Trigger.DWELL_OVER: (R.TWC_LOSS, R.DEVICE, R.HOLD, R.EMERGENCY_STOP, R.CROWD),
+    Trigger.DWELL_OVER: (R.TWC_LOSS, R.DEVICE, *KEEPS_AT_PLATFORM, R.CROWD),
     Trigger.DOORS_LOCKED: (R.DOOR_OBSTRUCTION, R.DOOR_FAILURE),
-    Trigger.RELAY_DROPS: (R.TWC_LOSS, R.DEVICE, R.HOLD, R.EMERGENCY_STOP),
+    Trigger.RELAY_DROPS: (R.TWC_LOSS, R.DEVICE, *KEEPS_AT_PLATFORM),
 }
+DEVICE_OVERRIDES = (R.DEVICE, R.CROWD)  # a device's telegram gets past these
 
 
 class Restraints:

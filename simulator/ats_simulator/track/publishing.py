@@ -1,6 +1,6 @@
 """The track as the plan has it: each block once, by chainage, and how they join."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Literal
 
 from ats_protocol import plan, topology
@@ -35,6 +35,20 @@ def blocks_of(layout: Layout, code_kmh: Callable[[Block], float]) -> list[plan.B
             platform_of=block.site.id if block.site and block.is_platform else None,
         )
         for block, way in _shown(layout).items()
+    ]
+
+
+def power_sections_of(layout: Layout, section_of: Mapping[Block, str]) -> list[plan.PowerSection]:
+    sections: dict[str, list[Block]] = {}
+    for block in _shown(layout):
+        sections.setdefault(section_of[block], []).append(block)
+    return [
+        plan.PowerSection(
+            id=name,
+            stations=list(dict.fromkeys(b.site.id for b in blocks if b.site and b.is_platform)),
+            blocks=[block.id for block in blocks],
+        )
+        for name, blocks in sections.items()
     ]
 
 

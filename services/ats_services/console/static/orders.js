@@ -32,6 +32,8 @@ export const ORDERS = {
     fault("Track circuit failure", "track_circuit", ["block"]),
     fault("TWC loss on a train", "twc_loss", ["train"]),
     fault("TWC loss at a station", "twc_loss", ["station"]),
+    fault("Screen door failure", "screen_door_failure", ["station"]),
+    fault("Power loss at a station", "power_loss", ["station"]),
     fault("Missed stop", "missed_stop", ["train"]),
     fault("Crowd", "crowd", ["station", "people"]),
   ],
