@@ -188,6 +188,7 @@ class Simulation:
             trains=[self._state_of(journey) for journey in operation.journeys.values()],
             waiting_trips=[trip.id for trip in coming],
             adjustments=in_force + operation.orders.adjustments(),
+            skips=operation.orders.skips(),
             added_trips=self._desk.changes.added,
             cancelled_trips=list(operation.plan.cancelled),
             replanned_trips=self._desk.changes.replanned,

@@ -6,10 +6,12 @@ import shlex
 import signal
 import subprocess
 import sys
+import time
 from contextlib import contextmanager
 from pathlib import Path
 
 from tests.support.processes import ATS, PATIENCE_S, Observer, free_port, require, wait_until
+from tests.support.realtime import served
 
 DOCS = Path(__file__).parents[2] / "docs"
 
@@ -18,7 +20,7 @@ class Reader:
     """Types a page's shell blocks, with free ports for the usual ones."""
 
     def __init__(self, page, folder):
-        self._ports = {usual: str(free_port()) for usual in ("1883", "4840", "5020")}
+        self._ports = {usual: str(free_port()) for usual in ("1883", "4840", "5020", "8081")}
         self.port, self._folder, self.shells = int(self._ports["1883"]), folder, []
         self._blocks = re.findall(r"```sh\n(.*?)```", (DOCS / page).read_text("utf-8"), re.S)
 
@@ -84,6 +86,18 @@ def test_the_mqtt_page_poses_as_another_ats_and_regulates_it(tmp_path):
             lambda: any(e["topic"].startswith("ours/v1/line9/event") for e in line.heard), "news"
         )
         line.close()
+
+
+def test_the_gtfs_page_serves_an_alert(tmp_path, monkeypatch):
+    require("mosquitto_pub")
+    # Where it is four in the morning, there is no day to run through first.
+    monkeypatch.setenv("TZ", f"Etc/GMT{(time.gmtime().tm_hour - 4 + 12) % 24 - 12:+d}")
+    with following("gtfs-realtime.md", tmp_path) as reader:
+        printed = reader.type(0)
+        url = wait_until(lambda: re.search(r"http://\S+", printed()), "the gateway")[0]
+        wait_until(lambda: served(url + "alerts.pb"), "the line")
+        reader.type(1)
+        wait_until(lambda: b"No trains between" in served(url + "alerts.pb"), "the alert")
 
 
 def test_the_hardware_page_has_a_device_drive_a_train(tmp_path):

@@ -73,3 +73,16 @@ def test_an_imported_scenario_runs(feed, tmp_path):
     ran = ats("run", facts["scenario"], "--direct", "--no-report", "--json", cwd=tmp_path)
     summary = json.loads(ran.stdout)
     assert (summary["stops"], summary["safety_violations"]) == (facts["stops"], 0) == (3, 0)
+
+
+def test_route_repeats_and_its_variable_names_one_route_whatever_its_spaces(
+    tmp_path, capsys, monkeypatch
+):
+    files = feed_files({"a": trip("ABC"), "b": trip("CDE")})
+    files["routes"] = "route_id\nLine 1\nLine 2\n"
+    files["trips"] = "route_id,service_id,trip_id\nLine 1,week,a\nLine 2,week,b\n"
+    flags = (write_feed(tmp_path / "feed", files), "--date", "2025-05-28", "--json", "--force")
+    monkeypatch.setenv("ATS_ROUTE", "Line 2")
+    for given, routes in (((), [2]), (("--route", "line 1", "--route", "Line 2"), [1, 2])):
+        import_gtfs(*flags, "--out", tmp_path / "out", *given)
+        assert json.loads(capsys.readouterr().out)["routes"] == [f"Line {n}" for n in routes]

@@ -3,7 +3,7 @@ from itertools import pairwise
 import pytest
 
 from ats_protocol.geography import distance_m
-from ats_protocol.plan import Bend
+from ats_protocol.network import Network
 from ats_protocol.schedule import Schedule
 from ats_services.cli.app import app
 from ats_services.errors import BadInput
@@ -65,19 +65,18 @@ def test_stations_without_coordinates_keep_their_distances(placed):
     fields = small_line()
     for n in placed:
         fields["line"]["stations"][n] |= {"lat": 50 + n / 111.195, "lon": 8.0}
-    points = LineMap(Simulation(model_of(fields)).plan).points
+    points = LineMap(Network(Simulation(model_of(fields)).plan)).points
     apart_m = [distance_m(points[a], points[b]) for a, b in (*pairwise("ABCD"), "AD")]
     assert apart_m == pytest.approx([1000, 1000, 1000, 3000], abs=2)
 
 
 def test_a_train_is_placed_on_the_bends_whichever_way_it_runs():
-    fields = small_line(stations=2)
+    fields = small_line(stations=2, bends=[{"between": ["A", "B"], "points": [[0.003, 0.003]]}])
     for station, lon in zip(fields["line"]["stations"], (0.0, 0.006), strict=True):
         station |= {"lat": 0.0, "lon": lon}
-    bends = [Bend(from_station="A", to_station="B", points=[[0.003, 0.003]])]
-    line_map = LineMap(Simulation(model_of(fields)).plan.model_copy(update={"bends": bends}))
-    for run, bearing in (("AB", 45), ("BA", 225)):
-        point, found = line_map.locate(*run, 250)
+    network = Network(Simulation(model_of(fields)).plan)
+    for direction, bearing in (("down", 45), ("up", 225)):
+        point, found = LineMap(network).locate(network.locate(None, 250), direction)
         assert (*point, found) == pytest.approx((0.0015, 0.0015, bearing), rel=1e-3)
 
 

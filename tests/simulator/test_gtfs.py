@@ -2,48 +2,35 @@ import csv
 import datetime
 import zipfile
 from collections import Counter
-from itertools import count
-from statistics import fmean, median
+from statistics import median
 
 import pytest
 
 from ats_simulator.importers.gtfs.feed import MAX_UNPACKED_BYTES, FeedError
 from ats_simulator.importers.gtfs.routes import Route, find_route
-from ats_simulator.operations.line_model import LineModel
 from ats_simulator.scenario.fields import ms_from_midnight
 from ats_simulator.scenario.tables.errors import TableError
-from ats_simulator.simulation import Simulation
-from tests.support.feeds import CALENDAR, Imported, feed_files, real_routes, trip, write_feed
-from tests.support.lines import FOREVER_MS, matching
+from tests.support.feeds import (
+    CALENDAR,
+    FREQUENCIES,
+    SIX_S,
+    Imported,
+    assert_runs_on_time,
+    feed_files,
+    importer,
+    real_routes,
+    trip,
+    write_feed,
+)
 
-SIX_S = 6 * 3600
 PLAIN = {"out": trip("ABCD"), "back": trip("DCBA", SIX_S + 600)}
 SQUARE = {"A": (0, 0), "B": (1, 0), "C": (1, 1), "D": (0, 1)}
-FREQUENCIES = "trip_id,start_time,end_time,headway_secs\n"
 EXCEPTIONS = "service_id,date,exception_type\n"
 
 
 @pytest.fixture
 def imported(tmp_path):
-    numbers = count()
-
-    def import_feed(trips=PLAIN, points_km=None, day="2025-05-28", **files):
-        feed = write_feed(
-            tmp_path / f"{next(numbers)}" / "feed", feed_files(trips, points_km, **files)
-        )
-        return Imported(feed, feed.parent / "out", day=datetime.date.fromisoformat(day))
-
-    return import_feed
-
-
-def assert_runs_on_time(scenario, within_s=5):
-    simulation, events = Simulation(LineModel(scenario)), []
-    while not simulation.finished:
-        events += simulation.advance(FOREVER_MS)
-    departures = matching(events, "departure")
-    assert len(departures) == sum(len(each.stops) for each in scenario.trips)
-    assert not matching(events, "alarm", kind="safety_violation")
-    assert fmean(abs(each.time_ms - each.planned_ms) for each in departures) < 1000 * within_s
+    return importer(tmp_path, PLAIN)
 
 
 def test_departures_and_the_last_arrival_are_kept_and_dwell_is_made_by_arriving_early(imported):
@@ -110,6 +97,7 @@ def test_an_added_date_has_service(imported, calendar):
 
 def test_frequencies_start_no_trip_at_the_end_of_a_period(imported):
     rows = FREQUENCIES + "out,23:40:00,24:00:00,600\nout,24:00:00,24:10:00,300\n"
+    rows += "out,09:00:00,09:00:00,600\n"
     result = imported({"out": trip("ABC")}, frequencies=rows)
     starts = [each.stops[0].departure for each in result.scenario.trips]
     assert starts == ["23:40:00", "23:50:00", "24:00:00", "24:05:00"]
@@ -168,23 +156,6 @@ def test_a_line_that_ends_in_a_loop_has_two_platforms_where_it_meets_itself(impo
     )
     assert sorted(result.stations) == ["A", "A-2", "B", "C", "D", "E"]
     assert result.facts["trips"] == 2
-
-
-def test_a_branch_is_counted_and_named_and_short_trips_and_extensions_are_kept(imported):
-    trips = {
-        "main": trip("ABCD"),
-        "short": trip("CB"),
-        "beyond": trip("DEF", SIX_S + 3600),
-        "branch": trip("ABX"),
-        "broken": trip("A"),
-    }
-    rows = FREQUENCIES + "main,06:00:00,07:00:00,600\nbranch,06:05:00,06:30:00,600\n"
-    result = imported(trips, {"X": (1, 3)}, frequencies=rows)
-    assert result.stations == list("ABCDEF")
-    assert (result.facts["trips"], result.facts["trips_left_out"]) == (8, 4)
-    left_out = {each["trip_ids"][0]: each for each in result.facts["left_out"]}
-    assert left_out["branch"]["departures"] == 3
-    assert "X Street is off the line" in (result.folder / "scenario.toml").read_text("utf-8")
 
 
 def test_rows_that_belong_to_nothing_are_reported(tmp_path):
@@ -287,7 +258,7 @@ def test_a_route_is_found_by_id_before_name_and_never_by_a_guess():
     [
         ("stop_times", "06:02:00,", "soon,", r"stop_times\.txt: line 3, column arrival_time"),
         ("stop_times", "out,5,", "out,0,", "line 3, column stop_sequence.*two different stops"),
-        ("stop_times", ",B,", ",Q,", "no stop 'Q'"),
+        ("stop_times", ",B,", ",Q,", "no trip.*a call at 'Q', which is not in stops.txt"),
         ("stop_times", "stop_id", "halt", "needs a column for stop_id"),
         ("stops", "10.0000000", "400", "line 2, column stop_lon"),
         ("calendar", "20250501", "01/05/2025", "line 2, column start_date.*year first"),

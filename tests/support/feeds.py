@@ -3,15 +3,21 @@
 import csv
 import datetime
 import zipfile
+from itertools import count
+from statistics import fmean
 
+from ats_simulator.api import LineModel, Simulation
 from ats_simulator.importers.gtfs.facts import facts
 from ats_simulator.importers.gtfs.feed import open_feed
-from ats_simulator.importers.gtfs.importer import import_route
-from ats_simulator.importers.gtfs.routes import find_route, read_routes
+from ats_simulator.importers.gtfs.importer import import_routes
+from ats_simulator.importers.gtfs.routes import choose_routes, read_routes
 from ats_simulator.importers.gtfs.scenario_text import files_of
 from ats_simulator.scenario.loading import load_scenario
+from tests.support.lines import FOREVER_MS, matching
 
 WEDNESDAY = datetime.date(2025, 5, 28)
+SIX_S = 6 * 3600
+FREQUENCIES = "trip_id,start_time,end_time,headway_secs\n"
 DEGREE_KM = 111.195
 CALENDAR = (
     "service_id,monday,tuesday,wednesday,thursday,friday,saturday,sunday,start_date,end_date\n"
@@ -23,7 +29,7 @@ def clock(time_s):
     return f"{time_s // 3600:02}:{time_s // 60 % 60:02}:{time_s % 60:02}"
 
 
-def trip(stops, start_s=6 * 3600, run_s=120):
+def trip(stops, start_s=SIX_S, run_s=120):
     """A call at each stop, with no dwell."""
     return [(stop, *[clock(start_s + n * run_s)] * 2) for n, stop in enumerate(stops)]
 
@@ -68,17 +74,76 @@ def write_feed(path, files, inside="", encoding="utf-8"):
 class Imported:
     def __init__(self, feed, out, route="R", day=WEDNESDAY):
         with open_feed(feed) as opened:
-            line = import_route(opened, find_route(read_routes(opened), route), day)
+            wanted = [route] if isinstance(route, str) else route
+            line = import_routes(opened, choose_routes(read_routes(opened), wanted), day)
         out.mkdir(exist_ok=True)
         for name, text in files_of(line).items():
             (out / name).write_text(text, encoding="utf-8")
         self.folder, self.facts, self.scenario = out, facts(line), load_scenario(out)
-        self.stations = [each.id for each in self.scenario.line.stations]
-        self.positions_m = [each.position_m for each in self.scenario.line.stations]
+        self.stations = [each.id for each in self.scenario.stations]
+        self.positions_m = [each.position_m for each in self.scenario.stations]
+
+    @property
+    def trains(self):
+        """The trips of each."""
+        trains = {}
+        for each in self.scenario.trips:
+            trains.setdefault(each.train, []).append(each.source_id)
+        return trains
+
+    @property
+    def branches(self):
+        return [
+            (each.leaves, each.side, "".join(station.id for station in each.stations), each.joins)
+            for each in self.scenario.branches
+        ]
+
+    @property
+    def notes(self):
+        return (self.folder / "scenario.toml").read_text("utf-8").replace("\n#   ", " ")
 
     def times(self, trip_id, which="departure"):
         (found,) = (each for each in self.scenario.trips if each.id == trip_id)
         return [getattr(stop, which) for stop in found.stops]
+
+
+def importer(folder, usual_trips=None):
+    """``rows`` has the route and block of each trip whose are not R and none."""
+    numbers = count()
+
+    def import_feed(trips=usual_trips, points_km=None, day="2025-05-28", rows=None, **files):
+        files = feed_files(trips, points_km, **files)
+        if rows:
+            cells = {name: rows.get(name, ("R", "")) for name in trips}
+            files["trips"] = "trip_id,service_id,route_id,block_id,shape_id\n" + "".join(
+                f"{name},week,{','.join(each)}\n" for name, each in cells.items()
+            )
+            routes = dict.fromkeys(each[0] for each in cells.values())
+            files["routes"] = "route_id,route_type\n" + "".join(f"{each},1\n" for each in routes)
+        feed = write_feed(folder / f"{next(numbers)}" / "feed", files)
+        return Imported(
+            feed, feed.parent / "out", "all" if rows else "R", datetime.date.fromisoformat(day)
+        )
+
+    return import_feed
+
+
+def events_of(model):
+    simulation, events = Simulation(model), []
+    while not (simulation.finished or simulation.stuck):
+        events += simulation.advance(FOREVER_MS)
+    return events
+
+
+def assert_runs_on_time(scenario, within_s=5):
+    """A train that runs straight on makes one stop for the two trips."""
+    model = LineModel(scenario)
+    events = events_of(model)
+    departures = matching(events, "departure")
+    assert {each.trip for each in departures} == {each.id for each in scenario.trips}
+    assert len(departures) == model.timetable.stop_count
+    assert not matching(events, "alarm", kind="safety_violation")
+    assert fmean(abs(each.time_ms - each.planned_ms) for each in departures) < 1000 * within_s
 
 
 def real_routes(reference_data):

@@ -22,6 +22,15 @@ def fetch(url):
         return response.read()
 
 
+def served(url):
+    """Nothing, while the gateway has no line."""
+    try:
+        return fetch(url)
+    except urllib.error.HTTPError as error:
+        error.close()
+        return b""
+
+
 def table(feed, name):
     with zipfile.ZipFile(feed) as archive:
         return list(csv.DictReader(io.TextIOWrapper(archive.open(f"{name}.txt"), "utf-8")))
@@ -52,16 +61,9 @@ class Reader:
     def __init__(self, line, folder, static=None):
         self.line, self.folder, self.url = line, folder, line.gateway("gtfs-rt").url
         self.static = folder / "gtfs.zip"
-        wait_until(self._has_the_line, "the gateway to hear of the line")
+        wait_until(lambda: served(self.url + "alerts.pb"), "the gateway to hear of the line")
         self.static.write_bytes(fetch(self.url + "gtfs.zip"))
         self._statics = [self.static, *filter(None, [static])]
-
-    def _has_the_line(self):
-        try:
-            return fetch(self.url + "alerts.pb")
-        except urllib.error.HTTPError as error:
-            error.close()
-            return False
 
     def message(self, name):
         return gtfs.FeedMessage.FromString(fetch(self.url + name))

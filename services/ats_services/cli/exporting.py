@@ -21,12 +21,9 @@ def export_gtfs(
     log_level: flags.Log = flags.LogLevel.info,
 ) -> None:
     """Write the static GTFS feed that 'ats gateway gtfs-rt' refers to."""
-    from ats_protocol.calendar import Calendar
-    from ats_protocol.schedule import Schedule
     from ats_services.cli.line_inputs import build_line
-    from ats_services.gateways.gtfs.catalogue import Catalogue
-    from ats_services.gateways.gtfs.line_map import LineMap
-    from ats_services.gateways.gtfs.static_feed import is_our_own, static_feed
+    from ats_services.gateways.gtfs.service import Service
+    from ats_services.gateways.gtfs.static_feed import is_our_own
     from ats_services.logs import configure_logs
     from ats_simulator.simulation import Simulation
 
@@ -36,8 +33,8 @@ def export_gtfs(
     if out.exists() and not (force or is_our_own(out)):
         raise BadInput(f"{out} exists, and is no export; choose another --out, or add --force")
     plan = Simulation(build_line(scenario, days=days)).plan
-    calendar = Calendar(plan)
-    feed = static_feed(Catalogue(Schedule(plan)), calendar, LineMap(plan))
+    service = Service(plan)
+    calendar, feed = service.calendar, service.static_feed
     try:
         out.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=out.parent, prefix=".export-") as draft:

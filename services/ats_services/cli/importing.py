@@ -1,6 +1,7 @@
-"""The command that turns a route of a GTFS feed into a scenario."""
+"""The command that turns routes of a GTFS feed into a scenario."""
 
 import json
+import os
 import shlex
 import sys
 import tempfile
@@ -23,7 +24,8 @@ MAX_NOTES_SHOWN = 10  # of each kind
 def import_gtfs(
     feed: Annotated[Path, typer.Argument(metavar="FEED", help="A GTFS zip file or folder.")],
     route: Annotated[
-        str | None, option("route", "ID", "Its id or name. Leave it out to list them.")
+        list[str] | None,
+        option("route", "ID", "An id or name, or all for all rail. Repeatable. None lists them."),
     ] = None,
     date: Annotated[str | None, option("date", "YYYY-MM-DD", "The service day.")] = None,
     out: Annotated[Path, option("out", "DIR", "Where the scenario goes.")] = Path(),
@@ -36,11 +38,11 @@ def import_gtfs(
     as_json: flags.Json = False,
     log_level: flags.Log = flags.LogLevel.info,
 ) -> None:
-    """Turn one route of a GTFS feed, on one date, into DIR/scenario.toml."""
+    """Turn routes of a GTFS feed, on one date, into DIR/scenario.toml."""
     from ats_services.cli.inputs import bad_input
     from ats_services.logs import configure_logs
     from ats_simulator.importers.gtfs.feed import FeedError, open_feed
-    from ats_simulator.importers.gtfs.routes import find_route, read_routes
+    from ats_simulator.importers.gtfs.routes import choose_routes, read_routes
     from ats_simulator.importers.gtfs.service_days import read_date
     from ats_simulator.scenario.tables.decoding import check_encoding
     from ats_simulator.scenario.tables.errors import TableError
@@ -50,24 +52,28 @@ def import_gtfs(
         day = None if date is None else read_date(date.strip())
     with bad_input("--encoding"):
         check_encoding(encoding or "utf-8")
+    if route and route == os.environ.get("ATS_ROUTE", "").split():
+        route = [os.environ["ATS_ROUTE"]]  # it names one route, which the parser split at spaces
     try:
         with open_feed(feed, encoding) as opened:
-            if route is None:
+            if not route:
                 _list_routes(opened, as_json=as_json)
                 return
-            chosen = find_route(read_routes(opened), route)
+            chosen = choose_routes(read_routes(opened), route)
 
             # These load the simulator, which a list of routes or a wrong one need not wait for.
             from ats_simulator.importers.gtfs.facts import facts
-            from ats_simulator.importers.gtfs.importer import import_route
+            from ats_simulator.importers.gtfs.importer import import_routes
             from ats_simulator.importers.gtfs.scenario_text import SCENARIO, files_of
 
-            line = import_route(opened, chosen, day)
+            network = import_routes(opened, chosen, day)
     except (FeedError, TableError) as error:
         raise BadInput(str(error)) from None
-    _write(files_of(line), SCENARIO, out, force=force)
-    report = {"scenario": str(out / SCENARIO)} | facts(line)
-    print(json.dumps(report, indent=2) if as_json else _described(report, line.findings.by_title()))
+    _write(files_of(network), SCENARIO, out, force=force)
+    report = {"scenario": str(out / SCENARIO)} | facts(network)
+    print(
+        json.dumps(report, indent=2) if as_json else _described(report, network.findings.by_title())
+    )
 
 
 def _list_routes(feed: "Feed", *, as_json: bool) -> None:
@@ -109,8 +115,14 @@ def _write(files: Mapping[str, str], scenario: str, out: Path, *, force: bool) -
         raise unwritable(out, error) from None
     except ScenarioError as error:
         raise RunFailed(
-            f"the route makes no valid scenario: {error.field}: {error.problem}"
+            f"the feed makes no valid scenario: {error.field}: {error.problem}"
         ) from None
+
+
+def _shape(report: Mapping[str, Any]) -> str:
+    lines, branches = report["separate_lines"], report["branches"]
+    shape = f" in {lines} separate lines" if lines > 1 else " in a circle" * report["circular"]
+    return f"{shape} with {branches} branch{'es' * (branches > 1)}" if branches else shape
 
 
 def _described(report: Mapping[str, Any], notes: Mapping[str, list[str]]) -> str:
@@ -118,9 +130,10 @@ def _described(report: Mapping[str, Any], notes: Mapping[str, list[str]]) -> str
 
     lines = [
         f"{report['name']} on {report['date']}: {report['stations']} stations, "
-        f"{report['length_km']:.1f} km{' in a circle' if report['circular'] else ''}, "
+        f"{report['length_km']:.1f} km{_shape(report)}, "
         f"{counted(report['trips'], 'trip')} from {report['first_departure']} to "
-        f"{report['last_arrival']}, {report['trips_left_out'] or 'none'} left out"
+        f"{report['last_arrival']}, {report['trips_left_out'] or 'none'} left out, "
+        f"{counted(report['trains'], 'train')}"
     ]
     lines += [
         f"  {each['direction']:<4}  {counted(each['departures'], 'departure')}, most from "

@@ -14,7 +14,7 @@ FAILED_TRACK_CIRCUIT = "fault:"  # how the id of such a restriction starts
 
 
 def alerts(service: Service) -> Iterator[gtfs.FeedEntity]:
-    for work in service.works.values():
+    for work in service.restrictions:
         yield gtfs.FeedEntity(id=f"restriction {work.id}", alert=_of_work(service, work))
     names = (name for name in service.disrupted_trips() if name not in service.replanned)
     trips = {entity_id(service, trip): trip for trip in map(service.feed_trip, names)}
@@ -50,10 +50,10 @@ def _of_work(service: Service, work: Restriction) -> gtfs.Alert:
     else:
         alert = _alert(f"No trains {where}", f"The track is closed until {until}.")
         alert.effect = alert.NO_SERVICE
-    if work.id in service.works_began_ms or work.ends_ms is not None:
+    if work.id in service.restricted_from_ms or work.ends_ms is not None:
         period = alert.active_period.add()
-        if work.id in service.works_began_ms:
-            period.start = service.calendar.unix_ms(service.works_began_ms[work.id]) // 1000
+        if work.id in service.restricted_from_ms:
+            period.start = service.calendar.unix_ms(service.restricted_from_ms[work.id]) // 1000
         if work.ends_ms is not None:
             period.end = service.unix_s(work.ends_ms)
     alert.informed_entity.extend(_informed(service, stations, work.direction))
@@ -62,13 +62,10 @@ def _of_work(service: Service, work: Restriction) -> gtfs.Alert:
 
 def _stations_by(service: Service, work: Restriction) -> Sequence[str]:
     """The nearest on each side, and all between."""
-    known = service.catalogue.stations
-    if work.stations or work.from_m is None or work.to_m is None:
-        return [each for each in work.stations or () if each in known]
-    chain = [each for each in known.values() if each.branch == work.branch]
-    first = max((n for n, each in enumerate(chain) if each.position_m <= work.from_m), default=0)
-    beyond = (n for n, each in enumerate(chain) if each.position_m >= work.to_m)
-    return [each.id for each in chain[first : next(beyond, len(chain)) + 1]]
+    if work.stations:
+        return [each for each in work.stations if each in service.catalogue.stations]
+    gaps = [stretch.gap for stretch in service.fleet.network.covered_by(work)]
+    return [gap.low for gap in gaps] + [gap.high for gap in gaps[-1:]]
 
 
 def _informed(
@@ -81,15 +78,12 @@ def _informed(
         for each in catalogue.platforms.values()
         if each.station in stations and direction in (None, each.direction)
     ]
-    stops = {
-        (route, stop): None
-        for route in catalogue.routes
-        for served in [[each for each in platforms if route in catalogue.routes_at[each.id]]]
-        if len({each.station for each in served}) > 1
-        for each in served
-        for stop in catalogue.stops_at(each.id, each.station)
-    }
-    for route, stop in stops or [(each, None) for each in catalogue.routes]:
+    stops: dict[tuple[str, str | None], None] = {}
+    for route in catalogue.routes:
+        served = [each for each in platforms if route in catalogue.routes_at[each.id]]
+        for each in served if len({each.station for each in served}) > 1 else ():
+            stops |= {(route, stop): None for stop in catalogue.stops_at(each.id, each.station)}
+    for route, stop in list(stops) or [(each, None) for each in catalogue.routes]:
         selector = gtfs.EntitySelector(route_id=route, stop_id=stop)
         if direction in catalogue.directions and not catalogue.imported:
             selector.direction_id = catalogue.directions.index(direction)

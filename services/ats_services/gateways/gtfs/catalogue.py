@@ -26,6 +26,7 @@ class FeedCall(NamedTuple):
     stop: str
     sequence: int
     station: str
+    direction: str  # in which it comes there
     arrives: Visit
     leaves: Visit  # the same, unless the trip reverses here
     arrival_ms: int
@@ -162,6 +163,7 @@ class Catalogue:
                         stop=source.id or self.stop_at(call.platform, call.station),
                         sequence=counted if source.sequence is None else source.sequence,
                         station=call.station,
+                        direction=self._schedule.pattern(trip.id).direction,
                         arrives=visit,
                         leaves=visit,
                         arrival_ms=start_ms + call.arrival_ms,

@@ -74,13 +74,9 @@ def vehicle_positions(service: Service) -> Iterator[gtfs.FeedEntity]:
             current_status="STOPPED_AT" if train.berthed else "IN_TRANSIT_TO",
             timestamp=service.now_s,
         )
-        left = trip.calls[: place + 1] if train.berthed else trip.calls[:place] or [call]
-        before = next((each for each in left[::-1] if service.will_call(each.leaves)), left[-1])
-        position_m = service.fleet.position_m(train, service.now_ms)
-        (lat, lon), bearing = service.line_map.locate(before.station, call.station, position_m)
-        vehicle.position.latitude, vehicle.position.longitude = lat, lon
-        if bearing is not None:
-            vehicle.position.bearing = bearing
+        where = service.fleet.place(train, service.now_ms)
+        (lat, lon), bearing = service.line_map.locate(where, service.fleet.direction(train))
+        vehicle.position.CopyFrom(gtfs.Position(latitude=lat, longitude=lon, bearing=bearing))
         if train.speed_mps is not None:
             vehicle.position.speed = train.speed_mps
         if train.on_board is not None and service.plan.capacity:

@@ -90,7 +90,7 @@ class Feeds:
         service, why_stale = following.state, following.why_stale()
         if service and name == STATIC:
             return Response(service.static_feed, headers=HEADERS, media_type="application/zip")
-        if why_stale or not service or not service.has_state:
+        if why_stale or not service or not service.is_whole:
             why = why_stale or "the line's state has not come"
             return PlainTextResponse(f"{why}\n", 503, HEADERS | {"Retry-After": "2"})
         payload = self._edition(name, service).payload
@@ -100,7 +100,7 @@ class Feeds:
         """Wait a moment for a line that has only just been joined, or has only just stopped."""
         following, began_s = self._following, time.monotonic()
         while (now_s := time.monotonic()) < began_s + MOST_WAIT_S:
-            ready = following.state and following.state.has_state
+            ready = following.state and following.state.is_whole
             quiet = now_s - max(following.heard_s, began_s) >= QUIET_S
             if ready and (following.clock_runs or quiet):
                 return

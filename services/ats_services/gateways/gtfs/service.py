@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 from ats_protocol import events
 from ats_protocol.calendar import Calendar
 from ats_protocol.plan import Plan
-from ats_protocol.snapshot import Restriction, Snapshot
+from ats_protocol.snapshot import Snapshot
 from ats_services.following.state import LineState
 from ats_services.gateways.gtfs.catalogue import Catalogue, FeedCall, FeedTrip, Visit
 from ats_services.gateways.gtfs.line_map import LineMap
@@ -21,15 +21,13 @@ class Service(LineState):
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
         self.catalogue, self.calendar = Catalogue(self.schedule), Calendar(plan)
-        self.line_map = LineMap(plan)
+        self.line_map = LineMap(self.fleet.network)
         self.feed_trip = lru_cache(TRIPS_KEPT)(self.catalogue.trip)
-        self.has_state = False
         self.made: dict[Visit, tuple[int, int]] = {}  # each one's arrival and departure
         self.extra_ms: dict[Visit, int] = {}
         self.cancelled: dict[str, str] = {}  # with why, where that was heard
         self.replanned: set[str] = set()
-        self.works: dict[str, Restriction] = {}
-        self.works_began_ms: dict[str, int] = {}
+        self.restricted_from_ms: dict[str, int] = {}
         self._served: dict[str, range] = {}  # the calls of a trip that starts or ends short
         self._passed: set[Visit] = set()
         self._to_pass: set[Visit] = set()  # an order may yet lapse, so each snapshot says anew
@@ -76,7 +74,7 @@ class Service(LineState):
         match event:
             case events.Arrival():
                 place = event.stop_sequence - 1
-                if event.trip not in self._begun and self.has_state and not self.events_lost:
+                if event.trip not in self._begun and self.is_whole and not self.events_lost:
                     self._serve(event.trip, first=place)
                 self._begun[event.trip], self._arrived_ms[event.train] = place, event.time_ms
             case events.Departure():
@@ -86,22 +84,13 @@ class Service(LineState):
                 self._passed.add(Visit(event.trip, event.stop_sequence - 1))
             case events.TripCancelled() if self._has(event.trip):
                 self._cancel(event)
-            case events.RestrictionChanged(state="ended"):
-                self.works.pop(event.id, None)
-            case events.RestrictionChanged():
-                known = event.model_dump(include=set(Restriction.model_fields))
-                self.works[event.id] = Restriction(**known, blocks=[])
-                if event.state == "begun":
-                    self.works_began_ms[event.id] = event.time_ms
+            case events.RestrictionChanged(state="begun"):
+                self.restricted_from_ms[event.id] = event.time_ms
         super().take_event(event)
 
     def take_snapshot(self, snapshot: Snapshot) -> None:
         super().take_snapshot(snapshot)
-        self.has_state, self._state_ms, self._waiting = (
-            True,
-            snapshot.time_ms,
-            snapshot.waiting_trips,
-        )
+        self._state_ms, self._waiting = snapshot.time_ms, snapshot.waiting_trips
         self.replanned |= set(snapshot.replanned_trips)
         for trip_id in filter(self._has, snapshot.cancelled_trips):
             if trip_id not in self._begun:
@@ -115,7 +104,6 @@ class Service(LineState):
         self.extra_ms = {
             Visit(each.trip, each.stop_sequence - 1): each.extra_ms for each in snapshot.adjustments
         }
-        self.works = {each.id: self.works.get(each.id, each) for each in snapshot.restrictions}
         if snapshot.time_ms >= self._forgot_ms + FORGET_EVERY_MS:
             self._forget()
 
@@ -153,4 +141,6 @@ class Service(LineState):
             for known in (self._begun, self.cancelled, self._served):
                 known.pop(trip_id, None)
         self.replanned &= kept
-        self.works_began_ms = {n: ms for n, ms in self.works_began_ms.items() if n in self.works}
+        in_force = {each.id for each in self.restrictions}
+        for name in self.restricted_from_ms.keys() - in_force:
+            del self.restricted_from_ms[name]

@@ -19,6 +19,7 @@ UNDATED_DAYS = 366  # for which a scenario with no date is published
 MADE_UP = "The position is made up: the scenario gives none."
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 
+Calls = tuple[tuple[str, str], ...]  # each one's station and direction
 Table = Iterable[Sequence[object]]  # its header, and then its rows
 
 
@@ -37,8 +38,8 @@ def static_feed(catalogue: Catalogue, calendar: Calendar, line_map: LineMap) -> 
     for trip in catalogue.planned():
         repeats[trip.id].append(trip)
     trips = [each[0] for each in repeats.values()]
-    shapes = {_stations(trip): "" for trip in trips}
-    shapes = {stations: f"shape-{n}" for n, stations in enumerate(shapes, 1)}
+    shapes = {_calls(trip): "" for trip in trips}
+    shapes = {calls: f"shape-{n}" for n, calls in enumerate(shapes, 1)}
     tables = {
         "agency": _agency(catalogue, calendar),
         "feed_info": _feed_info(catalogue, calendar),
@@ -72,8 +73,8 @@ def is_our_own(path: Path) -> bool:
         return False
 
 
-def _stations(trip: FeedTrip) -> tuple[str, ...]:
-    return tuple(call.station for call in trip.calls)
+def _calls(trip: FeedTrip) -> Calls:
+    return tuple((call.station, call.direction) for call in trip.calls)
 
 
 def _name(text: str) -> str:
@@ -141,9 +142,7 @@ def _stops(catalogue: Catalogue, trips: Sequence[FeedTrip], line_map: LineMap) -
         yield stop, *where, 0, parent
 
 
-def _trips(
-    catalogue: Catalogue, trips: Sequence[FeedTrip], shapes: dict[tuple[str, ...], str]
-) -> Table:
+def _trips(catalogue: Catalogue, trips: Sequence[FeedTrip], shapes: dict[Calls, str]) -> Table:
     yield (
         "route_id",
         "service_id",
@@ -163,7 +162,7 @@ def _trips(
             _name(catalogue.headsign(trip)),
             catalogue.direction_id(trip),
             catalogue.train_name(train) if one_train else "",
-            shapes[_stations(trip)],
+            shapes[_calls(trip)],
         )
 
 
@@ -177,11 +176,12 @@ def _stop_times(trips: Sequence[FeedTrip]) -> Table:
 
 
 def _frequencies(repeats: dict[str, list[FeedTrip]]) -> Table:
+    """Not as exact times: each repeat has the first one's times, which an import may have moved."""
     yield "trip_id", "start_time", "end_time", "headway_secs", "exact_times"
     for trip_id, trips in repeats.items():
         starts_s = sorted(seconds(each.repeat_ms) for each in trips if each.repeat_ms is not None)
         for first_s, last_s, headway_s in _even_runs(starts_s):
-            yield trip_id, clock(1000 * first_s), clock(1000 * (last_s + 1)), headway_s, 1
+            yield trip_id, clock(1000 * first_s), clock(1000 * (last_s + 1)), headway_s, 0
 
 
 def _even_runs(starts_s: Sequence[int]) -> Iterator[tuple[int, int, int]]:
@@ -196,8 +196,8 @@ def _even_runs(starts_s: Sequence[int]) -> Iterator[tuple[int, int, int]]:
         first = last + 1
 
 
-def _shapes(shapes: dict[tuple[str, ...], str], line_map: LineMap) -> Table:
+def _shapes(shapes: dict[Calls, str], line_map: LineMap) -> Table:
     yield "shape_id", "shape_pt_lat", "shape_pt_lon", "shape_pt_sequence"
-    for stations, shape_id in shapes.items():
-        for n, (lat, lon) in enumerate(line_map.course(stations), 1):
+    for calls, shape_id in shapes.items():
+        for n, (lat, lon) in enumerate(line_map.course(calls), 1):
             yield shape_id, f"{lat:.6f}", f"{lon:.6f}", n

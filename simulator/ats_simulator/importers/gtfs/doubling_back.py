@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import replace
 
 from ats_simulator.importers.gtfs.findings import Findings
-from ats_simulator.importers.gtfs.stations import Place
+from ats_simulator.importers.gtfs.places import Place
 from ats_simulator.importers.gtfs.text import counted
 from ats_simulator.importers.gtfs.trips import FeedTrip
 
@@ -22,18 +22,22 @@ def one_way(trips: list[FeedTrip], places: dict[str, Place], findings: Findings)
     """
     parts, cut = [], 0
     for trip in trips:
-        if len(trip.stops) < 2:
+        if _calls(trip) < 2:
             findings.leave_out(trip.id, trip.departures, "all its stops at one station")
             continue
         own = _cut(trip)
         if len(own) > 1:
             cut += trip.departures
-        parts += [_unrolled(part, places) for part in own]
+        parts += [_unrolled(part, places) for part in own if _calls(part) > 1]
     if cut:
         findings.adjusted.append(
             f"{counted(cut, 'trip')} that reverse or run more than one lap cut into one-way trips"
         )
     return parts
+
+
+def _calls(trip: FeedTrip) -> int:
+    return sum(not stop.passes for stop in trip.stops)
 
 
 def _cut(trip: FeedTrip) -> list[FeedTrip]:
@@ -61,5 +65,5 @@ def _unrolled(trip: FeedTrip, places: dict[str, Place]) -> FeedTrip:
         calls[stop.place] += 1
         key = stop.place + "\n" * (calls[stop.place] - 1)  # no trimmed id ends so
         places.setdefault(key, places[stop.place])
-        stops.append(replace(stop, place=key))
+        stops.append(stop._replace(place=key))
     return replace(trip, stops=tuple(stops[::step]))

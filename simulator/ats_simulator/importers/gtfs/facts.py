@@ -5,31 +5,37 @@ from dataclasses import asdict
 from statistics import fmean
 from typing import Any
 
-from ats_simulator.importers.gtfs.imported_line import DIRECTIONS, ImportedLine
+from ats_simulator.importers.gtfs.imported_network import DIRECTIONS, ImportedNetwork
 from ats_simulator.scenario.fields import clock_time
 
 
-def facts(line: ImportedLine) -> dict[str, Any]:
-    trips, findings, shifts_s = line.fitting.trips, line.findings, line.shifts_s
+def facts(network: ImportedNetwork) -> dict[str, Any]:
+    times, findings, shifts_s = network.times, network.findings, network.shifts_s
+    layout = network.layout
     return {
-        "route": line.route.id,
-        "name": line.route.name,
-        "date": line.day.isoformat(),
-        "stations": len(line.station_ids),
-        "length_km": line.positions_m[-1] / 1000,
-        "circular": line.circular,
-        "trips": len(trips),
+        "route": next(iter(network.routes)),
+        "routes": list(network.routes),
+        "name": network.name,
+        "date": network.day.isoformat(),
+        "stations": len(layout.part_of),
+        "length_km": sum(layout.length_m(*leg) for leg in layout.legs) / 1000,
+        "circular": layout.chains[0].circular,
+        "branches": sum(chain.leaves for chain in layout.chains),
+        "separate_lines": sum(not chain.leaves for chain in layout.chains),
+        "trips": len(times),
+        "trains": len(set(network.chaining.trains.values())),
+        "turns": len(network.turning.turned) + len(network.chaining.straight_on),
         "trips_left_out": sum(each.departures for each in findings.left_out.values()),
         "stops": len(shifts_s),
-        "first_departure": clock_time(1000 * min(trip.visits[0].departure_s for trip in trips)),
-        "last_arrival": clock_time(1000 * max(trip.visits[-1].arrival_s for trip in trips)),
+        "first_departure": clock_time(1000 * min(each[0].departure_s for each in times.values())),
+        "last_arrival": clock_time(1000 * max(each[-1].arrival_s for each in times.values())),
         "directions": [
-            _direction_facts(line, sign)
+            _direction_facts(network, sign)
             for sign in DIRECTIONS
-            if any(trip.working.sign == sign for trip in trips)
+            if any(trip.sign == sign for trip in times)
         ],
-        "top_speed_kmh": line.equipment.top_speed_kmh,
-        "signalling": line.signalling_mode,
+        "top_speed_kmh": network.equipment.top_speed_kmh,
+        "signalling": network.signalling_mode,
         "times_moved": sum(map(bool, shifts_s)),
         "mean_shift_s": round(fmean(shifts_s), 2),
         "max_shift_s": max(shifts_s),
@@ -40,12 +46,12 @@ def facts(line: ImportedLine) -> dict[str, Any]:
     }
 
 
-def _direction_facts(line: ImportedLine, sign: int) -> dict[str, Any]:
+def _direction_facts(network: ImportedNetwork, sign: int) -> dict[str, Any]:
     """The stops and the ends are those of the commonest pattern."""
     patterns = Counter(
-        tuple(point.station for point in trip.working.points if point.stops)
-        for trip in line.fitting.trips
-        if trip.working.sign == sign
+        tuple(point.station for point in trip.points if point.call)
+        for trip in network.times
+        if trip.sign == sign
     )
     ((commonest, _),) = patterns.most_common(1)
     return {
@@ -53,6 +59,6 @@ def _direction_facts(line: ImportedLine, sign: int) -> dict[str, Any]:
         "departures": patterns.total(),
         "patterns": len(patterns),
         "stops": len(commonest),
-        "first": line.station_names[commonest[0]],
-        "last": line.station_names[commonest[-1]],
+        "first": network.places[commonest[0]].name,
+        "last": network.places[commonest[-1]].name,
     }

@@ -20,7 +20,9 @@ EMPTY_FILE_BYTES = 8  # room for a byte-order mark and a line end
 MAX_ROWS = 2_000_000  # kept from any one file
 REQUIRED = ("routes.txt", "trips.txt", "stops.txt", "stop_times.txt")
 CALENDARS = ("calendar.txt", "calendar_dates.txt")
-READ = (*REQUIRED, *CALENDARS, "frequencies.txt")
+SHAPES = "shapes.txt"
+DISPENSABLE = ("agency.txt", SHAPES)  # a fault in one costs what it holds, and not the import
+READ = (*REQUIRED, *CALENDARS, "frequencies.txt", *DISPENSABLE)
 
 
 class FeedError(ValueError):
@@ -28,12 +30,13 @@ class FeedError(ValueError):
 
 
 def too_many(what: str, limit: int) -> FeedError:
-    return FeedError(f"a scenario may have at most {limit:,} {what}, and the route has more")
+    return FeedError(f"a scenario may have at most {limit:,} {what}, and this import has more")
 
 
 class Member(NamedTuple):
     opener: Opener
     size_bytes: int
+    fault: str = ""  # why it may not be read
 
 
 class Feed:
@@ -45,7 +48,10 @@ class Feed:
             missing.append(" or ".join(CALENDARS))
         if missing:
             raise FeedError(f"{path}: not a whole GTFS feed; it has no {', '.join(missing)}")
-        if sum(member.size_bytes for member in members.values()) > MAX_UNPACKED_BYTES:
+        needed = [member for name, member in members.items() if name not in DISPENSABLE]
+        if fault := next((member.fault for member in needed if member.fault), None):
+            raise FeedError(fault)
+        if sum(member.size_bytes for member in needed) > MAX_UNPACKED_BYTES:
             raise FeedError(
                 f"{path}: its timetable may have at most {MAX_UNPACKED_BYTES >> 30} GiB unpacked; "
                 "cut the feed down to one agency or route first"
@@ -66,9 +72,12 @@ class Feed:
 
     def table(self, name: str, required: str, optional: str = "") -> CsvFile:
         """Columns are named with spaces between, and each row has its cells in that order."""
+        member = self._members[name]
+        if member.fault or member.size_bytes > MAX_UNPACKED_BYTES:
+            raise FeedError(member.fault or f"it has over {MAX_UNPACKED_BYTES >> 30} GiB")
         file = CsvFile(
             str(self.path / name),
-            self._members[name].opener,
+            member.opener,
             Columns(required.split(), optional.split(), others_allowed=True),
             max_rows=MAX_ROWS,
             encoding=self._encoding,
@@ -117,15 +126,15 @@ def _open_file(path: Path) -> IO[bytes]:
 def _in_zip(path: Path, archive: zipfile.ZipFile) -> dict[str, Member]:
     members = {}
     for name, full in _feed_files(path, archive.namelist()).items():
-        info = archive.getinfo(full)
+        info, fault = archive.getinfo(full), ""
         if info.flag_bits & 1:
-            raise FeedError(f"{path}: {name} has a password; unpack the feed, and give the folder")
-        if info.file_size > max(SMALL_FILE_BYTES, MAX_PACKING_RATIO * info.compress_size):
-            raise FeedError(
+            fault = f"{path}: {name} has a password; unpack the feed, and give the folder"
+        elif info.file_size > max(SMALL_FILE_BYTES, MAX_PACKING_RATIO * info.compress_size):
+            fault = (
                 f"{path}: {name} unpacks to {info.file_size >> 20:,} MiB, over "
                 f"{MAX_PACKING_RATIO} times its packed size, which no timetable does"
             )
-        members[name] = Member(partial(archive.open, info), info.file_size)
+        members[name] = Member(partial(archive.open, info), info.file_size, fault)
     return members
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import PurePath
 
 from ats_protocol.message import abridged
-from ats_simulator.importers.gtfs.text import counted, one_line
+from ats_simulator.importers.gtfs.text import counted, one_line, some_of
 from ats_simulator.scenario.tables.reader import CsvFile
 
 
@@ -15,8 +15,9 @@ class LeftOut:
     departures: int = 0
     trip_ids: list[str] = field(default_factory=list)
 
-    def __str__(self) -> str:
-        return f"{counted(self.departures, 'trip')}, {self.reason}"
+    def told(self, in_full: bool) -> str:
+        names = ", ".join(self.trip_ids) if in_full else some_of(self.trip_ids)
+        return f"{counted(self.departures, 'trip')}, {self.reason}: {names}"
 
 
 @dataclass
@@ -26,10 +27,10 @@ class Findings:
     adjusted: list[str] = field(default_factory=list)
     ignored: list[str] = field(default_factory=list)
 
-    def by_title(self) -> dict[str, list[str]]:
+    def by_title(self, *, in_full: bool = False) -> dict[str, list[str]]:
         """The kinds of which there are any, gravest first."""
         notes = {
-            "Left out": [str(each) for each in self.left_out.values()],
+            "Left out": [each.told(in_full) for each in self.left_out.values()],
             "Ignored": self.ignored,
             "Assumed": self.assumed,
             "Adjusted": self.adjusted,
@@ -37,7 +38,7 @@ class Findings:
         return {title: each for title, each in notes.items() if each}
 
     def note_strays(self, file: CsvFile, known: Container[str], home: str) -> None:
-        """Rows that belong to nothing may be this route's, with a slip in the id."""
+        """Rows that belong to nothing may be a chosen route's, with a slip in the id."""
         strays = [(line, key) for key, line in file.passed_over.items() if key not in known]
         if strays:
             line, key = strays[0]

@@ -14,12 +14,11 @@ from dataclasses import dataclass, field
 from itertools import count, pairwise
 
 from ats_simulator.importers.gtfs.equipment import Equipment
-from ats_simulator.importers.gtfs.workings import Point, Visit, Working
+from ats_simulator.importers.gtfs.orientation import Leg
+from ats_simulator.importers.gtfs.workings import Platform, Point, Visit, Working
 
 MIN_SEPARATION_S = 25
 PEAK_SPEED_SHARE = 1.25  # of a run's mean speed
-
-Platform = tuple[int, int]  # a direction's sign, and a station
 
 
 @dataclass(eq=False)
@@ -40,15 +39,6 @@ class Fitted:
     def wanted_departure_s(self) -> int:
         return self.point.departure_s + self.working.offset_s
 
-    def shifts_s(self) -> list[int]:
-        """How much later than the feed it leaves each stop, and reaches its last."""
-        points, offset_s = self.working.points, self.working.offset_s
-        return [
-            visit.departure_s - point.departure_s - offset_s
-            for point, visit in zip(points[:-1], self.visits, strict=False)
-            if point.stops
-        ] + [self.visits[-1].arrival_s - points[-1].arrival_s - offset_s]
-
 
 class Fitting:
     def __init__(
@@ -58,11 +48,13 @@ class Fitting:
         self.loops: set[Platform] = set()  # where an overtake or the end of a lap needs one
         self.overtakes = 0
         self._equipment, self._runs_s = equipment, runs_s
-        self._mixed = {working.sign for working in workings if working.skips}
+        self._mixed = {
+            (each.sign, point.station) for each in workings if each.skips for point in each.points
+        }
         # For each platform, and for its loop: when the last train was clear of it, and left it.
         self._clear_s: dict[tuple[Platform, bool], float] = {}
         self._left_s: dict[tuple[Platform, bool], int] = {}
-        self._approaching: dict[Platform, deque[tuple[int, Fitted]]] = defaultdict(deque)
+        self._approaching: dict[Leg, deque[tuple[int, Fitted]]] = defaultdict(deque)
         self._due: list[tuple[int, int, int, Fitted]] = []
         self._order = count()
         for trip in self.trips:
@@ -98,11 +90,13 @@ class Fitting:
         """
         working, point = trip.working, trip.point
         platform = (working.sign, point.station)
-        approaching = self._approaching[platform]
+        approaching: deque[tuple[int, Fitted]] = deque()
         if trip.visits:
+            left = working.points[len(trip.visits) - 1]
+            approaching = self._approaching[left.station, point.station]
             approaching.popleft()
         # Among expresses, every stopping train uses a loop, which then keeps no two of them apart.
-        in_loop = point is working.points[-1] and working.is_lap and working.sign not in self._mixed
+        in_loop = point is working.points[-1] and working.is_lap and platform not in self._mixed
         if in_loop:
             self.loops.add(platform)
         if clear_s is None:
@@ -133,7 +127,7 @@ class Fitting:
         point = trip.point
         share = (point.along_m - left.along_m) / point.run_m
         trip.earliest_s = departure_s + math.ceil(share * self._runs_s[point.run_m])
-        approaching = self._approaching[trip.working.sign, point.station]
+        approaching = self._approaching[left.station, point.station]
         due_s = max(
             trip.earliest_s + point.least_dwell_s,
             trip.wanted_departure_s,

@@ -1,189 +1,199 @@
-"""The one line, straight or circular, that holds most of a route's trips.
+"""The track as a scenario has it: a line, and branches that leave it or lie apart from it.
 
-It starts as the stop pattern that makes the most stops in the day. Other patterns then extend it at
-its ends, or add stations between its own. One that leaves it part-way is a branch.
+The line is the way that makes the most stops in the day, carried on as far as the track goes. Each
+branch starts with the busiest track that is left, and runs until it ends or comes back in.
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
-from ats_simulator.importers.gtfs.doubling_back import is_lap
-from ats_simulator.importers.gtfs.feed import too_many
+from ats_simulator.importers.gtfs.distances import Distances
+from ats_simulator.importers.gtfs.feed import FeedError, too_many
 from ats_simulator.importers.gtfs.findings import Findings
-from ats_simulator.importers.gtfs.stations import Places, straight_m
+from ats_simulator.importers.gtfs.graph import Graph
+from ats_simulator.importers.gtfs.orientation import Course, Leg, Orientation
+from ats_simulator.importers.gtfs.places import Place
+from ats_simulator.importers.gtfs.stations import Pattern
+from ats_simulator.importers.gtfs.text import counted, some_of
 from ats_simulator.importers.gtfs.trips import FeedTrip
-from ats_simulator.scenario.model import MAX_STATIONS
+from ats_simulator.scenario.model import MAX_BRANCHES, MAX_STATIONS
+from ats_simulator.scenario.track_checks import MAX_LINE_M
 
-MAX_DETOUR = 1.3  # a station lies between two others if the way through it is no longer than this
+SHORTEST_LEG_M = 250  # two platforms, and room for a train to wait between them
+JUNCTION_M = 125  # more, at each end that has one
+DIRECTION_VOTES = {"0": 1, "1": -1}
 
-Pattern = tuple[str, ...]
 
-
-@dataclass(frozen=True)
-class Course:
-    """Where a pattern runs. On a circle its indices count on past either end of the list."""
-
-    sign: int
-    indices: tuple[int, ...]
+@dataclass(frozen=True, eq=False)
+class Chain:
+    way: Pattern  # with the stations that it leaves and joins; a circle ends as it begins
+    sign: int = 1  # of that way
+    leaves: bool = False
+    joins: bool = False
 
     @property
-    def skips(self) -> bool:
-        return abs(self.indices[-1] - self.indices[0]) >= len(self.indices)
+    def circular(self) -> bool:
+        return self.joins and not self.leaves
+
+    @property
+    def stations(self) -> Pattern:
+        """Its own."""
+        return self.way[self.leaves : len(self.way) - self.joins]
 
 
-@dataclass(frozen=True)
 class Layout:
-    stations: Pattern
-    circular: bool
-
-    @cached_property
-    def _index(self) -> dict[str, int]:
-        return {station: n for n, station in enumerate(self.stations)}
+    def __init__(
+        self,
+        trips: Sequence[FeedTrip],
+        places: dict[str, Place],
+        distances: Distances,
+        findings: Findings,
+    ) -> None:
+        self._distances = distances
+        self.courses, self._doubles = _courses(trips, places, distances)
+        self._traffic: Counter[Leg] = Counter()  # on each leg, as it runs down
+        stops_made: Counter[Pattern] = Counter()
+        for trip in trips:
+            course = self.courses[trip.places]
+            down = course.stations[:: course.sign]
+            stops_made[down] += trip.departures * len(trip.stops)
+            self._traffic.update(dict.fromkeys(pairwise(down), trip.departures))
+        self._onward: dict[int, dict[str, list[str]]] = {
+            1: defaultdict(list),
+            -1: defaultdict(list),
+        }
+        for (a, b), _ in self._traffic.most_common():
+            self._onward[1][a].append(b)
+            self._onward[-1][b].append(a)
+        self.part_of: dict[str, int] = {}  # for each station, the first chain of its network
+        self.chains: list[Chain] = []
+        self.chain_of: dict[Leg, Chain] = {}  # whichever way the leg is run
+        self._unused = dict.fromkeys(leg for leg, _ in self._traffic.most_common())
+        for path, _ in stops_made.most_common():
+            if path[0] not in self.part_of:
+                self._lay_network(path, [each for each, _ in stops_made.most_common()])
+        self._lengths_m = {leg: self._measured_m(leg) for leg in self._traffic}
+        self._note(places, findings)
+        self._check_size()
 
     @property
-    def legs(self) -> list[tuple[str, str]]:
-        return list(
-            pairwise((*self.stations, self.stations[0]) if self.circular else self.stations)
-        )
+    def legs(self) -> list[Leg]:
+        return [leg for chain in self.chains for leg in pairwise(chain.way[:: chain.sign])]
 
-    def course(self, pattern: Pattern) -> Course | None:
-        if any(station not in self._index for station in pattern):
-            return None
-        count, courses = len(self.stations), []
-        for sign in (1, -1):
-            indices = [self._index[pattern[0]]]
-            for station in pattern[1:]:
-                ahead = sign * (self._index[station] - indices[-1])
-                indices.append(indices[-1] + sign * (ahead % count if self.circular else ahead))
-            onward = all(sign * (b - a) > 0 for a, b in pairwise(indices))
-            if onward and abs(indices[-1] - indices[0]) <= count:
-                courses.append(Course(sign, tuple(indices)))
-        return min(courses, key=lambda each: abs(each.indices[-1] - each.indices[0]), default=None)
+    def length_m(self, a: str, b: str) -> int:
+        leg = (a, b) if (a, b) in self._traffic else (b, a)
+        junctions = sum(len(self.neighbours(*end)) > 1 for end in zip(leg, (1, -1), strict=True))
+        return max(round(self._lengths_m[leg]), SHORTEST_LEG_M + junctions * JUNCTION_M)
 
-    def reversed(self) -> "Layout":
-        """A circle keeps its first station."""
-        if self.circular:
-            return Layout((self.stations[0], *self.stations[:0:-1]), circular=True)
-        return Layout(self.stations[::-1], circular=False)
+    def positions_m(self, way: Pattern) -> list[int]:
+        return list(accumulate((self.length_m(*leg) for leg in pairwise(way)), initial=0))
 
+    def neighbours(self, station: str, sign: int) -> list[str]:
+        """The next stations that way, the busiest first."""
+        return self._onward[sign][station]
 
-def lay_out(
-    trips: list[FeedTrip], places: Places, findings: Findings
-) -> tuple[Layout, list[tuple[FeedTrip, Course]]]:
-    stops_made: Counter[Pattern] = Counter()
-    for trip in trips:
-        stops_made[trip.places] += trip.departures * len(trip.stops)
-    patterns = sorted(stops_made, key=lambda p: (-stops_made[p] - stops_made[p[::-1]], p))
-    layout = max(
-        _candidates(patterns, places),
-        key=lambda each: sum(stops_made[pattern] for pattern in patterns if each.course(pattern)),
-    )
-    if len(layout.stations) > MAX_STATIONS:
-        raise too_many("stations", MAX_STATIONS)
-    layout = _facing_direction_0(layout, trips)
-    courses = {pattern: layout.course(pattern) for pattern in patterns}
-    placed = []
-    for trip in trips:
-        if course := courses[trip.places]:
-            placed.append((trip, course))
+    def is_an_end(self, station: str) -> bool:
+        return not (self.neighbours(station, 1) and self.neighbours(station, -1))
+
+    def original(self, station: str) -> str:
+        return self._doubles.get(station, station)
+
+    def _measured_m(self, leg: Leg) -> float:
+        return self._distances.length_m(*map(self.original, leg))
+
+    def _lay_network(self, busiest: Pattern, paths: Sequence[Pattern]) -> None:
+        part = len(self.chains)
+        if circle := self._circle(busiest, paths):
+            self._add(Chain(circle, joins=True), part)
         else:
-            findings.leave_out(trip.id, trip.departures, _misfit(trip.places, layout, places))
-    return layout, placed
-
-
-def _candidates(patterns: list[Pattern], places: Places) -> list[Layout]:
-    """A straight line comes first, so that it wins if a circle holds no more."""
-    candidates = []
-    if laps := [pattern for pattern in patterns if is_lap(pattern)]:
-        candidates.append(Layout(max(laps, key=len)[:-1], circular=True))
-    if one_way := [pattern for pattern in patterns if not is_lap(pattern)]:
-        line = _merged(one_way, places)
-        candidates.insert(0, Layout(line, circular=False))
-        # A circle may also be made of trips that each cover a part of it.
-        ends = {line[0], line[-1]}
-        if len(line) > 2 and any(
-            ends == {*leg} for each in one_way for leg in pairwise(each) if len(each) > 2
-        ):
-            candidates.append(Layout(line, circular=True))
-    return candidates
-
-
-def _merged(patterns: list[Pattern], places: Places) -> Pattern:
-    line, waiting = patterns[0], patterns[1:]
-    while True:
-        before, unplaced = len(waiting), []
-        for pattern in waiting:
-            grown = _grown(line, pattern, places) or _grown(line, pattern[::-1], places)
-            if grown:
-                line = grown
+            before = self._carried_on(busiest[::-1], -1)[::-1]
+            self._add(Chain(self._carried_on(before, 1)), part)
+        while leg := next((each for each in self._unused if self.part_of.keys() & each), None):
+            sign = 1 if leg[0] in self.part_of else -1
+            way = self._carried_on(leg[::sign], sign)
+            if way[-1] in self.part_of:
+                self._add(Chain(way[::sign], leaves=True, joins=True), part)
             else:
-                unplaced.append(pattern)
-        waiting = unplaced
-        if len(waiting) == before:
-            return line
+                self._add(Chain(way, sign, leaves=True), part)
+
+    def _add(self, chain: Chain, part: int) -> None:
+        self.chains.append(chain)
+        self.part_of |= dict.fromkeys(chain.way, part)
+        for leg in pairwise(chain.way[:: chain.sign]):
+            del self._unused[leg]
+            self.chain_of[leg] = self.chain_of[leg[::-1]] = chain
+
+    def _carried_on(self, way: Pattern, sign: int) -> Pattern:
+        while way[-1] not in self.part_of:
+            onward = [each for each in self.neighbours(way[-1], sign) if each not in way]
+            if not onward:
+                break
+            way = (*way, onward[0])
+        return way
+
+    def _circle(self, start: Pattern, paths: Sequence[Pattern]) -> Pattern | None:
+        """Of that path's network: its busiest lap, or else any way round that its trips make."""
+        network, fringe = {start[0]: None}, [start[0]]
+        for station in fringe:
+            beside = [*self.neighbours(station, 1), *self.neighbours(station, -1)]
+            fringe += [each for each in beside if each not in network]
+            network |= dict.fromkeys(beside)
+        laps = (path for path in paths if path[0] == path[-1] and path[0] in network)
+        return next(laps, None) or next(self._ways_round(list(network)), None)
+
+    def _ways_round(self, stations: list[str]) -> Iterator[Pattern]:
+        """Once the stations that lead nowhere are taken away, any way on comes round."""
+        left = dict.fromkeys(stations)
+        while ends := [each for each in left if left.keys().isdisjoint(self.neighbours(each, 1))]:
+            for each in ends:
+                del left[each]
+        way = list(left)[:1]
+        while way and way[-1] not in way[:-1]:
+            way.append(next(each for each in self.neighbours(way[-1], 1) if each in left))
+        if way:
+            yield tuple(way[way.index(way[-1]) :])
+
+    def _note(self, places: Mapping[str, Place], findings: Findings) -> None:
+        self._distances.note(((self.original(a), self.original(b)) for a, b in self.legs), findings)
+        if short := sum(self.length_m(*leg) > round(m) for leg, m in self._lengths_m.items()):
+            findings.adjusted.append(
+                f"{counted(short, 'leg')} lengthened to {SHORTEST_LEG_M} m to hold two platforms, "
+                f"with {JUNCTION_M} m more for each junction"
+            )
+        if doubled := [places[each].name for each in self._doubles if each in self.part_of]:
+            findings.assumed.append(
+                f"tracks of their own at {some_of(doubled)}, for trips that could otherwise not "
+                "keep one direction"
+            )
+        if junctions := sum(chain.leaves * (1 + chain.joins) for chain in self.chains):
+            findings.assumed.append(f"{counted(junctions, 'junction')}, flying: no tracks cross")
+
+    def _check_size(self) -> None:
+        if len(self.part_of) > MAX_STATIONS:
+            raise too_many("stations", MAX_STATIONS)
+        if len(self.chains) > MAX_BRANCHES + 1:
+            raise too_many("branches", MAX_BRANCHES)
+        if (longest_m := max(self.positions_m(each.way)[-1] for each in self.chains)) > MAX_LINE_M:
+            raise FeedError(
+                f"a line may be at most {MAX_LINE_M // 1000:,} km long, and one is "
+                f"{longest_m // 1000:,} km; check its coordinates in stops.txt"
+            )
 
 
-def _grown(line: Pattern, pattern: Pattern, places: Places) -> Pattern | None:
-    """The line with the pattern's new stations, if the pattern runs forward along it."""
-    index = {station: n for n, station in enumerate(line)}
-    shared = [n for n, station in enumerate(pattern) if station in index]
-    if not shared or any(index[pattern[a]] > index[pattern[b]] for a, b in pairwise(shared)):
-        return None
-    grown: list[str] = []
-    for a, b in pairwise([-1, *shared, len(pattern)]):
-        start = index[pattern[a]] if a >= 0 else -1
-        end = index[pattern[b]] if b < len(pattern) else len(line)
-        new, own = pattern[a + 1 : b], line[start + 1 : end]
-        if new and own:
-            between = _interleaved(line[max(start, 0) : end + 1], new, places)
-            if between is None:
-                return None
-            shared_ends = {pattern[n] for n in (a, b) if n in shared}
-            grown += [station for station in between if station not in shared_ends]
-        else:
-            grown += new or own
-        grown += line[end : end + 1]
-    return tuple(grown)
-
-
-def _interleaved(stretch: Pattern, new: Pattern, places: Places) -> list[str] | None:
-    """Put stations among others that no trip shares with them, if the map shows where."""
-    stations, after = list(stretch), 0
-    for station in new:
-        detours = []
-        for n, (a, b) in enumerate(pairwise(stations[after:]), after + 1):
-            direct_m = straight_m(places[a], places[b])
-            ways_m = [straight_m(places[station], places[end]) for end in (a, b)]
-            if direct_m and None not in ways_m:
-                detours.append((sum(filter(None, ways_m)) / direct_m, n))
-        detour, after = min(detours, default=(float("inf"), 0))
-        if detour > MAX_DETOUR:
-            return None
-        stations.insert(after, station)
-    return stations
-
-
-def _facing_direction_0(layout: Layout, trips: list[FeedTrip]) -> Layout:
-    """Distance rises in direction 0, or, with no direction ids, as the day's first trip runs."""
-    signs = {
-        pattern: course.sign
-        for pattern in {trip.places for trip in trips}
-        if (course := layout.course(pattern))
-    }
-    fitting = [trip for trip in trips if trip.places in signs]
-    votes = sum(
-        signs[trip.places] * {"0": 1, "1": -1}.get(trip.direction_id, 0) for trip in fitting
-    )
-    first = min(fitting, key=lambda t: ((t.stops[0].departure_s or 0) + t.offsets_s[0], t.id))
-    return layout if (votes or signs[first.places]) > 0 else layout.reversed()
-
-
-def _misfit(pattern: Pattern, layout: Layout, places: Places) -> str:
-    def name(station: str) -> str:
-        return places[station].name or repr(places[station].id)
-
-    off = [station for station in pattern if station not in layout.stations]
-    why = f"{name(off[0])} is off the line" if off else "its stops are not in the line's order"
-    return f"{name(pattern[0])} to {name(pattern[-1])}: {why}"
+def _courses(
+    trips: Sequence[FeedTrip], places: dict[str, Place], distances: Distances
+) -> tuple[dict[Pattern, Course], dict[str, str]]:
+    """Direction 0 runs down, or with no direction ids the day's first trip does."""
+    patterns = list(dict.fromkeys(trip.places for trip in trips))
+    graph = Graph(patterns, places, distances)
+    paths = {pattern: graph.path(pattern) for pattern in patterns}
+    weights: Counter[Pattern] = Counter()
+    votes: dict[Pattern, float] = defaultdict(float)
+    by_start = sorted(trips, key=lambda t: ((t.stops[0].departure_s or 0) + t.offsets_s[0], t.id))
+    for n, trip in enumerate(by_start, 2):
+        weights[paths[trip.places]] += trip.departures * len(trip.stops)
+        votes[paths[trip.places]] += DIRECTION_VOTES.get(trip.direction_id, 0) + 0.4**n
+    orientation = Orientation(weights, votes, places)
+    return {each: orientation.courses[path] for each, path in paths.items()}, orientation.doubles

@@ -1,11 +1,16 @@
 """A feed's text, made safe to show, and turned into ids."""
 
-import re
 import unicodedata
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import TypeVar
+
+from ats_simulator.scenario.wire_ids import wire_ids
 
 MAX_NAME_CHARACTERS = 200
-MAX_ID_CHARACTERS = 24
+MOST_NAMED = 5
+
+Key = TypeVar("Key")
 
 
 def one_line(text: str) -> str:
@@ -21,28 +26,20 @@ def folded(text: str) -> str:
     return " ".join("".join(each for each in letters if not unicodedata.combining(each)).split())
 
 
-def as_id(text: str) -> str:
-    """The text itself if it may be an id. Empty if nothing of it can be kept."""
-    if re.fullmatch(rf"\w[\w-]{{0,{MAX_ID_CHARACTERS - 1}}}", text, re.ASCII):
-        return text
-    plain = (
-        each for each in unicodedata.normalize("NFKD", text) if not unicodedata.combining(each)
-    )
-    return re.sub(r"[^\w-]+", "_", "".join(plain), flags=re.ASCII)[-MAX_ID_CHARACTERS:].strip("_-")
-
-
-def unique_ids(texts: Iterable[str], prefix: str) -> list[str]:
-    """An id for each text, with a number after it where it would repeat an earlier one."""
-    ids: dict[str, None] = {}
-    for n, text in enumerate(texts, 1):
-        stem = candidate = as_id(text) or f"{prefix}{n}"
-        count = 1
-        while candidate in ids:
-            count += 1
-            candidate = f"{stem[: MAX_ID_CHARACTERS - 6]}-{count}"
-        ids[candidate] = None
-    return list(ids)
+def numbered_ids(sources: Mapping[Key, str], prefix: str) -> dict[Key, str]:
+    """An id for each key. Where a source comes again, its id has a number after it."""
+    used, different = Counter[str](), {}
+    for key, source in sources.items():
+        different[key] = source + "\n" * used[source]
+        used[source] += 1
+    ids = wire_ids(different.values(), prefix)
+    return {key: ids[each] for key, each in different.items()}
 
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def some_of(names: Sequence[str]) -> str:
+    more = len(names) - MOST_NAMED
+    return ", ".join(names[:MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")

@@ -37,9 +37,7 @@ def choose_equipment(workings: Sequence[Working]) -> tuple[Equipment, dict[int, 
 
 def _timing(working: Working) -> Timing:
     first, *others = working.points
-    return tuple(
-        (each.run_m, each.departure_s - first.departure_s) for each in others if each.stops
-    )
+    return tuple((each.run_m, each.departure_s - first.departure_s) for each in others if each.call)
 
 
 def _mean_lateness_alone_s(timings: Counter[Timing], runs_s: Mapping[int, int]) -> float:

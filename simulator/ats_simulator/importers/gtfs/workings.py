@@ -1,18 +1,21 @@
 """Each departure as a list of the stations that it stops at or passes, with the times it wants."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
 
 from ats_simulator.importers.gtfs.findings import Findings
-from ats_simulator.importers.gtfs.layout import Course
+from ats_simulator.importers.gtfs.layout import Layout
 from ats_simulator.importers.gtfs.text import counted
-from ats_simulator.importers.gtfs.trips import FeedTrip
+from ats_simulator.importers.gtfs.trips import FeedStop, FeedTrip
 
 PLANNED_DWELL_S = 20  # where the feed has none
 MIN_DWELL_S = 10
 MAX_END_DWELL_S = 60  # more than this at the first or last stop is a layover, off the line
+LONGEST_DUTY_S = 22 * 3600  # so that a train is back before the next day needs it
+
+Platform = tuple[int, str]  # a direction's sign, and a station
 
 
 class Visit(NamedTuple):
@@ -22,79 +25,79 @@ class Visit(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Point:
-    station: int
+    station: str
     along_m: int  # from the trip's first stop
     run_m: int  # the whole run, stop to stop, that leads to or through here
-    stops: bool
+    call: FeedStop | None  # unless it passes
     arrival_s: int
     departure_s: int
 
     @property
     def least_dwell_s(self) -> int:
-        return MIN_DWELL_S if self.stops else 0
+        return MIN_DWELL_S if self.call else 0
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, eq=False)
 class Working:
-    feed_id: str
+    trip: FeedTrip
     sign: int
-    skips: bool
+    skips: bool  # a station at which others that run its way stop
+    is_lap: bool
     points: tuple[Point, ...]
     offset_s: int  # to add to the points' times
 
     @property
-    def is_lap(self) -> bool:
-        return self.points[0].station == self.points[-1].station
+    def start_s(self) -> int:
+        return self.points[0].departure_s + self.offset_s
+
+    @property
+    def end_s(self) -> int:
+        return self.points[-1].arrival_s + self.offset_s
+
+    @property
+    def last_platform(self) -> Platform:
+        return self.sign, self.points[-1].station
 
 
-def workings_of(
-    placed: Sequence[tuple[FeedTrip, Course]],
-    *,
-    positions_m: list[int],
-    station_count: int,
-    findings: Findings,
-) -> list[Working]:
+Times = Mapping[Working, Sequence[Visit]]  # at each of its points
+
+
+def workings_of(trips: Sequence[FeedTrip], layout: Layout, findings: Findings) -> list[Working]:
+    """In order of their starts."""
+    pointed = [(trip, layout.courses[trip.places].sign, _points(trip, layout)) for trip in trips]
+    served = {(sign, each.station) for _, sign, points in pointed for each in points if each.call}
     workings = []
-    for trip, course in placed:
-        points = tuple(_points(trip, course, positions_m, station_count))
-        workings += [
-            Working(trip.id, sign=course.sign, skips=course.skips, points=points, offset_s=each)
-            for each in trip.offsets_s
-        ]
-    _note_assumed_times((trip for trip, _ in placed), findings)
-    return sorted(
-        workings, key=lambda w: (w.points[0].departure_s + w.offset_s, -w.sign, w.feed_id)
-    )
+    for trip, sign, points in pointed:
+        skips = any(not each.call and (sign, each.station) in served for each in points)
+        is_lap = points[0].station == points[-1].station
+        workings += [Working(trip, sign, skips, is_lap, points, each) for each in trip.offsets_s]
+    _note_assumed_times(trips, findings)
+    return sorted(workings, key=lambda each: (each.start_s, -each.sign, each.trip.id))
 
 
-def _points(
-    trip: FeedTrip, course: Course, positions_m: list[int], station_count: int
-) -> Iterator[Point]:
-    def position_m(index: int) -> int:
-        laps, station = divmod(index, station_count)
-        return laps * positions_m[-1] + positions_m[station]
+def _points(trip: FeedTrip, layout: Layout) -> tuple[Point, ...]:
+    """From its first stop to its last. Before and after those it runs empty, off the line."""
+    stations = layout.courses[trip.places].stations
+    along_m = layout.positions_m(stations)
+    onward = iter(range(len(stations)))
+    places = [
+        next(n for n in onward if layout.original(stations[n]) == stop.place) for stop in trip.stops
+    ]
+    timed = zip(places, trip.stops, _filled_in(trip, [along_m[n] for n in places]), strict=True)
+    calls = [(place, stop, visit) for place, stop, visit in timed if not stop.passes]
+    visits = _with_dwells([visit for *_, visit in calls])
 
-    def along_m(index: int) -> int:
-        return abs(position_m(index) - position_m(course.indices[0]))
+    def run(first: int, last: int) -> Iterator[Point]:
+        (a, _, _), (b, stop, _) = calls[first], calls[last]
+        run_m, start_m = along_m[b] - along_m[a], along_m[calls[0][0]]
+        reached = Point(stations[b], along_m[b] - start_m, run_m, stop, *visits[last])
+        for n in range(a + 1, b):
+            time_s, _ = _between(visits[first], visits[last], (along_m[n] - along_m[a]) / run_m)
+            passing = replace(reached, station=stations[n], along_m=along_m[n] - start_m, call=None)
+            yield replace(passing, arrival_s=time_s, departure_s=time_s)
+        yield reached
 
-    def point(index: int, visit: Visit, *, run_m: int, stops: bool) -> Point:
-        return Point(
-            station=index % station_count,
-            along_m=along_m(index),
-            run_m=run_m,
-            stops=stops,
-            arrival_s=visit.arrival_s,
-            departure_s=visit.departure_s,
-        )
-
-    visits = _with_dwells(_filled_in(trip, [along_m(index) for index in course.indices]))
-    yield point(course.indices[0], visits[0], run_m=0, stops=True)
-    for (a, left), (b, reached) in pairwise(zip(course.indices, visits, strict=True)):
-        run_m = along_m(b) - along_m(a)
-        for index in range(a + course.sign, b, course.sign):
-            passing = _between(left, reached, share=(along_m(index) - along_m(a)) / run_m)
-            yield point(index, passing, run_m=run_m, stops=False)
-        yield point(b, reached, run_m=run_m, stops=True)
+    return tuple(point for n in range(len(calls)) for point in run(max(n - 1, 0), n))
 
 
 def _between(left: Visit, reached: Visit, share: float) -> Visit:
@@ -134,6 +137,8 @@ def _note_assumed_times(trips: Iterable[FeedTrip], findings: Findings) -> None:
     blank = brief = 0
     for trip in trips:
         for stop in trip.stops:
+            if stop.passes:
+                continue
             if stop.arrival_s is None or stop.departure_s is None:
                 blank += trip.departures
             elif stop.departure_s - stop.arrival_s < MIN_DWELL_S:
