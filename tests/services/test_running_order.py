@@ -180,3 +180,29 @@ def test_a_users_policy_meets_unplanned_trips_and_is_limited_only_if_asked(monke
     settings = Overrides("patient", settings={"max_hold_s": 90.0}).over(Regulation()).settings
     assert set(advice_s(plan, day, "patient").values()) == {400}
     assert set(advice_s(plan, day, "patient", **settings).values()) == {90}
+
+
+def test_a_line_that_cannot_keep_its_timetable_is_still_kept_even():
+    none, interval = (
+        regulated(bundled("incheon-maglev"), end_ms=50_000_000, policy=policy).figures()
+        for policy in ("none", "interval")
+    )
+    assert interval["mean_lateness_s"] > 900
+    assert interval["mean_wait_s"] < 0.7 * none["mean_wait_s"]
+
+
+@each_policy
+def test_on_a_trunk_a_late_train_is_helped_by_the_trains_of_the_other_branch(policy):
+    branch = [{"id": name, "position_m": 1200 * n} for n, name in enumerate("PQ", 1)]
+    model = model_of(
+        line={"stations": stations(11, 1200)},
+        branches=[{"id": "north", "leaves": "I", "stations": branch}],
+        services=[
+            service(headway_s=480, trips=8, from_station="A", to_station="K", first_train="K1"),
+            service("06:04", 480, 8, from_station="A", to_station="Q", first_train="Q1"),
+        ],
+    )
+    none, record = (regulated(delayed(model, ("K4", "B", 120)), policy=p) for p in ("none", policy))
+    held = {v.arrival.train for v in record.visits if v.extra_ms > 0}
+    assert held & {"Q3", "Q4"}
+    assert record.figures()["headway_rms_s"] < none.figures()["headway_rms_s"]

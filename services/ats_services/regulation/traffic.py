@@ -1,10 +1,11 @@
 """What a policy knows: where each train is, who its neighbours are, and what to expect of it."""
 
+from collections import defaultdict
 from typing import Any
 
 from ats_protocol.commands import AdjustDwell, SetRunning
 from ats_protocol.events import Departure, Event, RestrictionChanged
-from ats_protocol.plan import Plan, Trip
+from ats_protocol.plan import Call, Plan, Trip
 from ats_protocol.schedule import Slot
 from ats_protocol.snapshot import Snapshot
 from ats_services.regulation.incidents import Incidents
@@ -52,6 +53,23 @@ class Traffic(Tracker):
             self.reviewed_ms = self.now_ms
             self.sweep()
             self.incidents.review(self.order, self.now_ms, steady=self.scatter_ms <= STEADY_MS)
+            if any(train.held_ms for train in self.order.members):
+                self._write_off_holds()
+
+    def _write_off_holds(self) -> None:
+        """Lateness up to what some train has without holds is the line's, and no cost of theirs."""
+        lags_ms = {
+            train: self.order.lag_ms(train, train.heard_ms)
+            for train in self.order.members
+            if train.heard_ms is not None and not self.incidents.why_stand_back(train)
+        }
+        unheld_ms: dict[str, int] = defaultdict(int)
+        for train, lag_ms in lags_ms.items():
+            part = self.incidents.part_of[train.pattern.id]
+            unheld_ms[part] = max(unheld_ms[part], lag_ms - train.held_ms)
+        for train, lag_ms in lags_ms.items():
+            beyond_ms = lag_ms - unheld_ms[self.incidents.part_of[train.pattern.id]]
+            train.held_ms = min(train.held_ms, max(beyond_ms, 0))
 
     def observe(self, event: Event, *, late: bool = False) -> bool:
         if isinstance(event, RestrictionChanged):
@@ -62,22 +80,17 @@ class Traffic(Tracker):
         index = train.index
         super()._depart(train, event)
         if not event.extra_ms and index - 1 in train.lateness_ms:
-            self._measure_scatter(train, index)
+            before_ms, late_ms = train.lateness_ms[index - 1], train.lateness_ms[index]
+            self._measure_scatter(train.pattern.calls[index], before_ms, late_ms)
 
-    def _measure_scatter(self, train: Progress, index: int) -> None:
-        """Step towards this departure's surprise, and so settle at the median of them all.
+    def _measure_scatter(self, call: Call, before_ms: int, late_ms: int) -> None:
+        """Settle at the gain, beyond what the plan allows, that a quarter of the runs make.
 
-        In an incident any train may lose time, so only gains count. Scatter goes both ways, so a
-        quarter of the departures gain more than that median.
+        Only gains count, since a crowd or a queue makes trains lose time on any line.
         """
-        before_ms, late_ms = train.lateness_ms[index - 1], train.lateness_ms[index]
-        call = train.pattern.calls[index]
-        gain_ms = max(call.spare_ms, call.recovery_ms) + call.slack_ms
-        surprise_ms = min(before_ms, max(before_ms - gain_ms, 0)) - late_ms
-        if self.incidents.why_stand_back(train):
-            steps = 3 if surprise_ms > self.scatter_ms else -1
-        else:
-            steps = 1 if max(surprise_ms, late_ms - before_ms) > self.scatter_ms else -1
+        allowed_ms = max(call.spare_ms, call.recovery_ms) + call.slack_ms
+        gain_ms = min(before_ms, max(before_ms - allowed_ms, 0)) - late_ms
+        steps = 3 if gain_ms > self.scatter_ms else -1
         self.scatter_ms = max(self.scatter_ms + steps * SCATTER_STEP_MS, 0)
 
     def in_service(self) -> list[Progress]:

@@ -22,7 +22,7 @@ from ats_services.regulation.steering import least_lateness_ms, steer
 from ats_services.regulation.traffic import Traffic
 
 STRAY_MS = 10_000  # from the plan, before it is worth planning again
-LEAST_PAUSE_MS = 15_000  # between plans
+LEAST_PAUSE_MS, LONGEST_PAUSE_MS = 15_000, 60_000  # between plans
 REFRESH_SHARE = 0.25  # of the horizon: how long a plan with lateness in it is followed
 SETTLED_MS = 1000
 
@@ -111,14 +111,19 @@ class PredictivePolicy(Policy):
             if train.berthed and not train.missing and not why_stand_back(train)
         ]
 
+    @property
+    def _pause_ms(self) -> int:
+        """Where trains scatter, one is always straying, and a new plan is little better."""
+        return min(max(2 * self.traffic.scatter_ms, LEAST_PAUSE_MS), LONGEST_PAUSE_MS)
+
     def _plan_soon(self) -> None:
-        soonest_ms = max(self.traffic.now_ms, self._planned_at_ms + LEAST_PAUSE_MS)
+        soonest_ms = max(self.traffic.now_ms, self._planned_at_ms + self._pause_ms)
         self._plan_at_ms = min(self._plan_at_ms, soonest_ms)
 
     def _set_alarm(self) -> None:
         """For the next plan, or else for when the first berthed train would be overdue."""
         traffic, wake_ms = self.traffic, self._plan_at_ms
-        if wake_ms > self._planned_at_ms + LEAST_PAUSE_MS:
+        if wake_ms > self._planned_at_ms + self._pause_ms:
             for train in self._watched():
                 wake_ms = min(wake_ms, traffic.now_ms + STRAY_MS - traffic.overdue_ms(train))
         self.wake_ms = None if wake_ms == float("inf") else int(wake_ms)
