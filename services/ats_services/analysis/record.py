@@ -13,12 +13,14 @@ from ats_protocol.events import (
     Departure,
     Fault,
     RestrictionChanged,
+    TrainStarted,
+    TrainStopped,
     TripAdded,
     TripCancelled,
 )
 from ats_protocol.plan import Plan
 from ats_protocol.schedule import Schedule, Stream
-from ats_services.analysis.incidents import AFTERMATH_MS, IncidentLog
+from ats_services.analysis.incidents import AFTERMATH_MS, IncidentLog, Stand
 from ats_services.analysis.metrics import Figures, Metrics
 from ats_services.analysis.stations import Analyser, PlatformFigures
 from ats_services.analysis.stops import StopVisit
@@ -183,6 +185,12 @@ class RunRecord:
             last = self._schedule.slot(event.trip, -1)
             self.incidents.trip_lost(event.time_ms, last.departure_ms, event.train)
 
+    def _stop(self, event: TrainStopped) -> None:
+        self.incidents.stopped(Stand(event.train, event.branch, event.position_m, event.time_ms))
+
+    def _start(self, event: TrainStarted) -> None:
+        self.incidents.started(event.train, event.time_ms)
+
     def _cause(self, event: RestrictionChanged | Fault) -> None:
         self.incidents.cause_changed(event)
 
@@ -217,6 +225,8 @@ _TAKERS: dict[type, Callable[..., None]] = {
     Alarm: RunRecord._alarm,
     RestrictionChanged: RunRecord._cause,
     Fault: RunRecord._cause,
+    TrainStopped: RunRecord._stop,
+    TrainStarted: RunRecord._start,
     LoggedCommand: RunRecord._command,
     Reply: RunRecord._reply,
 }

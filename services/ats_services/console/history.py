@@ -59,6 +59,14 @@ class History:
         if isinstance(event, events.Arrival | events.Departure):
             late_ms = 0 if event.planned_ms is None else event.time_ms - event.planned_ms
             self._mark(event, event.direction, event.station, late_ms)
+        elif isinstance(event, events.StandEvent) and event.train in self._fleet.trains:
+            fleet = self._fleet
+            train, place = (
+                fleet.trains[event.train],
+                fleet.network.locate(event.branch, event.position_m),
+            )
+            late_ms = fleet.late_ms(train, event.time_ms)
+            self._mark(event, event.direction, place_on_graph(fleet, train, place), late_ms)
 
     def restricted(self, restrictions: list[Restriction], now_ms: int) -> None:
         before, self._in_force = self._in_force, {}

@@ -55,4 +55,6 @@ def reasons(train: Train, restraints: Iterable[str], hold: Hold | None) -> list[
         found.append(f"Held {hold.extra_ms / 1000:.0f} s by {hold.by}{because}")
     if train.berthed:
         return [*found, DOORS.get(train.doors, "At the platform")]
+    if train.stopped_ms is not None and train.stopped_for:
+        return [*found, f"Standing: {train.stopped_for}"]
     return [*found, CONSTRAINTS.get(train.constraint or "", "Between stops")]

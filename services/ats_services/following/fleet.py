@@ -38,6 +38,7 @@ class Train:
     left: Call | None = None  # the stop that it last left on this trip
     stopped_ms: int | None = None  # since when it has stood off a platform
     late_ms: int = 0  # at its last arrival or departure
+    stopped_for: str | None = None  # the line's reason
     speed_mps: float | None = None
     code_kmh: float | None = None
     constraint: str | None = None
@@ -115,6 +116,11 @@ class Fleet:
             self._note_place(train, event.branch, event.position_m, event.time_ms)
             train.speed_mps, train.code_kmh = event.speed_mps, event.code_kmh
             train.constraint = event.constraint
+        elif isinstance(event, events.StandEvent):
+            self._note_place(train, event.branch, event.position_m, event.time_ms)
+            train.stopped_ms = train.stopped_for = None
+            if isinstance(event, events.TrainStopped):
+                train.stopped_ms, train.stopped_for = event.time_ms, event.reason
         elif isinstance(event, events.BlockEvent):
             train.blocks = [block for block in train.blocks if block != event.block]
             if isinstance(event, events.BlockOccupied):
@@ -133,6 +139,8 @@ class Fleet:
         train = self.trains.get(state.train) or Train(state.train, state.trip)
         train.trip, train.index = state.trip, state.stop_sequence - 1
         train.berthed, train.doors = state.berthed, state.door_state
+        if train.stopped_ms != state.stopped_ms:
+            train.stopped_ms, train.stopped_for = state.stopped_ms, None
         self._note_place(train, state.branch, state.position_m, snapshot.time_ms)
         train.left = self._schedule.call(train.trip, train.index - 1) if train.index else None
         start_ms, train.late_ms = self._schedule.trip(train.trip).start_ms, 0
