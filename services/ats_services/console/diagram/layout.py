@@ -118,8 +118,15 @@ class Layout:
         if not self._laps_m[chain]:
             low_m, high_m = max(low_m, scale.low_m), min(high_m, scale.high_m)
         strokes = self._strokes(Piece(chain, low_m, high_m, 0))
+        left, right = strokes[0][0], strokes[-1][1]
+        junctions = []
+        if (behind := self._chain_at(gap, low_m - SAME_M))[0] != chain:
+            junctions.append((self._at(End(behind[0], behind[1] + SAME_M, 0), -1), left))
+        if (ahead := self._chain_at(gap, high_m + SAME_M))[0] != chain:
+            junctions.append((right, self._at(End(ahead[0], ahead[1] - SAME_M, 0), 1)))
+        drawn = {"strokes": strokes, "junctions": [(a, b) for a, b in junctions if a.x < b.x]}
         told = ("low", "high", "length_m", "single", "crossover")
-        return {name: getattr(gap, name) for name in told} | {"strokes": strokes}
+        return {name: getattr(gap, name) for name in told} | drawn
 
     def _points(self) -> Iterator[tuple[str, Spot]]:
         """Each lies at its toe. A diamond has none, and nothing to click."""

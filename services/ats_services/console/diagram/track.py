@@ -75,8 +75,8 @@ def track_of_blocks(network: Network, blocks: Sequence[Block]) -> Track:
     if network.topology.links is None:
         track.joins = list(_joins_by_position(blocks, pieces))
     for link in network.topology.links or ():
-        if strange := {link.from_block, link.to_block} - pieces.keys():
-            raise MalformedMessage(f"the plan's topology has unknown block {min(strange)}")
+        if strange := [id for id in (link.from_block, link.to_block) if id not in pieces]:
+            raise MalformedMessage(f"the plan's topology has unknown block {strange[0]}")
         left, right = pieces[link.from_block].high, pieces[link.to_block].low
         track.joins.append(Join(left, right, (link.from_block, link.to_block), link.points or {}))
     for depot in network.topology.depots:

@@ -48,7 +48,7 @@ export function showChoice(select, value) {
 export function showTerms(list, pairs) {
   showList(list, pairs, ([term]) => term,
     ([term]) => element("div", {}, element("dt", {}, term), element("dd")),
-    (row, [, text]) => set(row.lastChild, { textContent: String(text) }));
+    (row, [, text]) => set(row.lastChild, { textContent: String(text), title: String(text) }));
 }
 
 /** A context in CSS pixels, sharp on any screen. */

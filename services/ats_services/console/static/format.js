@@ -25,6 +25,7 @@ export function nameLines({ id, name }) {
 
 export function stationName(plan, id) {
   const station = plan.stations.find((each) => each.id === id);
+  if (station?.source_id) return station.name; // its id is a feed's, and means nothing to people
   return station && station.name !== id ? `${id} ${station.name}` : id;
 }
 

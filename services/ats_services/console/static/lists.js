@@ -18,7 +18,7 @@ export function showMetrics({ plan, trains, metrics, now_ms }) {
     ["Most late", worst ? `${worst.id}, ${seconds(worst.late_ms)}` : "none"],
     ["Headway error", metrics.headway_rms_ms === null ? "–" : `${seconds(metrics.headway_rms_ms)} rms`],
     ["Longest gap", gap && gap.actual_ms - gap.planned_ms > LATE_MS
-      ? `${minutes(gap.actual_ms)}, ${gap.station} ${gap.direction}` : "as planned"],
+      ? `${minutes(gap.actual_ms)}, ${stationName(plan, gap.station)} ${gap.direction}` : "as planned"],
     ["Stood off platforms", plan.topology ? `${standing.length}${stalled ? `, ${stalled} stalled` : ""}` : "–"],
     ["Trips lost", metrics.trips_lost],
     ["Holds served", metrics.holds_served],
@@ -62,16 +62,10 @@ function restrictionInWords(plan, { blocks, stations, from_m, to_m, direction, c
   return `${where} ${what}${direction ? `, ${direction} track` : ""}${ends_ms ? `, until ${clock(ends_ms)}` : ""}`;
 }
 
-/** Alarms to acknowledge, then whatever is in force and can be ended. */
+/** Whatever is in force and can be ended, then the alarms to acknowledge. */
 export function showAlarms({ plan, alarms, faults, restraints, restrictions }, send) {
   const rank = (alarm) => PRIORITIES.indexOf(alarm.priority);
   const rows = [
-    ...[...alarms].sort((a, b) => rank(a) - rank(b) || b.seq - a.seq).map((alarm) => ({
-      text: `${clock(alarm.time_ms)} ${alarm.priority.toUpperCase()} ${alarm.text}`,
-      mood: { critical: "danger", major: "caution" }[alarm.priority],
-      action: "Acknowledge",
-      command: { type: "acknowledge_alarm", alarm: alarm.seq },
-    })),
     ...faults.map((fault) => ({
       text: `Fault: ${words(fault.kind)} ${fault.where ?? ""}`,
       action: "Clear",
@@ -90,6 +84,12 @@ export function showAlarms({ plan, alarms, faults, restraints, restrictions }, s
       mood: "caution",
       action: "Lift",
       command: { type: "lift", target: each.id },
+    })),
+    ...[...alarms].sort((a, b) => rank(a) - rank(b) || b.seq - a.seq).map((alarm) => ({
+      text: `${clock(alarm.time_ms)} ${alarm.priority.toUpperCase()} ${alarm.text}`,
+      mood: { critical: "danger", major: "caution" }[alarm.priority],
+      action: "Acknowledge",
+      command: { type: "acknowledge_alarm", alarm: alarm.seq },
     })),
   ];
   set(byId("alarms-title"), { textContent: alarms.length ? `Alarms (${alarms.length})` : "Alarms" });

@@ -31,7 +31,7 @@ function drawColours(context, geometry, plan) {
     const width = Math.min(room / routes.length, 4);
     routes.forEach((route, n) => {
       const shift = (n + 0.5 - routes.length / 2) * width;
-      const lines = gap.strokes.flatMap((stroke) => geometry.lines(stroke));
+      const lines = [...gap.strokes, ...gap.junctions].flatMap((stroke) => geometry.lines(stroke));
       strokeAll(context, colours.get(route), width, lines.map((ends) => ends.map(([x, y]) => [x, y + shift])));
     });
   });

@@ -33,6 +33,7 @@ export class Schematic {
 
   layOut() {
     const { plan, drawing } = this.state;
+    document.documentElement.classList.toggle("coloured", Boolean(plan.public_routes?.some((route) => route.colour)));
     const look = this.look = theme();
     const sized = (size) => new Geometry(drawing, this.box.clientWidth, look.rem, size);
     let geometry = sized(byId("size").value || "large");
@@ -137,7 +138,8 @@ function showLegend(plan, { directions: [right, left] }) {
   byId("detail-note").textContent = {
     stops: "Positions are estimated. For blocks, routes and speeds, run with --detail telemetry",
     signalling: "Positions are estimated. For speeds, run with --detail telemetry",
-  }[plan.detail] ?? "Thick: occupied. Green: route set. Dashed: restricted, or × closed";
+  }[plan.detail] ?? "Thick: occupied. Dashed: restricted, or × closed";
+  byId("route-key").hidden = plan.detail === "stops" || !plan.topology?.routes?.length;
   byId("public-routes").replaceChildren(...(plan.public_routes ?? []).filter((route) => route.colour).map((route) => {
     const key = element("i", { className: "key public" });
     key.style.borderColor = route.colour;
