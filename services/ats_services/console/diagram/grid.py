@@ -41,7 +41,7 @@ class Grid:
         # For each panel: chains with their reach, and the x and two lanes of each junction.
         self._taken = defaultdict[int, list[tuple[Chain, float, float]]](list)
         self._connectors = defaultdict[int, list[tuple[float, int, int]]](list)
-        self.panels = 0
+        self._number_panels()
         for chain in self.chains.values():
             self._lay(chain)
         self._make_room()
@@ -65,11 +65,19 @@ class Grid:
             right = left + 1.0
         return left, right
 
+    def _number_panels(self) -> None:
+        """A branch may tie together two lines that were separate until then."""
+        chains = list(self.chains.values())
+        for n, chain in enumerate(chains):
+            chain.panel = n
+        for chain in chains:
+            tied = {chain.panel, *(self.chain_of[stop].panel for stop in chain.stops)}
+            for other in chains:
+                other.panel = min(tied) if other.panel in tied else other.panel
+
     def _lay(self, chain: Chain) -> None:
         """Put its stations side by side, on from the station that it leaves."""
         met = [stop for stop in chain.stops if stop in self.columns]
-        chain.panel = self.chain_of[met[0]].panel if met else self.panels
-        self.panels += not met
         offsets = [0]
         for low, high in pairwise(chain.stops):
             forks = low not in chain.own and bool(self._after[low])

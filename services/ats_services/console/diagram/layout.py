@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from ats_protocol.network import Gap, Network, Place, Stretch
@@ -11,6 +12,7 @@ from ats_services.console.diagram.sketch import sketch
 from ats_services.console.diagram.track import End, Piece, track_of_blocks
 
 BUFFER_STOP = 0.44  # columns beyond the last station
+BESIDE_STATION = 0.42
 STUB_LENGTH, STUB_OFFSET = 0.2, 3
 DECIMALS = 3
 
@@ -197,6 +199,7 @@ class Layout:
             anchors.insert(0, (low_m, left))
         if len(anchors) < 2 or high_m > anchors[-1][0] + SAME_M:
             anchors.append((high_m, right))
+        anchors = sorted(anchors + list(self._junction_anchors(chain, anchors, low_m)))
         ends = (
             end
             for join in self._joins
@@ -204,6 +207,25 @@ class Layout:
             if end.chain == chain.key and not join.is_plain and not self._is_branch_end(end, other)
         )
         return Scale(anchors, (self._on_the_lap(chain.key, e.position_m, low_m) for e in ends))
+
+    def _junction_anchors(
+        self, chain: Chain, anchors: list[tuple[float, float]], first_m: float
+    ) -> Iterator[tuple[float, float]]:
+        """Keep a junction beside its station, however wide the gap that it lies in is drawn."""
+        parting_m, meeting_m = list[float](), list[float]()
+        for join in self._joins:
+            if join.left.chain == chain.key and self._is_branch_end(join.right, join.left):
+                parting_m.append(self._on_the_lap(chain.key, join.left.position_m, first_m))
+            if join.right.chain == chain.key and self._is_branch_end(join.left, join.right):
+                meeting_m.append(self._on_the_lap(chain.key, join.right.position_m, first_m))
+        for (low_m, left), (high_m, right) in pairwise(anchors):
+            if right - left > 1:
+                after_m = max((m + 1 for m in parting_m if low_m < m < high_m - 2), default=low_m)
+                before_m = min((m - 1 for m in meeting_m if low_m + 2 < m < high_m), default=high_m)
+                if low_m < after_m < before_m:
+                    yield after_m, left + BESIDE_STATION
+                if after_m < before_m < high_m:
+                    yield before_m, right - BESIDE_STATION
 
     def _is_branch_end(self, end: End, other: End) -> bool:
         """Of a join between two chains, whether this is the end of the one that branches off."""

@@ -48,6 +48,10 @@ class _Sketch:
             loop = main._replace(offset=-network.sign(direction) * LOOP)
             self.track.pieces.append(loop)
             self.track.joins += [Join(main.low, loop.low), Join(loop.high, main.high)]
+            for side, onward in ((-1, network.before), (1, network.after)):
+                if not any(gap.branch == station.branch for gap in onward[station.id]):
+                    low_m = main.high_m if side > 0 else main.low_m - half_m
+                    self._attach(main._replace(low_m=low_m, high_m=low_m + half_m), [main], side)
         if station.turnback == "siding":
             sides = [side for side in (-1, 1) if (station.id, side) in self._ends]
             for side in sides or [self._outer_side(station.id)]:

@@ -32,9 +32,15 @@ function drawColours(context, geometry, plan) {
     routes.forEach((route, n) => {
       const shift = (n + 0.5 - routes.length / 2) * width;
       const lines = [...gap.strokes, ...gap.junctions].flatMap((stroke) => geometry.lines(stroke));
-      strokeAll(context, colours.get(route), width, lines.map((ends) => ends.map(([x, y]) => [x, y + shift])));
+      strokeAll(context, colours.get(route), width, lines.map((ends) => aside(ends, shift)));
     });
   });
+}
+
+function aside([[x, y], [u, v]], by) {
+  const length = Math.hypot(u - x, v - y) || 1;
+  const [dx, dy] = [(by * (y - v)) / length, (by * (u - x)) / length];
+  return [[x + dx, y + dy], [u + dx, v + dy]];
 }
 
 function drawPlatforms(context, geometry, look) {
