@@ -55,6 +55,8 @@ channels:
         $ref: '#/components/messages/trip_added'
       stop_skipped:
         $ref: '#/components/messages/stop_skipped'
+      never_carried:
+        $ref: '#/components/messages/never_carried'
       regulation:
         $ref: '#/components/messages/regulation'
       alarm:
@@ -651,6 +653,22 @@ components:
           station: '909'
           stop_sequence: 9
           direction: eastbound
+    never_carried:
+      name: never_carried
+      summary: The people who did not arrive. It is the last event of a run that has passengers.
+      payload:
+        $ref: '#/components/schemas/NeverCarried'
+      examples:
+      - payload:
+          type: never_carried
+          run_id: 5f2c9a7be410
+          seq: 812
+          prev_seq: 811
+          time_ms: 23757600
+          people: 12
+          wait_ms: 5040000
+          put_off: 0
+          earlier_ms: 0
     regulation:
       name: regulation
       summary: An operator has turned regulation on or off.
@@ -3276,6 +3294,51 @@ components:
       - length_m
       title: Neighbours
       type: object
+    NeverCarried:
+      description: The people who did not arrive. It is the last event of a run that has passengers.
+      properties:
+        type:
+          const: never_carried
+          default: never_carried
+          type: string
+        run_id:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        seq:
+          description: Counts all events of the run, from 1.
+          minimum: 1
+          type: integer
+        prev_seq:
+          default: 0
+          description: The seq of the last event at this detail.
+          type: integer
+        time_ms:
+          description: From midnight of the first service day.
+          maximum: 10000000000000
+          minimum: -10000000000000
+          type: integer
+        people:
+          type: integer
+        wait_ms:
+          description: 'Summed: on their last platform, until they or the run left.'
+          type: integer
+        put_off:
+          description: Those of them who were waiting to change trains.
+          type: integer
+        earlier_ms:
+          description: 'Summed over those: the waits and rides counted at stops.'
+          type: integer
+      required:
+      - type
+      - run_id
+      - seq
+      - time_ms
+      - people
+      - wait_ms
+      - put_off
+      - earlier_ms
+      title: NeverCarried
+      type: object
     NextTrain:
       properties:
         train:
@@ -3476,6 +3539,18 @@ components:
         ride_ms:
           description: Summed over those who alighted.
           type: integer
+        changing:
+          anyOf:
+          - type: integer
+          - type: 'null'
+          default: null
+          description: 'Of those alighted: they queue again.'
+        changed:
+          anyOf:
+          - type: integer
+          - type: 'null'
+          default: null
+          description: 'Of those boarded: from another train.'
       required:
       - boarded
       - alighted
@@ -5659,6 +5734,7 @@ components:
             - $ref: '#/components/schemas/TripCancelled'
             - $ref: '#/components/schemas/TripAdded'
             - $ref: '#/components/schemas/StopSkipped'
+            - $ref: '#/components/schemas/NeverCarried'
             - $ref: '#/components/schemas/RegulationSwitched'
             - $ref: '#/components/schemas/Alarm'
             - $ref: '#/components/schemas/AlarmAcknowledged'

@@ -122,6 +122,18 @@ class PassengerCount(Message):
     left_behind: int = Field(description="Wanted this train, but found no room or no time.")
     wait_ms: int = Field(description="Summed over those who boarded.")
     ride_ms: int = Field(description="Summed over those who alighted.")
+    changing: int | None = Field(default=None, description="Of those alighted: they queue again.")
+    changed: int | None = Field(default=None, description="Of those boarded: from another train.")
+
+
+class NeverCarried(Event):
+    """The people who did not arrive. It is the last event of a run that has passengers."""
+
+    type: Literal["never_carried"] = "never_carried"
+    people: int
+    wait_ms: int = Field(description="Summed: on their last platform, until they or the run left.")
+    put_off: int = Field(description="Those of them who were waiting to change trains.")
+    earlier_ms: int = Field(description="Summed over those: the waits and rides counted at stops.")
 
 
 class Departure(VisitEvent):
@@ -398,6 +410,7 @@ KnownEvent = (
     | TripCancelled
     | TripAdded
     | StopSkipped
+    | NeverCarried
     | RegulationSwitched
     | Alarm
     | AlarmAcknowledged

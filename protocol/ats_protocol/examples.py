@@ -102,6 +102,14 @@ _ALL: list[dict[str, Any]] = [
     {"type": "position", **_TRAIN, "direction": "eastbound", **_READINGS},
     {"type": "set_running", "id": "my-2", "train": "9008", "station": "912", "mode": "slow"},
     {"type": "trip_added", **_TRAIN, "trip": "9009-1", "pattern": "p1", "start_ms": 23_800_000},
+    {
+        "type": "never_carried",
+        **_EVENT,
+        "people": 12,
+        "wait_ms": 5_040_000,
+        "put_off": 0,
+        "earlier_ms": 0,
+    },
     {"type": "stop_skipped", **_VISIT},
     {
         "type": "restriction",

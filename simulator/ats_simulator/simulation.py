@@ -132,9 +132,11 @@ class Simulation:
         return None
 
     def close(self) -> list[Output]:
-        """Give every command that still waits its outcome."""
+        """Give every command that still waits its outcome, and count those who did not arrive."""
         self._operation.orders.expire(NEVER_MS, RUN_ENDED)
         self._operation.restrictions.close()
+        if crowd := self._operation.platforms.crowd:
+            crowd.report_never_carried(service_is_over=self.finished)
         return self._log.take()
 
     def drive_by_hand(self, train: str, demand: float | None, *, isolate_atc: bool = False) -> None:

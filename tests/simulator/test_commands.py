@@ -48,19 +48,12 @@ def test_an_emergency_stop_brakes_every_train_until_released():
     assert len(matching(line.finish(), "departure")) == 12
 
 
-def test_a_skipped_stop_is_passed_and_its_passengers_get_off_at_the_next():
-    from_a = {"demand": PEOPLE["demand"][:1]}
-    line, usual = (Desk(stations=5, passengers=from_a) for _ in range(2))
+def test_a_skipped_stop_is_passed():
+    line = Desk(stations=5)
     line.send("skip_stop", train="T2", station="C")
     heard = line.finish()
     assert [e.station for e in matching(heard, "arrival", train="T2")] == ["A", "B", "D", "E"]
     assert only(heard, "stop_skipped").station == "C"
-    off = {
-        e.station: e.passengers.alighted for e in matching(usual.finish(), "departure", train="T2")
-    }
-    carried = only(heard, "departure", train="T2", station="D").passengers
-    assert carried.alighted == off["C"] + off["D"] > off["D"]
-    assert line.simulation.census().on_board == 0
 
 
 def test_a_stop_cannot_be_skipped_once_the_train_has_left_the_one_before():

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from ats_protocol.events import NeverCarried
 from ats_services.analysis.moments import Moments
 from ats_services.analysis.stations import Ridership
 from ats_services.analysis.stops import StopVisit
@@ -23,6 +24,7 @@ class Metrics:
     planned_headway: Moments = field(default_factory=Moments)
     dwell: Moments = field(default_factory=Moments)
     riders: Ridership = field(default_factory=Ridership)
+    never_carried: NeverCarried | None = None  # known once the run has ended
     regular: int = 0
     max_lateness_s: float | None = None
     max_stop_error_m: float = 0.0
@@ -59,7 +61,6 @@ class Metrics:
         gaps_s = [gap.mean for gap in self.gaps.values()]
         excess_s = self.headway.mean_wait - self.planned_headway.mean_wait
         planned, riders = self.planned_headway, self.riders
-        wait_s, ride_s = riders.mean_wait_s, riders.mean_ride_s
         figures = {
             "headway_rms_s": self.deviation.rms if headways else None,
             "delayed_gap_s": sum(gaps_s) / len(gaps_s) if gaps_s else None,
@@ -70,10 +71,7 @@ class Metrics:
             "regular_headway_share": self.regular / headways if headways else None,
             "mean_headway_s": self.headway.mean if headways else None,
             "mean_dwell_s": self.dwell.mean if stops else None,
-            "passengers": riders.boarded if riders.counted else None,
-            "mean_wait_s": wait_s,
-            "mean_ride_s": ride_s,
-            "mean_journey_s": None if wait_s is None or ride_s is None else wait_s + ride_s,
+            **self._journeys(),
             "left_behind": riders.left_behind if riders.counted else None,
             "most_on_board": riders.most_on_board if riders.counted else None,
             "holds": self.holds.count,
@@ -85,3 +83,27 @@ class Metrics:
             "stops": stops,
         }
         return {name: value and round(value, 4) for name, value in figures.items()}
+
+    def _journeys(self) -> Figures:
+        """Of people, not of boardings: a journey goes on through any changes of train."""
+        riders, lost = self.riders, self.never_carried
+        began, arrived = riders.boarded - riders.changed, riders.alighted - riders.changing
+        ended = arrived + (lost.put_off if lost else 0)
+        wait_s, ride_s = _mean_s(riders.wait_ms, began), _mean_s(riders.ride_ms, ended)
+        if lost and began == ended:
+            journey_s = _mean_s(riders.wait_ms + riders.ride_ms - lost.earlier_ms, arrived)
+        else:  # some are still on board
+            journey_s = None if wait_s is None or ride_s is None else wait_s + ride_s
+        return {
+            "passengers": arrived if riders.counted else None,
+            "mean_wait_s": wait_s,
+            "mean_ride_s": ride_s,
+            "mean_journey_s": journey_s,
+            "changes_of_train": riders.changed if riders.counted else None,
+            "never_carried": lost.people if lost else None,
+            "never_carried_wait_s": _mean_s(lost.wait_ms, lost.people) if lost else None,
+        }
+
+
+def _mean_s(total_ms: int, people: int) -> float | None:
+    return total_ms / people / 1000 if people else None

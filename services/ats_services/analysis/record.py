@@ -12,6 +12,7 @@ from ats_protocol.events import (
     Arrival,
     Departure,
     Fault,
+    NeverCarried,
     RestrictionChanged,
     TrainStarted,
     TrainStopped,
@@ -191,6 +192,9 @@ class RunRecord:
     def _start(self, event: TrainStarted) -> None:
         self.incidents.started(event.train, event.time_ms)
 
+    def _never_carried(self, event: NeverCarried) -> None:
+        self._metrics.never_carried = event
+
     def _cause(self, event: RestrictionChanged | Fault) -> None:
         self.incidents.cause_changed(event)
 
@@ -222,6 +226,7 @@ _TAKERS: dict[type, Callable[..., None]] = {
     Departure: RunRecord._depart,
     TripAdded: RunRecord._amend,
     TripCancelled: RunRecord._amend,
+    NeverCarried: RunRecord._never_carried,
     Alarm: RunRecord._alarm,
     RestrictionChanged: RunRecord._cause,
     Fault: RunRecord._cause,

@@ -22,6 +22,8 @@ class Ridership:
     most_on_board: int = 0
     wait_ms: int = 0
     ride_ms: int = 0
+    changing: int = 0
+    changed: int = 0
 
     def add(self, count: PassengerCount) -> None:
         self.counted = True
@@ -31,14 +33,12 @@ class Ridership:
         self.most_on_board = max(self.most_on_board, count.on_board)
         self.wait_ms += count.wait_ms
         self.ride_ms += count.ride_ms
+        self.changing += count.changing or 0
+        self.changed += count.changed or 0
 
     @property
     def mean_wait_s(self) -> float | None:
         return self.wait_ms / self.boarded / 1000 if self.boarded else None
-
-    @property
-    def mean_ride_s(self) -> float | None:
-        return self.ride_ms / self.alighted / 1000 if self.alighted else None
 
 
 @dataclass(slots=True)

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from ats_protocol.commands import Reply
+from ats_protocol.events import NeverCarried
 from ats_services.errors import BadInput
 from ats_services.journals.difference import Difference
 from ats_services.journals.entries import End, Entry, LoggedCommand
@@ -82,6 +83,8 @@ class _Rerun:
                 result.unrepeatable += 1
                 return None
             self._make(entry)
+        if isinstance(entry, End) and self._made and isinstance(self._made[0], NeverCarried):
+            self._made.popleft()  # an earlier release did not count them
         if self._made:
             made: Entry | End | None = self._made.popleft()
         else:
@@ -107,7 +110,9 @@ class _Rerun:
             if entry.settled:
                 self._advance(run.now_ms)
             run.obey(entry.command, entry.source)
-        elif isinstance(entry, End) or (isinstance(entry, Reply) and entry.reason == RUN_ENDED):
+        elif isinstance(entry, End | NeverCarried) or (
+            isinstance(entry, Reply) and entry.reason == RUN_ENDED
+        ):
             run.close()
         else:
             self._advance(run.now_ms)  # a command may have left more to do at this instant

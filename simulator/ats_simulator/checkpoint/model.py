@@ -104,7 +104,8 @@ class SavedTimer(Saved):
 
 
 class SavedBoarding(Saved):
-    served: list[bool]  # for each station
+    served: list[bool] = []  # not read: the running plan says
+    changing: int = 0
     alighted: int
     ride_ms: int
     boarding_from_ms: float
@@ -112,10 +113,11 @@ class SavedBoarding(Saved):
 
 
 class SavedLoad(Saved):
-    """By the station where they get off. The last entry is wherever the doors next open."""
+    """By the station that they are going to. An entry beyond those is for the train's next stop."""
 
     bound_for: list[int]
     boarded_at_ms: list[int]
+    began_at_ms: list[int] | None = None  # their journeys, summed. Absent: when they boarded
     stop: SavedBoarding | None = None
 
 
@@ -193,9 +195,10 @@ class SavedQueue(Saved):
 
     days_generated: int
     generated: int
-    gave_up: int
+    gave_up: int = 0  # besides those in SavedStations
     times_ms: Packed
     goals: Packed
+    earlier_ms: Packed | None = None  # on the way to here, if any are changing trains
     next_day_ms: int | None = None  # when the next day's are drawn
     has_no_more_days: bool = False
 
@@ -210,6 +213,13 @@ class SavedPower(Saved):
     losses: dict[str, list[str]] = {}  # each section's faults
 
 
+class SavedStranded(Saved):
+    people: int = 0
+    wait_ms: int = 0
+    put_off: int = 0
+    earlier_ms: int = 0
+
+
 class SavedStations(Saved):
     screen_doors: dict[str, SavedScreenDoors] = {}  # closed, if absent
     door_timers: list[SavedTimer] = []
@@ -218,6 +228,7 @@ class SavedStations(Saved):
     restraints: list[SavedRestraint] = []
     queues: dict[str, SavedQueue] = {}
     alighted: int = 0
+    gave_up: SavedStranded = SavedStranded()
 
 
 class SavedLastStart(Saved):

@@ -19,6 +19,7 @@ from ats_simulator.kernel import state
 from ats_simulator.operations.line_model import LineModel
 from ats_simulator.operations.trips import Operation
 from ats_simulator.passengers.crowd import Crowd
+from ats_simulator.passengers.station import PATIENCE_MS, Stranded
 from ats_simulator.passengers.train import Stop
 from ats_simulator.signalling.interlocking import Route
 from ats_simulator.signalling.restrictions import Restriction
@@ -148,7 +149,7 @@ class Restorer:
             trackside.stopped_ms[number] = given.stopped_ms
         trackside.stalled.update([number] * given.stalled)
         if given.load and (crowd := operation.platforms.crowd):
-            self._load(crowd, number, given.load)
+            self._load(crowd, journey, given.load)
 
     def _motion(self, given: saved.SavedTrain, journey: Journey) -> None:
         railway, network, number, motion = self._railway, self._network, given.number, given.motion
@@ -190,13 +191,14 @@ class Restorer:
     def _code(self, code_kmh: float) -> int:
         return max(self._network.code_within((code_kmh + 0.05) * KMH), state.STOP_CODE)
 
-    def _load(self, crowd: Crowd, number: int, given: saved.SavedLoad) -> None:
-        crowd.loads[number] = load = crowd.empty_load()
-        load.bound_for[:], load.boarded_at_ms[:] = given.bound_for, given.boarded_at_ms
+    def _load(self, crowd: Crowd, journey: Journey, given: saved.SavedLoad) -> None:
+        crowd.loads[journey.number] = load = crowd.empty_load()
+        sums = [given.bound_for, given.boarded_at_ms, given.began_at_ms or given.boarded_at_ms]
+        load.sums[:], carried_past = np.hsplit(np.array(sums, np.int64), [len(crowd.numbers)])
+        load.sums[:, crowd.numbers[journey.call.berth.station.id]] += carried_past.sum(axis=1)
         load.on_board = sum(given.bound_for)
-        if stop := given.stop:
-            served = np.array(stop.served, bool).reshape(len(load.bound_for) - 1)
-            load.stop = Stop(served, **stop.model_dump(exclude={"served"}))
+        if given.stop:
+            load.stop = Stop(**given.stop.model_dump(exclude={"served"}))
 
     def _stations(self, given: saved.SavedStations) -> None:
         operation, crowd = self._operation, self._operation.platforms.crowd
@@ -219,23 +221,27 @@ class Restorer:
             operation.restrain_train(journey)
         if crowd:
             crowd.alighted = given.alighted
+            crowd.gave_up = Stranded(**dict(given.gave_up))
             for platform, people in given.queues.items():
                 queue = crowd.queues[platform]
                 queue.times_ms, queue.goals = (
                     unpack(people.times_ms, "<i8"),
                     unpack(people.goals, "<i2"),
                 )
+                queue.earlier_ms = (
+                    unpack(people.earlier_ms, "<i4")
+                    if people.earlier_ms
+                    else np.zeros(len(queue.goals), np.int32)
+                )
                 stations = len(self._network.chains.sites)
                 if (
-                    len(queue.times_ms) != len(queue.goals)
+                    not len(queue.times_ms) == len(queue.goals) == len(queue.earlier_ms)
                     or ((queue.goals < 0) | (queue.goals >= stations)).any()
                 ):
                     raise ValueError(f"the people at {platform} are not right")
-                queue.days_generated, queue.generated, queue.gave_up = (
-                    people.days_generated,
-                    people.generated,
-                    people.gave_up,
-                )
+                queue.days_generated, queue.generated = people.days_generated, people.generated
+                crowd.gave_up.people += people.gave_up
+                crowd.gave_up.wait_ms += people.gave_up * PATIENCE_MS
                 if people.has_no_more_days or people.next_day_ms is not None:
                     crowd.next_day_ms[platform] = (
                         float("inf") if people.next_day_ms is None else people.next_day_ms

@@ -1,6 +1,7 @@
 """From a simulation's parts to the models of a checkpoint."""
 
 import json
+from dataclasses import asdict
 from math import isinf
 
 from ats_simulator.checkpoint import model as saved
@@ -93,19 +94,11 @@ def _train(railway: Railway, operation: Operation, journey: Journey) -> saved.Sa
 
 
 def _load(load: Load) -> saved.SavedLoad:
-    stop = load.stop
     return saved.SavedLoad(
         bound_for=load.bound_for.tolist(),
         boarded_at_ms=load.boarded_at_ms.tolist(),
-        stop=saved.SavedBoarding(
-            served=stop.served.tolist(),
-            alighted=stop.alighted,
-            ride_ms=stop.ride_ms,
-            boarding_from_ms=stop.boarding_from_ms,
-            boarding_until_ms=stop.boarding_until_ms,
-        )
-        if stop
-        else None,
+        began_at_ms=load.began_at_ms.tolist(),
+        stop=saved.SavedBoarding(**asdict(load.stop)),
     )
 
 
@@ -179,6 +172,7 @@ def _stations(operation: Operation) -> saved.SavedStations:
         ],
         queues={name: _queue(crowd, name) for name in crowd.queues} if crowd else {},
         alighted=crowd.alighted if crowd else 0,
+        gave_up=saved.SavedStranded(**asdict(crowd.gave_up) if crowd else {}),
     )
 
 
@@ -188,9 +182,9 @@ def _queue(crowd: Crowd, platform: str) -> saved.SavedQueue:
     return saved.SavedQueue(
         days_generated=queue.days_generated,
         generated=queue.generated,
-        gave_up=queue.gave_up,
         times_ms=pack(queue.times_ms),
         goals=pack(queue.goals),
+        earlier_ms=pack(queue.earlier_ms) if queue.earlier_ms.any() else None,
         next_day_ms=None if next_day_ms is None or has_no_more_days else int(next_day_ms),
         has_no_more_days=has_no_more_days,
     )

@@ -9,6 +9,7 @@ from ats_simulator.engine.agenda import Agenda
 from ats_simulator.engine.event_log import EventLog
 from ats_simulator.engine.units import on_step, to_ms
 from ats_simulator.kernel import state
+from ats_simulator.operations.announcements import Announcements
 from ats_simulator.operations.depot import Depot
 from ats_simulator.operations.empty_running import EmptyRunning
 from ats_simulator.operations.line_model import LineModel
@@ -46,7 +47,7 @@ class Operation:
         self.trackside = Trackside(railway, self.restrictions, log)
         self.routes = routes = RouteSetting(railway, scenario.signalling, log)
         self.orders = Orders(log)
-        crowd = Crowd(scenario, model.generator) if model.generator else None
+        crowd = Crowd(scenario, model.generator, log) if model.generator else None
         self.platforms = Platforms(scenario, model.delays_ms, crowd, railway, log, self.orders)
         self.platforms.on_ready, self.platforms.on_closing = self._release, self._call_route
         self.platforms.drivers = self._drivers = model.drivers
@@ -58,6 +59,8 @@ class Operation:
         self.power.on_change, self.platforms.on_berthed = self.apply_restraints, self.power.look_at
         self.plan = RunningPlan(timetable, log, self.orders)
         self.plan.on_change = self.mission_changed
+        if crowd:
+            crowd.told = Announcements(self.plan, self.orders, self.restrictions, self.on_the_line)
         self.missions = missions = Missions(model, railway, self.plan)
         self.depot = Depot(
             model, railway, routes, self.restrictions, missions, self.plan, log, self.on_the_line
@@ -262,6 +265,8 @@ class Operation:
     def _depart(self, journey: Journey, *, to_depot: bool = False) -> None:
         now_ms, journey.siding_wait = self._log.now_ms, 0
         self.platforms.depart(journey)
+        if self.platforms.crowd and (to_depot or not journey.next_leg()):
+            self.platforms.crowd.put_off(journey)
         self._log.emit_visit(
             Departure,
             journey,
@@ -283,8 +288,6 @@ class Operation:
         """The train runs on round a circle, or is emptied and turns back or leaves the line."""
         number, train = journey.number, self._railway.trains[journey.number]
         if not (turns_onto and journey.trip.pattern.onward):
-            if crowd := self.platforms.crowd:
-                crowd.put_off(journey)
             train.mass_kg = self._model.network.stocks[train.stock].mass_kg
         if turns_onto:
             journey = self._begin(turns_onto, number, Stage.EMPTY)
@@ -311,8 +314,6 @@ class Operation:
     def _skip(self, journey: Journey) -> None:
         self._log.emit_visit(StopSkipped, journey)
         self.orders.cancel_visit((journey.trip.id, journey.index), "the train skips that stop")
-        if self.platforms.crowd:
-            self.platforms.crowd.carry_past(journey)
         journey.departures_ms.append(journey.planned_departure_ms)
         journey.index += 1
 

@@ -24,6 +24,7 @@ Stations = NDArray[np.int16]
 class Generator:
     def __init__(self, demand: Demand, timetable: Timetable, closing_ms: int) -> None:
         self.demand = demand
+        self.timetable = timetable
         count = len(demand.numbers)
         self._open_ms: dict[str, Times] = defaultdict(lambda: np.full(count, 2**60))
         self._shut_ms: dict[str, Times] = defaultdict(lambda: np.full(count, -(2**60)))

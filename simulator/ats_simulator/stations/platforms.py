@@ -228,8 +228,6 @@ class Platforms:
             latest_ms = journey.dwell_from_ms + to_ms(scenario.dwell.max_s)
             aboard_ms = min(done_ms + self._door_cycle.closing_ms, latest_ms)
             journey.boarded_ms = max(journey.boarded_ms, aboard_ms)
-        elif trigger is Trigger.INHIBITED:
-            crowd.carry_past(journey)
         elif trigger is Trigger.DWELL_OVER:
             self._count_people(journey)
 
