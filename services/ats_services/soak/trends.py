@@ -13,6 +13,7 @@ MAX_POINTS = 2000
 WARM_UP = 0.25  # of a life
 WINDOWS = 4  # into which the rest is cut
 FEWEST_POINTS = 10  # in each
+SPARE_MB = 16  # bounded caches and histories fill slowly, and take up to about this much
 SPARE_FILES = 4  # a checkpoint, a part being compressed, a connection being made
 
 Point = tuple[float, float]  # seconds into the soak, and a value
@@ -81,7 +82,7 @@ class Trends:
 
     def judge(self, verdict: SoakVerdict, max_growth_percent: float) -> None:
         for name, (early, late, growth) in self._to_judge(verdict.memory, "memory_mb"):
-            if growth > early * max_growth_percent / 100:
+            if growth > max(early * max_growth_percent / 100, SPARE_MB):
                 verdict.memory.fail(NOWHERE, f"{name} grew steadily, from {early:g} to {late:g} MB")
         for name, (early, late, growth) in self._to_judge(verdict.open_files, "open_files"):
             if growth > SPARE_FILES:
