@@ -1,5 +1,6 @@
 """Messages over a broker's packet limit."""
 
+import asyncio
 import base64
 import json
 import random
@@ -28,7 +29,7 @@ def limited(tmp_path):
 async def test_a_plan_that_the_broker_hangs_up_on_reaches_a_late_reader_in_parts(limited, caplog):
     async with Link(limited.address, TOPICS, "line", []) as line:
         line.publish(TOPICS.plan, LARGE, retain=True)
-        await line.flush()
+        await asyncio.wait_for(line.flush(), PATIENCE_S)
         assert "300 KB on ats/v1/test/plan, which must be over its packet limit" in caplog.text
         async with Link(limited.address, TOPICS, "late", [TOPICS.plan, TOPICS.snapshot]) as late:
             plan = await late.receive(PATIENCE_S)
