@@ -24,7 +24,7 @@ from tests.support.journals import (
     rows_of,
     write_rows,
 )
-from tests.support.lines import model_of
+from tests.support.lines import model_of, small_line
 
 
 def with_result(verdict, result):
@@ -82,6 +82,15 @@ def test_two_trains_may_stand_at_a_station_with_a_passing_loop(tmp_path, verify)
     assert passed(verify(rows))
     for platform in rows[0]["plan"]["platforms"]:
         platform["passing_loop"] = False
+    assert with_result(verify(rows), "failed") == {"shared_platform"}
+
+
+def test_two_trains_may_stand_at_a_terminus_with_two_platforms(tmp_path, verify):
+    fields = small_line()
+    fields["line"]["stations"][-1]["turnback"] = "platforms"
+    rows = rows_of(record(tmp_path / "j", model_of(fields), [(0, dwell("T1", "D", 400))]))
+    assert passed(verify(rows))
+    del rows[0]["plan"]["stations"][-1]["terminal_platforms"]
     assert with_result(verify(rows), "failed") == {"shared_platform"}
 
 

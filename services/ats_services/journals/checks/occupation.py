@@ -43,7 +43,11 @@ class Occupation:
     def __init__(self, platforms: Check, blocks: Check | None, plan: Plan) -> None:
         self._platforms = _Places(platforms)
         self._blocks = _Places(blocks) if blocks else None
-        self._with_loop = {(p.station, p.direction) for p in plan.platforms if p.passing_loop}
+        termini = {station.id: station.terminal_platforms for station in plan.stations}
+        self._room = {
+            (p.station, p.direction): termini.get(p.station) or 1 + p.passing_loop
+            for p in plan.platforms
+        }
 
     def hear(self, event: Event, place: Place) -> None:
         if isinstance(event, Arrival | Departure):
@@ -51,7 +55,7 @@ class Occupation:
             if isinstance(event, Departure):
                 self._platforms.leave(name, event.train)
             else:
-                room = 2 if (event.station, event.direction) in self._with_loop else 1
+                room = self._room.get((event.station, event.direction), 1)
                 self._platforms.enter(name, event.train, place, room)
         elif self._blocks and isinstance(event, BlockOccupied):
             self._blocks.enter(f"in block {event.block}", event.train, place)
