@@ -53,6 +53,10 @@ channels:
         $ref: '#/components/messages/trip_cancelled'
       trip_added:
         $ref: '#/components/messages/trip_added'
+      trip_changed:
+        $ref: '#/components/messages/trip_changed'
+      holding_back:
+        $ref: '#/components/messages/holding_back'
       stop_skipped:
         $ref: '#/components/messages/stop_skipped'
       never_carried:
@@ -131,6 +135,28 @@ channels:
         $ref: '#/components/messages/set_headway'
       set_regulation:
         $ref: '#/components/messages/set_regulation'
+      assign_trip:
+        $ref: '#/components/messages/assign_trip'
+      cancel_route:
+        $ref: '#/components/messages/cancel_route'
+      cancel_trip:
+        $ref: '#/components/messages/cancel_trip'
+      hold_back:
+        $ref: '#/components/messages/hold_back'
+      lock_points:
+        $ref: '#/components/messages/lock_points'
+      pass_stop_code:
+        $ref: '#/components/messages/pass_stop_code'
+      reroute:
+        $ref: '#/components/messages/reroute'
+      restore_timetable:
+        $ref: '#/components/messages/restore_timetable'
+      set_route:
+        $ref: '#/components/messages/set_route'
+      short_turn:
+        $ref: '#/components/messages/short_turn'
+      single_line_working:
+        $ref: '#/components/messages/single_line_working'
       clear_fault:
         $ref: '#/components/messages/clear_fault'
       drive:
@@ -203,6 +229,28 @@ channels:
         $ref: '#/components/messages/set_headway'
       set_regulation:
         $ref: '#/components/messages/set_regulation'
+      assign_trip:
+        $ref: '#/components/messages/assign_trip'
+      cancel_route:
+        $ref: '#/components/messages/cancel_route'
+      cancel_trip:
+        $ref: '#/components/messages/cancel_trip'
+      hold_back:
+        $ref: '#/components/messages/hold_back'
+      lock_points:
+        $ref: '#/components/messages/lock_points'
+      pass_stop_code:
+        $ref: '#/components/messages/pass_stop_code'
+      reroute:
+        $ref: '#/components/messages/reroute'
+      restore_timetable:
+        $ref: '#/components/messages/restore_timetable'
+      set_route:
+        $ref: '#/components/messages/set_route'
+      short_turn:
+        $ref: '#/components/messages/short_turn'
+      single_line_working:
+        $ref: '#/components/messages/single_line_working'
       clear_fault:
         $ref: '#/components/messages/clear_fault'
       drive:
@@ -636,6 +684,34 @@ components:
           trip: 9009-1
           pattern: p1
           start_ms: 23800000
+    trip_changed:
+      name: trip_changed
+      summary: A trip is now this train's, and may make other calls. Those that it has made stay.
+      payload:
+        $ref: '#/components/schemas/TripChanged'
+      examples:
+      - payload:
+          type: trip_changed
+          run_id: 5f2c9a7be410
+          seq: 812
+          prev_seq: 811
+          time_ms: 23757600
+          train: '9009'
+          trip: 9008-2
+          reason: it was assigned
+    holding_back:
+      name: holding_back
+      summary: Trains now wait at platforms for a clear run to the next, or no longer do.
+      payload:
+        $ref: '#/components/schemas/HoldingBack'
+      examples:
+      - payload:
+          type: holding_back
+          run_id: 5f2c9a7be410
+          seq: 812
+          prev_seq: 811
+          time_ms: 23757600
+          enabled: true
     stop_skipped:
       name: stop_skipped
       summary: The train will pass this station. It is sent as the train leaves the stop before.
@@ -1045,7 +1121,7 @@ components:
           direction: eastbound
     lift:
       name: lift
-      summary: End a speed restriction, or open a blocked section.
+      summary: End a speed restriction or single-line working, or open a blocked section.
       payload:
         $ref: '#/components/schemas/Lift'
       examples:
@@ -1106,6 +1182,121 @@ components:
           type: set_regulation
           id: c1
           enabled: false
+    assign_trip:
+      name: assign_trip
+      summary: Make a trip a train's next. The train that had it takes over this one's work.
+      payload:
+        $ref: '#/components/schemas/AssignTrip'
+      examples:
+      - payload:
+          type: assign_trip
+          id: c1
+          train: '9009'
+          trip: 9008-2
+    cancel_route:
+      name: cancel_route
+      summary: Free a route that was set by hand; or take one out of automatic working until set_route.
+      payload:
+        $ref: '#/components/schemas/CancelRoute'
+      examples:
+      - payload:
+          type: cancel_route
+          id: c1
+          route: R12
+    cancel_trip:
+      name: cancel_trip
+      summary: Cancel that trip alone. One under way ends at its next stop.
+      payload:
+        $ref: '#/components/schemas/CancelTrip'
+      examples:
+      - payload:
+          type: cancel_trip
+          id: c1
+          trip: 9009-2
+    hold_back:
+      name: hold_back
+      summary: While it is on, a train leaves a platform only if it will reach the next without standing.
+      payload:
+        $ref: '#/components/schemas/HoldBack'
+      examples:
+      - payload:
+          type: hold_back
+          id: c1
+          enabled: true
+    lock_points:
+      name: lock_points
+      summary: Keep points in one lie, or let them go again.
+      payload:
+        $ref: '#/components/schemas/LockPoints'
+      examples:
+      - payload:
+          type: lock_points
+          id: c1
+          points: P7
+          lie: normal
+    pass_stop_code:
+      name: pass_stop_code
+      summary: Send a train that stands at a failed track circuit through it, on sight at 15 km/h.
+      payload:
+        $ref: '#/components/schemas/PassStopCode'
+      examples:
+      - payload:
+          type: pass_stop_code
+          id: c1
+          train: '9009'
+    reroute:
+      name: reroute
+      summary: Send a train's trip to another branch, or another end.
+      payload:
+        $ref: '#/components/schemas/Reroute'
+      examples:
+      - payload:
+          type: reroute
+          id: c1
+          train: '9009'
+          to_station: '920'
+    restore_timetable:
+      name: restore_timetable
+      summary: Go back to the timetable, from the next trips on.
+      payload:
+        $ref: '#/components/schemas/RestoreTimetable'
+      examples:
+      - payload:
+          type: restore_timetable
+          id: c1
+    set_route:
+      name: set_route
+      summary: Set and lock a route for the next train that needs it. It also ends a cancel_route.
+      payload:
+        $ref: '#/components/schemas/SetRoute'
+      examples:
+      - payload:
+          type: set_route
+          id: c1
+          route: R12
+    short_turn:
+      name: short_turn
+      summary: End a train's trip at a station. It crosses over, and takes up a trip the other way.
+      payload:
+        $ref: '#/components/schemas/ShortTurn'
+      examples:
+      - payload:
+          type: short_turn
+          id: c1
+          train: '9009'
+          station: '912'
+    single_line_working:
+      name: single_line_working
+      summary: Work both directions over one track, between the nearest crossovers, until lifted.
+      payload:
+        $ref: '#/components/schemas/SingleLineWorking'
+      examples:
+      - payload:
+          type: single_line_working
+          id: c1
+          from_station: '911'
+          to_station: '913'
+          direction: eastbound
     clear_fault:
       name: clear_fault
       summary: End a fault.
@@ -1472,6 +1663,17 @@ components:
             - $ref: '#/components/schemas/RestrictSpeed'
             - $ref: '#/components/schemas/SetHeadway'
             - $ref: '#/components/schemas/SetRegulation'
+            - $ref: '#/components/schemas/AssignTrip'
+            - $ref: '#/components/schemas/CancelRoute'
+            - $ref: '#/components/schemas/CancelTrip'
+            - $ref: '#/components/schemas/HoldBack'
+            - $ref: '#/components/schemas/LockPoints'
+            - $ref: '#/components/schemas/PassStopCode'
+            - $ref: '#/components/schemas/Reroute'
+            - $ref: '#/components/schemas/RestoreTimetable'
+            - $ref: '#/components/schemas/SetRoute'
+            - $ref: '#/components/schemas/ShortTurn'
+            - $ref: '#/components/schemas/SingleLineWorking'
             - $ref: '#/components/schemas/ClearFault'
             - $ref: '#/components/schemas/Drive'
             - $ref: '#/components/schemas/HandBack'
@@ -1621,6 +1823,20 @@ components:
           - type: 'null'
           default: null
           description: 'Absent: as soon as it can.'
+        from_station:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: 'Absent: the usual origin.'
+        to_station:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: 'Absent: the usual end.'
       required:
       - type
       - id
@@ -1753,6 +1969,17 @@ components:
             - $ref: '#/components/schemas/RestrictSpeed'
             - $ref: '#/components/schemas/SetHeadway'
             - $ref: '#/components/schemas/SetRegulation'
+            - $ref: '#/components/schemas/AssignTrip'
+            - $ref: '#/components/schemas/CancelRoute'
+            - $ref: '#/components/schemas/CancelTrip'
+            - $ref: '#/components/schemas/HoldBack'
+            - $ref: '#/components/schemas/LockPoints'
+            - $ref: '#/components/schemas/PassStopCode'
+            - $ref: '#/components/schemas/Reroute'
+            - $ref: '#/components/schemas/RestoreTimetable'
+            - $ref: '#/components/schemas/SetRoute'
+            - $ref: '#/components/schemas/ShortTurn'
+            - $ref: '#/components/schemas/SingleLineWorking'
             - $ref: '#/components/schemas/ClearFault'
             - $ref: '#/components/schemas/Drive'
             - $ref: '#/components/schemas/HandBack'
@@ -1980,6 +2207,52 @@ components:
       - direction
       title: Arrival
       type: object
+    AssignTrip:
+      description: Make a trip a train's next. The train that had it takes over this one's work.
+      properties:
+        type:
+          const: assign_trip
+          default: assign_trip
+          type: string
+        id:
+          description: The sender's name for it. A repeat has no second effect.
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        run_id:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: Reject it in any other run.
+        expires_ms:
+          anyOf:
+          - maximum: 9007199254740991
+            minimum: -9007199254740991
+            type: integer
+          - type: 'null'
+          default: null
+          description: The line's time after which it must not take effect.
+        reason:
+          anyOf:
+          - maxLength: 500
+            type: string
+          - type: 'null'
+          default: null
+          description: Kept in the journal.
+        train:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        trip:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+      required:
+      - type
+      - id
+      - train
+      - trip
+      title: AssignTrip
+      type: object
     Bend:
       description: The course of the track between two neighbouring stations, where it is not straight.
       properties:
@@ -2173,9 +2446,34 @@ components:
           default: null
           description: Kept in the journal.
         from_m:
-          type: number
+          anyOf:
+          - type: number
+          - type: 'null'
+          default: null
         to_m:
-          type: number
+          anyOf:
+          - type: number
+          - type: 'null'
+          default: null
+        branch:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: Whose chainages they are.
+        from_station:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+        to_station:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
         direction:
           anyOf:
           - pattern: ^[A-Za-z0-9_-]{1,64}$
@@ -2195,8 +2493,6 @@ components:
       required:
       - type
       - id
-      - from_m
-      - to_m
       title: BlockSection
       type: object
     Branch:
@@ -2382,6 +2678,90 @@ components:
       - arrival_ms
       - departure_ms
       title: Call
+      type: object
+    CancelRoute:
+      description: Free a route that was set by hand; or take one out of automatic working until set_route.
+      properties:
+        type:
+          const: cancel_route
+          default: cancel_route
+          type: string
+        id:
+          description: The sender's name for it. A repeat has no second effect.
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        run_id:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: Reject it in any other run.
+        expires_ms:
+          anyOf:
+          - maximum: 9007199254740991
+            minimum: -9007199254740991
+            type: integer
+          - type: 'null'
+          default: null
+          description: The line's time after which it must not take effect.
+        reason:
+          anyOf:
+          - maxLength: 500
+            type: string
+          - type: 'null'
+          default: null
+          description: Kept in the journal.
+        route:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+      required:
+      - type
+      - id
+      - route
+      title: CancelRoute
+      type: object
+    CancelTrip:
+      description: Cancel that trip alone. One under way ends at its next stop.
+      properties:
+        type:
+          const: cancel_trip
+          default: cancel_trip
+          type: string
+        id:
+          description: The sender's name for it. A repeat has no second effect.
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        run_id:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: Reject it in any other run.
+        expires_ms:
+          anyOf:
+          - maximum: 9007199254740991
+            minimum: -9007199254740991
+            type: integer
+          - type: 'null'
+          default: null
+          description: The line's time after which it must not take effect.
+        reason:
+          anyOf:
+          - maxLength: 500
+            type: string
+          - type: 'null'
+          default: null
+          description: Kept in the journal.
+        trip:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+      required:
+      - type
+      - id
+      - trip
+      title: CancelTrip
       type: object
     ClearFault:
       description: End a fault.
@@ -2819,6 +3199,7 @@ components:
           - crowd
           - screen_door_failure
           - power_loss
+          - points_failure
           - message_delay
           - message_drop
           - message_repeat
@@ -3006,6 +3387,80 @@ components:
       - id
       title: Hold
       type: object
+    HoldBack:
+      description: While it is on, a train leaves a platform only if it will reach the next without standing.
+      properties:
+        type:
+          const: hold_back
+          default: hold_back
+          type: string
+        id:
+          description: The sender's name for it. A repeat has no second effect.
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        run_id:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: Reject it in any other run.
+        expires_ms:
+          anyOf:
+          - maximum: 9007199254740991
+            minimum: -9007199254740991
+            type: integer
+          - type: 'null'
+          default: null
+          description: The line's time after which it must not take effect.
+        reason:
+          anyOf:
+          - maxLength: 500
+            type: string
+          - type: 'null'
+          default: null
+          description: Kept in the journal.
+        enabled:
+          type: boolean
+      required:
+      - type
+      - id
+      - enabled
+      title: HoldBack
+      type: object
+    HoldingBack:
+      description: Trains now wait at platforms for a clear run to the next, or no longer do.
+      properties:
+        type:
+          const: holding_back
+          default: holding_back
+          type: string
+        run_id:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        seq:
+          description: Counts all events of the run, from 1.
+          minimum: 1
+          type: integer
+        prev_seq:
+          default: 0
+          description: The seq of the last event at this detail.
+          type: integer
+        time_ms:
+          description: From midnight of the first service day.
+          maximum: 10000000000000
+          minimum: -10000000000000
+          type: integer
+        enabled:
+          type: boolean
+      required:
+      - type
+      - run_id
+      - seq
+      - time_ms
+      - enabled
+      title: HoldingBack
+      type: object
     InhibitDoors:
       description: Stop at that station, but keep the doors shut.
       properties:
@@ -3133,6 +3588,7 @@ components:
           - crowd
           - screen_door_failure
           - power_loss
+          - points_failure
           - message_delay
           - message_drop
           - message_repeat
@@ -3152,6 +3608,12 @@ components:
           - type: 'null'
           default: null
           description: A power section.
+        points:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
         duration_ms:
           anyOf:
           - exclusiveMinimum: 0
@@ -3187,7 +3649,7 @@ components:
       title: InjectFault
       type: object
     Lift:
-      description: End a speed restriction, or open a blocked section.
+      description: End a speed restriction or single-line working, or open a blocked section.
       properties:
         type:
           const: lift
@@ -3221,7 +3683,7 @@ components:
           description: Kept in the journal.
         target:
           anyOf:
-          - pattern: ^[A-Za-z0-9_-]{1,64}$
+          - maxLength: 80
             type: string
           - type: 'null'
           default: null
@@ -3256,6 +3718,60 @@ components:
       - from_block
       - to_block
       title: Link
+      type: object
+    LockPoints:
+      description: Keep points in one lie, or let them go again.
+      properties:
+        type:
+          const: lock_points
+          default: lock_points
+          type: string
+        id:
+          description: The sender's name for it. A repeat has no second effect.
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        run_id:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: Reject it in any other run.
+        expires_ms:
+          anyOf:
+          - maximum: 9007199254740991
+            minimum: -9007199254740991
+            type: integer
+          - type: 'null'
+          default: null
+          description: The line's time after which it must not take effect.
+        reason:
+          anyOf:
+          - maxLength: 500
+            type: string
+          - type: 'null'
+          default: null
+          description: Kept in the journal.
+        points:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        lie:
+          anyOf:
+          - enum:
+            - normal
+            - reverse
+            type: string
+          - type: 'null'
+          default: null
+          description: 'Absent: as they lie.'
+        locked:
+          default: true
+          type: boolean
+      required:
+      - type
+      - id
+      - points
+      title: LockPoints
       type: object
     Neighbours:
       description: Two stations with track between them and no other station.
@@ -3465,6 +3981,17 @@ components:
             - $ref: '#/components/schemas/RestrictSpeed'
             - $ref: '#/components/schemas/SetHeadway'
             - $ref: '#/components/schemas/SetRegulation'
+            - $ref: '#/components/schemas/AssignTrip'
+            - $ref: '#/components/schemas/CancelRoute'
+            - $ref: '#/components/schemas/CancelTrip'
+            - $ref: '#/components/schemas/HoldBack'
+            - $ref: '#/components/schemas/LockPoints'
+            - $ref: '#/components/schemas/PassStopCode'
+            - $ref: '#/components/schemas/Reroute'
+            - $ref: '#/components/schemas/RestoreTimetable'
+            - $ref: '#/components/schemas/SetRoute'
+            - $ref: '#/components/schemas/ShortTurn'
+            - $ref: '#/components/schemas/SingleLineWorking'
             - $ref: '#/components/schemas/ClearFault'
             - $ref: '#/components/schemas/Drive'
             - $ref: '#/components/schemas/HandBack'
@@ -3520,6 +4047,48 @@ components:
       - spread
       - data
       title: Part
+      type: object
+    PassStopCode:
+      description: Send a train that stands at a failed track circuit through it, on sight at 15 km/h.
+      properties:
+        type:
+          const: pass_stop_code
+          default: pass_stop_code
+          type: string
+        id:
+          description: The sender's name for it. A repeat has no second effect.
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        run_id:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: Reject it in any other run.
+        expires_ms:
+          anyOf:
+          - maximum: 9007199254740991
+            minimum: -9007199254740991
+            type: integer
+          - type: 'null'
+          default: null
+          description: The line's time after which it must not take effect.
+        reason:
+          anyOf:
+          - maxLength: 500
+            type: string
+          - type: 'null'
+          default: null
+          description: Kept in the journal.
+        train:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+      required:
+      - type
+      - id
+      - train
+      title: PassStopCode
       type: object
     PassengerCount:
       description: Who got on and off during a stop.
@@ -4395,6 +4964,52 @@ components:
       - id
       title: RequestSnapshot
       type: object
+    Reroute:
+      description: Send a train's trip to another branch, or another end.
+      properties:
+        type:
+          const: reroute
+          default: reroute
+          type: string
+        id:
+          description: The sender's name for it. A repeat has no second effect.
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        run_id:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: Reject it in any other run.
+        expires_ms:
+          anyOf:
+          - maximum: 9007199254740991
+            minimum: -9007199254740991
+            type: integer
+          - type: 'null'
+          default: null
+          description: The line's time after which it must not take effect.
+        reason:
+          anyOf:
+          - maxLength: 500
+            type: string
+          - type: 'null'
+          default: null
+          description: Kept in the journal.
+        train:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        to_station:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+      required:
+      - type
+      - id
+      - train
+      - to_station
+      title: Reroute
+      type: object
     Reset:
       description: End this run and start the scenario again, under a new run_id.
       properties:
@@ -4432,6 +5047,44 @@ components:
       - type
       - id
       title: Reset
+      type: object
+    RestoreTimetable:
+      description: Go back to the timetable, from the next trips on.
+      properties:
+        type:
+          const: restore_timetable
+          default: restore_timetable
+          type: string
+        id:
+          description: The sender's name for it. A repeat has no second effect.
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        run_id:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: Reject it in any other run.
+        expires_ms:
+          anyOf:
+          - maximum: 9007199254740991
+            minimum: -9007199254740991
+            type: integer
+          - type: 'null'
+          default: null
+          description: The line's time after which it must not take effect.
+        reason:
+          anyOf:
+          - maxLength: 500
+            type: string
+          - type: 'null'
+          default: null
+          description: Kept in the journal.
+      required:
+      - type
+      - id
+      title: RestoreTimetable
       type: object
     Restraint:
       description: Something that keeps trains back. With no train and no platform, it lies on every train.
@@ -4489,9 +5142,34 @@ components:
           default: null
           description: Kept in the journal.
         from_m:
-          type: number
+          anyOf:
+          - type: number
+          - type: 'null'
+          default: null
         to_m:
-          type: number
+          anyOf:
+          - type: number
+          - type: 'null'
+          default: null
+        branch:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: Whose chainages they are.
+        from_station:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+        to_station:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
         direction:
           anyOf:
           - pattern: ^[A-Za-z0-9_-]{1,64}$
@@ -4514,8 +5192,6 @@ components:
       required:
       - type
       - id
-      - from_m
-      - to_m
       - limit_kmh
       title: RestrictSpeed
       type: object
@@ -4571,6 +5247,11 @@ components:
           - type: 'null'
           default: null
           description: As in its event.
+        single_line:
+          anyOf:
+          - type: boolean
+          - type: 'null'
+          default: null
       required:
       - id
       - blocks
@@ -4649,6 +5330,12 @@ components:
           default: null
           description: 'In the first direction''s order: the nearest station whose platform is clear of
             it on each side, if there is one, and all between.'
+        single_line:
+          anyOf:
+          - type: boolean
+          - type: 'null'
+          default: null
+          description: Its track is out of use, and trains cross to the other.
       required:
       - type
       - run_id
@@ -4748,6 +5435,40 @@ components:
             type: string
           type: array
         replanned_trips:
+          default: []
+          items:
+            pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          type: array
+        changed_trips:
+          default: []
+          description: Of those not over, as they now are.
+          items:
+            $ref: '#/components/schemas/Trip'
+          type: array
+        patterns:
+          default: []
+          description: That these need and the plan lacks.
+          items:
+            $ref: '#/components/schemas/Pattern'
+          type: array
+        holding_back:
+          default: false
+          type: boolean
+        routes_by_hand:
+          default: []
+          items:
+            pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          type: array
+        barred_routes:
+          default: []
+          description: Cancelled by hand.
+          items:
+            pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          type: array
+        locked_points:
           default: []
           items:
             pattern: ^[A-Za-z0-9_-]{1,64}$
@@ -5128,6 +5849,48 @@ components:
       - enabled
       title: SetRegulation
       type: object
+    SetRoute:
+      description: Set and lock a route for the next train that needs it. It also ends a cancel_route.
+      properties:
+        type:
+          const: set_route
+          default: set_route
+          type: string
+        id:
+          description: The sender's name for it. A repeat has no second effect.
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        run_id:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: Reject it in any other run.
+        expires_ms:
+          anyOf:
+          - maximum: 9007199254740991
+            minimum: -9007199254740991
+            type: integer
+          - type: 'null'
+          default: null
+          description: The line's time after which it must not take effect.
+        reason:
+          anyOf:
+          - maxLength: 500
+            type: string
+          - type: 'null'
+          default: null
+          description: Kept in the journal.
+        route:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+      required:
+      - type
+      - id
+      - route
+      title: SetRoute
+      type: object
     SetRunning:
       description: 'Set how the ATO runs from that station to the next stop: in a mode, or to a run time.'
       properties:
@@ -5304,6 +6067,112 @@ components:
       - speed
       title: SetSpeed
       type: object
+    ShortTurn:
+      description: End a train's trip at a station. It crosses over, and takes up a trip the other way.
+      properties:
+        type:
+          const: short_turn
+          default: short_turn
+          type: string
+        id:
+          description: The sender's name for it. A repeat has no second effect.
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        run_id:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: Reject it in any other run.
+        expires_ms:
+          anyOf:
+          - maximum: 9007199254740991
+            minimum: -9007199254740991
+            type: integer
+          - type: 'null'
+          default: null
+          description: The line's time after which it must not take effect.
+        reason:
+          anyOf:
+          - maxLength: 500
+            type: string
+          - type: 'null'
+          default: null
+          description: Kept in the journal.
+        train:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        station:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+      required:
+      - type
+      - id
+      - train
+      - station
+      title: ShortTurn
+      type: object
+    SingleLineWorking:
+      description: Work both directions over one track, between the nearest crossovers, until lifted.
+      properties:
+        type:
+          const: single_line_working
+          default: single_line_working
+          type: string
+        id:
+          description: The sender's name for it. A repeat has no second effect.
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        run_id:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: Reject it in any other run.
+        expires_ms:
+          anyOf:
+          - maximum: 9007199254740991
+            minimum: -9007199254740991
+            type: integer
+          - type: 'null'
+          default: null
+          description: The line's time after which it must not take effect.
+        reason:
+          anyOf:
+          - maxLength: 500
+            type: string
+          - type: 'null'
+          default: null
+          description: Kept in the journal.
+        from_station:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        to_station:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        direction:
+          description: Of the track that stays open.
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        duration_ms:
+          anyOf:
+          - exclusiveMinimum: 0
+            maximum: 9007199254740991
+            minimum: -9007199254740991
+            type: integer
+          - type: 'null'
+          default: null
+          description: 'Absent: until lifted.'
+      required:
+      - type
+      - id
+      - from_station
+      - to_station
+      - direction
+      title: SingleLineWorking
+      type: object
     Skip:
       description: A stop that a trip has been told to pass, before it has left the stop before.
       properties:
@@ -5431,6 +6300,40 @@ components:
             type: string
           type: array
         replanned_trips:
+          default: []
+          items:
+            pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          type: array
+        changed_trips:
+          default: []
+          description: Of those not over, as they now are.
+          items:
+            $ref: '#/components/schemas/Trip'
+          type: array
+        patterns:
+          default: []
+          description: That these need and the plan lacks.
+          items:
+            $ref: '#/components/schemas/Pattern'
+          type: array
+        holding_back:
+          default: false
+          type: boolean
+        routes_by_hand:
+          default: []
+          items:
+            pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          type: array
+        barred_routes:
+          default: []
+          description: Cancelled by hand.
+          items:
+            pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          type: array
+        locked_points:
           default: []
           items:
             pattern: ^[A-Za-z0-9_-]{1,64}$
@@ -5733,6 +6636,8 @@ components:
             - $ref: '#/components/schemas/DoorsClosed'
             - $ref: '#/components/schemas/TripCancelled'
             - $ref: '#/components/schemas/TripAdded'
+            - $ref: '#/components/schemas/TripChanged'
+            - $ref: '#/components/schemas/HoldingBack'
             - $ref: '#/components/schemas/StopSkipped'
             - $ref: '#/components/schemas/NeverCarried'
             - $ref: '#/components/schemas/RegulationSwitched'
@@ -6129,6 +7034,13 @@ components:
           - type: 'null'
           default: null
           description: Since when it has stood between platforms.
+        next_trip:
+          anyOf:
+          - pattern: ^[A-Za-z0-9_-]{1,64}$
+            type: string
+          - type: 'null'
+          default: null
+          description: If it stays out for one.
         empty:
           anyOf:
           - type: boolean
@@ -6304,6 +7216,12 @@ components:
           maximum: 9007199254740991
           minimum: -9007199254740991
           type: integer
+        definition:
+          anyOf:
+          - $ref: '#/components/schemas/Pattern'
+          - type: 'null'
+          default: null
+          description: If the plan lacks the pattern.
       required:
       - type
       - run_id
@@ -6359,6 +7277,53 @@ components:
       - trip
       - reason
       title: TripCancelled
+      type: object
+    TripChanged:
+      description: A trip is now this train's, and may make other calls. Those that it has made stay.
+      properties:
+        type:
+          const: trip_changed
+          default: trip_changed
+          type: string
+        run_id:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        seq:
+          description: Counts all events of the run, from 1.
+          minimum: 1
+          type: integer
+        prev_seq:
+          default: 0
+          description: The seq of the last event at this detail.
+          type: integer
+        time_ms:
+          description: From midnight of the first service day.
+          maximum: 10000000000000
+          minimum: -10000000000000
+          type: integer
+        train:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        trip:
+          pattern: ^[A-Za-z0-9_-]{1,64}$
+          type: string
+        reason:
+          type: string
+        definition:
+          anyOf:
+          - $ref: '#/components/schemas/Pattern'
+          - type: 'null'
+          default: null
+          description: Its pattern, if that is new.
+      required:
+      - type
+      - run_id
+      - seq
+      - time_ms
+      - train
+      - trip
+      - reason
+      title: TripChanged
       type: object
     Twc:
       description: A train-to-wayside telegram of the door cycle.

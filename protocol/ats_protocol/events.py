@@ -9,6 +9,7 @@ from typing import Annotated, ClassVar, Literal, get_args
 from pydantic import Field
 
 from ats_protocol.message import ClockMilliseconds, Identifier, Message, Milliseconds, decode
+from ats_protocol.patterns import Pattern
 from ats_protocol.topology import Lie
 
 Detail = Literal["stops", "signalling", "telemetry"]
@@ -44,7 +45,8 @@ RailwayFault = Literal[
 WireFault = Literal[
     "message_delay", "message_drop", "message_repeat", "message_reorder", "message_garble"
 ]
-EquipmentFault = Literal["screen_door_failure", "power_loss"]  # drawn at random only if named
+# Drawn at random only if named
+EquipmentFault = Literal["screen_door_failure", "power_loss", "points_failure"]
 FaultKind = Literal[RailwayFault, EquipmentFault, WireFault]
 SafetyRule = Literal[
     "shared_block",
@@ -182,6 +184,23 @@ class TripAdded(TrainEvent):
     trip: Identifier
     pattern: Identifier
     start_ms: Milliseconds
+    definition: Pattern | None = Field(default=None, description="If the plan lacks the pattern.")
+
+
+class TripChanged(TrainEvent):
+    """A trip is now this train's, and may make other calls. Those that it has made stay."""
+
+    type: Literal["trip_changed"] = "trip_changed"
+    trip: Identifier
+    reason: str
+    definition: Pattern | None = Field(default=None, description="Its pattern, if that is new.")
+
+
+class HoldingBack(Event):
+    """Trains now wait at platforms for a clear run to the next, or no longer do."""
+
+    type: Literal["holding_back"] = "holding_back"
+    enabled: bool
 
 
 class StopSkipped(VisitEvent):
@@ -276,6 +295,9 @@ class RestrictionChanged(Event):
         default=None,
         description="In the first direction's order: the nearest station whose platform is clear "
         "of it on each side, if there is one, and all between.",
+    )
+    single_line: bool | None = Field(
+        default=None, description="Its track is out of use, and trains cross to the other."
     )
 
 
@@ -409,6 +431,8 @@ KnownEvent = (
     | DoorsClosed
     | TripCancelled
     | TripAdded
+    | TripChanged
+    | HoldingBack
     | StopSkipped
     | NeverCarried
     | RegulationSwitched

@@ -10,6 +10,8 @@ from pydantic import Field, model_validator
 
 from ats_protocol.events import Detail
 from ats_protocol.message import ClockMilliseconds, Identifier, Message
+from ats_protocol.patterns import Call as Call
+from ats_protocol.patterns import Pattern as Pattern
 from ats_protocol.topology import Topology
 
 MIN_K_S = 30  # the interval study's floor: a smaller K makes too many trains late
@@ -88,46 +90,6 @@ class PowerSection(Message):
     id: Identifier
     stations: list[Identifier] = Field(description="Those whose platforms it feeds.")
     blocks: list[Identifier]
-
-
-class Call(Message):
-    """One stop of a pattern. Its times count from the trip's start_ms."""
-
-    station: Identifier
-    platform: Identifier
-    arrival_ms: ClockMilliseconds
-    departure_ms: ClockMilliseconds
-    recovery_ms: ClockMilliseconds = Field(
-        default=0, description="The most that a late train makes up on the run to this stop."
-    )
-    spare_ms: ClockMilliseconds = Field(
-        default=0, description="The most that set_running can take off that run."
-    )
-    slack_ms: ClockMilliseconds = Field(
-        default=0, description="About how much of its dwell a late train gives up unasked."
-    )
-    least_dwell_ms: ClockMilliseconds = Field(
-        default=0, description="About the shortest dwell that its passengers allow."
-    )
-
-    @property
-    def dwell_ms(self) -> int:
-        return self.departure_ms - self.arrival_ms
-
-
-class Pattern(Message):
-    id: Identifier
-    direction: Identifier
-    service_class: Identifier = Field(description="Headways are compared within a class.")
-    calls: list[Call] = Field(min_length=1, description="stop_sequence counts these from 1.")
-    stock: Identifier | None = Field(default=None, description="Absent: the line's usual train.")
-
-    @model_validator(mode="after")
-    def _time_runs_forwards(self) -> Self:
-        times_ms = [ms for call in self.calls for ms in (call.arrival_ms, call.departure_ms)]
-        if times_ms != sorted(times_ms):
-            raise ValueError(f"the times of pattern {self.id} go backwards")
-        return self
 
 
 class Trip(Message):

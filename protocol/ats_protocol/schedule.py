@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from functools import lru_cache, partial
 from typing import NamedTuple
 
-from ats_protocol.events import Event, TripAdded, TripCancelled
+from ats_protocol.events import Event, TripAdded, TripCancelled, TripChanged
 from ats_protocol.message import MalformedMessage
 from ats_protocol.plan import DAY_MS, Call, Pattern, Plan, Trip, split_trip_id, trip_id_on
 
@@ -36,6 +36,8 @@ class Schedule:
         self.trip = lru_cache(4096)(self._trip_on_its_day)
         self.leader = lru_cache(8192)(partial(self._next_to, way=-1))
         self.follower = lru_cache(8192)(partial(self._next_to, way=1))
+        self.defined: dict[str, Pattern] = {}
+        self.changed: dict[str, Trip] = {}
         self._added: list[Trip] = []
         self._added_slots: dict[Stream, list[Slot]] = defaultdict(list)
         self._removed: set[str] = set()
@@ -92,7 +94,12 @@ class Schedule:
 
     def amend(self, event: Event) -> None:
         """Take in an event that changes the plan, if it does."""
-        if isinstance(event, TripAdded):
+        if isinstance(event, TripAdded | TripChanged) and event.definition:
+            self.define(event.definition)
+        if isinstance(event, TripChanged):
+            pattern = event.definition.id if event.definition else None
+            self.change(event.trip, event.train, pattern)
+        elif isinstance(event, TripAdded):
             self.add(
                 Trip(
                     id=event.trip, train=event.train, pattern=event.pattern, start_ms=event.start_ms
@@ -100,6 +107,20 @@ class Schedule:
             )
         elif isinstance(event, TripCancelled) and event.replanned:
             self.remove(event.trip)
+
+    def define(self, pattern: Pattern) -> None:
+        """Take in a pattern that is not in the plan."""
+        self._patterns[pattern.id] = self.defined[pattern.id] = pattern
+
+    def change(self, trip_id: str, train: str, pattern: str | None) -> None:
+        """A trip has another train, or other calls. It keeps its place in the headways."""
+        if self.has_visit(trip_id, 1):
+            trip = self.trip(trip_id)
+            changes = {"train": train, "pattern": pattern or trip.pattern}
+            self.changed[trip_id] = trip.model_copy(update=changes)
+            self._removed.discard(trip_id)  # the timetable has been restored
+            self.trip.cache_clear()
+            self._forget_neighbours()
 
     def add(self, trip: Trip) -> None:
         """Take in a trip that is not in the plan."""
@@ -179,6 +200,8 @@ class Schedule:
         return found[0] if found else None
 
     def _trip_on_its_day(self, trip_id: str) -> Trip:
+        if trip_id in self.changed:
+            return self.changed[trip_id]
         if trip_id in self._trips:
             return self._trips[trip_id]
         name, day = split_trip_id(trip_id)

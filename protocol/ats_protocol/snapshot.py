@@ -6,7 +6,7 @@ from pydantic import Field
 
 from ats_protocol.events import Alarm, Fault, ScreenDoorState, SpeedConstraint
 from ats_protocol.message import ClockMilliseconds, Identifier, Message, Milliseconds
-from ats_protocol.plan import Trip
+from ats_protocol.plan import Pattern, Trip
 from ats_protocol.topology import Lie
 
 
@@ -33,6 +33,7 @@ class TrainState(Message):
     stopped_ms: Milliseconds | None = Field(
         default=None, description="Since when it has stood between platforms."
     )
+    next_trip: Identifier | None = Field(default=None, description="If it stays out for one.")
     empty: bool | None = Field(
         default=None, description="It is on its way to its trip's first stop, or to its depot."
     )
@@ -58,6 +59,7 @@ class Restriction(Message):
     to_m: float | None = None
     branch: Identifier | None = None
     stations: list[Identifier] | None = Field(default=None, description="As in its event.")
+    single_line: bool | None = None
 
 
 class Skip(Message):
@@ -99,6 +101,12 @@ class Snapshot(Message):
     added_trips: list[Trip] = []
     cancelled_trips: list[Identifier] = Field(default=[], description="Of those not yet due.")
     replanned_trips: list[Identifier] = []
+    changed_trips: list[Trip] = Field(default=[], description="Of those not over, as they now are.")
+    patterns: list[Pattern] = Field(default=[], description="That these need and the plan lacks.")
+    holding_back: bool = False
+    routes_by_hand: list[Identifier] = []
+    barred_routes: list[Identifier] = Field(default=[], description="Cancelled by hand.")
+    locked_points: list[Identifier] = []
     regulation_enabled: bool = True
     alarms: list[Alarm] = Field(default=[], description="Those not yet acknowledged.")
     faults: list[Fault] = []

@@ -22,9 +22,11 @@ from ats_simulator.engine.units import HOUR_MS, NEVER_MS, STEP_MS
 from ats_simulator.kernel import state
 from ats_simulator.operations.line_model import LineModel
 from ats_simulator.operations.predictions import next_trains
-from ats_simulator.operations.publishing import plan_of
+from ats_simulator.operations.publishing import pattern_of, plan_of
+from ats_simulator.operations.running_plan import as_published
 from ats_simulator.operations.trips import Operation
 from ats_simulator.passengers.crowd import Census
+from ats_simulator.signalling.interlocking import BY_HAND
 from ats_simulator.stations.journey import Journey, Stage
 from ats_simulator.track.publishing import LIES
 from ats_simulator.trains.railway import ALWAYS_NEWSWORTHY, Railway
@@ -183,6 +185,12 @@ class Simulation:
             )
         )
         interlocking = operation.routes.interlocking
+        under_way = (each.trip for each in operation.journeys.values() if not each.homeward)
+        changed = (
+            trip
+            for trip in (*under_way, *operation.plan.next_trips.values())
+            if trip.train != trip.duty or trip.pattern.id in operation.plan.patterns
+        )
         return Snapshot(
             run_id=self._log.run_id,
             seq=self._log.seq,
@@ -191,9 +199,15 @@ class Simulation:
             waiting_trips=[trip.id for trip in coming],
             adjustments=in_force + operation.orders.adjustments(),
             skips=operation.orders.skips(),
-            added_trips=self._desk.changes.added,
+            added_trips=operation.plan.added,
             cancelled_trips=list(operation.plan.cancelled),
-            replanned_trips=self._desk.changes.replanned,
+            replanned_trips=operation.plan.replanned,
+            changed_trips=[as_published(trip) for trip in changed],
+            patterns=[pattern_of(self.model, each) for each in operation.plan.patterns.values()],
+            holding_back=operation.holding_back.enabled,
+            routes_by_hand=[route.id for route in interlocking.held.get(BY_HAND, ())],
+            barred_routes=sorted(route.id for route in interlocking.barred),
+            locked_points=sorted(points.id for points in interlocking.locked),
             regulation_enabled=self._desk.regulation_enabled,
             alarms=list(self._log.unacknowledged.values()),
             faults=self._desk.faults.active,
@@ -245,6 +259,7 @@ class Simulation:
                 "blocks": self._trackside.blocks_under(journey.number),
                 "branch": self._trackside.branch(journey.number),
                 "routes": [route.id for route in held] or None,
+                "next_trip": journey.following.id if journey.following else None,
                 "empty": journey.stage is not Stage.IN_SERVICE or None,
                 "stopped_ms": self._trackside.stopped_ms.get(journey.number),
             }

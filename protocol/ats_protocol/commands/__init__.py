@@ -8,6 +8,19 @@ from pydantic_core import from_json
 
 from ats_protocol.commands.base import Command, Reply, ReplyStatus, RequestPlan, RequestSnapshot
 from ats_protocol.commands.clock import Pause, Reset, Resume, SetSpeed, StepClock
+from ats_protocol.commands.incidents import (
+    AssignTrip,
+    CancelRoute,
+    CancelTrip,
+    HoldBack,
+    LockPoints,
+    PassStopCode,
+    Reroute,
+    RestoreTimetable,
+    SetRoute,
+    ShortTurn,
+    SingleLineWorking,
+)
 from ats_protocol.commands.operator import (
     AcknowledgeAlarm,
     AddTrain,
@@ -47,7 +60,10 @@ __all__ = [
     "AddTrain",
     "AdjustDwell",
     "AnyCommand",
+    "AssignTrip",
     "BlockSection",
+    "CancelRoute",
+    "CancelTrip",
     "ClearFault",
     "ClockCommand",
     "Command",
@@ -55,12 +71,15 @@ __all__ = [
     "EmergencyStop",
     "HandBack",
     "Hold",
+    "HoldBack",
     "InhibitDoors",
     "InjectFault",
     "KnownCommand",
     "Lift",
     "LineCommand",
+    "LockPoints",
     "Order",
+    "PassStopCode",
     "Pause",
     "RaiseAlarm",
     "Release",
@@ -68,17 +87,22 @@ __all__ = [
     "ReplyStatus",
     "RequestPlan",
     "RequestSnapshot",
+    "Reroute",
     "Reset",
+    "RestoreTimetable",
     "RestrictSpeed",
     "Resume",
     "SendTelegram",
     "SetHeadway",
     "SetPower",
     "SetRegulation",
+    "SetRoute",
     "SetRunning",
     "SetScreenDoors",
     "SetSpeed",
+    "ShortTurn",
     "SilentCommand",
+    "SingleLineWorking",
     "SkipStop",
     "StepClock",
     "TakeOver",
@@ -105,6 +129,17 @@ LineCommand = (
     | RestrictSpeed
     | SetHeadway
     | SetRegulation
+    | AssignTrip
+    | CancelRoute
+    | CancelTrip
+    | HoldBack
+    | LockPoints
+    | PassStopCode
+    | Reroute
+    | RestoreTimetable
+    | SetRoute
+    | ShortTurn
+    | SingleLineWorking
     | ClearFault
     | Drive
     | HandBack

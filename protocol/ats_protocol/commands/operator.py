@@ -47,14 +47,25 @@ class EmergencyStop(Command):
 
 
 class TrackCommand(Command):
-    """For whole blocks between two chainages. Each is taken once trains can obey in comfort."""
+    """For whole blocks, between two chainages or between the platforms of two stations."""
 
-    from_m: float
-    to_m: float
+    from_m: float | None = None
+    to_m: float | None = None
+    branch: Identifier | None = Field(default=None, description="Whose chainages they are.")
+    from_station: Identifier | None = None
+    to_station: Identifier | None = None
     direction: Identifier | None = Field(default=None, description="Absent: both.")
     duration_ms: Milliseconds | None = Field(
         default=None, gt=0, description="Absent: until lifted."
     )
+
+    @model_validator(mode="after")
+    def _has_one_pair_of_ends(self) -> Self:
+        by_m = [self.from_m is not None, self.to_m is not None]
+        by_station = [self.from_station is not None, self.to_station is not None]
+        if sorted([sum(by_m), sum(by_station)]) != [0, 2]:
+            raise ValueError("give either from_m and to_m, or from_station and to_station")
+        return self
 
 
 class RestrictSpeed(TrackCommand):
@@ -71,10 +82,12 @@ class BlockSection(TrackCommand):
 
 
 class Lift(Command):
-    """End a speed restriction, or open a blocked section."""
+    """End a speed restriction or single-line working, or open a blocked section."""
 
     type: Literal["lift"] = "lift"
-    target: Identifier | None = Field(default=None, description="Its command's id. Absent: all.")
+    target: str | None = Field(
+        default=None, max_length=80, description="Its command's id. Absent: all."
+    )
 
 
 class ServiceCommand(Command):
@@ -90,6 +103,8 @@ class AddTrain(ServiceCommand):
     type: Literal["add_train"] = "add_train"
     train: Identifier | None = Field(default=None, description="An unused number.")
     start_ms: Milliseconds | None = Field(default=None, description="Absent: as soon as it can.")
+    from_station: Identifier | None = Field(default=None, description="Absent: the usual origin.")
+    to_station: Identifier | None = Field(default=None, description="Absent: the usual end.")
 
 
 class SetHeadway(ServiceCommand):

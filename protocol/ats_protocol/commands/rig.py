@@ -19,6 +19,7 @@ class InjectFault(Targeted):
     kind: FaultKind
     block: Identifier | None = None
     section: Identifier | None = Field(default=None, description="A power section.")
+    points: Identifier | None = None
     duration_ms: Milliseconds | None = Field(
         default=None, gt=0, description="Absent: until cleared."
     )

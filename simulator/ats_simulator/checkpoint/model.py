@@ -48,6 +48,27 @@ class SavedPath(Saved):
     blocks: list[str]
 
 
+class SavedCall(Saved):
+    path: int  # of its pattern's
+    row: int
+    arrival_ms: int
+    departure_ms: int
+    recovery_ms: int
+    spare_ms: int
+    waiting_ms: int
+
+
+class SavedPattern(Saved):
+    """One that the timetable lacks."""
+
+    id: str
+    service_class: str
+    stock: str | None = None
+    paths: list[SavedPath]
+    calls: list[SavedCall]
+    passing_ms: dict[str, int] = {}
+
+
 class SavedMotion(Saved):
     """Distances are along the train's path."""
 
@@ -130,6 +151,7 @@ class SavedTrain(Saved):
     departures_ms: list[int] = []
     shift_ms: int = 0
     mishaps_ms: dict[int, int] = {}
+    cut_short: str = ""
     stops_short: bool = False
     visit: SavedVisit = SavedVisit()
     orders: list[Command] = []
@@ -158,6 +180,7 @@ class SavedRestriction(Saved):
     stations: list[str] = []
     ends_ms: int | None = None
     is_fault: bool = False
+    is_single_line: bool = False
     is_whole: bool = True
     alarm_ms: int | None = None
     excused: dict[int, list[str]] | None = None  # by train. Absent: any that cannot obey it
@@ -171,6 +194,9 @@ class SavedSignalling(Saved):
     asked_ms: dict[int, int] = {}  # by train, in the order in which they asked for a route
     coming_up: list[int] = []  # to self-acting points
     waiting_for_points: list[int] = []
+    routes_by_hand: list[str] = []
+    barred_routes: list[str] = []
+    locked_points: list[str] = []
     retry_ms: int | None = None
     look_ms: int | None = None
     restrictions: list[SavedRestriction] = []
@@ -244,6 +270,11 @@ class SavedPlan(Saved):
     last_starts: list[SavedLastStart] = []
     added: list[plan.Trip] = []
     replanned: list[str] = []
+    patterns: list[SavedPattern] = []
+    followed_by: dict[str, SavedTrip | None] = {}
+    spare_roads: dict[str, str] = {}  # of the trains that were added
+    reforming_until_ms: int = 0
+    holding_back: bool = False
     layovers: list[SavedTimer] = []
     siding_waits: list[SavedTimer] = []
     waiting_to_enter: dict[str, list[SavedTrip]] = {}  # by platform

@@ -9,7 +9,7 @@ import numpy as np
 
 from ats_protocol.events import DETAILS
 from ats_simulator.checkpoint import model as saved
-from ats_simulator.checkpoint.saving import PHASES, PLAIN_MOTION, PLAIN_VISIT
+from ats_simulator.checkpoint.saving import PHASES, PLAIN_CALL, PLAIN_MOTION, PLAIN_VISIT
 from ats_simulator.checkpoint.values import or_never, restore_command, unpack
 from ats_simulator.control.desk import Desk
 from ats_simulator.control.station_units import Device
@@ -21,13 +21,14 @@ from ats_simulator.operations.trips import Operation
 from ats_simulator.passengers.crowd import Crowd
 from ats_simulator.passengers.station import PATIENCE_MS, Stranded
 from ats_simulator.passengers.train import Stop
-from ats_simulator.signalling.interlocking import Route
+from ats_simulator.signalling.interlocking import BY_HAND, Route
 from ats_simulator.signalling.restrictions import Restriction
 from ats_simulator.stations.door_cycle import CODE_CUT, DOORS_UNLOCKED, State, Trigger
 from ats_simulator.stations.journey import Journey, Stage
 from ats_simulator.stations.restraints import Restraint
-from ats_simulator.timetable.trips import Trip, Turn
+from ats_simulator.timetable.trips import Call, Pattern, Trip, Turn
 from ats_simulator.track.extents import Extent
+from ats_simulator.track.paths import Path
 from ats_simulator.track.publishing import LIES
 from ats_simulator.trains.railway import Railway
 
@@ -101,14 +102,44 @@ class Restorer:
         self._model.timetable.after(own)  # which fails if there is no such duty
         return own
 
+    def _path(self, given: saved.SavedPath) -> Path:
+        blocks = [self._blocks[name] for name in given.blocks]
+        return self._network.paths.over(self._network.chains.ways[given.direction], blocks)
+
+    def _pattern(self, given: saved.SavedPattern) -> Pattern:
+        paths, stock = (
+            list(map(self._path, given.paths)),
+            self._network.stock_names.index(given.stock),
+        )
+        calls = tuple(
+            Call(
+                self._network.berth(paths[each.path], stock, each.row),
+                **{name: getattr(each, name) for name in PLAIN_CALL},
+            )
+            for each in given.calls
+        )
+        return Pattern(
+            given.id, calls[0].berth.direction, given.service_class, calls, None, given.passing_ms
+        )
+
     def _running_plan(self, given: saved.SavedPlan) -> None:
         operation, plan, depot = self._operation, self._operation.plan, self._operation.depot
         plan.trains, plan.cancelled = dict.fromkeys(given.trains), dict(given.cancelled)
+        plan.patterns = {each.id: self._pattern(each) for each in given.patterns}
+        self._patterns |= plan.patterns
+        plan.followed_by = {
+            name: self._trip(each) if each else None for name, each in given.followed_by.items()
+        }
+        operation.missions.roads |= {
+            name: self._blocks[road] for name, road in given.spare_roads.items()
+        }
+        operation.reforming.until_ms = given.reforming_until_ms
+        operation.holding_back.enabled = given.holding_back
         plan.next_trips = {trip.train: self._trip(trip) for trip in given.next_trips}
         plan.last_start_ms = {
             (each.direction, each.service_class): each.start_ms for each in given.last_starts
         }
-        self._desk.changes.added, self._desk.changes.replanned = [*given.added], [*given.replanned]
+        plan.added, plan.replanned = [*given.added], [*given.replanned]
         depot.queues = {
             platform: {trip.id: self._trip(trip) for trip in trips}
             for platform, trips in given.waiting_to_enter.items()
@@ -135,6 +166,7 @@ class Restorer:
             departures_ms=list(given.departures_ms),
             shift_ms=given.shift_ms,
             mishaps_ms=dict(given.mishaps_ms),
+            cut_short=given.cut_short,
             stops_short=given.stops_short,
             orders={order.type: order for order in orders},
             **{name: getattr(given.visit, name) for name in PLAIN_VISIT},
@@ -153,16 +185,12 @@ class Restorer:
 
     def _motion(self, given: saved.SavedTrain, journey: Journey) -> None:
         railway, network, number, motion = self._railway, self._network, given.number, given.motion
-        blocks = [self._blocks[name] for name in given.path.blocks]
-        path, stock = (
-            network.paths.over(network.chains.ways[given.path.direction], blocks),
-            journey.trip.pattern.stock,
-        )
+        path, stock = self._path(given.path), journey.trip.pattern.stock
         rows = [row for row in (given.from_row, given.to_row, given.gate_row) if row is not None]
         on_its_path = path.sections[0].start_m <= motion.position_m <= path.sections[-1].end_m
         if not (
             on_its_path
-            and all(0 <= row < len(blocks) for row in rows)
+            and all(0 <= row < len(path.blocks) for row in rows)
             and 0 <= motion.ahead < len(railway.trains)
         ):
             raise ValueError(f"train {journey.trip.train} is not on its path")
@@ -273,19 +301,24 @@ class Restorer:
             railway.blocks[self._blocks[name].index].occupant = number
         for name, until_ms in given.barred_until_ms.items():
             railway.blocks[self._blocks[name].index].barred_until_ms = until_ms
-        points = {each.id: each for each in self._network.graph.points}
+        points = interlocking.points
         interlocking.lies |= {points[name]: LIES.index(lie) for name, lie in given.lies.items()}
         interlocking.moving = {points[name]: ms for name, ms in given.moving_until_ms.items()}
         for each in points.values():
             routes.lay_points(each)
         routes.asked_ms, routes.coming_up = dict(given.asked_ms), dict.fromkeys(given.coming_up)
         routes.waiting_for_points = dict.fromkeys(given.waiting_for_points, 0)
+        for name in given.routes_by_hand:
+            interlocking.lock(BY_HAND, interlocking.routes[name], self._log.now_ms)
+        interlocking.barred = {interlocking.routes[name] for name in given.barred_routes}
+        interlocking.locked = {points[name] for name in given.locked_points}
+        for restriction in given.restrictions:
+            self._restriction(restriction)
+        operation.missions.avoid = operation.diversions.out_of_use
         for train in sorted(whole.trains, key=lambda each: each.place_in_stretch):
             self._routes(train)
         routes.retry_ms, routes.look_ms = or_never(given.retry_ms), or_never(given.look_ms)
         routes.note_what_is_next()
-        for restriction in given.restrictions:
-            self._restriction(restriction)
         operation.restrictions.next_due_ms = or_never(given.restrictions_due_ms)
         operation.trackside.safety_violations = given.safety_violations
         operation.trackside.note_what_is_next()
@@ -322,6 +355,7 @@ class Restorer:
             ),
             or_never(given.ends_ms),
             given.is_fault,
+            given.is_single_line,
             given.is_whole,
             or_never(given.alarm_ms),
         )
@@ -343,6 +377,8 @@ class Restorer:
         for each in given.faults:
             fault = restore_command(each.command)
             faults.in_force[fault.id] = fault, list(each.targets), each.event
+            if fault.kind == "points_failure":
+                self._operation.routes.interlocking.fail(fault.id, each.targets)
             faults.struck.update([fault.id] * each.has_struck)
         for ending in given.fault_endings:
             faults.endings.add(ending.due_ms, restore_command(ending.fault))

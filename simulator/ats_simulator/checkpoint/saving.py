@@ -13,9 +13,12 @@ from ats_simulator.kernel import state
 from ats_simulator.operations.trips import Operation
 from ats_simulator.passengers.crowd import Crowd
 from ats_simulator.passengers.train import Load
+from ats_simulator.signalling.interlocking import BY_HAND
 from ats_simulator.signalling.restrictions import Restriction
 from ats_simulator.stations.journey import Journey, Stage
+from ats_simulator.timetable.trips import Pattern
 from ats_simulator.track.publishing import LIES
+from ats_simulator.trains.network import Berth
 from ats_simulator.trains.railway import Railway
 
 PHASES = {state.BERTHED: "berthed", state.READY: "ready", state.RUNNING: "running"}
@@ -25,6 +28,7 @@ PLAIN_MOTION = (
     *("regenerated_j", "halted", "halt_m", "ahead", "emergency", "release_ms", "atc_isolated"),
     *("cruise_mps", "profile_m", "fall_mps2", "by_hand", "demand", "breaches"),
 )
+PLAIN_CALL = ("arrival_ms", "departure_ms", "recovery_ms", "spare_ms", "waiting_ms")
 PLAIN_VISIT = tuple(name for name in saved.SavedVisit.__annotations__ if name != "door")
 
 
@@ -45,7 +49,7 @@ def save(
             switched_off=sorted(operation.power.switched_off),
             losses={name: sorted(each) for name, each in operation.power.losses.items() if each},
         ),
-        plan=_plan(operation, desk),
+        plan=_plan(railway, operation),
         desk=_desk(desk),
     )
 
@@ -63,14 +67,13 @@ def _train(railway: Railway, operation: Operation, journey: Journey) -> saved.Sa
         departures_ms=journey.departures_ms,
         shift_ms=journey.shift_ms,
         mishaps_ms=journey.mishaps_ms,
+        cut_short=journey.cut_short,
         stops_short=journey.stops_short,
         visit=saved.SavedVisit(
             door=journey.door.value, **{name: getattr(journey, name) for name in PLAIN_VISIT}
         ),
         orders=[save_command(order) for order in journey.orders.values()],
-        path=saved.SavedPath(
-            direction=run.stop.direction, blocks=[block.id for block in path.blocks]
-        ),
+        path=_path(run.stop),
         from_row=run.start.row,
         to_row=None if run.stop is run.start else run.stop.row,
         motion=saved.SavedMotion(
@@ -115,6 +118,9 @@ def _signalling(railway: Railway, operation: Operation, now_ms: int) -> saved.Sa
         asked_ms=routes.asked_ms,
         coming_up=list(routes.coming_up),
         waiting_for_points=list(routes.waiting_for_points),
+        routes_by_hand=[route.id for route in routes.interlocking.held.get(BY_HAND, ())],
+        barred_routes=sorted(route.id for route in routes.interlocking.barred),
+        locked_points=sorted(points.id for points in routes.interlocking.locked),
         retry_ms=unless_never(routes.retry_ms),
         look_ms=unless_never(routes.look_ms),
         restrictions=[
@@ -138,6 +144,7 @@ def _restriction(railway: Railway, restriction: Restriction) -> saved.SavedRestr
         stations=list(extent.stations),
         ends_ms=unless_never(restriction.ends_ms),
         is_fault=restriction.is_fault,
+        is_single_line=restriction.is_single_line,
         is_whole=restriction.is_whole,
         alarm_ms=unless_never(restriction.alarm_ms),
         excused={
@@ -190,7 +197,32 @@ def _queue(crowd: Crowd, platform: str) -> saved.SavedQueue:
     )
 
 
-def _plan(operation: Operation, desk: Desk) -> saved.SavedPlan:
+def _path(berth: Berth) -> saved.SavedPath:
+    return saved.SavedPath(
+        direction=berth.direction, blocks=[block.id for block in berth.path.blocks]
+    )
+
+
+def _pattern(railway: Railway, pattern: Pattern) -> saved.SavedPattern:
+    berths = {call.berth.path: call.berth for call in pattern.calls}
+    return saved.SavedPattern(
+        id=pattern.id,
+        service_class=pattern.service_class,
+        stock=railway.network.stock_names[pattern.stock],
+        paths=[_path(berth) for berth in berths.values()],
+        calls=[
+            saved.SavedCall(
+                path=list(berths).index(call.berth.path),
+                row=call.berth.row,
+                **{name: getattr(call, name) for name in PLAIN_CALL},
+            )
+            for call in pattern.calls
+        ],
+        passing_ms=dict(pattern.passing_ms),
+    )
+
+
+def _plan(railway: Railway, operation: Operation) -> saved.SavedPlan:
     plan, depot = operation.plan, operation.depot
     return saved.SavedPlan(
         trains=list(plan.trains),
@@ -200,8 +232,15 @@ def _plan(operation: Operation, desk: Desk) -> saved.SavedPlan:
             saved.SavedLastStart(direction=direction, service_class=service_class, start_ms=ms)
             for (direction, service_class), ms in plan.last_start_ms.items()
         ],
-        added=desk.changes.added,
-        replanned=desk.changes.replanned,
+        added=plan.added,
+        replanned=plan.replanned,
+        patterns=[_pattern(railway, each) for each in plan.patterns.values()],
+        followed_by={
+            name: save_trip(trip) if trip else None for name, trip in plan.followed_by.items()
+        },
+        spare_roads={name: road.id for name, road in operation.missions.spare_roads.items()},
+        reforming_until_ms=operation.reforming.until_ms,
+        holding_back=operation.holding_back.enabled,
         layovers=[
             saved.SavedTimer(due_ms=due_ms, number=journey.number)
             for due_ms, ticket, journey in operation.empty.layovers.entries()

@@ -2,10 +2,12 @@
 
 from ats_protocol import commands
 from ats_protocol.commands import LineCommand
-from ats_protocol.events import AlarmAcknowledged, RegulationSwitched
+from ats_protocol.events import AlarmAcknowledged, HoldingBack, RegulationSwitched
+from ats_simulator.control.by_hand import ByHand
 from ats_simulator.control.devices import Devices
 from ats_simulator.control.dispatcher import Dispatcher
 from ats_simulator.control.faults import Faults
+from ats_simulator.control.mission_changes import MissionChanges
 from ats_simulator.control.refusal import Refusal, known, targets_of
 from ats_simulator.control.script import Script
 from ats_simulator.control.service_changes import ServiceChanges
@@ -35,6 +37,8 @@ class Desk:
         self.faults = Faults(model, operation, self.works, log)
         self.devices = Devices(self._chains, operation, railway, log)
         self.changes = ServiceChanges(model, operation, log)
+        self._missions = MissionChanges(model, operation, railway, log)
+        self._by_hand = ByHand(operation, railway, log)
         self.surprises = Surprises(model, operation.plan, self.changes, log.now_ms)
         self.regulation_enabled = True
 
@@ -82,6 +86,28 @@ class Desk:
                 self.changes.add_train(command)
             case commands.SetHeadway():
                 self.changes.set_headway(command)
+            case commands.RestoreTimetable():
+                self.changes.restore_timetable(command)
+            case commands.ShortTurn():
+                self._missions.short_turn(command)
+            case commands.CancelTrip():
+                self._missions.cancel_trip(command)
+            case commands.Reroute():
+                self._missions.reroute(command)
+            case commands.AssignTrip():
+                self._missions.assign_trip(command)
+            case commands.SingleLineWorking():
+                self.works.work_single_line(command)
+            case commands.HoldBack():
+                self._hold_back(command)
+            case commands.PassStopCode():
+                self._by_hand.pass_stop_code(command)
+            case commands.SetRoute():
+                self._by_hand.set_route(command)
+            case commands.CancelRoute():
+                self._by_hand.cancel_route(command)
+            case commands.LockPoints():
+                self._by_hand.lock_points(command)
             case commands.SetRegulation():
                 self._switch_regulation(command)
             case commands.RaiseAlarm():
@@ -141,6 +167,14 @@ class Desk:
         known("power section", command.section, dict.fromkeys(power.section_of.values()))
         self._log.done(command.id)
         power.switch(command.section, on=command.on)
+
+    def _hold_back(self, command: commands.HoldBack) -> None:
+        self._log.done(command.id)
+        self._operation.holding_back.enabled = command.enabled
+        self._log.emit(HoldingBack, enabled=command.enabled)
+        for journey in self._operation.journeys.values() if command.enabled else ():
+            if journey.next_leg():
+                self._operation.platforms.call_back(journey)
 
     def _switch_regulation(self, command: commands.SetRegulation) -> None:
         self._log.done(command.id)

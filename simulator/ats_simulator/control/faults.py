@@ -14,6 +14,7 @@ from ats_simulator.operations.trips import MISSED_BY_M, Operation
 from ats_simulator.stations.door_cycle import Trigger
 from ats_simulator.stations.journey import Journey
 from ats_simulator.stations.restraints import Restraint
+from ats_simulator.track.chains import WAYS
 
 MAX_FAULTS = 1000
 TRAIN_ONLY = ("traction_loss", "missed_stop")
@@ -40,7 +41,7 @@ class Faults:
         if len(self.in_force) >= MAX_FAULTS or fault.id in self.in_force:
             raise Refusal(f"{MAX_FAULTS} faults are active, or one with this id")
         self._log.done(fault.id)
-        where = fault.train or fault.station or fault.block or fault.section
+        where = fault.train or fault.station or fault.block or fault.section or fault.points
         event = self._log.emit(
             Fault,
             fault=fault.id,
@@ -61,6 +62,8 @@ class Faults:
         if fault.kind == "power_loss":
             for section in targets:
                 self._operation.power.lose(section, fault.id)
+        elif fault.kind == "points_failure":
+            self._operation.routes.interlocking.fail(fault.id, targets)
         elif fault.block:
             block = self._model.network.layout.blocks[fault.block]
             self._works.fail_track_circuit(f"fault:{fault.id}", block)
@@ -87,13 +90,19 @@ class Faults:
                 self._clear(fault.id)
 
     def _targets(self, fault: InjectFault) -> list[str]:
-        named = {name for name in ("train", "station", "block", "section") if getattr(fault, name)}
+        named = {
+            name
+            for name in ("train", "station", "block", "section", "points")
+            if getattr(fault, name)
+        }
         if fault.kind in get_args(WireFault):
             allowed = set()
         elif fault.kind == "track_circuit":
             allowed = {"block"}
         elif fault.kind == "power_loss":
             allowed = {"section", "station", "block"}
+        elif fault.kind == "points_failure":
+            allowed = {"points", "block", "station"}
         elif fault.kind in ("crowd", "screen_door_failure"):
             allowed = {"station"}
         else:
@@ -107,7 +116,33 @@ class Faults:
             targets = targets_of(fault, chains, self._operation.plan.trains)
         if fault.kind == "screen_door_failure":
             check_screen_doors(chains, fault.station)
+        if fault.kind == "points_failure":
+            return self._points(fault)
         return self._sections(fault) if fault.kind == "power_loss" else targets
+
+    def _points(self, fault: InjectFault) -> list[str]:
+        """The one that it names, or those at the ends of its block, or nearest its station."""
+        layout, every = self._model.network.layout, self._operation.routes.interlocking.points
+        if fault.points:
+            return [known("points", fault.points, every)]
+        if fault.block:
+            rings = [[layout.blocks[fault.block]]]
+        else:
+            site = layout.chains.sites[fault.station or ""]
+            platform = layout.platforms[site]
+            gaps = [gap for way in WAYS for gap in layout.chains.onward(site, way)]
+            near = (
+                [platform, *platform.next.values()],
+                [cell for gap in gaps for cell in layout.cells_in(gap)],
+            )
+            rings = [[block for cell in cells for block in cell.main.values()] for cells in near]
+        for blocks in rings:
+            links = (link for block in blocks for way in WAYS for link in block.links[way])
+            if found := dict.fromkeys(
+                points.id for link in links for points in link.lies if points.toe
+            ):
+                return list(found)
+        raise Refusal(f"there are no points at {fault.block or fault.station}")
 
     def _sections(self, fault: InjectFault) -> list[str]:
         """The one that it names, or those that feed its block or its station's platforms."""
@@ -127,6 +162,10 @@ class Faults:
         if fault.kind == "power_loss":
             for section in targets:
                 self._operation.power.regain(section, name)
+            return
+        if fault.kind == "points_failure":
+            del self._operation.routes.interlocking.failed[name]
+            self._operation.routes.changed_by_hand()
             return
         if fault.block:
             self._operation.restrictions.end(f"fault:{name}")

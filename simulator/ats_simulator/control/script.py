@@ -56,6 +56,8 @@ class Script:
     def _places_for(self, kind: FaultKind) -> tuple[str, list[str]]:
         if kind == "track_circuit":
             return "block", self._model.network.block_ids
+        if kind == "points_failure":
+            return "points", list(self._operation.routes.interlocking.points)
         if kind == "power_loss":
             return "section", list(dict.fromkeys(self._model.power_sections.values()))
         if kind == "screen_door_failure":

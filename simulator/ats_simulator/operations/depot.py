@@ -5,7 +5,7 @@ depot, a train appears at that platform.
 """
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from math import ceil
 
 from ats_protocol.plan import DAY_MS
@@ -19,14 +19,16 @@ from ats_simulator.scenario.fields import ms_from_midnight
 from ats_simulator.signalling.restrictions import Restrictions
 from ats_simulator.signalling.route_setting import RouteSetting
 from ats_simulator.stations.journey import Journey
-from ats_simulator.timetable.trips import Trip
+from ats_simulator.timetable.trips import EXTRA, Trip
 from ats_simulator.track.chains import Chain
 from ats_simulator.track.graph import Block
+from ats_simulator.track.stretches import Stretch
 from ats_simulator.trains.network import Berth, Network
 from ats_simulator.trains.railway import LONG_AGO_MS, Railway
 
 RETRY_MS = 1000
 BACKLOG_ALARM_MS = 60_000
+TURN_MS = 150_000  # about how long a train that arrives at a terminus keeps its platform at least
 
 
 class Depot:
@@ -52,6 +54,11 @@ class Depot:
         self._most_trains = {
             each: _room_to_keep_moving(model.network, each) for each in model.network.chains.all
         }
+        self._has_depots = bool(model.scenario.depots)
+        # What reforming the service and holding trains back have to say
+        self.exchange: Callable[[str, str], None] = lambda *_: None
+        self.is_in_time: Callable[[Journey, Trip], bool] = lambda *_: False
+        self.is_wanted: Callable[[Block], bool] = lambda _: False
         self._sent_for: Agenda[Trip] = Agenda()
         self.queues: dict[str, dict[str, Trip]] = {}  # due, by platform
         self.reported: set[str] = set()
@@ -74,10 +81,67 @@ class Depot:
             self.next_due_ms = min(self.next_due_ms, self._sent_for.next_ms)
 
     def due_out_ms(self, trip: Trip) -> int:
-        road = self._missions.roads.get(trip.train)
-        return self._entry_ms(trip) - (
-            (road and self._fleet.lead_ms(road, trip.pattern.calls[0].berth)) or 0
+        first, road = trip.pattern.calls[0].berth, self._missions.roads.get(trip.train)
+        if road is None and self._has_depots and (depots := self._fleet.depots_for(first)):
+            road = self._railway.network.layout.roads[depots[0]][0]
+        return self._entry_ms(trip) - ((road and self._fleet.lead_ms(road, first)) or 0)
+
+    def lead_for_spare_ms(self, first: Berth) -> int | None:
+        """How long a train that has no duty takes to reach a platform, if there is one."""
+        if not self._fleet.depots_for(first):
+            return 0
+        road = self._spare_road(first)
+        return self._fleet.lead_ms(road, first) if road else None
+
+    def give_spare_road(self, train: str, first: Berth) -> None:
+        if road := self._spare_road(first):
+            self._missions.roads[train] = road
+
+    def is_due_in(self, stretch: Stretch) -> bool:
+        """Whether a train is about to enter service at a terminus, and must find it free."""
+        now_ms, stretches = self._log.now_ms, self._railway.network.stretches
+        waiting = (
+            [trip for queue in self.queues.values() for trip in queue.values()]
+            if stretch.side_by_side
+            else []
         )
+        if self._plan.replanned:
+            added = (trip for trip in self._plan.next_trips.values() if trip.number == EXTRA)
+            waiting += [trip for trip in added if trip.entry_ms < now_ms + TURN_MS]
+        return any(
+            stretches[trip.pattern.calls[0].berth.block] is stretch
+            and self._is_waiting(trip)
+            and not self._fleet.depots_for(trip.pattern.calls[0].berth)
+            for trip in waiting
+        )
+
+    def _spare_road(self, first: Berth) -> Block | None:
+        roads, taken = self._railway.network.layout.roads, set(self._missions.roads.values())
+        near = (road for depot in self._fleet.depots_for(first) for road in roads[depot])
+        return next((road for road in near if road not in taken), None)
+
+    def _find_train(self, trip: Trip) -> None:
+        """A trip that was added on a line with a depot needs one of the trains that it has."""
+        first, next_trips = trip.pattern.calls[0].berth, self._plan.next_trips
+        coming = (
+            name
+            for name, each in self._on_the_line.items()
+            if not each.following and self.is_in_time(each, trip)
+        )
+        idle = (
+            name
+            for name, stabled in self._fleet.trains.items()
+            if name not in self._on_the_line
+            and stabled.stock == first.stock
+            and stabled.road.depot in self._fleet.depots_for(first)
+            and (name not in next_trips or self.due_out_ms(next_trips[name]) > trip.end_ms)
+        )
+        if train := next(coming, None) or next(idle, None):
+            self.exchange(train, trip.train)
+        elif self._spare_road(first):
+            self.give_spare_road(trip.train, first)
+        else:
+            self._plan.cancel(trip, "the depot has no train for it")
 
     def is_too_late(self, trip: Trip) -> bool:
         return self._log.now_ms > self._closing_ms + trip.day * DAY_MS
@@ -99,6 +163,8 @@ class Depot:
             if first := next(filter(self._is_waiting, queue.values()), None):
                 if self.is_too_late(first):
                     self._plan.cancel_turns(first.train, "the line has closed", with_next=True)
+                elif self._lacks_a_train(first):
+                    self._find_train(first)
                 elif berth := self._way_in(first):
                     yield first, berth
             for over in [name for name, each in queue.items() if not self._is_waiting(each)]:
@@ -112,6 +178,14 @@ class Depot:
 
     def _is_waiting(self, trip: Trip) -> bool:
         return trip.train not in self._on_the_line and self._plan.is_next(trip)
+
+    def _lacks_a_train(self, trip: Trip) -> bool:
+        first = trip.pattern.calls[0].berth
+        return (
+            self._has_depots
+            and trip.train not in self._missions.roads
+            and bool(self._fleet.depots_for(first))
+        )
 
     def _way_in(self, trip: Trip) -> Berth | None:
         if transfer := self._missions.from_depot(trip):
@@ -136,6 +210,8 @@ class Depot:
     def _has_room(self, berth: Berth, trip: Trip) -> bool:
         clear_ms = self.vacated_ms.get(berth.block, LONG_AGO_MS) + self._separation_ms
         if self._log.now_ms < clear_ms or self._restrictions.closing(berth.block):
+            return False
+        if self.is_wanted(berth.block):
             return False
         return self._railway.may_enter(berth) and self._routes.may_enter(
             berth, self._missions.stays_on_entry(berth, trip)

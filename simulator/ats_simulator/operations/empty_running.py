@@ -35,9 +35,12 @@ class EmptyRunning:
     def go_on(self, journey: Journey, now_ms: int) -> None:
         """The train stands. Start its next move, or first let it change ends."""
         stand = self._railway.runs[journey.number].stop.stand
-        if journey.homeward and stand.block.kind == "road":
-            self._on_its_road(journey)
-            return
+        if journey.homeward:
+            if stand.block.kind == "road" or journey.trip.train not in self._missions.roads:
+                self._on_its_road(journey)
+                return
+            if not self._routes.would_be_safe(journey.number) and self._run_on(journey):
+                return
         transfer = self._missions.transfer_of(journey)
         if transfer.runs_straight_on or not transfer.reversals:
             self._carry_out(journey, transfer, now_ms)
@@ -61,6 +64,19 @@ class EmptyRunning:
         self._railway.place(number, start)
         self._railway.release(number, end)
         self._routes.replan(number)
+
+    def _run_on(self, journey: Journey) -> bool:
+        """A train that cannot go home from here, for those behind it, goes on to where it can."""
+        railway, number = self._railway, journey.number
+        here, journey.stage = railway.runs[number].stop, Stage.EMPTY
+        for row in (row for row in here.path.platform_rows if row > here.row):
+            railway.release(number, railway.network.berth(here.path, here.stock, row))
+            if self._routes.would_be_safe(number):
+                self._routes.replan(number)
+                railway.drive(number, Driving())
+                return True
+            railway.call_back(number)
+        return False
 
     def _carry_out(self, journey: Journey, transfer: Transfer, now_ms: int) -> None:
         if not transfer.moves:

@@ -2,7 +2,7 @@
 
 import copy
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Self
 
 from ats_simulator.engine.units import to_ms
@@ -33,11 +33,13 @@ class LineModel:
         self.drivers = Drivers(scenario) if scenario.variation else None
         self.delays_ms = self._place(scenario.delays, "delays[{}]")
         self.power_sections = power_sections(self.network.layout)
-        names = {
+        names: dict[str, Collection[str]] = {
             "train": self.timetable.trains,
             "station": [station.id for station in scenario.stations],
             "direction": scenario.line.directions,
             "block": self.network.block_ids,
+            "from_station": self.network.chains.sites,
+            "to_station": self.network.chains.sites,
             "section": dict.fromkeys(self.power_sections.values()),
         }
         self.script = read_script(scenario, names)

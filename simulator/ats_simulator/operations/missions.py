@@ -32,9 +32,14 @@ class Missions:
         self._network, self._transfers = model.network, model.timetable.transfers
         self._railway, self._plan = railway, plan
         self.roads = {name: each.road for name, each in model.timetable.fleet.trains.items()}
+        self._timetabled = set(self.roads)
         self.avoid: frozenset[Block] = frozenset()  # the track out of use while a line is single
         self._diverted = lru_cache(1024)(self._first_berth)
         self._end = lru_cache(4096)(self._last_berth)
+
+    @property
+    def spare_roads(self) -> dict[str, Block]:
+        return {train: road for train, road in self.roads.items() if train not in self._timetabled}
 
     def first_berth(self, trip: Trip) -> Berth:
         planned = trip.pattern.calls[0].berth
@@ -43,10 +48,14 @@ class Missions:
     def last_berth(self, journey: Journey) -> Berth:
         """Where the train's present run of stops, or its empty move, ends."""
         run = self._railway.runs[journey.number]
-        if journey.stage is not Stage.IN_SERVICE or (
-            journey.at_last_call and run.start is not run.stop
-        ):
+        is_turning = journey.at_last_call and journey.berthed and not run.stop.block.is_platform
+        if journey.stage is not Stage.IN_SERVICE or is_turning:
             return run.stop
+        return self.last_call_berth(journey)
+
+    def last_call_berth(self, journey: Journey) -> Berth:
+        """Round a circle, that of its next trip's first call."""
+        run = self._railway.runs[journey.number]
         at = run.start if journey.berthed else run.stop
         return self._end(at, journey.trip.pattern, journey.index, bool(journey.following))
 

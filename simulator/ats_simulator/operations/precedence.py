@@ -5,7 +5,7 @@ due first is late. At a passing loop a stopping train gives way to an express th
 behind, and an express to a punctual train that is planned to leave before it.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import lru_cache
 
 from ats_simulator.engine.event_log import EventLog
@@ -20,6 +20,7 @@ from ats_simulator.trains.railway import Railway
 
 DUE_WITHIN_MS = 30_000
 APPROACH_SHARE = 0.6  # of its top speed: about what an express averages, for judging how near it is
+ENTRY_WAIT_MS = 240_000  # outside a terminus, for a train to enter service there
 LONGEST_WAIT_MS = 900_000  # for a single line to empty for a train that waits at its other end
 
 
@@ -35,12 +36,17 @@ class Precedence:
         self._railway, self._routes, self._journeys, self._log = railway, routes, journeys, log
         self._overtake_ms = to_ms(rules.overtake_wait_s)
         self._junction_ms = to_ms(rules.junction_wait_s)
+        self.is_wanted_for_entry: Callable[[Stretch], bool] = lambda _: False
         self._wants = lru_cache(1024)(self._wanted_by)
 
     def gives_way(self, number: int, gate: int, asked_ms: int) -> bool:
         journey, path = self._journeys[number], self._railway.path(number)
         link = path.sections[gate].link
         assert link
+        entered = self._railway.network.stretches[path.blocks[gate]]
+        is_patient = self._log.now_ms < asked_ms + ENTRY_WAIT_MS
+        if not entered.way and is_patient and self.is_wanted_for_entry(entered):
+            return True
         if link.is_junction and self._keeps_another_waiting(number, asked_ms):
             return True
         if link.is_junction and self._is_due_after_another(journey, gate, asked_ms):
@@ -100,7 +106,7 @@ class Precedence:
                 its_due_ms = self._due_ms(other, row)
                 if its_due_ms is None or its_due_ms >= due_ms:
                     continue
-                if its_due_ms + self._lateness_ms(other) <= until_ms:
+                if its_due_ms + other.lateness_ms(now_ms) <= until_ms:
                     return True
         return False
 
@@ -131,14 +137,6 @@ class Precedence:
         leaves_ms, arrives_ms = calls[index - 1].departure_ms, calls[index].arrival_ms
         share = (at_m - from_m) / max(to_m - from_m, 1)
         return journey.trip.start_ms + leaves_ms + round(share * (arrives_ms - leaves_ms))
-
-    def _lateness_ms(self, journey: Journey) -> int:
-        now_ms = self._log.now_ms
-        if journey.berthed:
-            return max(journey.departure_due_ms(0), now_ms) - journey.planned_departure_ms
-        left_ms = journey.trip.start_ms + journey.trip.pattern.calls[journey.index - 1].departure_ms
-        late_ms = journey.departures_ms[-1] - left_ms if journey.departures_ms else 0
-        return max(late_ms, now_ms - journey.planned_arrival_ms)
 
     def _waits_for_an_express(self, journey: Journey, gate: int, left_ms: int) -> bool:
         railway, here = self._railway, self._railway.runs[journey.number].start

@@ -11,11 +11,14 @@ from ats_simulator.engine.units import on_step, to_ms
 from ats_simulator.kernel import state
 from ats_simulator.operations.announcements import Announcements
 from ats_simulator.operations.depot import Depot
+from ats_simulator.operations.diversions import Diversions
 from ats_simulator.operations.empty_running import EmptyRunning
+from ats_simulator.operations.holding_back import HoldingBack
 from ats_simulator.operations.line_model import LineModel
 from ats_simulator.operations.missions import Missions
 from ats_simulator.operations.precedence import Precedence
 from ats_simulator.operations.random_delays import draw_delays_ms
+from ats_simulator.operations.reforming import Reforming
 from ats_simulator.operations.running_plan import RunningPlan
 from ats_simulator.operations.traction_power import TractionPower
 from ats_simulator.passengers.crowd import Crowd
@@ -26,19 +29,19 @@ from ats_simulator.stations.journey import Journey, Stage
 from ats_simulator.stations.orders import Orders
 from ats_simulator.stations.platforms import Platforms
 from ats_simulator.stations.restraints import Restraint
-from ats_simulator.timetable.transfers import Transfer
 from ats_simulator.timetable.trips import Trip
 from ats_simulator.trains.network import Berth
 from ats_simulator.trains.railway import Driving, Railway
 
 SIDING_PATIENCE_MS = 600_000
+STANDSTILL_MS = 300_000
 OVERDUE_MS = 20_000  # a train that is this late to leave a platform is not about to
 MISSED_BY_M = 3.0
 
 
 class Operation:
     def __init__(self, model: LineModel, railway: Railway, log: EventLog) -> None:
-        scenario, timetable = model.scenario, model.timetable
+        scenario = model.scenario
         self._model, self._railway, self._log = model, railway, log
         self._separation_ms = to_ms(scenario.signalling.min_separation_s)
         self.journeys: dict[int, Journey] = {}  # by the train's number in the kernel
@@ -57,7 +60,7 @@ class Operation:
             model.power_sections, railway, self.journeys, self.restraints, log
         )
         self.power.on_change, self.platforms.on_berthed = self.apply_restraints, self.power.look_at
-        self.plan = RunningPlan(timetable, log, self.orders)
+        self.plan = RunningPlan(model, log, self.orders)
         self.plan.on_change = self.mission_changed
         if crowd:
             crowd.told = Announcements(self.plan, self.orders, self.restrictions, self.on_the_line)
@@ -69,9 +72,27 @@ class Operation:
             model, railway, routes, missions, self._reach_first_platform, self._leave
         )
         self.siding_waits: Agenda[Journey] = Agenda()
-        routes.gives_way = Precedence(
-            railway, routes, self.journeys, scenario.signalling, log
-        ).gives_way
+        self.reforming = Reforming(
+            model, railway, routes, self.restrictions, missions, self.plan, self.on_the_line, log
+        )
+        self.holding_back = HoldingBack(
+            railway, routes, self.journeys, self._all_wait_for_each_other
+        )
+        self.diversions = Diversions(railway, routes, self.restrictions, missions, self.journeys)
+        precedence = Precedence(railway, routes, self.journeys, scenario.signalling, log)
+        routes.gives_way, precedence.is_wanted_for_entry = (
+            precedence.gives_way,
+            self.depot.is_due_in,
+        )
+        self.platforms.is_held_back, self.depot.is_wanted = (
+            self.holding_back.keeps,
+            self.holding_back.is_wanted,
+        )
+        self.depot.exchange, self.depot.is_in_time = (
+            self.reforming.exchange,
+            self.reforming.is_in_time,
+        )
+        self.restrictions.on_single_line = self.diversions.track_changed
         routes.plan_from = lambda number, row: missions.stays_of(self.journeys[number], row)
         routes.last_row_of = lambda number: missions.last_berth(self.journeys[number]).row
         routes.is_kept_back = self._is_kept_back
@@ -128,12 +149,26 @@ class Operation:
     def mission_changed(self, train: str) -> None:
         """The running plan has another next trip for a train, or none."""
         if journey := self.on_the_line.get(train):
-            journey.following = self.plan.following(journey)
+            before, journey.following = journey.following, self.plan.following(journey)
+            if journey.at_last_call and journey.berthed and journey.following != before:
+                self.platforms.call_back(journey)
+                self.routes.take_back(journey.number)
             self.routes.replan(journey.number)
             self.power.look_at(journey)
-            self.platforms.think_again(journey)
         else:
             self.depot.send_for(train)
+
+    def choose_next_trips(self) -> None:
+        """For the trains that are at the ends of their trips already."""
+        for journey in list(self.journeys.values()):
+            if journey.at_last_call and journey.berthed:
+                self.reforming.arrived(journey)
+
+    def send_home(self, journey: Journey) -> None:
+        """An empty train is not to work the trip that it was going to."""
+        journey.homeward, journey.following = True, None
+        if journey.stage is Stage.LAYOVER:
+            self.empty.go_on(journey, self._log.now_ms)
 
     def restrain_train(self, journey: Journey) -> None:
         train, on = self._railway.trains[journey.number], self.restraints.on
@@ -160,6 +195,8 @@ class Operation:
         self._railway.arrived(number)
         if journey.stage is Stage.IN_SERVICE:
             self.platforms.arrive(journey)
+            if journey.at_last_call:
+                self.reforming.arrived(journey)
         else:
             self.trackside.note_stand(number, stands=True)
             self.empty.go_on(journey, self._log.now_ms)
@@ -211,6 +248,11 @@ class Operation:
         if journey.next_leg() and "withdraw_train" not in journey.orders:
             self.routes.call_ahead(journey.number)
 
+    def _all_wait_for_each_other(self) -> bool:
+        """Whether no train has left a platform for long, though nothing else is in the way."""
+        is_still = self._log.now_ms > self.last_departure_ms + STANDSTILL_MS
+        return is_still and not (self.restrictions.has_closure or self.restraints.any)
+
     def _is_kept_back(self, number: int) -> bool:
         journey = self.journeys[number]
         if self._railway.trains[number].phase != state.BERTHED:
@@ -234,7 +276,9 @@ class Operation:
         if leg := journey.next_leg():
             self._railway.release(number, self._model.network.berth_after(here, leg.berth.site))
             self.routes.released(number)
-        elif (transfer := self._transfer_after(journey, here)) and transfer.runs_straight_on:
+        elif (
+            transfer := following and self.missions.to_trip(here.stand, following)
+        ) and transfer.runs_straight_on:
             self.empty.start(number, transfer)
             if transfer.moves[0][1].block.kind == "siding" and self._may_give_up(journey):
                 journey.siding_wait = self.siding_waits.add(
@@ -243,15 +287,10 @@ class Operation:
         else:
             self._depart(journey)
 
-    def _transfer_after(self, journey: Journey, here: Berth) -> Transfer | None:
-        if journey.following:
-            return self.missions.to_trip(here.stand, journey.following)
-        return self.missions.to_depot(here.stand, journey.trip.train, here.stock)
-
     def _take_out_of_service(self, journey: Journey, why: str) -> None:
         trip, is_cut_short = journey.trip, not journey.at_last_call
         self._depart(journey, to_depot=True)
-        if is_cut_short:
+        if is_cut_short and not journey.cut_short:
             self.plan.announce_cancelled(trip, why)
         self.plan.cancel_turns(trip.train, why)
 
@@ -279,6 +318,8 @@ class Operation:
         self._vacate(self._railway.runs[journey.number].start)
         self.orders.cancel_visit((journey.trip.id, journey.index), "the train left before it heard")
         if to_depot or journey.at_last_call:
+            if journey.cut_short:
+                self.plan.announce_cancelled(journey.trip, journey.cut_short)
             self._end(journey, None if to_depot else journey.following)
         else:
             for _ in range(journey.move_on(now_ms)):
@@ -309,6 +350,9 @@ class Operation:
         self.power.forget(train)
         self._railway.leave(number)
         del self.journeys[number], self.on_the_line[train]
+        if train in self.missions.spare_roads and train not in self.plan.next_trips:
+            del self.missions.roads[train]
+        self.reforming.stabled(train)
         self.depot.send_for(train)
 
     def _skip(self, journey: Journey) -> None:

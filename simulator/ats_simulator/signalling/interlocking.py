@@ -30,11 +30,13 @@ class Route(NamedTuple):
 class Interlocking:
     def __init__(self, graph: Graph, moving_ms: Callable[[Points], int]) -> None:
         self.traffic = Traffic()
+        self.points = {points.id: points for points in graph.points}
+        self.routes = {link.route_id(way): Route(link, way) for link, way in graph.routes()}
         self.lies = dict.fromkeys(graph.points, NORMAL)  # or the lie that they are moving to
         self.moving: dict[Points, int] = {}  # until when
         self.held: dict[int, list[Route]] = defaultdict(list)  # by train, in running order
         self.locked: set[Points] = set()  # by hand, where they lie
-        self.failed: dict[str, Points] = {}  # by fault. No route can be set over them
+        self.failed: dict[str, list[Points]] = {}  # by fault. No route can be set over them
         self.barred: set[Route] = set()  # cancelled by hand, so not set again until told
         self.on_points: Callable[[Points], None] = lambda _: None
         self.on_route: Callable[[Route, RouteState, int], None] = lambda *_: None
@@ -45,10 +47,16 @@ class Interlocking:
     def next_due_ms(self) -> int:
         return min(self.moving.values(), default=NEVER_MS)
 
+    def fail(self, fault: str, names: Sequence[str]) -> None:
+        self.failed[fault] = [self.points[name] for name in names]
+
+    def has_failed(self, points: Points) -> bool:
+        return any(points in each for each in self.failed.values())
+
     def why_not(self, route: Route) -> str | None:
         """What keeps its points from being locked for it now."""
         for points, lie in route.link.lies.items():
-            if points in self.failed.values():
+            if self.has_failed(points):
                 return f"points {points.id} have failed"
             if lie != self.lies[points] and (self._locks[points] or points in self.locked):
                 return f"points {points.id} are locked the other way"

@@ -5,7 +5,7 @@ others are *excused* block by block, until they can obey or have passed. A train
 inside a closure runs out of it.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -31,6 +31,7 @@ class Restriction:
     extent: Extent
     ends_ms: int = NEVER_MS
     is_fault: bool = False  # a failed track circuit, which shows occupied and cannot be lifted
+    is_single_line: bool = False  # trains are sent round it, so it binds none
     is_whole: bool = False
     alarm_ms: int = NEVER_MS  # if it is not whole by then
     excused: dict[int, set[Block]] = field(default_factory=dict)  # by train
@@ -41,6 +42,7 @@ class Restrictions:
         self._railway, self._log = railway, log
         self.in_force: dict[str, Restriction] = {}
         self.next_due_ms = NEVER_MS
+        self.on_single_line: Callable[[], None] = lambda: None  # as it begins or ends
         railway.on_new_path = self._lay_on
 
     def begin(self, restriction: Restriction) -> None:
@@ -48,10 +50,12 @@ class Restrictions:
         self._announce(restriction, "begun")
         self.excuse_those_that_cannot_obey(restriction)
         self.bind(restriction)
+        if restriction.is_single_line:
+            self.on_single_line()
         self.do_what_is_due()
 
     def excuse_those_that_cannot_obey(self, restriction: Restriction) -> None:
-        for number in self._railway.runs:
+        for number in () if restriction.is_single_line else self._railway.runs:
             if blocks := set(self._beyond_obeying(restriction, number)):
                 restriction.excused[number] = blocks
 
@@ -69,6 +73,8 @@ class Restrictions:
         self._announce(restriction, "ended")
         for number in self._railway.runs:
             self._railway.load_path(number)
+        if restriction.is_single_line:
+            self.on_single_line()
 
     def close(self) -> None:
         for restriction in self.in_force.values():
@@ -76,9 +82,20 @@ class Restrictions:
                 self._log.reply(restriction.id, "expired", RUN_ENDED)
         self.in_force.clear()
 
+    @property
+    def closures(self) -> list[Restriction]:
+        return [
+            each
+            for each in self.in_force.values()
+            if each.code == CLOSED and not each.is_single_line
+        ]
+
+    @property
+    def has_closure(self) -> bool:
+        return bool(self.in_force and self.closures)
+
     def closing(self, block: Block) -> Restriction | None:
-        closures = (each for each in self.in_force.values() if each.code == CLOSED)
-        return next((each for each in closures if block in each.extent.blocks), None)
+        return next((each for each in self.closures if block in each.extent.blocks), None)
 
     def forget(self, number: int) -> None:
         for restriction in self.in_force.values():
@@ -145,6 +162,7 @@ class Restrictions:
             "to_m": extent.to_m,
             "branch": extent.branch,
             "stations": list(extent.stations),
+            "single_line": restriction.is_single_line or None,
         }
 
     def _announce(self, restriction: Restriction, now: Literal["begun", "whole", "ended"]) -> None:
@@ -190,7 +208,7 @@ class Restrictions:
         train, rows_of = railway.trains[number], railway.path(number).rows_of
         for each in self.in_force.values():
             excused = each.excused.get(number, ())
-            for block in each.extent.blocks:
+            for block in () if each.is_single_line else each.extent.blocks:
                 rows = [row for row in rows_of.get(block, ()) if row >= train.tail]
                 for index in rows[block in excused :]:
                     row = railway.row(number, index)

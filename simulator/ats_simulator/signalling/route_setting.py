@@ -47,7 +47,7 @@ class RouteSetting:
         stretch, stretches = plan[0].stretch, self._network.stretches
         for other in self.interlocking.held.keys() - {BY_HAND}:
             train, path = self._railway.trains[other], self._railway.path(other)
-            ahead = path.blocks[train.tail : self._routed_to(other) + 1]
+            ahead = path.blocks[train.tail : self.routed_to(other) + 1]
             if berth.block in ahead and self.traffic.plan_of(other)[0].stretch is not stretch:
                 return False  # its route lies through the platform
             if (
@@ -71,9 +71,7 @@ class RouteSetting:
             train.clears_at = gates[0]
             if number not in self.waiting_for_points:
                 train.routed_to = train.witnessed_routed_to = gates[len(held) - 1]
-        self.traffic.replan(
-            number, self.plan_from(number, max(train.head, self._routed_to(number)))
-        )
+        self.traffic.replan(number, self.plan_from(number, max(train.head, self.routed_to(number))))
         self._look_again()
 
     def leave(self, number: int) -> None:
@@ -111,7 +109,7 @@ class RouteSetting:
         """The link one block ahead, if the train needs its route and no train is before it."""
         train, path = self._railway.trains[number], self._railway.path(number)
         gate = train.head + 2
-        if gate not in path.gates or gate <= self._routed_to(number):
+        if gate not in path.gates or gate <= self.routed_to(number):
             return None
         is_next = gate - 1 not in path.gates or gate - 1 <= train.routed_to
         is_clear = self._railway.clear_run_m(number, path.blocks[gate], gate) is not None
@@ -129,26 +127,65 @@ class RouteSetting:
             train.clears_at = gates[gates.index(train.clears_at) + 1] if more else 0
         self._look_again()
 
-    def take_back(self, number: int) -> bool:
-        """Cancel the routes ahead of a standing train, if the line stays safe without them."""
+    def would_be_safe(self, number: int, *, taken_back: bool = False) -> bool:
+        """Whether the line could not lock up, were the interlocking told a train's present plan."""
         train, traffic = self._railway.trains[number], self.traffic
-        if train.speed_mps or train.clears_at <= train.head:
-            return False
-        plan, before = self.plan_from(number, train.head), traffic.plan_of(number)
-        place, front = (
-            traffic.remove(number),
-            len(traffic.queues[plan[0].stretch]) * (train.way > 0),
+        plan = self.plan_from(
+            number, train.head if taken_back else max(train.head, self.routed_to(number))
         )
-        if not traffic.may_add(number, plan, front):
-            traffic.add(number, before, place)
+        before, was_safe = traffic.plan_of(number), traffic.is_safe()
+        place = traffic.remove(number)
+        front = len(traffic.queues[plan[0].stretch]) * (train.way > 0)
+        if taken_back and not traffic.admits(plan[0], number):
+            safe = False
+        else:
+            traffic.add(number, plan, front if taken_back else place)
+            safe = traffic.is_safe() or not (was_safe or traffic.is_stuck(number))
+            traffic.remove(number)
+        traffic.add(number, before, place)
+        return safe
+
+    def can_take_back(self, number: int) -> bool:
+        """A route is taken only from a train that stands before it, and has somewhere to stay."""
+        train = self._railway.trains[number]
+        is_before = not train.speed_mps and train.clears_at > train.head
+        return is_before and self.would_be_safe(number, taken_back=True)
+
+    def take_back(self, number: int) -> bool:
+        if not self.can_take_back(number):
             return False
-        traffic.add(number, plan, front)
+        train, plan = (
+            self._railway.trains[number],
+            self.plan_from(number, self._railway.trains[number].head),
+        )
+        self.traffic.remove(number)
+        self.traffic.add(number, plan, len(self.traffic.queues[plan[0].stretch]) * (train.way > 0))
         for route in list(self.interlocking.held[number]):
             self.interlocking.release(number, route, "cancelled")
         self.waiting_for_points.pop(number, None)
-        train.routed_to, train.clears_at, train.gate = train.head, 0, 0
+        train.routed_to = train.witnessed_routed_to = train.head
+        train.clears_at = train.gate = 0
         self._look_again()
         return True
+
+    def set_as_far_as(self, number: int, row: int) -> bool:
+        """Set a standing train's routes up to a row, however far. Return whether all are set."""
+        train = self._railway.trains[number]
+        while gate := next(
+            (
+                g
+                for g in self._railway.path(number).gates
+                if max(train.head, self.routed_to(number)) < g <= row
+            ),
+            0,
+        ):
+            is_clear = self._railway.clear_run_m(
+                number, self._railway.path(number).blocks[gate], gate
+            )
+            if not (is_clear and self._try(number, gate, self._log.now_ms)):
+                break
+        self.note_what_is_next()
+        return not gate
 
     def do_what_is_due(self, now_ms: int) -> None:
         trains = self._railway.trains
@@ -175,7 +212,7 @@ class RouteSetting:
         links = (path.sections[row].link for row in rows)
         return rows, [Route(link, path.way) for link in links if link]
 
-    def points_moved_by_hand(self) -> None:
+    def changed_by_hand(self) -> None:
         self._look_again()
         self.note_what_is_next()
 
@@ -228,7 +265,7 @@ class RouteSetting:
         """Whether the terminus platform that a path enters there is another train's."""
         block = path.blocks[row]
         for other in self.traffic.queues[self._network.stretches[block]]:
-            at = max(self._railway.trains[other].head, self._routed_to(other))
+            at = max(self._railway.trains[other].head, self.routed_to(other))
             if self._railway.path(other).blocks[at].way == block.way:
                 return True
         return False
@@ -261,10 +298,11 @@ class RouteSetting:
     def _passed_by(self, number: int) -> Sequence[object]:
         """The blocks of its stretch that a train has reached."""
         path, head = self._railway.path(number), self._railway.trains[number].head
-        gate = self._routed_to(number)
+        gate = self.routed_to(number)
         return path.blocks[gate if gate in path.gates else 0 : head + 1]
 
-    def _routed_to(self, number: int) -> int:
+    def routed_to(self, number: int) -> int:
+        """The last row that it holds a route into, proved or not."""
         return self.waiting_for_points.get(number) or self._railway.trains[number].routed_to
 
     def _clear_if_proved(self, number: int) -> None:
@@ -279,7 +317,7 @@ class RouteSetting:
         train = self._railway.trains[number]
         if train.speed_mps or train.clears_at <= train.head:
             return False
-        ahead = range(train.head + 1, min(self._routed_to(number) + 2, train.path_end))
+        ahead = range(train.head + 1, min(self.routed_to(number) + 2, train.path_end))
         closed = any(self._railway.row(number, row).closed for row in ahead)
         return train.no_traction or train.restrained or closed or self.is_kept_back(number)
 
@@ -291,7 +329,7 @@ class RouteSetting:
         order, way, ahead = stretch.order, berth.path.way, 0
         for other in queue:
             train = self._railway.trains[other]
-            is_inside = train.head >= self._routed_to(other)
+            is_inside = train.head >= self.routed_to(other)
             head = self._railway.path(other).blocks[train.head]
             ahead += (
                 is_inside and way * (order.get(head, -way * len(order)) - order[berth.block]) > 0

@@ -61,7 +61,7 @@ class Traffic:
         self.add(train, plan, self.remove(train))
 
     def may_add(self, train: int, plan: Sequence[Stay], place: int) -> bool:
-        if not self._admits(plan[0], train):
+        if not self.admits(plan[0], train):
             return False
         self.add(train, plan, place)
         safe = self._gets_clear_alone(train) or self._all_get_clear()
@@ -94,6 +94,9 @@ class Traffic:
             self._is_safe = self._all_get_clear()
         return self._is_safe
 
+    def is_stuck(self, train: int) -> bool:
+        return train in self._stuck()
+
     def _count(self, stays: Sequence[Stay], change: int) -> None:
         self._refused.clear()
         self._is_safe = None
@@ -108,7 +111,7 @@ class Traffic:
     def _others(self, stretch: Stretch, train: int) -> list[int]:
         return [other for other in self.queues[stretch] if other != train]
 
-    def _admits(self, stay: Stay, train: int) -> bool:
+    def admits(self, stay: Stay, train: int) -> bool:
         others = self._others(stay.stretch, train)
         if len(others) >= max(stay.stretch.room[stay.way], 1):
             return False
@@ -132,7 +135,7 @@ class Traffic:
         plan = self._plans[train]
         for to in range(at + 1, len(plan)):
             stay = plan[to]
-            if not self._admits(stay, train):
+            if not self.admits(stay, train):
                 return to, False
             if stay.stretch.room[stay.way] or stay.reverses or to == len(plan) - 1:
                 return to, True

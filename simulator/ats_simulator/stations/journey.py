@@ -42,6 +42,7 @@ class Journey:
     departures_ms: list[int] = field(default_factory=list)
     shift_ms: int = 0  # how far commands have moved its timetable
     mishaps_ms: dict[int, int] = field(default_factory=dict)  # its random delays, by call
+    cut_short: str = ""  # why the rest of its trip will be cancelled as it ends
     stops_short: bool = False  # it will miss the mark at its next stop
     # The present visit
     stop_error_m: float = 0.0
@@ -103,6 +104,14 @@ class Journey:
             due_ms = max(planned_end_ms + self.overrun_ms, soonest_ms)
         usual_ms = self.call.dwell_ms + min(self.overrun_ms, 0) + min(self.extra_ms, 0)
         return max(due_ms, self.dwell_from_ms + max(min_dwell_ms, usual_ms), self.boarded_ms)
+
+    def lateness_ms(self, now_ms: int) -> int:
+        """As it stands, with nothing made up."""
+        if self.berthed:
+            return max(self.departure_due_ms(0), now_ms) - self.planned_departure_ms
+        left_ms = self.trip.start_ms + self.trip.pattern.calls[self.index - 1].departure_ms
+        late_ms = self.departures_ms[-1] - left_ms if self.departures_ms else 0
+        return max(late_ms, now_ms - self.planned_arrival_ms)
 
     def shift_after_visit_ms(self) -> int:
         """A held train keeps the lateness that it was given, or recovery would undo the hold."""

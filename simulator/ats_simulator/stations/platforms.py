@@ -33,6 +33,9 @@ from ats_simulator.stations.restraints import (
 from ats_simulator.stations.screen_doors import ScreenDoors
 from ats_simulator.trains.railway import Railway
 
+LEAVING = (Trigger.DWELL_OVER, Trigger.RELAY_DROPS)
+LOOK_AGAIN_MS = 1000  # for a train that is held back
+
 
 class Platforms:
     def __init__(
@@ -57,6 +60,7 @@ class Platforms:
         self.screen_doors.on_moved = self._set_timer
         self.on_berthed: Callable[[Journey], None] = lambda _: None
         self.on_restrained: Callable[[Journey, Trigger], None] = lambda *_: None
+        self.is_held_back: Callable[[Journey], bool] = lambda _: False
         self.on_closing: Callable[[Journey], None] = lambda _: None
         self.on_ready: Callable[[Journey], None] = lambda _: None
 
@@ -108,9 +112,9 @@ class Platforms:
         elif self.restraints.on(journey, *KEEPS_AT_PLATFORM):
             self.fire(journey, Trigger.HELD)
 
-    def think_again(self, journey: Journey) -> None:
-        """Call back a train that is ready to leave, since it is now to go somewhere else."""
-        if journey.door is State.READY and journey.at_last_call:
+    def call_back(self, journey: Journey) -> None:
+        """If a train is ready to leave, have it think again where it is to go."""
+        if journey.door is State.READY:
             self.fire(journey, Trigger.HELD)
 
     def depart(self, journey: Journey) -> None:
@@ -194,6 +198,9 @@ class Platforms:
                 self.on_restrained(journey, trigger)
                 return
         if self.screen_doors.sets and self.waits_for_screen_doors(journey):
+            return
+        if trigger in LEAVING and self.is_held_back(journey):
+            journey.timer = self.timers.add(self._log.now_ms + LOOK_AGAIN_MS, (journey, trigger))
             return
         if trigger is Trigger.RELAY_PICKS:
             if self.keeps_doors_shut(journey):

@@ -44,7 +44,7 @@ class Callings:
 
     def of_service(self, service: Service, field: str) -> Calling:
         listed, stock = service.stops or [], self._network.stock_names.index(service.stock)
-        first, last = self._ends(
+        first, last = self.ends(
             service.from_station or next(iter(listed), None),
             service.to_station or next(reversed(listed), None),
             service.direction,
@@ -103,7 +103,7 @@ class Callings:
             )
         return calling
 
-    def _ends(self, first: str | None, last: str | None, direction: str | None) -> tuple[str, str]:
+    def ends(self, first: str | None, last: str | None, direction: str | None) -> tuple[str, str]:
         """An end that is not given is the end of the line, or a lap on round a circle."""
         sites, way = self._chains.sites, self._chains.ways.get(direction or "", 1)
         start, end = sites.get(first or ""), sites.get(last or "")

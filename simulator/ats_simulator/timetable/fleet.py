@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 from ats_simulator.scenario.errors import ScenarioError
 from ats_simulator.scenario.fields import clock_time
@@ -26,6 +27,7 @@ class Fleet:
     def __init__(self, network: Network, transfers: Transfers) -> None:
         self._transfers, self._depots = transfers, network.layout.roads
         self._free = {depot: list(roads) for depot, roads in self._depots.items()}
+        self.depots_for = lru_cache(4096)(self._depots_for)
         self.trains: dict[str, Stabled] = {}
 
     def lead_ms(self, road: Block, first: Berth) -> int | None:
@@ -33,7 +35,7 @@ class Fleet:
         transfer = self._transfers.to_trip(facing_out(road), first)
         return self._transfers.time_ms(transfer) + POINTS_ALLOWANCE_MS if transfer else None
 
-    def depots_for(self, first: Berth) -> list[str]:
+    def _depots_for(self, first: Berth) -> list[str]:
         """Those from which a train can reach the platform, nearest first."""
         leads_ms = {depot: self.lead_ms(roads[0], first) for depot, roads in self._depots.items()}
         return [depot for _, depot in sorted((ms, depot) for depot, ms in leads_ms.items() if ms)]

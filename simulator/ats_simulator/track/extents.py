@@ -1,7 +1,7 @@
 """The track that a closure or a restriction covers, named by chainage or by stations."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 
 from ats_simulator.track.chains import WAYS, Chain, Gap
 from ats_simulator.track.graph import Block
@@ -53,6 +53,28 @@ def by_gaps(layout: Layout, gaps: list[Gap], direction: str | None) -> Extent:
     return Extent(
         _blocks(layout, cells, direction), direction, from_m, to_m, chain.branch, stations
     )
+
+
+def between_crossovers(
+    layout: Layout, gaps: list[Gap], way: int, is_closed: Callable[[Block], object]
+) -> Extent:
+    """One track between two stations, less what trains need to reach a crossover in an end gap."""
+    whole = by_gaps(layout, gaps, layout.chains.directions[way])
+    blocks = list(whole.blocks)
+    for side in WAYS:
+        outwards = blocks[::-side]
+        first = {
+            cell.main[way] for cell in layout.cells_in(gaps[-1 if side > 0 else 0], whole=True)
+        }
+        crossing = [
+            n
+            for n, block in enumerate(outwards)
+            if block in first and any(link.is_crossover for link in block.links[-side])
+        ]
+        rest = outwards[crossing[0] + 1 :] if crossing else []
+        if len(gaps) > 1 and rest and not any(map(is_closed, outwards[: crossing[0] + 1])):
+            blocks = rest[::-side]
+    return replace(whole, blocks=dict.fromkeys(blocks))
 
 
 def of_block(layout: Layout, block: Block) -> Extent:
