@@ -133,17 +133,15 @@ class RouteSetting:
         plan = self.plan_from(
             number, train.head if taken_back else max(train.head, self.routed_to(number))
         )
-        before, was_safe = traffic.plan_of(number), traffic.is_safe()
+        before, outlook = traffic.plan_of(number), None
         place = traffic.remove(number)
         front = len(traffic.queues[plan[0].stretch]) * (train.way > 0)
-        if taken_back and not traffic.admits(plan[0], number):
-            safe = False
-        else:
+        if not taken_back or traffic.admits(plan[0], number):
             traffic.add(number, plan, front if taken_back else place)
-            safe = traffic.is_safe() or not (was_safe or traffic.is_stuck(number))
+            outlook = traffic.outlook_of(number, alone=False)
             traffic.remove(number)
         traffic.add(number, before, place)
-        return safe
+        return traffic.is_no_worse(outlook)
 
     def can_take_back(self, number: int) -> bool:
         """A route is taken only from a train that stands before it, and has somewhere to stay."""

@@ -12,11 +12,28 @@ is the banker's algorithm, with a search for the order of moves.
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
 from typing import NamedTuple
 
 from ats_simulator.track.stretches import Stretch
 
-MAX_STATES = 2000  # that one search looks at, before it takes a move to be unsafe
+MAX_DEAD_ENDS = 60  # that one search goes back from, before it gives up
+
+
+class Outlook(IntEnum):
+    LOCKED_UP = 0
+    UNKNOWN = 1
+    SAFE = 2
+
+
+@dataclass
+class _Choice:
+    """A state of the search, with the moves from it that are still to try."""
+
+    made: int  # how many moves led to it
+    moves: list[tuple[int, int]]
+    to_blame: set[int]  # the trains that were stuck at the dead ends beyond it
 
 
 class Stay(NamedTuple):
@@ -35,7 +52,7 @@ class Traffic:
         self._at: dict[int, int] = {}  # each train's present stay
         self._uses: Counter[tuple[Stretch, int]] = Counter()  # of the stays to come, by way
         self._refused: set[int] = set()  # since anything last changed
-        self._is_safe: bool | None = None
+        self._outlook: Outlook | None = None
 
     def plan_of(self, train: int) -> Sequence[Stay]:
         """From its present stay on."""
@@ -64,10 +81,9 @@ class Traffic:
         if not self.admits(plan[0], train):
             return False
         self.add(train, plan, place)
-        safe = self._gets_clear_alone(train) or self._all_get_clear()
-        stuck = not safe and train in self._stuck()
+        outlook = self.outlook_of(train)
         self.remove(train)
-        return safe or not (stuck or self.is_safe())
+        return self.is_no_worse(outlook)
 
     def reach(self, train: int) -> int:
         """How many stretches its next route must cross to leave it somewhere to stand, or 0."""
@@ -78,28 +94,35 @@ class Traffic:
     def move_on(self, train: int) -> bool:
         """Move a train as far as its reach, if all can still get clear."""
         at, undo = self._at[train], self._move(train, self._at[train] + self.reach(train))
-        to, safe = self._at[train], self._gets_clear_alone(train) or self._all_get_clear()
-        stuck = not safe and train in self._stuck()
+        to, outlook = self._at[train], self.outlook_of(train)
         self._undo(*undo)
-        # If no way out can be found even now, as after an operator's command, waiting cannot help.
-        if not safe and (stuck or self.is_safe()):
+        if not self.is_no_worse(outlook):
             self._refused.add(train)
             return False
         self._count(self._plans[train][at:to], -1)
         self._move(train, to)
         return True
 
-    def is_safe(self) -> bool:
-        if self._is_safe is None:
-            self._is_safe = self._all_get_clear()
-        return self._is_safe
+    def outlook_of(self, train: int, *, alone: bool = True) -> Outlook | None:
+        """With that train where it is. There is none if it waits for others that wait for it.
 
-    def is_stuck(self, train: int) -> bool:
-        return train in self._stuck()
+        If only the train has moved, and not its plan, it is enough that it can get clear alone.
+        """
+        if alone and self._gets_clear_alone(train):
+            return Outlook.SAFE
+        return None if train in self._stuck() else self._search()
+
+    def is_no_worse(self, outlook: Outlook | None) -> bool:
+        """If no way out can be found even now, as after a command, waiting is no help."""
+        if outlook is None or outlook is Outlook.SAFE:
+            return outlook is not None
+        if self._outlook is None:
+            self._outlook = self._search()
+        return outlook >= self._outlook
 
     def _count(self, stays: Sequence[Stay], change: int) -> None:
         self._refused.clear()
-        self._is_safe = None
+        self._outlook = None
         for stretch, way, _, reverses in stays:
             self._uses[stretch, way] += change
             if reverses:
@@ -212,29 +235,45 @@ class Traffic:
             stuck -= freed
         return stuck
 
-    def _all_get_clear(self) -> bool:
-        """A search in depth. Trains that can get clear alone do so first, which loses nothing."""
+    def _search(self) -> Outlook:
+        """In depth. Trains that can get clear alone do so first, which loses nothing.
+
+        From a dead end it goes straight back to the last choice that moved one of the stuck trains.
+        """
         made: list[tuple[int, int, int]] = []
-        choices: list[tuple[int, Iterator[tuple[int, int]]]] = []
-        seen: set[tuple[int, ...]] = set()
+        choices: list[_Choice] = []
+        dead_ends = 0
         try:
-            while len(seen) < MAX_STATES:
-                if not (waiting := self._let_go_those_that_can(made)):
-                    return True
-                if (state := tuple(self._at.values())) not in seen:
-                    seen.add(state)
-                    choices.append((len(made), iter(() if self._stuck() else self._moves(waiting))))
-                while choices and (move := next(choices[-1][1], None)) is None:
-                    choices.pop()
-                if not choices or not move:
-                    return False
-                while len(made) > choices[-1][0]:
-                    self._undo(*made.pop())
-                made.append(self._move(*move))
-            return False
+            while waiting := self._let_go_those_that_can(made):
+                if stuck := self._stuck():
+                    dead_ends += 1
+                    while choices and not self._has_another_move(choices[-1], made, stuck):
+                        self._undo_to(choices.pop().made, made)
+                    if not choices or dead_ends > MAX_DEAD_ENDS:
+                        return Outlook.UNKNOWN if choices else Outlook.LOCKED_UP
+                    self._undo_to(choices[-1].made, made)
+                else:
+                    choices.append(_Choice(len(made), self._moves(waiting), set()))
+                made.append(self._move(*choices[-1].moves.pop(0)))
+            return Outlook.SAFE
         finally:
-            while made:
-                self._undo(*made.pop())
+            self._undo_to(0, made)
+
+    def _has_another_move(
+        self, choice: _Choice, made: list[tuple[int, int, int]], stuck: set[int]
+    ) -> bool:
+        """One that could help. If there is none, the blame for its dead ends is passed back."""
+        if not any(train in stuck for train, _, _ in made[choice.made :]):
+            return False
+        choice.to_blame |= stuck
+        choice.moves.sort(key=lambda move: move[0] not in stuck)
+        if not choice.moves:
+            stuck |= choice.to_blame
+        return bool(choice.moves)
+
+    def _undo_to(self, count: int, made: list[tuple[int, int, int]]) -> None:
+        while len(made) > count:
+            self._undo(*made.pop())
 
     def _let_go_those_that_can(self, made: list[tuple[int, int, int]]) -> list[int]:
         """Return the trains that are still not clear."""
