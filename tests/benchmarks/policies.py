@@ -30,7 +30,7 @@ def studies():
 
 
 def decision_times():
-    """On a line long enough for 50 trains at once, with frequent delays."""
+    """On a line long enough for 50 trains at once, with frequent delays. Processor time."""
     stations = [{"id": f"S{n}", "position_m": 1100 * n} for n in range(80)]
     model = model_of(
         line={"stations": stations},
@@ -45,9 +45,9 @@ def decision_times():
             _, step = stepper.advance()
             if step is None:
                 continue
-            began = time.perf_counter()
+            began = time.thread_time()
             commands = regulator.hear(run.now_ms, step)
-            taken_ms = 1000 * (time.perf_counter() - began)
+            taken_ms = 1000 * (time.thread_time() - began)
             if regulator.take_decisions() and len(run.simulation.snapshot().trains) >= 50:
                 times_ms.append(taken_ms)
             for command in commands:
