@@ -48,6 +48,7 @@ class Readings(LineState):
         self.extra_ms: dict[tuple[str, int], int] = {}  # by trip and stop_sequence
         self.changed: set[Key] | None = None  # since someone last emptied it; None is everything
         self._restrained: set[tuple[str, str | None, str | None]] = set()
+        self._points_of = _points_of_routes(plan)
         self._added: dict[str, str] = {}  # the train in each row for added ones
         self._numbers = {
             kind: {name: number for number, name in enumerate(names, 1)}
@@ -135,14 +136,23 @@ class Readings(LineState):
         for closure in (each for each in snapshot.restrictions if each.code_kmh == 0):
             failed = closure.id.startswith("fault:")
             (self.failed_blocks if failed else self.closed_blocks).update(closure.blocks)
-        self.routes = {route: None for route, train in self.routes.items() if train is None}
-        self.routes |= {route: t.train for t in snapshot.trains for route in t.routes or ()}
         self.lies = dict(snapshot.points)
+        self._take_routes(snapshot)
         self.screen_doors = dict(snapshot.screen_doors)
         self.dead_sections = {each.section: each.switched_on for each in snapshot.dead_sections}
         self.extra_ms = {(a.trip, a.stop_sequence): a.extra_ms for a in snapshot.adjustments}
         self._seat_added_trains()
         self.changed = None
+
+    def _take_routes(self, snapshot: Snapshot) -> None:
+        """A train holds its routes while their points move, but they are set only after that."""
+        moving = {points for points, lie in self.lies.items() if lie == "moving"}
+        before = self.routes
+        self.routes = {route: None for route, train in before.items() if train is None}
+        for each in snapshot.trains:
+            held = each.routes or ()
+            proved = not any(moving.intersection(self._points_of.get(r, ())) for r in held)
+            self.routes |= {r: each.train for r in held if proved or before.get(r) == each.train}
 
     def _take_visit(self, event: events.VisitEvent, train: Train | None) -> None:
         if train and isinstance(event, events.Arrival):
@@ -171,6 +181,16 @@ class Readings(LineState):
                 for row, train in self._added.items()
                 if ("train", train) in keys
             )
+
+
+def _points_of_routes(plan: Plan) -> dict[str, list[str]]:
+    if not (topology := plan.topology):
+        return {}
+    over = {frozenset((k.from_block, k.to_block)): k.points for k in topology.links or ()}
+    return {
+        route.id: list(over.get(frozenset((route.from_block, route.to_block))) or ())
+        for route in topology.routes or ()
+    }
 
 
 def _since(train: Train) -> int:
