@@ -24,21 +24,25 @@ class Reader:
         self.port, self._folder, self.shells = int(self._ports["1883"]), folder, []
         self._blocks = re.findall(r"```sh\n(.*?)```", (DOCS / page).read_text("utf-8"), re.S)
 
-    def type(self, number):
-        """Return a way to read what the block prints."""
+    def type(self, number, logs=False):
+        """Return a way to read what the block prints, or with ``logs``, what it logs."""
         block = re.sub("|".join(self._ports), lambda m: self._ports[m[0]], self._blocks[number])
         log = self._folder.with_name(f"block-{number}")
         with log.open("w") as out:
             shell = subprocess.Popen(
                 ["bash", "-ec", f'ats() {{ {shlex.join(ATS)} "$@"; }}\n{block}'],
                 cwd=self._folder,
-                stdout=out,
+                **{"stderr" if logs else "stdout": out},
                 env=os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"},
                 start_new_session=True,
             )
         self.shells.append(shell)
         assert shell.wait(PATIENCE_S) == 0
         return log.read_text
+
+    def start_the_line(self):
+        logged = self.type(0, logs=True)
+        wait_until(lambda: "on the broker" in logged(), "the line")
 
 
 @contextmanager
@@ -58,24 +62,26 @@ def following(page, tmp_path):
 def test_the_modbus_page_holds_a_train(tmp_path):
     require("mbpoll")
     with following("modbus.md", tmp_path) as reader:
-        printed = reader.type(0)
+        reader.start_the_line()
+        printed = reader.type(1)
         wait_until(lambda: "modbus://" in printed(), "the gateway")
-        clock_s, _, outcome = map(int, re.findall(r"^\[\d+\]:\s+(\d+)", reader.type(1)(), re.M))
+        clock_s, _, outcome = map(int, re.findall(r"^\[\d+\]:\s+(\d+)", reader.type(2)(), re.M))
     assert (clock_s // 3600, outcome) == (5, 3)
 
 
 def test_the_opc_ua_page_holds_a_train(tmp_path):
     with following("opcua.md", tmp_path) as reader:
-        printed = reader.type(0)
+        reader.start_the_line()
+        printed = reader.type(1)
         wait_until(lambda: "opc.tcp://" in printed(), "the gateway")
-        assert reader.type(1)().split()[-1] == "3"
+        assert reader.type(2)().split()[-1] == "3"
 
 
 def test_the_mqtt_page_poses_as_another_ats_and_regulates_it(tmp_path):
     require("mosquitto_sub")
     with following("mqtt-gateway.md", tmp_path) as reader:
-        printed = reader.type(0)
-        wait_until(lambda: printed().count("mqtt://") >= 2, "the gateway")
+        logged = reader.type(0, logs=True)
+        wait_until(lambda: '"following"' in logged(), "the gateway")
         line = Observer(reader, "line9", "reply")
         assert '"stn"' in reader.type(1)()
         line.wait_for("reply", status="accepted")
