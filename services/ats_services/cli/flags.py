@@ -114,6 +114,10 @@ Paused = Annotated[
 RandomFaults = Annotated[
     float | None, option("random-faults", "N", "Inject about N faults an hour, by the seed.")
 ]
+RandomIncidents = Annotated[
+    float | None,
+    option("random-incidents", "N", "Close or restrict track about N times a day, by the seed."),
+]
 Resume = Annotated[bool, option("resume", None, "Continue from the checkpoint in --out, if any.")]
 CheckpointEvery = Annotated[
     float | None,

@@ -16,6 +16,7 @@ class LineFlags:
     delay: flags.Delays = None
     random_delays: flags.RandomDelays = None
     random_faults: flags.RandomFaults = None
+    random_incidents: flags.RandomIncidents = None
     seed: flags.Seed = None
     days: flags.Days = None
     energy_saving: flags.EnergySaving = False

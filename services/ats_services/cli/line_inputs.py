@@ -13,7 +13,7 @@ from ats_simulator.kernel.advance import advance
 from ats_simulator.operations.line_model import LineModel
 from ats_simulator.scenario.errors import ScenarioError
 from ats_simulator.scenario.loading import blaming_files, load_scenario
-from ats_simulator.scenario.model import MAX_DAYS, MAX_REPLICATIONS, MAX_SEED
+from ats_simulator.scenario.model import MAX_DAYS, MAX_INCIDENTS_A_DAY, MAX_REPLICATIONS, MAX_SEED
 from ats_simulator.scenario.sidecar_names import StationNames
 
 
@@ -27,6 +27,7 @@ def build_line(
     random_delays: float | None = None,
     energy_saving: bool = False,
     random_faults: float | None = None,
+    random_incidents: float | None = None,
 ) -> LineModel:
     flagged = [read_delay(text, "--delay") for text in delays or ()]
     try:
@@ -48,6 +49,10 @@ def build_line(
             in_range("--random-faults", random_faults, 0, 3600)
             faults = scenario.random_faults.model_copy(update={"per_hour": random_faults})
             scenario = scenario.model_copy(update={"random_faults": faults})
+        if random_incidents is not None:
+            in_range("--random-incidents", random_incidents, 0, MAX_INCIDENTS_A_DAY)
+            incidents = scenario.random_incidents.model_copy(update={"per_day": random_incidents})
+            scenario = scenario.model_copy(update={"random_incidents": incidents})
         if energy_saving:
             running = scenario.running.model_copy(update={"energy_saving": True})
             scenario = scenario.model_copy(update={"running": running})

@@ -64,6 +64,7 @@ def model_of(line: LineFlags, replications: int | None = None) -> LineModel:
         days=line.days,
         random_delays=line.random_delays,
         random_faults=line.random_faults,
+        random_incidents=line.random_incidents,
         energy_saving=line.energy_saving,
     )
 

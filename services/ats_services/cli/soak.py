@@ -11,6 +11,7 @@ from ats_services.cli import durations, flags
 from ats_services.errors import BadInput
 
 KILL_EVERY_S = 30.0
+INCIDENTS_A_DAY = 1.0  # on a line that has the track to manage one
 GATEWAYS = ("console", "gtfs-rt", "modbus", "opcua")
 
 
@@ -25,6 +26,7 @@ def soak(
     delay: flags.Delays = None,
     random_delays: flags.RandomDelays = 3.0,
     random_faults: flags.RandomFaults = 1.0,
+    random_incidents: flags.RandomIncidents = None,
     seed: flags.Seed = None,
     energy_saving: flags.EnergySaving = False,
     speed: flags.Speed = None,
@@ -109,8 +111,12 @@ def soak(
         days=MAX_DAYS if duration and days is None else days,
         random_delays=random_delays,
         random_faults=random_faults,
+        random_incidents=random_incidents,
         energy_saving=energy_saving,
     ).scenario
+    is_a_network = chosen.branches or chosen.line.crossovers
+    if random_incidents is None and is_a_network and not chosen.random_incidents.per_day:
+        random_incidents = INCIDENTS_A_DAY
     regulation = overrides.over(Regulation(**chosen.regulation.model_dump()))
     inputs.warn_if_k_is_unused(k, regulation.policy)
     line_flags = _as_flags(
@@ -118,6 +124,7 @@ def soak(
         days=chosen.days,
         random_delays=random_delays,
         random_faults=random_faults,
+        random_incidents=random_incidents,
         energy_saving=energy_saving,
         speed=speed,
         detail=detail,

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ats_protocol.commands import Reply
-from ats_protocol.events import Event, Fault
+from ats_protocol.events import Event, Fault, RestrictionChanged
 from ats_services.errors import BadInput
 from ats_services.journals.entries import LoggedCommand
 from ats_services.journals.parts import BadLine, Line, Part, earlier_parts
@@ -28,7 +28,7 @@ REMEMBERED_COMMANDS = 100_000
 class Audit:
     def __init__(self, verdict: SoakVerdict, journal: Path) -> None:
         self._verdict, self._journal = verdict, journal
-        self.time_ms = self.faults = 0
+        self.time_ms = self.faults = self.incidents = 0
         self.replies: Counter[str] = Counter()
         self._checks: tuple[JournalVerifier, Progress] | None = None  # from the first header on
         self._parts_read = self._look_at_ms = 0
@@ -91,6 +91,8 @@ class Audit:
             progress.hear(entry, place)
             if isinstance(entry, Fault) and entry.active:
                 self.faults += 1
+            elif isinstance(entry, RestrictionChanged) and entry.state == "begun":
+                self.incidents += "incident-" in entry.id
         elif isinstance(entry, LoggedCommand):
             self._take_command(entry.command.id, place)
         elif isinstance(entry, Reply):

@@ -18,7 +18,8 @@ def write_outputs(trial: Trial, *, report: bool) -> dict[str, Any]:
     verdict, path, figures = trial.verdict, trial.setup.path, _figures(trial)
     verdict.notes.append(
         f"Days on the line: {figures['line_days']:g}, in {figures['duration_s']:g} s; "
-        f"faults injected: {figures['faults']:,}; kills: {sum(figures['kills'].values()):,}; "
+        f"faults injected: {figures['faults']:,}; incidents: {figures['incidents']:,}; "
+        f"kills: {sum(figures['kills'].values()):,}; "
         f"network faults: {sum(figures['network_faults'].values()):,}."
     )
     if trial.setup.kill_every_s and (spared := trial.chaos.spared):
@@ -47,6 +48,7 @@ def _figures(trial: Trial) -> dict[str, Any]:
         "events": verdict.input.examined,
         "stops": verdict.progress.examined,
         "faults": audit.faults,
+        "incidents": audit.incidents,
         "commands": verdict.commands.examined,
         "replies": dict(audit.replies),
         "kills": {name: process.kills for name, process in trial.processes.items()},

@@ -10,6 +10,7 @@ class Source(IntEnum):
     DELAYS = 2
     FAULTS = 3
     VARIATION = 4
+    INCIDENTS = 5
 
 
 def random_stream(seed: int, source: Source, *key: int) -> np.random.Generator:

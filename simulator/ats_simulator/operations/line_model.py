@@ -3,9 +3,12 @@
 import copy
 from collections import Counter
 from collections.abc import Collection, Sequence
+from math import ceil
 from typing import Self
 
+from ats_protocol.commands import LineCommand
 from ats_simulator.engine.units import to_ms
+from ats_simulator.operations.random_incidents import RESTRICTED_KMH, draw_incidents
 from ats_simulator.passengers.generator import Generator
 from ats_simulator.scenario.fields import ms_from_midnight
 from ats_simulator.scenario.model import Delay, Scenario
@@ -42,7 +45,8 @@ class LineModel:
             "to_station": self.network.chains.sites,
             "section": dict.fromkeys(self.power_sections.values()),
         }
-        self.script = read_script(scenario, names)
+        self._scripted = read_script(scenario, names)
+        self.script = self._with_incidents()
         demand, closing_ms = self.timetable.demand, scenario.doors.closing_ms
         self.generator = Generator(demand, self.timetable, closing_ms) if demand else None
 
@@ -77,6 +81,7 @@ class LineModel:
     def with_seed(self, seed: int) -> Self:
         model = copy.copy(self)
         model.scenario = self.scenario.model_copy(update={"seed": seed})
+        model.script = model._with_incidents()
         model.drivers = self.drivers and Drivers(model.scenario)
         return model
 
@@ -86,6 +91,11 @@ class LineModel:
         model.scenario = self.scenario.model_copy(update={"delays": list(delays)})
         model.delays_ms = self._place(delays, field)
         return model
+
+    def _with_incidents(self) -> list[tuple[int, LineCommand]]:
+        slowest_kmh = max(RESTRICTED_KMH, ceil(self.network.code_kmh(1)))
+        drawn = draw_incidents(self.scenario, self.timetable, slowest_kmh)
+        return sorted([*self._scripted, *drawn], key=lambda each: each[0])
 
     def _place(self, delays: Sequence[Delay], field: str) -> dict[Visit, int]:
         delays_ms: Counter[Visit] = Counter()

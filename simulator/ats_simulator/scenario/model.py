@@ -29,6 +29,7 @@ MAX_BRANCHES = 100
 MAX_ROADS = 200  # in a depot
 MAX_CURVE_POINTS = 32
 MAX_TRIPS = 20_000  # in a day
+MAX_INCIDENTS_A_DAY = 24
 MAX_STOPS = 500_000  # in a day
 MAX_DEMAND_ROWS = 200_000
 MAX_DAYS = 3660
@@ -359,6 +360,12 @@ class RandomFaults(TomlTable):
     max_s: Seconds = 600
 
 
+class RandomIncidents(TomlTable):
+    per_day: float = Field(default=0, ge=0, le=MAX_INCIDENTS_A_DAY)
+    mean_s: Seconds = 900
+    max_s: Seconds = 2700
+
+
 class ScriptEntry(TomlTable):
     """A time, and the fields of any command for the railway."""
 
@@ -403,6 +410,7 @@ class Scenario(TomlTable):
     delays: list[Delay] = []
     random_delays: RandomDelays = Field(default_factory=RandomDelays)
     variation: Variation | None = None
+    random_incidents: RandomIncidents = Field(default_factory=RandomIncidents)
     random_faults: RandomFaults = Field(default_factory=RandomFaults)
     script: list[ScriptEntry] = Field(default=[], max_length=10_000)
 
