@@ -46,7 +46,7 @@ def random_kills(runs=RUNS):
 
 
 async def _struck_run(folder, scenario, policy, seed, strikes, rng):
-    case = (scenario, "--seed", seed, "--random-delays", 5, "--random-faults", 2)
+    case = (*scenario.split(), "--seed", seed, "--random-delays", 5, "--random-faults", 2)
     case += ("--no-report", "--no-twin")
     expected, out = folder / "direct", folder / "struck"
     direct = Background(

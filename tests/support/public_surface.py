@@ -8,6 +8,7 @@ import dataclasses
 import enum
 import inspect
 import json
+import re
 from importlib import import_module
 
 import typer
@@ -90,8 +91,8 @@ def _names(messages):
                     if (described := _member(value, member)) is not None:
                         found[f"{module}.{name}.{member}"] = described
     for module in MESSAGE_MODULES.split():
-        for name, value in vars(import_module(f"ats_protocol.{module}")).items():
-            if name in messages and value.__module__.startswith(f"ats_protocol.{module}"):
+        for name in vars(import_module(f"ats_protocol.{module}")):
+            if name in messages:
                 found[f"ats_protocol.{module}.{name}"] = {}
     return found
 
@@ -212,7 +213,7 @@ def breaks(released, present):
         "names": _name_breaks,
         "commands": _flag_breaks,
         "topics": lambda old, new: [f"was {old}, is {new}"] * (old != new),
-        "messages": lambda old, new: _field_breaks(old, new, also_read=True),
+        "messages": lambda old, new: _field_breaks(old, new, also_read="expires_ms" not in old),
         "scenario": lambda old, new: _field_breaks(old, new, also_read=False),
     }
     return [
@@ -259,7 +260,7 @@ def _flag_breaks(old, new):
 
 
 def _field_breaks(old, new, *, also_read):
-    """``also_read``: released programs read these too, so a field may not gain a type or go."""
+    """``also_read``: we send these, unlike commands, so a field may not gain a type either."""
     for name, was in old.items():
         if (now := new.get(name)) is None:
             yield f"{name} is gone"
@@ -285,6 +286,8 @@ def _accepts(wider, shapes):
 
 def _covers(new, old):
     unbounded = float("inf")
+    if longest := re.fullmatch(r"\^\[[^]]+]\{\d+,(\d+)}\$", old.get("pattern", "")):
+        old = {"maxLength": int(longest[1])} | old
     return (
         new.get("type") == old.get("type")
         and all(new.get(key, old.get(key)) == old.get(key) for key in ("is", "pattern"))
