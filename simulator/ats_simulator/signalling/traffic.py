@@ -12,28 +12,22 @@ is the banker's algorithm, with a search for the order of moves.
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
 
 from ats_simulator.track.stretches import Stretch
 
-MAX_DEAD_ENDS = 60  # that one search goes back from, before it gives up
+MAX_DEAD_ENDS = 40  # that one search goes back from, before it gives up
+
+
+Move = tuple[int, int, int]  # a train, and the stay and the place in its queue that it left
+DeadEnd = dict[int, int]  # the stay of each of some trains, from which they cannot all get clear
 
 
 class Outlook(IntEnum):
     LOCKED_UP = 0
     UNKNOWN = 1
     SAFE = 2
-
-
-@dataclass
-class _Choice:
-    """A state of the search, with the moves from it that are still to try."""
-
-    made: int  # how many moves led to it
-    moves: list[tuple[int, int]]
-    to_blame: set[int]  # the trains that were stuck at the dead ends beyond it
 
 
 class Stay(NamedTuple):
@@ -110,7 +104,7 @@ class Traffic:
         """
         if alone and self._gets_clear_alone(train):
             return Outlook.SAFE
-        return None if train in self._stuck() else self._search()
+        return None if self._is_stuck(train) else self._search()
 
     def is_no_worse(self, outlook: Outlook | None) -> bool:
         """If no way out can be found even now, as after a command, waiting is no help."""
@@ -199,7 +193,7 @@ class Traffic:
     def _gets_clear_alone(self, train: int) -> bool:
         return self._is_clear_now(train) or any(clear for _, clear in self._stands_alone(train))
 
-    def _move(self, train: int, to: int) -> tuple[int, int, int]:
+    def _move(self, train: int, to: int) -> Move:
         """Return what undoes it."""
         at, queue = self._at[train], self.queues[self._stay(train).stretch]
         place = queue.index(train)
@@ -221,81 +215,104 @@ class Traffic:
         on_the_line = (train for train, at in self._at.items() if at < len(self._plans[train]))
         return sorted(train for train in on_the_line if not self._is_clear_now(train))
 
-    def _stuck(self) -> set[int]:
-        """Trains that wait only for each other."""
-        waits_for = {}
-        for train in self._not_clear():
-            to, is_free = self._stand_after(train, self._at[train])
-            if ahead := self._in_its_way(train):
-                waits_for[train] = ahead
-            elif not is_free:
-                waits_for[train] = self._others(self._plans[train][to].stretch, train)
-        stuck = set(waits_for)
-        while freed := {train for train in stuck if not stuck.issuperset(waits_for[train])}:
-            stuck -= freed
-        return stuck
+    def _waits_for(self, train: int) -> list[int]:
+        """The trains that keep it from its next move."""
+        if ahead := self._in_its_way(train):
+            return ahead
+        to, is_free = self._stand_after(train, self._at[train])
+        return [] if is_free else self._others(self._plans[train][to].stretch, train)
+
+    def _is_stuck(self, train: int) -> bool:
+        """Whether it waits for trains that all wait in turn, however far one follows them."""
+        reached, new = set[int](), {train}
+        while new:
+            reached |= new
+            waits_for = [self._waits_for(each) for each in new]
+            if not all(waits_for):
+                return False
+            new = set().union(*waits_for) - reached
+        return True
 
     def _search(self) -> Outlook:
-        """In depth. Trains that can get clear alone do so first, which loses nothing.
+        """Move the trains on in rounds, and learn from each dead end.
 
-        From a dead end it goes straight back to the last choice that moved one of the stuck trains.
+        The places of the trains that are stuck there are remembered, the last move of one of them
+        is taken back with all since, and no later move may bring them together so again.
         """
-        made: list[tuple[int, int, int]] = []
-        choices: list[_Choice] = []
-        dead_ends = 0
+        made: list[Move] = []
+        dead_ends: list[DeadEnd] = []
         try:
-            while waiting := self._let_go_those_that_can(made):
-                if stuck := self._stuck():
-                    dead_ends += 1
-                    while choices and not self._has_another_move(choices[-1], made, stuck):
-                        self._undo_to(choices.pop().made, made)
-                    if not choices or dead_ends > MAX_DEAD_ENDS:
-                        return Outlook.UNKNOWN if choices else Outlook.LOCKED_UP
-                    self._undo_to(choices[-1].made, made)
-                else:
-                    choices.append(_Choice(len(made), self._moves(waiting), set()))
-                made.append(self._move(*choices[-1].moves.pop(0)))
+            while waiting := self._not_clear():
+                if stuck := self._round(waiting, dead_ends, made):
+                    dead_ends.append({train: self._at[train] for train in stuck})
+                    while made and made[-1][0] not in stuck:
+                        self._undo(*made.pop())
+                    if not made or len(dead_ends) > MAX_DEAD_ENDS:
+                        return Outlook.UNKNOWN if made else Outlook.LOCKED_UP
+                    self._undo(*made.pop())
             return Outlook.SAFE
         finally:
-            self._undo_to(0, made)
+            while made:
+                self._undo(*made.pop())
 
-    def _has_another_move(
-        self, choice: _Choice, made: list[tuple[int, int, int]], stuck: set[int]
-    ) -> bool:
-        """One that could help. If there is none, the blame for its dead ends is passed back."""
-        if not any(train in stuck for train, _, _ in made[choice.made :]):
-            return False
-        choice.to_blame |= stuck
-        choice.moves.sort(key=lambda move: move[0] not in stuck)
-        if not choice.moves:
-            stuck |= choice.to_blame
-        return bool(choice.moves)
+    def _round(self, trains: list[int], dead_ends: list[DeadEnd], made: list[Move]) -> set[int]:
+        """Return some trains that are stuck, if there are any.
 
-    def _undo_to(self, count: int, made: list[tuple[int, int, int]]) -> None:
-        while len(made) > count:
-            self._undo(*made.pop())
-
-    def _let_go_those_that_can(self, made: list[tuple[int, int, int]]) -> list[int]:
-        """Return the trains that are still not clear."""
-        while True:
-            before, waiting = len(made), self._not_clear()
-            for train in waiting:
-                stands = () if self._is_clear_now(train) else self._stands_alone(train)
-                if to := next((at for at, clear in stands if clear), None):
-                    made.append(self._move(train, to))
-            if len(made) == before:
-                return waiting
-
-    def _moves(self, trains: list[int]) -> list[tuple[int, int]]:
-        """Those that end off two-way track come first, since they are the likeliest to serve."""
-        likely, others = [], []
+        A train stops on two-way track only in a round in which no other can move.
+        """
+        before, waits_for, last_resort = len(made), dict[int, list[int]](), None
         for train in trains:
-            plan, stands = self._plans[train], [at for at, _ in self._stands_alone(train)]
+            if self._is_clear_now(train):
+                continue
+            if others := self._waits_for(train):
+                waits_for[train] = others
+                continue
+            plan, stands = self._plans[train], list(self._stands_until_clear(train))
+            to, is_clear = stands[-1]
             apart = (
-                at for at in stands if plan[at].stretch.way == plan[at].way or plan[at].reverses
+                at for at, _ in stands if plan[at].stretch.way == plan[at].way or plan[at].reverses
             )
-            if (to := next(apart, None)) is not None:
-                likely.append((train, to))
-            if stands and stands[0] != to:
-                others.append((train, stands[0]))
-        return likely + others
+            if (to := to if is_clear else next(apart, 0)) and not self._leads_to(
+                train, to, dead_ends
+            ):
+                made.append(self._move(train, to))
+            elif dead_end := self._leads_to(train, stands[0][0], dead_ends):
+                waits_for[train] = list(dead_end)
+            else:
+                last_resort = last_resort or (train, stands[0][0])
+        stuck = _waiting_for_each_other(waits_for)
+        if stuck or len(made) > before:
+            return stuck
+        if last_resort:
+            made.append(self._move(*last_resort))
+            return set()
+        return {*waits_for, *(other for others in waits_for.values() for other in others)}
+
+    def _stands_until_clear(self, train: int) -> Iterator[tuple[int, bool]]:
+        for at, is_clear in self._stands_alone(train):
+            yield at, is_clear
+            if is_clear:
+                return
+
+    def _leads_to(self, train: int, to: int, dead_ends: list[DeadEnd]) -> DeadEnd | None:
+        for each in dead_ends:
+            if each.get(train) == to and all(
+                n == train or self._at[n] == at for n, at in each.items()
+            ):
+                return each
+        return None
+
+
+def _waiting_for_each_other(waits_for: dict[int, list[int]]) -> set[int]:
+    """The fewest trains of which each waits only for others among them, if there are such."""
+    stuck = {train for train, others in waits_for.items() if others}
+    while freed := {train for train in stuck if not stuck.issuperset(waits_for[train])}:
+        stuck -= freed
+    fewest = stuck
+    for train in sorted(stuck):
+        reached, new = set[int](), {train}
+        while new:
+            reached |= new
+            new = {other for each in new for other in waits_for[each]} - reached
+        fewest = min(fewest, reached, key=len)
+    return fewest
