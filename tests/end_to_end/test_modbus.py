@@ -117,6 +117,25 @@ def test_ending_a_hold_leaves_an_emergency_stop_in_force(rig):
     assert [each.kind for each in line.snapshot().restraints] == ["emergency_stop"]
 
 
+def test_a_plc_works_routes_and_points_under_the_interlockings_rules(rig):
+    line, plc = rig("signalling", line={"stations": stations(4, B={"passing_loop": "down"})})
+    topology = line.plan.topology
+    link = next(each for each in topology.links if "reverse" in (each.points or {}).values())
+    (points,) = link.points
+    ends = link.from_block, link.to_block
+    route = next(each.id for each in topology.routes if (each.from_block, each.to_block) == ends)
+    assert plc.write(f"points.{points}.locked", 1) is None
+    assert plc.write(f"route.{route}.by_hand", 1) == "Slave device or server failure"
+    assert plc.write(f"points.{points}.locked", 0) is None
+    assert plc.write(f"route.{route}.by_hand", 1) is None
+    line.advance(10_000)
+    plc.wait_for(f"points.{points}.lie", "reverse")
+    assert (plc.read(f"route.{route}.set"), line.snapshot().routes_by_hand) == (1, [route])
+    assert plc.write(f"route.{route}.by_hand", 0) is None
+    assert plc.write(f"route.{route}.barred", 1) is None
+    assert (plc.read(f"route.{route}.set"), line.snapshot().barred_routes) == (0, [route])
+
+
 def test_a_bad_request_gets_its_own_exception_and_changes_nothing(rig):
     line, plc = rig()
     line.run_until("doors_open", train="T1", station="B")

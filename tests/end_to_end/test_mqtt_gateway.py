@@ -54,10 +54,13 @@ def test_read_only_it_passes_no_command_and_it_says_when_the_line_is_gone(
     mosquitto, start, mock_ats, scenario_file, theirs
 ):
     line = mock_ats.start(scenario_file(), broker=mosquitto.url)
-    start("gateway", "mqtt", "--map", MAPS / "line-as-occ.toml", "--broker", mosquitto.url)
+    gateway = start(
+        "gateway", "mqtt", "--map", MAPS / "line-as-occ.toml", "--broker", mosquitto.url
+    )
     theirs.on("heartbeat", link="UP")
     theirs.send("order", ORDER)
     assert "read-only" in theirs.on("result", result="NAK")[0]["why"]
+    assert "read-only" in gateway.wait_for_log("bad message")[0]["reason"]
     assert line.client_messages() == []
     theirs.heard.clear()
     mock_ats.close()

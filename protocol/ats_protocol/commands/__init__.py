@@ -151,7 +151,17 @@ LineCommand = (
 )
 # No event tells what these have done, so a snapshot must.
 SilentCommand = (
-    Hold | Release | EmergencyStop | RestrictSpeed | BlockSection | Lift | TakeOver | HandBack
+    Hold
+    | Release
+    | EmergencyStop
+    | RestrictSpeed
+    | BlockSection
+    | Lift
+    | TakeOver
+    | HandBack
+    | SetRoute
+    | CancelRoute
+    | LockPoints
 )
 ClockCommand = Pause | Resume | StepClock | SetSpeed | Reset
 KnownCommand = LineCommand | ClockCommand | RequestSnapshot | RequestPlan

@@ -49,7 +49,7 @@ class Follower(Generic[State]):
         self.state: State | None = None  # replaced for each run, and when the line resumes
         self.on_turn: Callable[[], None] = lambda: None  # and at least every POLL_S
         self._new_state = new_state
-        self._log = structlog.get_logger(link.participant)
+        self._log = structlog.get_logger("follower")
         self.bad_messages = BadMessages(self._log)
         self._statuses: dict[str, tuple[Status, float]] = {}
         self._line_boot_id: str | None = None  # as last heard in the run that is followed

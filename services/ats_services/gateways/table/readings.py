@@ -45,6 +45,8 @@ class Readings(LineState):
         self.dead_sections: dict[str, bool] = {}  # whether each is switched on
         self.routes: dict[str, str | None] = {}  # those that are set, and for which train
         self.lies: dict[str, str] = {}  # of the points
+        self.barred_routes: set[str] = set()
+        self.locked_points: set[str] = set()
         self.extra_ms: dict[tuple[str, int], int] = {}  # by trip and stop_sequence
         self.changed: set[Key] | None = None  # since someone last emptied it; None is everything
         self._restrained: set[tuple[str, str | None, str | None]] = set()
@@ -147,8 +149,11 @@ class Readings(LineState):
     def _take_routes(self, snapshot: Snapshot) -> None:
         """A train holds its routes while their points move, but they are set only after that."""
         moving = {points for points, lie in self.lies.items() if lie == "moving"}
-        before = self.routes
-        self.routes = {route: None for route, train in before.items() if train is None}
+        before, self.routes = self.routes, dict.fromkeys(snapshot.routes_by_hand)
+        self.barred_routes, self.locked_points = (
+            set(snapshot.barred_routes),
+            set(snapshot.locked_points),
+        )
         for each in snapshot.trains:
             held = each.routes or ()
             proved = not any(moving.intersection(self._points_of.get(r, ())) for r in held)

@@ -3,18 +3,22 @@
 from typing import Literal, get_args
 
 from ats_protocol.commands import (
+    CancelRoute,
     HandBack,
     Hold,
     KnownCommand,
+    LockPoints,
     Release,
     SendTelegram,
     SetPower,
+    SetRoute,
     SetScreenDoors,
     TakeOver,
 )
 from ats_protocol.commands.rig import StationUnit
 from ats_protocol.events import ScreenDoorState
 from ats_protocol.plan import Platform
+from ats_protocol.topology import Lie
 from ats_services.gateways.table.line_fields import outcome
 from ats_services.gateways.table.points import UNNAMED, Failure, Field, WriteFailed
 from ats_services.gateways.table.readings import Readings
@@ -27,7 +31,8 @@ TELEGRAMS_TAKEN = {  # how many a train has had, by the state of its doors
     **dict.fromkeys(("may_close", "closing", "closed"), 2),
     "ready": 3,
 }
-LIES = ("normal", "reverse", "moving")
+LOCKS: tuple[Lie, ...] = get_args(Lie)
+LIES = (*LOCKS, "moving")
 SCREEN_DOOR_STATES: tuple[str, ...] = get_args(ScreenDoorState)
 
 
@@ -147,8 +152,26 @@ BLOCK = (
     Field("closed", "bool", "By block_section", lambda r, block: block in r.closed_blocks),
 )
 
+
+def _lock(line: Readings, points: str) -> int:
+    """While locked points move, it is 0: a snapshot does not say where to."""
+    lie = line.lies.get(points, "normal")
+    return LOCKS.index(lie) + 1 if points in line.locked_points and lie in LOCKS else 0
+
+
+def _set_lock(_line: Readings, points: str, number: int) -> KnownCommand:
+    lie = LOCKS[number - 1] if number else None
+    return LockPoints(id=UNNAMED, points=points, lie=lie, locked=bool(number))
+
+
+def _route_command(route: str, *, to_set: bool) -> KnownCommand:
+    return (SetRoute if to_set else CancelRoute)(id=UNNAMED, route=route)
+
+
 POINTS = (
     Field("lie", "uint16", "", lambda r, p: LIES.index(r.lies.get(p, "normal")), choices=LIES),
+    outcome("points"),
+    Field("locked", "uint16", "By hand, in that lie", _lock, _set_lock, choices=("free", *LOCKS)),
 )
 
 ROUTE = (
@@ -158,5 +181,20 @@ ROUTE = (
         "The number of the train that it is set for, or 0",
         lambda r, route: r.number("train", r.routes.get(route)),
     ),
+    outcome("route"),
     Field("set", "bool", "And locked", lambda r, route: route in r.routes),
+    Field(
+        "by_hand",
+        "bool",
+        "It is set for the next train that needs it",
+        lambda r, route: route in r.routes and r.routes[route] is None,
+        lambda _, route, on: _route_command(route, to_set=bool(on)),
+    ),
+    Field(
+        "barred",
+        "bool",
+        "It is out of automatic working. 0 also sets it",
+        lambda r, route: route in r.barred_routes,
+        lambda _, route, on: _route_command(route, to_set=not on),
+    ),
 )
