@@ -110,6 +110,14 @@ def test_too_little_data_is_told_what_is_missing(tmp_path, log, said):
         calibrate(day_of(imported(tmp_path, log)))
 
 
+def test_the_how_tos_few_columns_are_enough(tmp_path):
+    log = made_up_log(12)
+    for column in ("sequence", "schedule_arrival", "relationship"):
+        log = without(log, column)
+    fields = calibrate(day_of(imported(tmp_path, log))).fields
+    assert (len(fields["trips"]), len(fields["variation"]["runs"])) == (24, 10)
+
+
 def boston(reference_data, line):
     paths = (reference_data / f"observed/{line}_{name}.csv" for name in ("stop_visits", "stations"))
     return day_of(import_log(*paths, Choices()))
