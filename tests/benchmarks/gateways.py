@@ -35,8 +35,8 @@ def latency(seconds=SECONDS):
         flags = ("--broker", broker.url, "--detail", "telemetry", "--paused", "--no-report")
         line = Background(folder / "line", [*ATS, "simulate", folder / "line.toml", *flags])
         try:
-            control.wait_for("snapshot")
-            while len(control.all("snapshot")[-1]["trains"]) < TRAINS:
+            control.wait_for("state")
+            while len(control.all("state")[-1]["trains"]) < TRAINS:
                 _command(control, "step", duration_ms=168_000)
             for kind, watch in (("modbus", _poll), ("opcua", _subscribe)):
                 flags = ("--broker", broker.url, "--port", 0, "--csv", folder / "points.csv")
@@ -93,7 +93,7 @@ def _measure(kind, watch, url, rows, broker, control, seconds):
         else:
             missed += 1
     median_ms, p99_ms, most_ms = np.percentile(late_ms, [50, 99, 100])
-    trains = [len(each["trains"]) for each in control.all("snapshot")]
+    trains = [len(each["trains"]) for each in control.all("state")]
     print(
         f"  {kind}: {min(trains)} to {max(trains)} trains, {len(rows)} points, "
         f"{len(late_ms)} changes, {missed} missed; "
