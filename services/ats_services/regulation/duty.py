@@ -20,6 +20,7 @@ from ats_protocol.snapshot import Snapshot
 from ats_services.logs import log_decisions
 from ats_services.regulation.regulator import Regulator
 from ats_services.resending import Resender
+from ats_services.stopping import POLL_S
 
 STEPS_PER_MEMORY = 400  # fewer than the line keeps
 SKEW_S = 0.25  # an event waits this long for those before it, which may be on a slower topic
@@ -136,11 +137,14 @@ class PacedDuty(Duty):
         self.appointed = self._line_replies = self._line_gives_snapshots = appointed
         self._seq = self._restored_seq = self._holes = 0
         self._waiting: dict[int, tuple[Event, float]] = {}  # in order of arrival
+        self._listened_s, self._turn_s = 0.0, time.monotonic()
 
     def on_event(self, event: Event) -> None:
         self.heard_s = time.monotonic()
         if event.seq > self._seq:
-            self._waiting.setdefault(event.seq, (event, self.heard_s))
+            self._waiting.setdefault(event.seq, (event, self._listened_s))
+            if self._seq and event.seq == self._seq + 1:  # it was only slow
+                self.wants_snapshot = False
             self._take_those_in_order()
         elif event.seq > self._restored_seq and not self.wants_snapshot:
             self._tell(event.time_ms, [event])  # the regulator knows a straggler from a repeat
@@ -161,9 +165,14 @@ class PacedDuty(Duty):
             super().on_snapshot(snapshot)
 
     def stop_waiting(self, now_s: float) -> None:
-        """For events that are overdue, or for a snapshot."""
+        """For events that are overdue, or for a snapshot.
+
+        While this process was not running, they may have come unread, so that time does not count.
+        """
+        self._listened_s += min(now_s - self._turn_s, POLL_S)
+        self._turn_s = now_s
         while self._waiting:
-            waited_s = now_s - next(iter(self._waiting.values()))[1]
+            waited_s = self._listened_s - next(iter(self._waiting.values()))[1]
             patience_s = SNAPSHOT_S if self.wants_snapshot else SKEW_S
             if waited_s < patience_s and len(self._waiting) <= MOST_WAITING:
                 return
