@@ -12,6 +12,7 @@ from ats_services.cli import flags
 from ats_services.errors import BadInput, unwritable
 
 DEFAULT_TEMPLATE = "line9-case1"
+FINDINGS_SHOWN = 20
 
 
 def scenarios(as_json: flags.Json = False) -> None:
@@ -92,11 +93,15 @@ def check(
 
     configure_logs(log_level)
     model = build_line(scenario)
-    line, trips = model.scenario.line, model.timetable.trips
-    length_m = line.circumference_m or line.stations[-1].position_m - line.stations[0].position_m
+    trips, findings = model.timetable.trips, model.findings()
+    if faults := [finding.text for finding in findings if finding.cannot_work]:
+        more = [f"and {len(faults) - FINDINGS_SHOWN} more"] * (len(faults) > FINDINGS_SHOWN)
+        listed = "".join(f"\n  {text}" for text in (*faults[:FINDINGS_SHOWN], *more))
+        raise BadInput(f"{scenario} cannot run to its timetable:{listed}")
+    length_m = sum(gap.high_m - gap.low_m for gap in model.network.chains.gaps)
     facts = {
-        "line": line.id,
-        "stations": len(line.stations),
+        "line": model.scenario.line.id,
+        "stations": len(model.scenario.stations),
         "length_km": round(length_m / 1000, 3),
         "blocks": len(model.network.block_ids),
         "trips": len(trips),
@@ -108,9 +113,12 @@ def check(
         "last_departure": clock_time(max(trip.end_ms for trip in trips)),
         "delays": len(model.scenario.delays),
     }
+    warnings = [finding.text for finding in findings]
     if as_json:
-        print(json.dumps(facts, indent=2))
+        print(json.dumps(facts | {"warnings": warnings} if warnings else facts, indent=2))
         return
     print(f"{scenario} is valid")
     for name, value in facts.items():
         print(f"  {name.replace('_', ' '):<16} {value}")
+    for text in warnings[:FINDINGS_SHOWN]:
+        print(f"warning: {text}")

@@ -85,7 +85,7 @@ class Missions:
     def stays_of(self, journey: Journey, from_row: int) -> list[Stay]:
         end, train = self.last_berth(journey), journey.trip.train
         is_to_begin = journey.stage is not Stage.IN_SERVICE and not journey.homeward
-        later = self._plan.trips_to_come(train) if journey.following else iter(())
+        later = self._plan.onwards(journey.following)
         runs = self._runs(end, train, [journey.trip] if is_to_begin else [], later)
         return self._stays([Run(end.path, min(from_row, end.row), end.row), *runs])
 

@@ -79,15 +79,12 @@ class Reforming:
     @contextmanager
     def supposing(self, journey: Journey, trip: Trip, following: Trip | None) -> Iterator[None]:
         """For a moment, let a train have another trip and another next trip."""
-        next_trips, train = self._plan.next_trips, journey.trip.train
-        before = journey.trip, journey.following, dict(next_trips)
+        before = journey.trip, journey.following
         journey.trip, journey.following = trip, following
-        if following:
-            next_trips[train] = following
         try:
             yield
         finally:
-            journey.trip, journey.following, self._plan.next_trips = before
+            journey.trip, journey.following = before
 
     def exchange(self, train: str, holder: str) -> None:
         """Each takes the other's next trip, and what follows it."""

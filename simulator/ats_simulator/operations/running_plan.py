@@ -44,7 +44,9 @@ class RunningPlan:
         return following
 
     def trips_to_come(self, train: str) -> Iterator[Trip]:
-        trip = self.next_trips.get(train)
+        return self.onwards(self.next_trips.get(train))
+
+    def onwards(self, trip: Trip | None) -> Iterator[Trip]:
         while trip:
             yield trip
             trip = self.after(trip)
