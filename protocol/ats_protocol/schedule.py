@@ -133,6 +133,18 @@ class Schedule:
                 insort(self._added_slots[self.stream(trip.id, index)], self.slot(trip.id, index))
             self._forget_neighbours()
 
+    def timetabled(self, trip_id: str) -> Pattern:
+        """Its pattern before any change."""
+        trip = self._trips.get(trip_id) or self._trips[split_trip_id(trip_id)[0]]
+        return self._patterns[trip.pattern]
+
+    def is_cut_short(self, trip_id: str) -> bool:
+        """Whether a change has taken away any of its calls."""
+        if trip_id not in self.changed:
+            return False
+        now = {call.station for call in self.pattern(trip_id).calls}
+        return any(call.station not in now for call in self.timetabled(trip_id).calls)
+
     def remove(self, trip_id: str) -> None:
         """Take a trip out of the headways, because others replace it."""
         self._removed.add(trip_id)

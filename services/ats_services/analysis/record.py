@@ -18,6 +18,7 @@ from ats_protocol.events import (
     TrainStopped,
     TripAdded,
     TripCancelled,
+    TripChanged,
 )
 from ats_protocol.plan import Plan
 from ats_protocol.schedule import Schedule, Stream
@@ -177,14 +178,18 @@ class RunRecord:
         ):
             self.visits.append(visit)
 
-    def _amend(self, event: TripAdded | TripCancelled) -> None:
-        self._schedule.amend(event)
+    def _amend(self, event: TripAdded | TripCancelled | TripChanged) -> None:
+        schedule = self._schedule
+        was_cut_short = schedule.is_cut_short(event.trip)
+        schedule.amend(event)
         self._cancelled += isinstance(event, TripCancelled)
-        if not isinstance(event, TripCancelled) or event.replanned:
+        dropped = isinstance(event, TripCancelled) and not event.replanned
+        if not dropped:
             self._amendments.append(event)
-        else:
-            last = self._schedule.slot(event.trip, -1)
-            self.incidents.trip_lost(event.time_ms, last.departure_ms, event.train)
+        if not was_cut_short and (dropped or schedule.is_cut_short(event.trip)):
+            end_ms = schedule.trip(event.trip).start_ms
+            end_ms += schedule.timetabled(event.trip).calls[-1].departure_ms
+            self.incidents.trip_lost(event.time_ms, end_ms, event.train)
 
     def _stop(self, event: TrainStopped) -> None:
         self.incidents.stopped(Stand(event.train, event.branch, event.position_m, event.time_ms))
@@ -227,6 +232,7 @@ _TAKERS: dict[type, Callable[..., None]] = {
     TripAdded: RunRecord._amend,
     TripCancelled: RunRecord._amend,
     NeverCarried: RunRecord._never_carried,
+    TripChanged: RunRecord._amend,
     Alarm: RunRecord._alarm,
     RestrictionChanged: RunRecord._cause,
     Fault: RunRecord._cause,

@@ -43,6 +43,9 @@ def timeline(results: Results, incident: Incident) -> list[Line]:
 def cause_in_words(event: RestrictionChanged | Fault) -> str:
     if isinstance(event, Fault):
         return f"{event.kind.replace('_', ' ').capitalize()} {event.where or ''}".strip()
+    if event.single_line:
+        ends = f" between {event.stations[0]} and {event.stations[-1]}" if event.stations else ""
+        return f"Single-line working{ends}, with the {event.direction} track out of use"
     what = f"Speed restriction to {event.code_kmh:g} km/h" if event.code_kmh else "Closure"
     track = f"the {event.direction} track" if event.direction else "both tracks"
     if event.stations:

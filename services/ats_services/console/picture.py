@@ -6,10 +6,13 @@ from ats_protocol import events
 from ats_protocol.advice import Advice
 from ats_protocol.commands import (
     AdjustDwell,
+    CancelRoute,
     KnownCommand,
+    LockPoints,
     Reply,
     RequestPlan,
     RequestSnapshot,
+    SetRoute,
     SilentCommand,
 )
 from ats_protocol.plan import Plan
@@ -20,11 +23,14 @@ from ats_services.console.diagram.layout import Layout
 from ats_services.console.headways import Headways
 from ats_services.console.history import History, place_on_graph
 from ats_services.console.holds import BY_OPERATOR, BY_REGULATOR, Hold, Holds
-from ats_services.console.reasons import reasons, restraints_on
+from ats_services.console.reasons import mission_changed, reasons, restraints_on
 from ats_services.console.signals import Signals
 from ats_services.console.ways import public_routes_by_gap, ways_shown
 from ats_services.following.fleet import Train
 from ats_services.following.state import LineState
+from ats_services.recent import Recent
+
+ByHand = SetRoute | CancelRoute | LockPoints
 
 
 class Picture(LineState):
@@ -35,7 +41,8 @@ class Picture(LineState):
         self.history, self._signals = History(self.fleet), Signals()
         self.layout = Layout(self.fleet.network)
         self._headings: dict[str, tuple[float, int]] = {}  # each train's last column and way
-        self._lost_trips = 0
+        self._lost: Recent[str, None] = Recent()  # trips, so that each counts once
+        self._trips_lost = 0
 
     def drawing(self) -> dict[str, Any]:
         """What the page needs once for each plan."""
@@ -54,8 +61,11 @@ class Picture(LineState):
                 self.headways.departed(event)
                 self.holds.departed(event)
                 self._forget_trains_out_of_service()
+            case events.TripChanged() if self.schedule.is_cut_short(event.trip):
+                self._lose(event.trip)
             case events.TripCancelled():
-                self._lost_trips += not event.replanned
+                if not event.replanned:
+                    self._lose(event.trip)
                 self._forget_trains_out_of_service()
             case events.RestrictionChanged():
                 self.history.restricted(self.restrictions, event.time_ms)
@@ -70,7 +80,7 @@ class Picture(LineState):
             return
         if isinstance(entry.command, AdjustDwell):
             self.holds.answered(entry.command, entry.by, reply)
-        elif isinstance(entry.command, SilentCommand) and reply.status != "rejected":
+        elif isinstance(entry.command, SilentCommand | ByHand) and reply.status != "rejected":
             self.wants_snapshot = True
 
     def hear_advice(self, advice: Advice) -> None:
@@ -105,11 +115,13 @@ class Picture(LineState):
             "restrictions": [self._restriction(each) for each in self.restrictions],
             "bands": self.history.bands(),
             "signals": self._signals.shown(),
-            "added_trips": list(self.added_trips.values()),
+            "added_trips": [self.schedule.trip(trip) for trip in self.added_trips],
+            "patterns": [self.schedule.pattern(trip) for trip in self._with_own_pattern()],
+            "holding_back": self.holding_back,
             "metrics": {
                 "headway_rms_ms": self.headways.rms_deviation_ms(self.now_ms),
                 "longest_gap": self.headways.longest_gap(self.now_ms),
-                "trips_lost": self._lost_trips,
+                "trips_lost": self._trips_lost,
                 "holds_served": self.holds.served,
                 "regulating": self.regulating,
             },
@@ -119,7 +131,10 @@ class Picture(LineState):
         call = self.fleet.call(train)
         restraints = restraints_on(train, call.platform, self.restraints)
         direction, place = self.fleet.direction(train), self.fleet.place(train, self.now_ms)
-        spot = self.layout.spot(place, direction, train.blocks[-1] if train.blocks else None)
+        track, following = direction, self.fleet.following(train)
+        if (place.gap, direction) in self.single_lines and not train.berthed:
+            track = next(d for d in self.fleet.network.topology.directions if d != direction)
+        spot = self.layout.spot(place, track, train.blocks[-1] if train.blocks else None)
         return {
             "id": train.id,
             "trip": train.trip,
@@ -130,6 +145,8 @@ class Picture(LineState):
             "place": place_on_graph(self.fleet, train, place),
             "stopped_ms": train.stopped_ms,
             "destination": self.schedule.pattern(train.trip).calls[-1].station,
+            "changed": mission_changed(self.schedule, train, added=train.trip in self.added_trips),
+            "next_trip": following and following.id,
             "station": call.station,
             "berthed": train.berthed,
             "position_m": round(self.fleet.position_m(train, self.now_ms), 1),
@@ -146,6 +163,15 @@ class Picture(LineState):
             "why": reasons(train, restraints, hold),
             "headway": self.headways.of_train.get(train.id),
         }
+
+    def _lose(self, trip: str) -> None:
+        self._trips_lost += trip not in self._lost
+        self._lost[trip] = None
+
+    def _with_own_pattern(self) -> list[str]:
+        """One added trip for each pattern that the plan lacks."""
+        trips = {self.schedule.trip(trip).pattern: trip for trip in self.added_trips}
+        return [trip for pattern, trip in trips.items() if pattern in self.schedule.defined]
 
     def _heading(self, train: Train, x: float) -> int:
         """1 to the right. A train that shunts does not yet run in its trip's direction."""

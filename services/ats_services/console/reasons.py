@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from ats_protocol.schedule import Schedule
 from ats_protocol.snapshot import Restraint
 from ats_services.console.holds import Hold
 from ats_services.following.fleet import Train
@@ -47,12 +48,27 @@ def restraints_on(train: Train, platform: str, restraints: Iterable[Restraint]) 
     ]
 
 
+def mission_changed(schedule: Schedule, train: Train, *, added: bool) -> str | None:
+    """How its trip's ends differ from the timetable's, if they do."""
+    if added:
+        return "A trip that is not in the timetable"
+    now, planned = schedule.pattern(train.trip).calls, schedule.timetabled(train.trip).calls
+    changes = [
+        f"{verb} at {now[end].station} instead of {planned[end].station}"
+        for verb, end in (("Starts", 0), ("Ends", -1))
+        if now[end].station != planned[end].station
+    ]
+    return "\n".join(changes) or None
+
+
 def reasons(train: Train, restraints: Iterable[str], hold: Hold | None) -> list[str]:
     """The most pressing first."""
     found = [RESTRAINTS.get(kind) or f"Fault: {kind.replace('_', ' ')}" for kind in restraints]
     if hold:
         because = f": {hold.reason}" if hold.reason else ""
         found.append(f"Held {hold.extra_ms / 1000:.0f} s by {hold.by}{because}")
+    if train.empty:
+        found.append("Running empty")
     if train.berthed:
         return [*found, DOORS.get(train.doors, "At the platform")]
     if train.stopped_ms is not None and train.stopped_for:

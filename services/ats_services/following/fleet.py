@@ -8,9 +8,10 @@ from dataclasses import dataclass, field
 
 from ats_protocol import events
 from ats_protocol.network import Network, Place, Stretch, Way
-from ats_protocol.plan import Call
+from ats_protocol.plan import Call, Trip
 from ats_protocol.schedule import Schedule
 from ats_protocol.snapshot import Snapshot, TrainState
+from ats_services.recent import Recent
 
 NEARLY_THERE = 0.97  # of a run: an estimate waits here for the arrival
 MAX_DOOR_STEPS = 16  # obstructed doors go round and round
@@ -29,6 +30,8 @@ class Train:
     id: str
     trip: str
     index: int = 0  # of its present or next call
+    next_trip: str | None = None  # if the line has named one; otherwise the timetable's
+    empty: bool = False  # it runs out of service, to or from a depot
     berthed: bool = False
     doors: str = "running"
     door_cycle: list[tuple[str, int]] = field(default_factory=list)  # at its latest stop
@@ -54,6 +57,7 @@ class Fleet:
         self.network = Network(self._plan)
         self.trains: dict[str, Train] = {}
         self.closures: list[tuple[Stretch, str | None]] = []  # each with its direction
+        self._cancelled: Recent[str, None] = Recent()
         self._entering: dict[str, list[str]] = {}  # blocks are reported before the first arrival
 
     def call(self, train: Train) -> Call:
@@ -61,6 +65,13 @@ class Fleet:
 
     def direction(self, train: Train) -> str:
         return self._schedule.pattern(train.trip).direction
+
+    def following(self, train: Train) -> Trip | None:
+        """The trip that it works next, unless it goes to its depot."""
+        trip = self._schedule.following(train.trip)
+        if train.next_trip and self._schedule.has_visit(train.next_trip, 1):
+            trip = self._schedule.trip(train.next_trip)
+        return trip if trip and trip.train == train.id and trip.id not in self._cancelled else None
 
     def late_ms(self, train: Train, now_ms: int) -> int:
         """It grows while a train is overdue, without waiting for its next event."""
@@ -107,6 +118,10 @@ class Fleet:
 
     def hear(self, event: events.Event) -> None:
         train = self.trains.get(getattr(event, "train", None) or "")
+        if isinstance(event, events.TripCancelled):
+            self._cancelled[event.trip] = None
+        elif isinstance(event, events.TripChanged):
+            self._cancelled.pop(event.trip, None)
         if isinstance(event, events.Arrival):
             self._arrive(event)
         elif train is None:
@@ -131,14 +146,20 @@ class Fleet:
             self._hear_of_visit(train, event)
         elif isinstance(event, events.TripCancelled) and event.trip == train.trip:
             del self.trains[train.id]
+        elif isinstance(event, events.TripChanged | events.TripAdded):
+            self._change_mission(train, event.trip)
 
     def restore(self, snapshot: Snapshot) -> None:
+        self._cancelled.update(dict.fromkeys(snapshot.cancelled_trips))
+        for each in snapshot.trains:
+            self._cancelled.pop(each.next_trip or "", None)
         self.trains = {each.train: self._restored(each, snapshot) for each in snapshot.trains}
 
     def _restored(self, state: TrainState, snapshot: Snapshot) -> Train:
         train = self.trains.get(state.train) or Train(state.train, state.trip)
         train.trip, train.index = state.trip, state.stop_sequence - 1
         train.berthed, train.doors = state.berthed, state.door_state
+        train.next_trip, train.empty = state.next_trip, bool(state.empty)
         if train.stopped_ms != state.stopped_ms:
             train.stopped_ms, train.stopped_for = state.stopped_ms, None
         self._note_place(train, state.branch, state.position_m, snapshot.time_ms)
@@ -155,13 +176,23 @@ class Fleet:
             train.speed_mps, train.constraint = state.speed_mps, state.constraint
         return train
 
+    def _change_mission(self, train: Train, trip_id: str) -> None:
+        if trip_id == train.trip:
+            train.index = min(train.index, len(self._schedule.pattern(trip_id).calls) - 1)
+        elif self._schedule.has_visit(trip_id, 1):
+            before = self.following(train) if train.next_trip else None
+            if before is None or self._schedule.trip(trip_id).start_ms < before.start_ms:
+                train.next_trip = trip_id
+
     def _arrive(self, event: events.Arrival) -> None:
         train = self.trains.get(event.train)
         if train is None:
             train = self.trains[event.train] = Train(event.train, event.trip)
             train.blocks = self._entering.pop(event.train, [])
             self._note_station(train, event)
-        train.berthed, train.door_cycle, train.stopped_ms = True, [], None
+        train.berthed, train.door_cycle, train.stopped_ms, train.empty = True, [], None, False
+        if train.next_trip == event.trip:
+            train.next_trip = None
         self._note_visit(train, event, event.planned_ms)
         self._note_doors(train, "berthed", event.time_ms)
 
@@ -185,8 +216,8 @@ class Fleet:
         if self._schedule.has_visit(event.trip, event.stop_sequence + 1):
             train.left = self.call(train)
             train.index += 1
-        elif following := self._schedule.following(event.trip):
-            train.trip, train.index, train.left = following.id, 0, None
+        elif following := self.following(train):
+            train.trip, train.index, train.left, train.next_trip = following.id, 0, None, None
             train.late_ms = max(train.late_ms - (following.slack_ms or 0), 0)
         else:
             del self.trains[train.id]

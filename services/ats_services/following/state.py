@@ -2,7 +2,8 @@
 
 from ats_protocol import events
 from ats_protocol.message import MalformedMessage
-from ats_protocol.plan import DwellLimits, Plan, Trip
+from ats_protocol.network import Gap
+from ats_protocol.plan import DwellLimits, Pattern, Plan, Trip
 from ats_protocol.schedule import Schedule
 from ats_protocol.snapshot import Adjustment, Restraint, Restriction, Snapshot, TrainState
 from ats_services.following.fleet import Fleet
@@ -24,12 +25,10 @@ class LineState:
     """To know more, extend ``take_event`` and ``take_snapshot``. Neither sees a repeat."""
 
     def __init__(self, plan: Plan) -> None:
-        stations = {station.id for station in plan.stations}
-        for pattern in plan.patterns:
-            if strange := {call.station for call in pattern.calls} - stations:
-                raise MalformedMessage(f"pattern {pattern.id} has unknown station {min(strange)}")
         self.plan, self.schedule = plan, Schedule(plan)
         self.fleet = Fleet(self.schedule)
+        for pattern in plan.patterns:
+            self._check_pattern(pattern)
         self.now_ms = 0
         self.wants_snapshot = True
         self.is_whole = False  # until the first snapshot
@@ -38,8 +37,9 @@ class LineState:
         self.faults: dict[str, events.Fault] = {}
         self.restraints: list[Restraint] = []
         self.restrictions: list[Restriction] = []
+        self.single_lines: set[tuple[Gap, str | None]] = set()  # each with the track out of use
         self.added_trips: dict[str, Trip] = {}
-        self.regulating = True
+        self.regulating, self.holding_back = True, False
         self._last_seq = dict.fromkeys(events.DETAILS, 0)
 
     def tell_time(self, time_ms: int) -> None:
@@ -59,14 +59,21 @@ class LineState:
         self.tell_time(event.time_ms)
         if isinstance(event, events.VisitEvent):
             self._check_visit(event.trip, event.stop_sequence, event.station)
+        elif isinstance(event, events.TripAdded | events.TripChanged) and event.definition:
+            self._check_pattern(event.definition)
         self.schedule.amend(event)
         self.take_event(event)
 
     def restore(self, snapshot: Snapshot) -> None:
         if snapshot.run_id != self.plan.run_id or snapshot.seq < max(self._last_seq.values()):
             return
+        for pattern in snapshot.patterns:
+            self._check_pattern(pattern)
+            self.schedule.define(pattern)
         for trip in snapshot.added_trips:
             self.schedule.add(trip)
+        for trip in snapshot.changed_trips:
+            self.schedule.change(trip.id, trip.train, trip.pattern)
         visits: list[TrainState | Adjustment] = [*snapshot.trains, *snapshot.adjustments]
         for visit in visits:
             self._check_visit(visit.trip, visit.stop_sequence)
@@ -103,7 +110,9 @@ class LineState:
                 self.regulating = event.enabled
             case events.TripAdded():
                 self.added_trips[event.trip] = self.schedule.trip(event.trip)
-            case events.TripCancelled():
+            case events.HoldingBack():
+                self.holding_back = event.enabled
+            case events.TripCancelled() | events.TripChanged():
                 self.wants_snapshot = True
 
     def take_snapshot(self, snapshot: Snapshot) -> None:
@@ -113,7 +122,7 @@ class LineState:
         self.faults = {fault.fault: fault for fault in snapshot.faults}
         self.restraints = snapshot.restraints
         self._restrict(snapshot.restrictions)
-        self.regulating = snapshot.regulation_enabled
+        self.regulating, self.holding_back = snapshot.regulation_enabled, snapshot.holding_back
 
     def events_were_lost(self, detail: events.Detail) -> None:
         self.wants_snapshot = True
@@ -128,13 +137,20 @@ class LineState:
         self._restrict(list(restrictions.values()))
 
     def _restrict(self, restrictions: list[Restriction]) -> None:
+        covered_by = self.fleet.network.covered_by
+        worked = [each for each in restrictions if each.single_line]
+        self.single_lines = {(s.gap, each.direction) for each in worked for s in covered_by(each)}
         self.fleet.closures = [
             (stretch, each.direction)
             for each in restrictions
-            for stretch in self.fleet.network.covered_by(each)
-            if not each.code_kmh
+            for stretch in covered_by(each)
+            if not each.code_kmh and (stretch.gap, each.direction) not in self.single_lines
         ]
         self.restrictions = restrictions
+
+    def _check_pattern(self, pattern: Pattern) -> None:
+        if strange := [c.station for c in pattern.calls if c.station not in self.fleet.stations_m]:
+            raise MalformedMessage(f"pattern {pattern.id} has unknown station {strange[0]}")
 
     def _check_visit(self, trip: str, stop_sequence: int, station: str | None = None) -> None:
         if not self.schedule.has_visit(trip, stop_sequence):

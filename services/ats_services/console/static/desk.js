@@ -34,7 +34,6 @@ export class Desk {
     }));
     byId("fields").replaceChildren(...[...this.#controls].map(([name, control]) =>
       element("label", {}, FIELDS[name].label, control)));
-    this.update();
     this.suggest();
   }
 
@@ -53,6 +52,7 @@ export class Desk {
 
   /** Fills the form from what has been chosen. */
   suggest(more = {}) {
+    this.update();
     for (const [name, value] of Object.entries({ ...fieldsOf(this.state), ...more })) {
       if (this.#controls.has(name)) this.#controls.get(name).value = value;
     }
@@ -75,9 +75,9 @@ export class Desk {
   #command() {
     const command = { ...this.#order.fixed };
     for (const [name, { value }] of this.#controls) {
-      const { scale } = FIELDS[name];
+      const { scale, wire = name } = FIELDS[name];
       if (value === "") continue;
-      command[name] = scale > 1 ? Math.round(value * scale) : scale ? Number(value) : value.trim();
+      command[wire] = scale > 1 ? Math.round(value * scale) : scale ? Number(value) : value.trim();
     }
     return command;
   }

@@ -26,6 +26,7 @@ function ofTrain({ plan, trains, now_ms }, id) {
     ["Doors", cycle.join(", ") || (train.berthed ? words(train.doors) : "closed")],
     ...(train.on_board === null ? [] : [["Load", `${train.on_board} people${share}`]]),
     ["Trip", `${train.trip}, ${train.direction} to ${stationName(plan, train.destination)}`],
+    ["Then", train.next_trip ?? "no further trip"],
     ...(train.blocks.length ? [["Block", train.blocks.at(-1)]] : []),
   ];
 }
@@ -66,9 +67,10 @@ function between(state) {
 }
 
 function routesSet(state) {
-  const { routes } = state.signals;
+  const { routes, barred } = state.signals;
   const listed = routesAt(state).map(({ id, to_block }) =>
-    `${id} to ${to_block}${id in routes ? `: set ${routes[id] ? `for ${routes[id]}` : "by hand"}` : ""}`);
+    `${id} to ${to_block}${id in routes ? `: set ${routes[id] ? `for ${routes[id]}` : "by hand"}` : ""}`
+    + (barred.includes(id) ? ": cancelled by hand" : ""));
   return listed.length ? [["Routes", listed.join("\n")]] : [];
 }
 
@@ -82,7 +84,7 @@ function ofSection(state, id) {
 }
 
 function ofPoints(state, id) {
-  const { lies, locked = [] } = state.signals;
+  const { lies, locked } = state.signals;
   return [["Lie", `${lies[id] ?? "normal"}${locked.includes(id) ? ", locked by hand" : ""}`], ...routesSet(state)];
 }
 

@@ -128,7 +128,8 @@ export class Graph {
   }
 
   * #planned() {
-    const { plan, added_trips } = this.state;
+    const { plan, added_trips, patterns } = this.state;
+    for (const pattern of patterns) this.patterns.set(pattern.id, pattern);
     const today = Math.floor(this.to_ms / DAY_MS);
     const days = [today - 2, today - 1, today].filter((day) => day >= 0 && day < plan.days);
     for (const [trips, day] of [...days.map((each) => [plan.trips, each]), [added_trips, 0]]) {

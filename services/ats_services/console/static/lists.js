@@ -55,15 +55,15 @@ export function showHolds({ plan, holds, selected }, select) {
     }));
 }
 
-function restrictionInWords(plan, { blocks, stations, from_m, to_m, direction, code_kmh, ends_ms }) {
+function restrictionInWords(plan, { blocks, stations, from_m, to_m, direction, code_kmh, ends_ms, single_line }) {
   const where = stations?.length ? [stations[0], stations.at(-1)].map((id) => stationName(plan, id)).join(" to ")
     : from_m === null ? `${blocks.length} blocks` : `${Math.round(from_m)} to ${Math.round(to_m)} m`;
-  const what = code_kmh ? `at ${code_kmh} km/h` : "closed";
+  const what = code_kmh ? `at ${code_kmh} km/h` : single_line ? "out of use for single-line working" : "closed";
   return `${where} ${what}${direction ? `, ${direction} track` : ""}${ends_ms ? `, until ${clock(ends_ms)}` : ""}`;
 }
 
 /** Whatever is in force and can be ended, then the alarms to acknowledge. */
-export function showAlarms({ plan, alarms, faults, restraints, restrictions }, send) {
+export function showAlarms({ plan, alarms, faults, restraints, restrictions, holding_back, signals }, send) {
   const rank = (alarm) => PRIORITIES.indexOf(alarm.priority);
   const rows = [
     ...faults.map((fault) => ({
@@ -84,6 +84,15 @@ export function showAlarms({ plan, alarms, faults, restraints, restrictions }, s
       mood: "caution",
       action: "Lift",
       command: { type: "lift", target: each.id },
+    })),
+    ...(holding_back ? [{
+      text: "In force: trains are held back at platforms", action: "End", command: { type: "hold_back", enabled: false },
+    }] : []),
+    ...signals.locked.map((points) => ({
+      text: `In force: points ${points} locked`, action: "Unlock", command: { type: "lock_points", points, locked: false },
+    })),
+    ...signals.barred.map((route) => ({
+      text: `In force: route ${route} cancelled by hand`, action: "Set", command: { type: "set_route", route },
     })),
     ...[...alarms].sort((a, b) => rank(a) - rank(b) || b.seq - a.seq).map((alarm) => ({
       text: `${clock(alarm.time_ms)} ${alarm.priority.toUpperCase()} ${alarm.text}`,

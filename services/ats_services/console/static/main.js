@@ -66,7 +66,7 @@ function showFrame({ marks, ...news }) {
     desk.update();
   }
   if (changed("holds")) showHolds(state, select);
-  if (changed("alarms", "faults", "restraints", "restrictions")) showAlarms(state, send);
+  if (changed("alarms", "faults", "restraints", "restrictions", "holding_back", "signals")) showAlarms(state, send);
   if (changed("advice", "offer")) showAdvice(state, (advice) => send({ advice }, "accept"));
   if (changed("commands")) showReplies(state);
 }

@@ -38,8 +38,8 @@ export function fieldsOf(state) {
     case "section": return { ...section, direction: selected.direction };
     case "points": return { points: selected.id, route };
     case "block": {
-      const { id, from_m, to_m, direction, kind } = plan.blocks.find((each) => each.id === selected.id);
-      return { ...section, block: id, from_m, to_m, route, direction: kind === "single" ? "" : direction };
+      const { id, from_m, to_m, branch, direction, kind } = plan.blocks.find((each) => each.id === selected.id);
+      return { ...section, block: id, from_m, to_m, branch: branch ?? "", route, direction: kind === "single" ? "" : direction };
     }
     default: return {};
   }

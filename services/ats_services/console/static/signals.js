@@ -47,7 +47,7 @@ export class Signals {
     if (kind === "points") this.#ring(context, id, this.look.result, 0.55);
   }
 
-  #drawLocks(context, { locked = [] }) {
+  #drawLocks(context, { locked }) {
     for (const id of locked) this.#ring(context, id, this.look.caution, 0.35);
   }
 
@@ -61,7 +61,7 @@ export class Signals {
   }
 
   /** Its blocks, where the plan has them and it has taken some. Otherwise, the track that was named. */
-  #drawRestriction(context, { blocks, strokes, code_kmh }) {
+  #drawRestriction(context, { blocks, strokes, code_kmh, single_line }) {
     const { look } = this;
     const taken = blocks.flatMap((id) => this.blocks.get(id) ?? []);
     const lines = taken.length ? taken : this.linesOf(strokes);
@@ -72,7 +72,7 @@ export class Signals {
     Object.assign(context, { textAlign: "center", textBaseline: "middle", fillStyle: colour, strokeStyle: look.panel, lineWidth: 4 });
     for (const [y, onTrack] of Map.groupBy(lines, ([[, each]]) => each)) {
       const [[left], [right]] = onTrack.toSorted(([[a]], [[b]]) => a - b)[onTrack.length >> 1];
-      const sign = code_kmh ? String(Math.round(code_kmh)) : "×";
+      const sign = code_kmh ? String(Math.round(code_kmh)) : single_line ? "⇅" : "×";
       context.strokeText(sign, (left + right) / 2, y + 0.5);
       context.fillText(sign, (left + right) / 2, y + 0.5);
     }
