@@ -9,7 +9,7 @@ from ats_protocol.message import MalformedMessage
 from ats_services.console.picture import Picture
 from ats_simulator.simulation import Simulation
 from tests.support.layouts import CIRCLE, EXPRESS, LAP, LOOPS, service
-from tests.support.lines import bundled, hold, model_of, only, run_until
+from tests.support.lines import bundled, hold, matching, model_of, only, run_until
 
 
 def followed(model, detail="telemetry"):
@@ -172,3 +172,43 @@ def test_during_a_closure_no_train_is_drawn_beyond_it_and_the_growing_gap_counts
         (1, 3, 3),
     }
     assert (band.code_kmh, band.to_ms) == (0, None)
+
+
+def test_on_a_network_events_alone_keep_the_routes_the_points_and_each_train_on_its_block():
+    simulation, picture = followed(bundled("metro-network"))
+    rails = {rail["block"]: rail["strokes"] for rail in picture.drawing()["rails"]}
+    routes_seen, lanes_seen = set(), set()
+    for _ in range(240):
+        tell(picture, simulation.advance(simulation.now_ms + 20_000))
+        if picture.wants_snapshot:  # as for a train that leaves its depot
+            picture.restore(simulation.snapshot())
+        shown, truth = picture.sections(0), simulation.snapshot()
+        set_for = {route: each.train for each in truth.trains for route in each.routes or ()}
+        assert (shown["signals"]["routes"], shown["signals"]["lies"]) == (set_for, truth.points)
+        spots = {row["id"]: row["spot"] for row in shown["trains"]}
+        for each in truth.trains:
+            ((left, right),), spot = rails[each.blocks[-1]], spots[each.train]
+            assert left <= spot <= right
+            assert (spot.lane, spot.offset) == (left.lane, left.offset)
+            lanes_seen.add(spot.lane)
+        routes_seen |= set_for.keys()
+    assert (len(routes_seen) > 10, len(lanes_seen)) == (True, 2)
+
+
+def test_without_blocks_a_train_is_drawn_on_its_branch_and_where_it_stands():
+    simulation, picture = followed(bundled("metro-network"), "stops")
+    tell(picture, run_until(simulation, "departure", station="DOC", direction="east"))
+    tell(picture, simulation.submit(BlockSection(id="c", from_station="MAR", to_station="BEA")))
+    picture.restore(simulation.snapshot())
+    stopped = matching(events := run_until(simulation, "train_stopped"), "train_stopped")[0]
+    tell(picture, events)
+    picture.tell_time(stopped.time_ms + 60_000)
+    row, drawing = trains(picture)[stopped.train], picture.drawing()
+    assert (row["position_m"], row["stopped_ms"]) == (
+        pytest.approx(stopped.position_m, abs=0.1),
+        stopped.time_ms,
+    )
+    assert row["why"][-1] == f"Standing: {stopped.reason}"
+    assert drawing["stations"]["DOC"].x < row["spot"].x < drawing["stations"]["LIG"].x
+    assert row["spot"].lane == drawing["stations"]["MAR"].lane != drawing["stations"]["FRK"].lane
+    assert picture.history.marks_after(0)[-1].place == row["place"]

@@ -3,8 +3,10 @@
 import csv
 import json
 import re
+from itertools import pairwise
 
 import pytest
+from matplotlib.figure import Figure
 
 from ats_protocol.events import Arrival, PassengerCount
 from ats_protocol.plan import Regulation
@@ -13,11 +15,12 @@ from ats_services.analysis.conclusions import write_conclusions
 from ats_services.analysis.delayed_people import DelayedPeople
 from ats_services.analysis.record import RunRecord, SavedRecord
 from ats_services.analysis.stops import StopVisit
-from ats_services.analysis.time_distance import chosen_way, window_ms
+from ats_services.analysis.time_distance import Diagram, chosen_way, ways_shown, window_ms
 from ats_services.errors import BadInput
 from ats_services.line.direct import run_direct
 from ats_services.line.output_folder import OutputFolder
 from ats_services.line.run import LineRun
+from ats_simulator.simulation import Simulation
 from tests.support.lines import FOREVER_MS, model_of, regulated
 
 MINUTE_MS = 60_000
@@ -144,3 +147,19 @@ def test_a_path_that_is_none_is_refused_with_its_cause(given, complaint):
     assert chosen_way(plan, "D, B").stations == ["B", "C", "D"]
     with pytest.raises(BadInput, match=complaint):
         chosen_way(plan, given)
+
+
+def test_the_minutes_stood_are_those_that_snapshots_show_and_are_drawn_level(tmp_path):
+    model = line_with(closure("06:20"), trips=12)
+    results, (incident,) = written(model, tmp_path)
+    simulation, stood_s = Simulation(model), 0
+    while not simulation.finished:
+        simulation.advance(simulation.now_ms + 5000)
+        stood_s += 5 * sum(t.speed_mps == 0 and not t.berthed for t in simulation.snapshot().trains)
+    assert stood_s > 1200
+    assert incident["stood_off_platforms_min"] == pytest.approx(stood_s / 60, rel=0.05)
+    axes = Figure().subplots()
+    Diagram(results, ways_shown(results)[0]).draw(axes, results.record)
+    lines = [line for each in axes.collections for line in each.get_segments()]
+    slopes_min = [b[0] - a[0] for line in lines for a, b in pairwise(line) if a[1] != b[1]]
+    assert max(slopes_min) < 3

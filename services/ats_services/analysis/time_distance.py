@@ -98,7 +98,7 @@ def chosen_way(plan: Plan, given: str) -> Way:
 
 
 def time_distance_svg(results: Results, way: Way | None = None) -> str:
-    diagram = _Diagram(results, way or ways_shown(results)[0])
+    diagram = Diagram(results, way or ways_shown(results)[0])
     with figure_style():
         figure, panels = panels_for(results, height_in=4.3)
         for axes, record in panels:
@@ -107,7 +107,7 @@ def time_distance_svg(results: Results, way: Way | None = None) -> str:
         return as_svg(figure)
 
 
-class _Diagram:
+class Diagram:
     def __init__(self, results: Results, way: Way) -> None:
         self._plan, self._end_ms = results.header.plan, results.end.time_ms
         self._network, self._schedule = Network(self._plan), Schedule(self._plan)

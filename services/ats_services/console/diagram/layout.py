@@ -11,7 +11,7 @@ from ats_services.console.diagram.scale import SAME_M, Scale
 from ats_services.console.diagram.sketch import sketch
 from ats_services.console.diagram.track import End, Piece, track_of_blocks
 
-BUFFER_STOP = 0.44  # columns beyond the last station
+OVERRUN, OVERRUN_M = 0.44, 120  # the most columns beyond a last station, and their length
 BESIDE_STATION = 0.42
 STUB_LENGTH, STUB_OFFSET = 0.2, 3
 DECIMALS = 3
@@ -25,6 +25,10 @@ class Spot(NamedTuple):
 
 
 Stroke = tuple[Spot, Spot]
+
+
+def _overrun(length_m: float) -> float:
+    return OVERRUN * min(length_m / OVERRUN_M, 1.0)
 
 
 class Layout:
@@ -193,8 +197,10 @@ class Layout:
             high_m = (anchors[-1][0] + anchors[0][0] + lap_m) / 2
             low_m = high_m - lap_m
         else:
-            left += (0.5 - BUFFER_STOP) * (chain.stops[0] in chain.own)
-            right -= (0.5 - BUFFER_STOP) * (chain.stops[-1] in chain.own)
+            if chain.stops[0] in chain.own:
+                left += 0.5 - _overrun(anchors[0][0] - low_m if anchors else OVERRUN_M)
+            if chain.stops[-1] in chain.own:
+                right -= 0.5 - _overrun(high_m - anchors[-1][0] if anchors else OVERRUN_M)
         if not anchors or low_m < anchors[0][0] - SAME_M:
             anchors.insert(0, (low_m, left))
         if len(anchors) < 2 or high_m > anchors[-1][0] + SAME_M:
