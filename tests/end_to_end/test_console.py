@@ -1,58 +1,15 @@
 """The console in a real browser, against real processes and a real broker."""
 
-import http.client
-import json
 import socket
 from urllib.parse import urlsplit
 
-import pytest
 from playwright.sync_api import expect
 
-from tests.support.browser import chromium, overlapping_labels, url_of
-from tests.support.processes import PATIENCE_S, ats, wait_until
-
-expect.set_options(timeout=PATIENCE_S * 1000)
+from tests.support.browser import overlapping_labels, request, send, url_of
+from tests.support.processes import ats, wait_until
 
 HOSTILE = "개화 <img src=x onerror=alert(1)>"
 TOKEN = "a-token-of-enough-letters"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as running:
-        yield running
-
-
-@pytest.fixture
-def page(browser):
-    """It fails the test on a script error, or on a request that leaves loopback."""
-    page = browser.new_page(viewport={"width": 1366, "height": 768})
-    page.set_default_timeout(PATIENCE_S * 1000)
-    errors, hosts = [], set()
-    page.on("pageerror", lambda error: errors.append(error))
-    page.on("request", lambda request: hosts.add(urlsplit(request.url).hostname))
-    yield page
-    page.close()
-    assert errors == []
-    assert hosts == {"127.0.0.1"}
-
-
-def send(page, label, **fields):
-    page.select_option("#order", label=label)
-    for name, value in fields.items():
-        control = page.locator(f"#fields [name={name}]")
-        (control.select_option if isinstance(value, str) else control.fill)(str(value))
-    page.locator("#send").press("Enter")
-
-
-def request(url, method, path, body=None, **headers):
-    connection = http.client.HTTPConnection(urlsplit(url).netloc, timeout=PATIENCE_S)
-    headers = {"content-type": "application/json"} | {
-        name.replace("_", "-"): value for name, value in headers.items()
-    }
-    connection.request(method, path, body if isinstance(body, str) else json.dumps(body), headers)
-    with connection.getresponse() as response:
-        return response.status, response.read().decode()
 
 
 def test_an_operator_delays_a_train_sees_the_holds_and_outlasts_the_broker(

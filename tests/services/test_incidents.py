@@ -60,7 +60,7 @@ def test_recovery_is_the_last_late_departure_and_the_diagram_runs_on_to_it(tmp_p
     assert start_ms < 7 * 3_600_000 < max(late_s) * 1000 < end_ms
     page = (tmp_path / "report.html").read_text("utf-8")
     told = re.findall(r'<tr class="(script|begins|ends|recovered)">', page)
-    assert told == ["script", "begins", "script", "ends", "recovered"]
+    assert told == ["begins", "script", "script", "ends", "recovered"]
     assert "Withdraw train, train T17" in page
 
 

@@ -1,10 +1,15 @@
 """Debian's Chromium, and what tests ask of the console's page."""
 
+import http.client
+import json
 from contextlib import contextmanager
+from urllib.parse import urlsplit
 
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 
-from tests.support.processes import require, wait_until
+from tests.support.processes import PATIENCE_S, require, wait_until
+
+expect.set_options(timeout=PATIENCE_S * 1000)
 
 OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 OVERLAPS = """() => {
@@ -40,3 +45,21 @@ def url_of(console):
 
 def overlapping_labels(page):
     return page.evaluate(OVERLAPS)
+
+
+def send(page, label, **fields):
+    page.select_option("#order", label=label)
+    for name, value in fields.items():
+        control = page.locator(f"#fields [name={name}]")
+        (control.select_option if isinstance(value, str) else control.fill)(str(value))
+    page.locator("#send").press("Enter")
+
+
+def request(url, method, path, body=None, **headers):
+    connection = http.client.HTTPConnection(urlsplit(url).netloc, timeout=PATIENCE_S)
+    headers = {"content-type": "application/json"} | {
+        name.replace("_", "-"): value for name, value in headers.items()
+    }
+    connection.request(method, path, body if isinstance(body, str) else json.dumps(body), headers)
+    with connection.getresponse() as response:
+        return response.status, response.read().decode()

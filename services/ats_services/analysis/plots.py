@@ -71,10 +71,8 @@ def headway_deviation_svg(results: Results) -> str:
 def panels_for(results: Results, height_in: float) -> tuple[Figure, list[tuple[Axes, RunRecord]]]:
     runs = [(results.baseline.replace("unregulated", "Unregulated"), results.unregulated)]
     if results.record is not results.unregulated:
-        title = results.regulator
-        runs.append(
-            (f"Regulated: {title}" if results.header.regulation else "This run", results.record)
-        )
+        name = results.regulator
+        runs.append(("This run" if name == "this run" else f"Regulated: {name}", results.record))
     figure = Figure(figsize=(WIDTH_IN, height_in * len(runs) + 0.4), layout="constrained")
     rows = figure.subplots(len(runs), sharex=True, sharey=True, squeeze=False)
     panels = []

@@ -51,7 +51,7 @@ class Results:
     def regulator(self) -> str:
         """As a heading names it."""
         regulation = self.header.regulation
-        if regulation is None:
+        if regulation is None or regulation.policy == "none":
             return "this run"
         if regulation.policy != "interval":
             return regulation.policy

@@ -34,7 +34,7 @@ def timeline(results: Results, incident: Incident) -> list[Line]:
         if incident.from_ms <= line.time_ms <= until_ms
     ]
     room = max(MAX_LINES - len(lines), 0)
-    lines = sorted(others[:room] + lines, key=lambda line: line.time_ms)
+    lines = sorted(others[:room] + lines, key=lambda line: (line.time_ms, line.kind != "Begins"))
     if more := len(others[room:]):
         lines.append(Line(until_ms, "", f"And {more} more commands and alarms: see events.jsonl"))
     return lines
@@ -83,6 +83,8 @@ def _in_words(fields: Mapping[str, Any]) -> str:
             continue
         if name == "start_ms":
             parts.append(f"start {clock_time(value)}")
+        elif name == "enabled":
+            parts.append("on" if value else "off")
         elif unit in UNITS and isinstance(value, int | float):
             amount = value / 1000 if unit == "ms" else value
             parts.append(f"{quantity.replace('_', ' ')} {amount:g} {UNITS[unit]}")
