@@ -33,7 +33,7 @@ class Schedule:
         self._trips = {trip.id: trip for trip in plan.trips}
         self._followers = {trip.follows: trip.id for trip in plan.trips}
         self._patterns = {pattern.id: pattern for pattern in plan.patterns}
-        self.trip = lru_cache(4096)(self._trip_on_its_day)
+        self.trip = self._remembered_trip = lru_cache(4096)(self._trip_on_its_day)
         self.leader = lru_cache(8192)(partial(self._next_to, way=-1))
         self.follower = lru_cache(8192)(partial(self._next_to, way=1))
         self.defined: dict[str, Pattern] = {}
@@ -119,7 +119,7 @@ class Schedule:
             changes = {"train": train, "pattern": pattern or trip.pattern}
             self.changed[trip_id] = trip.model_copy(update=changes)
             self._removed.discard(trip_id)  # the timetable has been restored
-            self.trip.cache_clear()
+            self._remembered_trip.cache_clear()
             self._forget_neighbours()
 
     def add(self, trip: Trip) -> None:

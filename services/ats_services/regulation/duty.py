@@ -9,7 +9,6 @@ from collections.abc import Sequence
 
 import structlog
 
-from ats_protocol.advice import Advice
 from ats_protocol.client import Link
 from ats_protocol.commands import KnownCommand, Reply
 from ats_protocol.events import Event
@@ -61,8 +60,7 @@ class Duty:
         if not self.regulator.advisory:
             self.commands_sent += len(commands)
             return commands
-        if commands:
-            advice = Advice(run_id=self.plan.run_id, time_ms=time_ms, commands=commands)
+        if advice := self.regulator.advice(time_ms, commands):
             self._link.publish(self._link.topics.advice(self._link.participant), advice)
         return []
 

@@ -116,7 +116,8 @@ def _roll_forward(calls: _Calls, first: int, least_s: Floats, leader_s: Floats) 
 @lru_cache(maxsize=1024)
 def _calls_of(schedule: Schedule, pattern_id: str) -> _Calls:
     plan = schedule.plan
-    calls = next(pattern.calls for pattern in plan.patterns if pattern.id == pattern_id)
+    known = (*plan.patterns, *schedule.defined.values())
+    calls = next(pattern.calls for pattern in known if pattern.id == pattern_id)
     numbers = {platform.id: n for n, platform in enumerate(plan.platforms)}
     platforms = [numbers[call.platform] for call in calls]
     return _Calls(

@@ -57,14 +57,17 @@ class Incident:
 
 class Incidents:
     def __init__(self, plan: Plan) -> None:
-        self._plan, self.part_of = plan, _parts(plan)
+        self._plan, self._part_of = plan, _parts(plan)
+        self._part_at = {
+            call.platform: self._part_of[each.id] for each in plan.patterns for call in each.calls
+        }
         self._places_m = {station.id: station.position_m for station in plan.stations}
         self.closures: Recent[str, Closure] = Recent(MOST_CLOSURES)
         self.heard_seqs: Recent[str, int] = Recent(MOST_CLOSURES)  # of each restriction
         self.by_part: dict[str, Incident] = {}
 
     def why_stand_back(self, train: Progress) -> str | None:
-        incident = self.by_part.get(self.part_of[train.pattern.id]) if self.by_part else None
+        incident = self.by_part.get(self.part_of(train)) if self.by_part else None
         return incident.reason if incident else None
 
     def reasons(self) -> list[str]:
@@ -88,7 +91,7 @@ class Incidents:
         now_ms = snapshot.time_ms
         for train in order.members:
             if train.begun and order.lag_ms(train, now_ms) > BLOCKED_MS:
-                part = self.part_of[train.pattern.id]
+                part = self.part_of(train)
                 self.by_part.setdefault(part, Incident.at(now_ms, DRAINING))
         self.closures.clear()
         for each in snapshot.restrictions:
@@ -101,14 +104,14 @@ class Incidents:
         waiting: dict[Progress, int] = {}  # between the ends of their trips, and for how long
         for train in order.members:
             if train.begun:
-                part, lag_ms = self.part_of[train.pattern.id], order.lag_ms(train, now_ms)
+                part, lag_ms = self.part_of(train), order.lag_ms(train, now_ms)
                 worst_ms[part] = max(worst_ms[part], lag_ms)
                 if lag_ms > WAITING_MS and 0 < train.index < len(train.pattern.calls) - 1:
                     waiting[train] = lag_ms - order.lag_ms(train, train.heard_ms or now_ms)
         waiting = {train: ms for train, ms in waiting.items() if ms > WAITING_MS}
-        closed = self._parts_closed({self.part_of[each.pattern.id] for each in waiting}, now_ms)
+        closed = self._parts_closed({self.part_of(each) for each in waiting}, now_ms)
         blocked = {
-            self.part_of[train.pattern.id]
+            self.part_of(train)
             for train, waited_ms in waiting.items()
             if waited_ms > BLOCKED_MS and any(_is_behind(other, train) for other in waiting)
         }
@@ -117,6 +120,11 @@ class Incidents:
                 self.by_part[part] = Incident.at(now_ms, CLOSED if part in closed else BLOCKED)
             else:
                 self._drain(part, worst_ms[part], now_ms, steady=steady)
+
+    def part_of(self, train: Progress) -> str:
+        """A pattern that the plan lacks belongs with the others at its first platform."""
+        platform = train.pattern.calls[0].platform
+        return self._part_of.get(train.pattern.id) or self._part_at.get(platform, platform)
 
     def _close(self, key: str, closure: Closure) -> None:
         self.closures[key] = closure
@@ -153,8 +161,8 @@ class Incidents:
         for pattern in ours:
             run_m = [places_m[call.station] for call in pattern.calls if call.station in places_m]
             if run_m and min(run_m) <= high_m and low_m <= max(run_m):
-                parts.add(self.part_of[pattern.id])
-        return sorted(parts or {self.part_of[each.id] for each in ours or self._plan.patterns})
+                parts.add(self._part_of[pattern.id])
+        return sorted(parts or {self._part_of[each.id] for each in ours or self._plan.patterns})
 
 
 def _is_behind(train: Progress, other: Progress) -> bool:

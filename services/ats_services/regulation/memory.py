@@ -13,15 +13,18 @@ from pydantic import BaseModel, ConfigDict, JsonValue, ValidationError
 
 from ats_protocol.commands import AdjustDwell
 from ats_protocol.message import MalformedMessage
-from ats_protocol.plan import Trip
+from ats_protocol.plan import Pattern, Trip
 from ats_protocol.saved_state import StateCodec, UnusableState
 from ats_protocol.schedule import Slot
+from ats_services.regulation.dispatching.riders import Counts
+from ats_services.regulation.dispatching.running import Measures
 from ats_services.regulation.incidents import Closure, Incident
 from ats_services.regulation.policies.policy import Policy
 from ats_services.regulation.policies.predictive import Fallback
 from ats_services.regulation.progress import Progress
 from ats_services.regulation.running_order import Departed
 from ats_services.regulation.traffic import Traffic
+from ats_services.regulation.works import Works
 
 VERSION = 2
 
@@ -72,7 +75,9 @@ class Memory(_Stored):
     awaited_until_ms: int | None = None
     over_if_due_by_ms: int | None = None
     scatter_ms: int = 0
+    patterns: list[Pattern] = []  # that the plan lacks
     added: list[Trip] = []
+    changed: list[Trip] = []
     replaced: list[str] = []
     fitted: list[Trip] = []
     runs: list[_Run] = []
@@ -82,6 +87,7 @@ class Memory(_Stored):
     closures: dict[str, Closure] = {}
     restriction_seqs: dict[str, int] = {}
     incidents: dict[str, Incident] = {}
+    works: Works = Works()
     policy: JsonValue = {}
 
 
@@ -97,7 +103,9 @@ def write_memory(policy_name: str, counters: Counters, traffic: Traffic, policy:
         awaited_until_ms=traffic.awaited_until_ms,
         over_if_due_by_ms=traffic.over_if_due_by_ms,
         scatter_ms=traffic.scatter_ms,
+        patterns=list(traffic.schedule.defined.values()),
         added=added,
+        changed=list(traffic.schedule.changed.values()),
         replaced=replaced,
         fitted=list(traffic.schedule.fitted.values()),
         runs=[_run_of(each) for each in traffic.trips.values()],
@@ -115,6 +123,7 @@ def write_memory(policy_name: str, counters: Counters, traffic: Traffic, policy:
         closures=traffic.incidents.closures,
         restriction_seqs=traffic.incidents.heard_seqs,
         incidents=traffic.incidents.by_part,
+        works=traffic.works,
     )
     state = memory.model_dump(mode="json", exclude_defaults=True)
     return json.dumps([VERSION, policy_name, state | {"policy": _codec(traffic).save(policy)}])
@@ -148,8 +157,12 @@ def _run_of(train: Progress) -> _Run:
 
 def _fill(traffic: Traffic, memory: Memory) -> None:
     schedule, order, incidents = traffic.schedule, traffic.order, traffic.incidents
+    for pattern in memory.patterns:
+        schedule.define(pattern)
     for trip in memory.added:
         schedule.add(trip)
+    for trip in memory.changed:
+        schedule.change(trip.id, trip.train, trip.pattern)
     for trip_id in memory.replaced:
         schedule.remove(trip_id)
     schedule.fitted.update((trip.id, trip) for trip in memory.fitted)
@@ -169,6 +182,7 @@ def _fill(traffic: Traffic, memory: Memory) -> None:
     incidents.closures.update(memory.closures)
     incidents.heard_seqs.update(memory.restriction_seqs)
     incidents.by_part.update(memory.incidents)
+    traffic.works = memory.works
     traffic.now_ms, traffic.reviewed_ms = memory.now_ms, memory.reviewed_ms
     traffic.awaited_until_ms, traffic.scatter_ms = memory.awaited_until_ms, memory.scatter_ms
     traffic.over_if_due_by_ms = memory.over_if_due_by_ms
@@ -176,10 +190,12 @@ def _fill(traffic: Traffic, memory: Memory) -> None:
 
 def _codec(traffic: Traffic) -> StateCodec:
     """For the policy's attributes, which may refer to the traffic, its trips and their patterns."""
-    patterns = {f"pattern {pattern.id}": pattern for pattern in traffic.plan.patterns}
+    known = [*traffic.plan.patterns, *traffic.schedule.defined.values()]
+    patterns = {f"pattern {pattern.id}": pattern for pattern in known}
     trips = {f"trip {trip_id}": train for trip_id, train in traffic.trips.items()}
     return StateCodec(
-        [Departed, Fallback, Progress, Slot], {"traffic": traffic, **patterns, **trips}
+        [Counts, Departed, Fallback, Measures, Progress, Slot],
+        {"traffic": traffic, **patterns, **trips},
     )
 
 

@@ -5,15 +5,16 @@ from collections.abc import Iterable, Iterator
 
 from pydantic import JsonValue
 
+from ats_protocol.advice import Advice
 from ats_protocol.commands import AdjustDwell, Command, KnownCommand, SetRunning, VisitCommand
-from ats_protocol.events import Event, RegulationSwitched, TripAdded
+from ats_protocol.events import Event, RegulationSwitched, TripAdded, TripChanged
 from ats_protocol.message import MalformedMessage, abridged
-from ats_protocol.plan import Plan, Regulation
+from ats_protocol.plan import Pattern, Plan, Regulation
 from ats_protocol.saved_state import UnusableState
 from ats_protocol.snapshot import Snapshot
 from ats_services.errors import RunFailed
 from ats_services.regulation.memory import Counters, read_memory, write_memory
-from ats_services.regulation.policies.policy import Commands, Decision
+from ats_services.regulation.policies.policy import Commands, Decision, Offer
 from ats_services.regulation.progress import Progress
 from ats_services.regulation.settings import policy_class
 from ats_services.regulation.tracking import MOST_UNPLACED
@@ -31,6 +32,7 @@ class Regulator:
         self.event_types = self._policy.event_types
         self._seq = self._sent_since = 0
         self._enabled, self._standing_back = True, False
+        self._offer: Offer | None = None
 
     @property
     def wake_ms(self) -> int | None:
@@ -57,6 +59,9 @@ class Regulator:
         """Take the events of one instant, and return the commands that follow from them."""
         wanted = [event for event in events if event.type in self.event_types]
         for event in wanted:
+            if isinstance(event, TripAdded | TripChanged) and event.definition:
+                self._check(event.definition)
+                self._traffic.schedule.define(event.definition)
             if isinstance(event, TripAdded) and event.pattern not in self._traffic.schedule.streams:
                 raise MalformedMessage(f"the plan has no pattern {event.pattern}")
         try:
@@ -72,6 +77,19 @@ class Regulator:
             advice: JsonValue = [c.model_dump(include=fields, exclude_none=True) for c in commands]
             self._policy.decisions.append({"advice": advice})
         return commands
+
+    def advice(self, now_ms: int, commands: list[KnownCommand]) -> Advice | None:
+        """Those commands as advice, with any options that the policy has newly offered."""
+        offer, self._offer = self._offer, None
+        if not commands and offer is None:
+            return None
+        offered = offer._asdict() if offer else {}
+        return Advice(run_id=self.plan.run_id, time_ms=now_ms, commands=commands, **offered)
+
+    def _check(self, pattern: Pattern) -> None:
+        for call in pattern.calls:
+            if call.platform not in self._traffic.platforms:
+                raise MalformedMessage(f"pattern {pattern.id} has unknown platform {call.platform}")
 
     def _consult(self, now_ms: int, events: list[Event]) -> list[KnownCommand]:
         policy, traffic, commands = self._policy, self._traffic, list[KnownCommand]()
@@ -102,11 +120,22 @@ class Regulator:
         if policy.wake_ms is not None and policy.wake_ms <= traffic.now_ms:
             policy.wake_ms = None
             commands += self._send(policy.on_time(traffic.now_ms))
+        if offer := policy.take_offer():
+            options = [
+                each.model_copy(update={"commands": list(self._send(each.commands))})
+                for each in offer.options
+            ]
+            self._offer = Offer(offer.summary, options)
         return commands
 
     def restore(self, snapshot: Snapshot) -> None:
+        for pattern in snapshot.patterns:
+            self._check(pattern)
+            self._traffic.schedule.define(pattern)
         for added in snapshot.added_trips:
             self._traffic.schedule.add(added)
+        for changed in snapshot.changed_trips:
+            self._traffic.schedule.change(changed.id, changed.train, changed.pattern)
         for trip in snapshot.replanned_trips:
             self._traffic.schedule.remove(trip)
         self._enabled = snapshot.regulation_enabled

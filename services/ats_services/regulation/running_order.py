@@ -97,7 +97,9 @@ class RunningOrder:
     def running_before(self, train: Progress) -> Progress | None:
         """The trip that its train must first finish, if that is under way or awaited."""
         before = self._trips.get(train.trip.follows or "")
-        return before if before in self.members else None
+        if before is None or before not in self.members:
+            return None
+        return before if self._wishes.leads_to(before.trip.id, train.trip.id) else None
 
     def lag_ms(self, train: Progress, now_ms: int) -> int:
         """How far behind its timetable its position is."""

@@ -36,7 +36,7 @@ def policy_class(name: str) -> type[Policy]:
 
 def reads_k(policy: str) -> bool:
     """The predictive policy falls back on the interval rule, and a user's may read anything."""
-    return policy in ("interval", "predictive") or policy not in POLICIES
+    return policy in ("interval", "predictive", "dispatch") or policy not in POLICIES
 
 
 def check_asked(asked: Regulation, where: str) -> None:

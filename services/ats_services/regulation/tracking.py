@@ -16,6 +16,7 @@ from ats_protocol.events import (
     StopSkipped,
     TripAdded,
     TripCancelled,
+    TripChanged,
     VisitEvent,
 )
 from ats_protocol.plan import Plan
@@ -99,9 +100,31 @@ class Tracker:
             is_news = not (late and train.finished)
             self._finish(train)
             return is_news
+        if isinstance(event, TripChanged):
+            if late or not self.schedule.knows(event.trip):
+                return False
+            self.schedule.amend(event)
+            self._change(event.trip)
+            return True
         if isinstance(event, Arrival | Departure | OperatorHold | StopSkipped):
             return self._observe_visit(event, late=late)
         return not late and (not isinstance(event, VisitEvent) or self.schedule.knows(event.trip))
+
+    def _change(self, trip_id: str) -> None:
+        """It keeps the calls that it has made, and its place in the running order."""
+        if train := self.trips.get(trip_id):
+            in_order, was_over = train in self.order.members, train.finished
+            self.order.leave(train)
+            train.trip, train.pattern = self.schedule.trip(trip_id), self.schedule.pattern(trip_id)
+            count = len(train.pattern.calls)
+            train.adjustments = {n: each for n, each in train.adjustments.items() if n < count}
+            if was_over and train.heard_ms is None and train.trip.start_ms >= self.now_ms:
+                train.move_to(0)  # it was cancelled, and is restored
+                self.order.enter(train)
+            elif was_over or train.index >= count:
+                train.finish()
+            elif in_order or not train.begun:
+                self.order.enter(train)
 
     def _observe_visit(
         self, event: Arrival | Departure | OperatorHold | StopSkipped, *, late: bool

@@ -4,7 +4,7 @@ from collections import defaultdict
 from typing import Any
 
 from ats_protocol.commands import AdjustDwell, SetRunning
-from ats_protocol.events import Departure, Event, RestrictionChanged
+from ats_protocol.events import Departure, Event, HoldingBack, RestrictionChanged
 from ats_protocol.plan import Call, Plan, Trip
 from ats_protocol.schedule import Slot
 from ats_protocol.snapshot import Snapshot
@@ -12,6 +12,7 @@ from ats_services.regulation.incidents import Incidents
 from ats_services.regulation.progress import Leg, Progress
 from ats_services.regulation.running_order import Departed, Neighbour
 from ats_services.regulation.tracking import AWAIT_MS, Tracker
+from ats_services.regulation.works import Works
 
 TRACKED_EVENTS = frozenset(
     {
@@ -21,6 +22,8 @@ TRACKED_EVENTS = frozenset(
         "stop_skipped",
         "trip_added",
         "trip_cancelled",
+        "trip_changed",
+        "holding_back",
         "regulation",
         "restriction",
     }
@@ -37,6 +40,7 @@ class Traffic(Tracker):
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
         self.incidents = Incidents(plan)
+        self.works = Works()
         self.max_hold_ms: int | None = None  # the policy's setting
         self.reviewed_ms: int | None = None
         self.scatter_ms = 0  # how far a train usually strays from the plan's times in one run
@@ -65,15 +69,19 @@ class Traffic(Tracker):
         }
         unheld_ms: dict[str, int] = defaultdict(int)
         for train, lag_ms in lags_ms.items():
-            part = self.incidents.part_of[train.pattern.id]
+            part = self.incidents.part_of(train)
             unheld_ms[part] = max(unheld_ms[part], lag_ms - train.held_ms)
         for train, lag_ms in lags_ms.items():
-            beyond_ms = lag_ms - unheld_ms[self.incidents.part_of[train.pattern.id]]
+            beyond_ms = lag_ms - unheld_ms[self.incidents.part_of(train)]
             train.held_ms = min(train.held_ms, max(beyond_ms, 0))
 
     def observe(self, event: Event, *, late: bool = False) -> bool:
         if isinstance(event, RestrictionChanged):
-            return self.incidents.hear(event)
+            if is_news := self.incidents.hear(event):
+                self.works.hear(event)
+            return is_news
+        if isinstance(event, HoldingBack) and not late:
+            self.works.holding_back = event.enabled
         return super().observe(event, late=late)
 
     def _depart(self, train: Progress, event: Departure) -> None:
@@ -153,11 +161,12 @@ class Traffic(Tracker):
         planned_ms = progress.trip.start_ms + progress.call.arrival_ms
         if progress.arrival_ms is not None:
             return progress.arrival_ms - planned_ms
-        if progress.index or not progress.trip.follows:
+        follows = progress.trip.follows
+        if progress.index or not (follows and self.schedule.leads_to(follows, progress.trip.id)):
             left_ms = progress.lateness_ms.get(progress.index - 1, 0)
         else:
-            left_ms = self._final_lateness_ms(self.progress(progress.trip.follows))
-            left_ms -= 0 if self.runs_on(progress.trip.follows) else progress.trip.slack_ms or 0
+            left_ms = self._final_lateness_ms(self.progress(follows))
+            left_ms -= 0 if self.runs_on(follows) else progress.trip.slack_ms or 0
         if progress.gain_ms is None:
             left_ms = max(left_ms - progress.call.recovery_ms, progress.floor_ms)
         else:
@@ -253,6 +262,7 @@ class Traffic(Tracker):
         self.over_if_due_by_ms = snapshot.time_ms
         self.await_trips()
         self.incidents.restore(snapshot, self.order)
+        self.works.restore(snapshot)
 
     def adjust_dwell(
         self,

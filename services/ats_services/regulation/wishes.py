@@ -31,10 +31,24 @@ class Wishes(Schedule):
             plan.patterns,
             key=lambda pattern: (-len(pattern.calls) * uses[pattern.id], pattern.id),
         )
-        self.streams = {
-            pattern.id: [(call.platform, pattern.service_class) for call in pattern.calls]
-            for pattern in plan.patterns
-        }
+        self.streams = {pattern.id: _streams_of(pattern) for pattern in plan.patterns}
+
+    def define(self, pattern: Pattern) -> None:
+        super().define(pattern)
+        self.streams[pattern.id] = _streams_of(pattern)
+
+    def following(self, trip_id: str) -> Trip | None:
+        """None once either trip has changed so that the one no longer leads to the other."""
+        following = super().following(trip_id)
+        return following if following and self.leads_to(trip_id, following.id) else None
+
+    def leads_to(self, trip_id: str, next_id: str) -> bool:
+        """Whether two trips that the timetable joins are still joined."""
+        if trip_id not in self.changed and next_id not in self.changed:
+            return True
+        ends_at, starts_at = self.call(trip_id, -1).station, self.call(next_id, 0).station
+        is_cut = self.trip(trip_id).pattern in self.defined and ends_at != starts_at
+        return self.trip(trip_id).train == self.trip(next_id).train and not is_cut
 
     def _planned_from(self, slot: Slot, stream: Stream, step: int) -> Iterator[Slot]:
         """A pattern that only added or fitted trips use may have no planned departures."""
@@ -104,3 +118,7 @@ class Wishes(Schedule):
     def _forget_neighbours(self) -> None:
         super()._forget_neighbours()
         self.usual_headway_ms.cache_clear()
+
+
+def _streams_of(pattern: Pattern) -> list[Stream]:
+    return [(call.platform, pattern.service_class) for call in pattern.calls]

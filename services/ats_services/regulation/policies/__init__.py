@@ -1,6 +1,7 @@
 """The regulation policies, by name. Subclass ``Policy`` to write your own."""
 
 from ats_services.regulation.policies.balance import BalancePolicy
+from ats_services.regulation.policies.dispatch import DispatchPolicy
 from ats_services.regulation.policies.feedback import FeedbackPolicy
 from ats_services.regulation.policies.interval import IntervalPolicy
 from ats_services.regulation.policies.policy import Commands, NoRegulation, Policy
@@ -17,5 +18,6 @@ POLICIES: dict[str, type[Policy]] = {
     "timetable": TimetablePolicy,
     "feedback": FeedbackPolicy,
     "predictive": PredictivePolicy,
+    "dispatch": DispatchPolicy,
     "none": NoRegulation,
 }

@@ -1,10 +1,11 @@
 """The interface of a regulation policy. A policy is synchronous and does no I/O."""
 
 from collections.abc import Iterable, Mapping
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 from pydantic import JsonValue
 
+from ats_protocol.advice import Option
 from ats_protocol.commands import KnownCommand
 from ats_protocol.events import Arrival, Departure, Event
 from ats_protocol.plan import Regulation
@@ -16,6 +17,13 @@ Commands = Iterable[KnownCommand]
 
 MAX_HOLD = "max_hold_s"  # a setting that every policy takes
 HOLD_LIMIT = {MAX_HOLD: 300.0}
+
+
+class Offer(NamedTuple):
+    """Plans for the operator to choose from, the advised one first. None at all withdraws them."""
+
+    summary: str
+    options: list[Option]
 
 
 class Policy:
@@ -65,6 +73,10 @@ class Policy:
 
     def on_time(self, now_ms: int) -> Commands:
         return ()
+
+    def take_offer(self) -> Offer | None:
+        """In advisory mode, what it has to offer since it was last asked."""
+        return None
 
     def on_restored(self) -> None:
         """Events were missed, and ``traffic`` has been rebuilt from a snapshot."""

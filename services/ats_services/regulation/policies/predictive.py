@@ -10,7 +10,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from ats_protocol.commands import KnownCommand
-from ats_protocol.events import Arrival, Departure, Event, OperatorHold, TripAdded, TripCancelled
+from ats_protocol.events import (
+    Arrival,
+    Departure,
+    Event,
+    OperatorHold,
+    TripAdded,
+    TripCancelled,
+    TripChanged,
+)
 from ats_protocol.plan import Regulation
 from ats_services.regulation.closure_gap import hold_before_gap
 from ats_services.regulation.horizon import OVERDUE_MS, look_ahead
@@ -53,7 +61,7 @@ class PredictivePolicy(Policy):
         self._fallback: Fallback | None = None
 
     def on_event(self, event: Event) -> Iterator[KnownCommand]:
-        if isinstance(event, TripAdded | TripCancelled):
+        if isinstance(event, TripAdded | TripCancelled | TripChanged):
             self._plan_soon()
             self._set_alarm()
         if not isinstance(event, Arrival | Departure | OperatorHold):
