@@ -38,7 +38,7 @@ class HoldingBack:
         ahead = {block for block in here.path.blocks[here.row + 1 : stop + 2] if not block.twin}
         if any(other != number and self._will_stand_in(other, ahead) for other in railway.runs):
             return True
-        return not self._routes.set_as_far_as(number, stop)
+        return not self._routes.set_as_far_as(number, stop, journey.departure_due_ms(0))
 
     def is_wanted(self, platform: Block) -> bool:
         """Whether a train has been let go for it, so that no other may enter service there."""

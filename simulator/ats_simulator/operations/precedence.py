@@ -19,6 +19,7 @@ from ats_simulator.track.stretches import Stretch
 from ats_simulator.trains.railway import Railway
 
 DUE_WITHIN_MS = 30_000
+KEPT_MS = 10_000  # a train this overdue at a platform may be waiting for the one that gives way
 APPROACH_SHARE = 0.6  # of its top speed: about what an express averages, for judging how near it is
 ENTRY_WAIT_MS = 240_000  # outside a terminus, for a train to enter service there
 LONGEST_WAIT_MS = 900_000  # for a single line to empty for a train that waits at its other end
@@ -106,7 +107,8 @@ class Precedence:
                 its_due_ms = self._due_ms(other, row)
                 if its_due_ms is None or its_due_ms >= due_ms:
                     continue
-                if its_due_ms + other.lateness_ms(now_ms) <= until_ms:
+                is_kept = other.berthed and now_ms > other.departure_due_ms(0) + KEPT_MS
+                if not is_kept and its_due_ms + other.lateness_ms(now_ms) <= until_ms:
                     return True
         return False
 

@@ -166,7 +166,7 @@ class RouteSetting:
         self._look_again()
         return True
 
-    def set_as_far_as(self, number: int, row: int) -> bool:
+    def set_as_far_as(self, number: int, row: int, asked_ms: int) -> bool:
         """Set a standing train's routes up to a row, however far. Return whether all are set."""
         train = self._railway.trains[number]
         while gate := next(
@@ -180,7 +180,7 @@ class RouteSetting:
             is_clear = self._railway.clear_run_m(
                 number, self._railway.path(number).blocks[gate], gate
             )
-            if not (is_clear and self._try(number, gate, self._log.now_ms)):
+            if not (is_clear and self._try(number, gate, asked_ms)):
                 break
         self.note_what_is_next()
         return not gate
