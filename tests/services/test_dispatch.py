@@ -62,6 +62,19 @@ def test_with_no_closure_it_is_the_predictive_policy():
     assert day_of(line(), "dispatch").figures == quiet_day().figures
 
 
+@pytest.mark.parametrize(
+    ("direction", "measure"), [(None, "short_turn"), ("down", "single_line_working")]
+)
+def test_it_saves_passengers_time_and_keeps_trains_at_platforms(direction, measure):
+    model = scripted((0, close(40, direction)))
+    theirs, ours = day_of(model, "predictive"), day_of(model, "dispatch")
+    assert sent(ours, measure)
+    assert added_s(ours) < 0.8 * added_s(theirs)
+    assert theirs.long_stands(CLOSED_MS)
+    assert not ours.long_stands(CLOSED_MS)
+    assert_back_to_normal(ours)
+
+
 def test_it_turns_no_train_for_a_closure_of_three_minutes():
     day = day_of(scripted((0, close(3))), "dispatch")
     assert not sent(day, "short_turn")

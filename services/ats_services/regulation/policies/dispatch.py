@@ -30,6 +30,7 @@ from ats_services.regulation.dispatching.running import Measures, Running, Turn
 from ats_services.regulation.dispatching.situation import Situation
 from ats_services.regulation.policies.policy import Commands, Offer
 from ats_services.regulation.policies.predictive import PredictivePolicy
+from ats_services.regulation.progress import Progress
 from ats_services.regulation.traffic import Traffic
 
 REVIEW_MS = 30_000  # between looks at which trains are to turn
@@ -95,6 +96,11 @@ class DispatchPolicy(PredictivePolicy):
     def take_offer(self) -> Offer | None:
         offer, self._offer = self._offer, None
         return offer
+
+    def _may_be_before_a_gap(self, train: Progress) -> bool:
+        """Turned or diverted trains fill the gap that the running order shows."""
+        is_filled = self._reforming or any(each != HOLD for each in self._measures.values())
+        return not is_filled and super()._may_be_before_a_gap(train)
 
     def _wake_for_review(self) -> None:
         if self._review_ms is not None:

@@ -176,10 +176,11 @@ class PredictivePolicy(Policy):
             if 1000 * late_s - node.train.early_ms >= SETTLED_MS
         }
 
+    def _may_be_before_a_gap(self, train: Progress) -> bool:
+        return bool(self.traffic.incidents.why_stand_back(train))
+
     def _steer(self, train: Progress) -> Commands:
-        if self.traffic.incidents.why_stand_back(train) and (
-            hold := hold_before_gap(self.traffic, train)
-        ):
+        if self._may_be_before_a_gap(train) and (hold := hold_before_gap(self.traffic, train)):
             return () if train.index in train.adjustments else (hold,)
         leg = self.traffic.leg_after(train)
         leave_ms = self._wanted_ms.get((train.trip.id, train.index), train.early_ms)
