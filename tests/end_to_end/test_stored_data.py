@@ -2,6 +2,7 @@
 
 The run in ``format-1`` was paced, and killed with two trains on the line. Its checkpoint holds a
 restriction, a skipped stop and a hold for T3 at B. Only its journal holds the one for T3 at C.
+``format-2`` is the same run, resumed for a moment and killed again.
 """
 
 import csv
@@ -28,7 +29,9 @@ def test_a_journal_of_format_1_verifies_and_can_be_reported_on(run):
     assert summary["replies"]["accepted"] == 7  # six from outside, and the line's own alarm
 
 
-def test_a_scenario_and_checkpoint_of_format_1_resume_with_every_command(mosquitto, run):
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_checkpoint_of_each_format_resumes_with_every_command(mosquitto, tmp_path, version):
+    run = shutil.copytree(STORED.with_name(f"format-{version}") / "run", tmp_path / "run")
     flags = ("--broker", mosquitto.url, "--speed", 100_000, "--detail", "signalling", "--no-report")
     done = ats("simulate", STORED / "scenario.toml", *flags, "--out", run, "--resume")
     assert (done.returncode, "resuming" in done.stderr) == (0, True), done.stderr
