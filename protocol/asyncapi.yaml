@@ -3886,6 +3886,18 @@ components:
           type: integer
         berthed:
           type: boolean
+        status:
+          anyOf:
+          - enum:
+            - on_time
+            - late
+            - no_time
+            - cancelled
+            type: string
+          - type: 'null'
+          default: null
+          description: It is late if it will leave a minute or more after its time. With no_time it waits
+            for something that has no known end, and its times are only a guess.
       required:
       - train
       - trip
@@ -4633,6 +4645,14 @@ components:
           items:
             $ref: '#/components/schemas/NextTrain'
           type: array
+        cancelled:
+          anyOf:
+          - items:
+              $ref: '#/components/schemas/NextTrain'
+            type: array
+          - type: 'null'
+          default: null
+          description: Up to three of the timetable's that will not serve the platform.
       required:
       - type
       - run_id

@@ -6,6 +6,9 @@ from pydantic import Field
 
 from ats_protocol.message import Identifier, Message, Milliseconds
 
+LATE_FROM_MS = 60_000
+TrainStatus = Literal["on_time", "late", "no_time", "cancelled"]
+
 
 class NextTrain(Message):
     train: Identifier
@@ -16,6 +19,11 @@ class NextTrain(Message):
     arrival_ms: Milliseconds = Field(description="Expected, or actual if it is berthed.")
     departure_ms: Milliseconds
     berthed: bool
+    status: TrainStatus | None = Field(
+        default=None,
+        description="It is late if it will leave a minute or more after its time. With no_time it "
+        "waits for something that has no known end, and its times are only a guess.",
+    )
 
 
 class Prediction(Message):
@@ -27,3 +35,6 @@ class Prediction(Message):
     station: Identifier
     direction: Identifier
     trains: list[NextTrain]
+    cancelled: list[NextTrain] | None = Field(
+        default=None, description="Up to three of the timetable's that will not serve the platform."
+    )

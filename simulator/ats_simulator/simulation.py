@@ -7,6 +7,7 @@ Commands given at that time come last.
 """
 
 from collections.abc import Set
+from functools import cached_property
 from itertools import takewhile
 
 from ats_protocol.commands import Command, LineCommand
@@ -21,7 +22,7 @@ from ats_simulator.engine.event_log import RUN_ENDED, EventLog, Output
 from ats_simulator.engine.units import HOUR_MS, NEVER_MS, STEP_MS
 from ats_simulator.kernel import state
 from ats_simulator.operations.line_model import LineModel
-from ats_simulator.operations.predictions import next_trains
+from ats_simulator.operations.predictions.displays import Displays
 from ats_simulator.operations.publishing import pattern_of, plan_of
 from ats_simulator.operations.running_plan import as_published
 from ats_simulator.operations.trips import Operation
@@ -86,7 +87,14 @@ class Simulation:
         return self.now_ms > self._operation.last_departure_ms + STUCK_AFTER_MS
 
     def next_trains(self) -> dict[str, list[NextTrain]]:
-        return next_trains(self.model, self._operation, self.now_ms)
+        return self._displays.next_trains(self.now_ms)
+
+    def cancelled_trains(self) -> dict[str, list[NextTrain]]:
+        return self._displays.cancelled_trains(self.now_ms)
+
+    @cached_property
+    def _displays(self) -> Displays:
+        return Displays(self.model, self.railway, self._operation)
 
     def advance(self, until_ms: int, stop_on: Set[str] = frozenset()) -> list[Output]:
         """Run to a time, or to the end of the first instant that has an event of given types."""

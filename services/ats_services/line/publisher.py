@@ -65,15 +65,19 @@ class Publisher:
         """Publish each platform's next trains, where they have changed."""
         run, stale, self._stale = self._run, self._stale, set()
         coming = {} if over else run.simulation.next_trains()
+        lost = {} if over else run.simulation.cancelled_trains()
         for platform in run.plan.platforms:
             trains, latest = coming.get(platform.id, []), self.predictions.get(platform.id)
-            if changed := trains != (latest.trains if latest else []) or platform.id in stale:
+            cancelled = lost.get(platform.id)
+            shown = (latest.trains, latest.cancelled) if latest else ([], None)
+            if changed := (trains, cancelled) != shown or platform.id in stale:
                 latest = self.predictions[platform.id] = Prediction(
                     run_id=run.plan.run_id,
                     time_ms=run.now_ms,
                     station=platform.station,
                     direction=platform.direction,
                     trains=trains,
+                    cancelled=cancelled,
                 )
             if latest and (changed or platform.id in self._lanes):
                 self._show(platform.id, latest, changed=changed, faithfully=over)

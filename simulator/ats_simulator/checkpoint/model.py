@@ -270,6 +270,7 @@ class SavedPlan(Saved):
     last_starts: list[SavedLastStart] = []
     added: list[plan.Trip] = []
     replanned: list[str] = []
+    cut_short: dict[str, list[str]] = {}  # recent trips, with the platforms that they served
     patterns: list[SavedPattern] = []
     followed_by: dict[str, SavedTrip | None] = {}
     spare_roads: dict[str, str] = {}  # of the trains that were added

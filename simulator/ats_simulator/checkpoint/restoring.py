@@ -140,6 +140,7 @@ class Restorer:
             (each.direction, each.service_class): each.start_ms for each in given.last_starts
         }
         plan.added, plan.replanned = [*given.added], [*given.replanned]
+        plan.cut_short = dict(given.cut_short)
         depot.queues = {
             platform: {trip.id: self._trip(trip) for trip in trips}
             for platform, trips in given.waiting_to_enter.items()

@@ -234,6 +234,7 @@ def _plan(railway: Railway, operation: Operation) -> saved.SavedPlan:
         ],
         added=plan.added,
         replanned=plan.replanned,
+        cut_short=plan.cut_short,
         patterns=[_pattern(railway, each) for each in plan.patterns.values()],
         followed_by={
             name: save_trip(trip) if trip else None for name, trip in plan.followed_by.items()

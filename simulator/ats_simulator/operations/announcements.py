@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from itertools import pairwise, takewhile
 
 from ats_simulator.operations.running_plan import RunningPlan
-from ats_simulator.signalling.restrictions import CLOSED, Restrictions
+from ats_simulator.signalling.restrictions import Restrictions
 from ats_simulator.stations.journey import Journey
 from ats_simulator.stations.orders import Orders
 from ats_simulator.timetable.trips import Pattern
@@ -46,8 +46,7 @@ class Announcements:
     def reached_by_others(self, journey: Journey, now_ms: int) -> set[str]:
         """The stations that a later train goes to from this platform, short of any closure."""
         platform, reached = journey.call.berth.platform, set()
-        closures = (each for each in self._restrictions.in_force.values() if each.code == CLOSED)
-        closed = {block for each in closures for block in each.extent.blocks}
+        closed = {block for each in self._restrictions.closures for block in each.extent.blocks}
         for pattern, first in set(self._others_to_come(journey, now_ms)):
             berths = [call.berth for call in pattern.calls[first:]]
             start = next((n for n, each in enumerate(berths) if each.platform == platform), None)

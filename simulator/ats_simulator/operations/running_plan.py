@@ -18,6 +18,8 @@ from ats_simulator.stations.journey import Journey
 from ats_simulator.stations.orders import Orders
 from ats_simulator.timetable.trips import EXTRA, Pattern, Trip, Turn
 
+MOST_CUT_SHORT = 200
+
 
 class RunningPlan:
     def __init__(self, model: LineModel, log: EventLog, orders: Orders) -> None:
@@ -29,6 +31,7 @@ class RunningPlan:
         self.followed_by: dict[str, Trip | None] = {}  # by trip, where the timetable says otherwise
         self.cancelled: dict[str, int] = {}  # recent and coming trips, with when they were due
         self.replanned: list[str] = []  # those cancelled for others to take their place
+        self.cut_short: dict[str, list[str]] = {}  # the latest, with the platforms that they served
         self.added: list[plan.Trip] = []
         self.patterns: dict[str, Pattern] = {}  # that the timetable lacks
         self.last_start_ms: dict[tuple[str, str], int] = {}  # by direction and class
@@ -68,6 +71,15 @@ class RunningPlan:
         if trip.pattern.id not in self.patterns:
             self.last_start_ms[kind] = trip.start_ms
         self._move_past(trip, turns=True)
+
+    def end(self, journey: Journey) -> None:
+        """Note a trip of the timetable that has ended somewhere else."""
+        trip = journey.trip
+        if trip.number != EXTRA and (trip.pattern.id in self.patterns or not journey.at_last_call):
+            served = trip.pattern.calls[: journey.index]
+            self.cut_short[trip.id] = [call.berth.platform for call in served]
+            if len(self.cut_short) > MOST_CUT_SHORT:
+                del self.cut_short[next(iter(self.cut_short))]
 
     def is_next(self, trip: Trip) -> bool:
         return trip.train in self.next_trips and self.next_trips[trip.train].id == trip.id

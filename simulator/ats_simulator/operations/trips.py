@@ -320,6 +320,7 @@ class Operation:
         if to_depot or journey.at_last_call:
             if journey.cut_short:
                 self.plan.announce_cancelled(journey.trip, journey.cut_short)
+            self.plan.end(journey)
             self._end(journey, None if to_depot else journey.following)
         else:
             for _ in range(journey.move_on(now_ms)):

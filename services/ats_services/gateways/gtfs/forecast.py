@@ -67,6 +67,7 @@ class Forecast:
                 if place + 1 < len(calls):  # no display shows a train that ends there
                     arrival_ms = self._in_its_turn(call, arrival_ms)
             if shown:
+                known = shown.status != "no_time"
                 departure_ms = max(shown.departure_ms, arrival_ms)
             else:
                 departure_ms = self._departure_ms(visit, call, arrival_ms, planned_ms)
