@@ -174,7 +174,8 @@ class Schedule:
 
     def _planned_from(self, slot: Slot, stream: Stream, step: int) -> Iterator[Slot]:
         """Without end. A slot on a day that the plan does not cover has no trip."""
-        slots = self._streams[stream]
+        if not (slots := self._streams.get(stream)):  # only changed or added trips call there
+            return
         date, clock_ms = divmod(slot.departure_ms, DAY_MS)
         key = (clock_ms, split_trip_id(slot.trip)[0], slot.call_index)
         first = date * len(slots) + bisect_left(self._on_the_clock[stream], key) - (step < 0)

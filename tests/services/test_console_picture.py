@@ -3,7 +3,7 @@
 import pytest
 
 from ats_protocol.advice import Advice
-from ats_protocol.commands import BlockSection, Hold, Reply, RestrictSpeed
+from ats_protocol.commands import BlockSection, Hold, Reply, Reroute, RestrictSpeed
 from ats_protocol.events import Event
 from ats_protocol.message import MalformedMessage
 from ats_services.console.picture import Picture
@@ -214,3 +214,18 @@ def test_without_blocks_a_train_is_drawn_on_its_branch_and_where_it_stands():
     assert drawing["stations"]["DOC"].x < row["spot"].x < drawing["stations"]["LIG"].x
     assert row["spot"].lane == drawing["stations"]["MAR"].lane != drawing["stations"]["FRK"].lane
     assert picture.history.marks_after(0)[-1].place == row["place"]
+
+
+def test_a_train_sent_down_another_branch_shows_its_new_end_to_a_late_joiner_too():
+    simulation, picture = followed(bundled("metro-network"), "stops")
+    tell(picture, run_until(simulation, "departure", train="A1", station="MKT", direction="east"))
+    obey(simulation, picture, Reroute(id="r", train="A1", to_station="MAR"))
+    late_joiner = Picture(simulation.plan)
+    late_joiner.restore(simulation.snapshot())
+    events = run_until(simulation, "departure", train="A1", station="DOC")
+    for each in (picture, late_joiner):
+        tell(each, events)
+        row = trains(each)["A1"]
+        assert (row["station"], row["changed"]) == ("MAR", "Ends at MAR instead of AIR")
+        assert row["headway"] is None  # the timetable has no train of its class there
+    assert picture.sections(0)["metrics"]["trips_lost"] == 1

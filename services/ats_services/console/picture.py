@@ -30,6 +30,8 @@ from ats_services.following.fleet import Train
 from ats_services.following.state import LineState
 from ats_services.recent import Recent
 
+LOOK_AGAIN_MS = 20_000  # of the line's time
+
 ByHand = SetRoute | CancelRoute | LockPoints
 
 
@@ -42,13 +44,22 @@ class Picture(LineState):
         self.layout = Layout(self.fleet.network)
         self._headings: dict[str, tuple[float, int]] = {}  # each train's last column and way
         self._lost: Recent[str, None] = Recent()  # trips, so that each counts once
-        self._trips_lost = 0
+        self._trips_lost = self._snapshot_ms = 0
 
     def drawing(self) -> dict[str, Any]:
         """What the page needs once for each plan."""
         network = self.fleet.network
         more = {"ways": ways_shown(network), "public_routes": public_routes_by_gap(network)}
         return self.layout.drawing() | more
+
+    def tell_time(self, time_ms: int) -> None:
+        """No event tells of an empty train reaching its depot, or of a turning one sent there."""
+        super().tell_time(time_ms)
+        if self.now_ms - self._snapshot_ms > LOOK_AGAIN_MS and not self.wants_snapshot:
+            self.wants_snapshot = any(
+                train.empty or (self.schedule.changed and not train.berthed and not train.index)
+                for train in self.fleet.trains.values()
+            )
 
     def take_event(self, event: events.Event) -> None:
         self.history.hear(event)
@@ -60,6 +71,8 @@ class Picture(LineState):
             case events.Departure():
                 self.headways.departed(event)
                 self.holds.departed(event)
+                if event.train not in self.fleet.trains and self.fleet.network.topology.depots:
+                    self.wants_snapshot = True  # it may be running on to one
                 self._forget_trains_out_of_service()
             case events.TripChanged() if self.schedule.is_cut_short(event.trip):
                 self._lose(event.trip)
@@ -90,6 +103,7 @@ class Picture(LineState):
     def take_snapshot(self, snapshot: Snapshot) -> None:
         super().take_snapshot(snapshot)
         self._forget_trains_out_of_service()
+        self._snapshot_ms = snapshot.time_ms
         self._signals.restore(snapshot)
         self.headways.restore(snapshot)
         self.history.restricted(self.restrictions, snapshot.time_ms)
