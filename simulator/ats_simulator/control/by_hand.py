@@ -65,6 +65,13 @@ class ByHand:
         (interlocking.locked.add if command.locked else interlocking.locked.discard)(points)
         self._routes.changed_by_hand()
 
+    def undo_all(self) -> None:
+        for route in list(self._interlocking.held.get(BY_HAND, ())):
+            self._interlocking.release(BY_HAND, route, "cancelled")
+        self._interlocking.barred.clear()
+        self._interlocking.locked.clear()
+        self._routes.changed_by_hand()
+
     def pass_stop_code(self, command: PassStopCode) -> None:
         journey = self._operation.journey_of(
             known("train", command.train, self._operation.plan.trains)

@@ -82,6 +82,8 @@ class Desk:
                 self.works.begin(command)
             case commands.Lift():
                 self.works.lift(command)
+                if command.target is None:
+                    self._by_hand.undo_all()
             case commands.AddTrain():
                 self.changes.add_train(command)
             case commands.SetHeadway():

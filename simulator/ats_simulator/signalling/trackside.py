@@ -53,10 +53,11 @@ class Trackside:
             train.new_breaches = 0
 
     def note_stand(self, number: int, *, stands: bool) -> None:
-        """Only a stand on a running line between platforms is told."""
+        """Only a stand on a running line, short of the train's stop, is told."""
         train = self._railway.trains[number]
         block = self._railway.path(number).blocks[train.head]
-        if stands and not block.is_platform and block.kind in ("main", "loop", "single"):
+        is_berthed = block.is_platform and train.phase == state.BERTHED
+        if stands and not is_berthed and block.kind in ("main", "loop", "single"):
             self.stopped_ms[number] = self._log.now_ms
             self._log.emit(TrainStopped, **self._place(number), reason=self._why_standing(number))
         elif not stands and self.stopped_ms.pop(number, None) is not None:
