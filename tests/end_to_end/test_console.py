@@ -204,3 +204,48 @@ def test_an_operator_reads_each_options_forecast_and_accepts_one(
     assert request(page.url, "POST", "/accept", unknown, origin="null")[0] == 403
     heard.send("advice/regulator", advice | {"options": []})
     expect(page.locator("#advice-panel")).to_be_hidden()
+
+
+def test_on_a_network_points_and_routes_are_worked_by_clicking_and_any_way_is_followed(page, start):
+    flags = ("--regulator", "none", "--paused", "--console-port", 0, "--no-report")
+    page.goto(start("run", "metro-network", *flags).wait_for_log("the console is ready")[0]["url"])
+    expect(page.locator(".depot")).to_contain_text("yard depot")
+    reply = page.locator("#replies li").first
+
+    def act(button, **fields):
+        page.locator("#actions").get_by_role("button", name=button, exact=True).click()
+        for name, value in fields.items():
+            page.select_option(f"#fields [name={name}]", value)
+        page.click("#send")
+
+    fork, docks = (page.locator(".station", has_text=s).bounding_box() for s in ("FRK", "DOC"))
+    assert docks["x"] > fork["x"]
+    assert docks["y"] != fork["y"]
+    assert overlapping_labels(page) == []
+    for station, end in (("HIL", "Airport"), ("DOC", "Lighthouse")):
+        page.locator(".station", has_text=station).click()
+        expect(page.locator("#graph-way option:checked")).to_have_text(f"Westgate – {end}")
+
+    upper_track_y = fork["y"] + 64
+    for x in range(int(fork["x"] + fork["width"] / 2), int(fork["x"] + fork["width"]), 5):
+        page.mouse.click(x, upper_track_y)
+        if (title := page.inner_text("#details-title")).startswith("Points"):
+            break
+    points = title.removeprefix("Points ")
+    act("Lock", lie="reverse")
+    expect(page.locator("#alarms")).to_contain_text(f"points {points} locked")
+    page.click("#step")
+    expect(page.locator("#details")).to_contain_text("reverse, locked by hand")
+    page.locator("#alarms").get_by_role("button", name="Unlock").click()
+    expect(page.locator("#alarms li")).to_have_count(0)
+    act("Set route")
+    page.click("#step")
+    expect(page.locator("#details")).to_contain_text("set by hand")
+    act("Fail")
+    expect(reply).to_contain_text(f"applied inject fault, kind points_failure, points {points}")
+
+    page.mouse.click(fork["x"] - 1.25 * fork["width"], upper_track_y)
+    act("Single line")
+    expect(reply).to_contain_text(
+        "single line working, from station CEN, to station MUS, direction west"
+    )
