@@ -2,10 +2,10 @@
 
 import pytest
 
-from ats_services.analysis.record import RunRecord
+from ats_services.analysis.record import RunRecord, SavedRecord
 from ats_simulator.simulation import Simulation
 from tests.support.desk import Desk
-from tests.support.layouts import service
+from tests.support.layouts import service, stations
 from tests.support.lines import matching, only
 
 BOTH_WAYS = [service(trips=6), service(first_train="U1", direction="up", trips=12)]
@@ -95,6 +95,55 @@ def test_people_at_a_platform_that_no_train_reaches_are_counted():
     quiet, line = figures_of(line_with_riders(trips=1)), line_with_riders(trips=1)
     line.send("withdraw_train", train="T1", station="A")
     assert figures_of(line)["never_carried"] == quiet["passengers"] > 0
+
+
+def line_that_can_turn_at_c():
+    return line_with_riders(at="A", line={"stations": stations(5, C={"turnback": "siding"})})
+
+
+def test_riders_of_a_train_that_is_turned_short_change_where_it_turns():
+    line = line_that_can_turn_at_c()
+    line.until("departure", train="T3", station="A")
+    assert line.send("short_turn", train="T3", station="C").status == "accepted"
+    figures = figures_of(line)
+    off = only(line.heard, "departure", train="T3", station="C", direction="down").passengers
+    assert off.changing == figures["changes_of_train"] == count_at(line, "T4", "C").boarded > 0
+    assert figures["never_carried"] == 0
+
+
+@pytest.mark.parametrize("closed", [False, True])
+def test_people_ride_part_of_the_way_only_if_no_train_gets_through(closed):
+    line = line_that_can_turn_at_c()
+    line.until("doors_open", train="T3", station="A")
+    if closed:
+        line.send("block_section", from_station="D", to_station="E", duration_ms=900_000)
+    assert line.send("short_turn", train="T3", station="C").status == "accepted"
+    assert figures_of(line)["never_carried"] == 0
+    first = only(line.heard, "departure", train="T3", station="A", direction="down")
+    assert (first.passengers.boarded > 0) == closed
+
+
+def test_riders_of_a_rerouted_train_change_at_the_junction():
+    branch = {"id": "spur", "leaves": "C", "stations": [{"id": "P", "position_m": 1500}]}
+    line = line_with_riders(at="A", branches=[branch])
+    line.until("departure", train="T3", station="A")
+    assert line.send("reroute", train="T3", to_station="P").status == "accepted"
+    assert figures_of(line)["never_carried"] == 0
+    assert count_at(line, "T3", "C").changing == count_at(line, "T3", "A").boarded > 0
+
+
+def test_a_record_follows_changed_trips_through_a_checkpoint():
+    line = line_that_can_turn_at_c()
+    line.until("departure", train="T3", station="A")
+    line.send("short_turn", train="T3", station="C")
+    first, resumed = (RunRecord(line.simulation.plan, ()) for _ in range(2))
+    first.record(line.heard)
+    resumed.restore(SavedRecord.model_validate_json(first.save().model_dump_json()))
+    so_far = len(line.heard)
+    whole = figures_of(line)
+    resumed.record(line.heard[so_far:] + line.simulation.close())
+    assert resumed.figures() == whole
+    assert whole["stops"] == len(matching(line.heard, "departure"))
 
 
 def test_people_who_are_changing_trains_survive_a_checkpoint():

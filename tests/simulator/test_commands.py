@@ -5,7 +5,7 @@ import pytest
 from ats_simulator.scenario.errors import ScenarioError
 from tests.support.commands import PEOPLE
 from tests.support.desk import Desk
-from tests.support.layouts import service, stations
+from tests.support.layouts import CIRCLE, LAP, service, stations
 from tests.support.lines import (
     delayed,
     dwell_s,
@@ -54,6 +54,34 @@ def test_a_skipped_stop_is_passed():
     heard = line.finish()
     assert [e.station for e in matching(heard, "arrival", train="T2")] == ["A", "B", "D", "E"]
     assert only(heard, "stop_skipped").station == "C"
+
+
+def circle():
+    return Desk(
+        line=CIRCLE, running=LAP, services=[service(headway_s=240, trips=8)], passengers=PEOPLE
+    )
+
+
+def test_round_a_circle_a_laps_last_station_is_a_through_station():
+    line, usual = circle(), circle()
+    assert line.send("skip_stop", train="T1", station="F").status == "accepted"
+    assert line.send("inhibit_doors", train="T2", station="F").status == "accepted"
+    heard = line.finish()
+    arrivals = matching(heard, "arrival", train="T1")
+    assert "".join(e.station for e in arrivals[:12]) == "ABCDEABCDEF" + "A" * (len(arrivals) > 11)
+    on_time_ms = matching(usual.finish(), "arrival", train="T1", station="A")[1].time_ms
+    assert arrivals[5].time_ms == pytest.approx(on_time_ms, abs=1000)
+    at_f = [matching(heard, each, train="T2", station="F") for each in ("arrival", "doors_open")]
+    assert len(at_f[0]) == len(at_f[1]) + 1
+
+
+def test_a_train_whose_next_lap_is_cancelled_stops_at_its_last_station_after_all():
+    line = circle()
+    line.send("skip_stop", train="T1", station="F")
+    line.until("arrival", train="T1", station="E")
+    line.send("cancel_trip", trip=line.simulation.model.timetable.trips_of("T1")[1].id)
+    assert matching(line.finish(), "stop_skipped") == []
+    assert matching(line.heard, "reply", status="expired")
 
 
 def test_a_stop_cannot_be_skipped_once_the_train_has_left_the_one_before():

@@ -202,6 +202,8 @@ class Fleet:
         elif isinstance(event, events.StopSkipped):
             if self._schedule.has_visit(event.trip, event.stop_sequence + 1):
                 train.trip, train.index = event.trip, event.stop_sequence
+            elif following := self.following(train):  # round a circle
+                train.trip, train.index, train.next_trip = following.id, 0, None
         elif isinstance(event, events.Twc):
             self._note_doors(train, DOORS_AFTER[event.telegram], event.time_ms)
         elif doors := DOORS_AFTER.get(event.type):

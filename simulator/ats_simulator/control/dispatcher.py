@@ -34,7 +34,9 @@ class Dispatcher:
         if isinstance(order, AdjustDwell | SetRunning):
             self._check_limits(order, trip, index)
         elif not isinstance(order, WithdrawTrain):
-            _check_timing(order, trip, index, present)
+            following = operation.plan.after(trip) if present is None else present.following
+            runs_on = bool(trip.pattern.onward and following and following.turn)
+            _check_timing(order, trip, index, present, runs_on=runs_on)
         _check_authority(order, operation.orders.waiting_for((trip.id, index)))
         _check_authority(order, here.orders if here else {})
         self._log.reply(order.id, "accepted")
@@ -76,7 +78,7 @@ class Dispatcher:
             field, value = "extra_ms", order.extra_ms
             low, high = to_ms(dwell.min_s) - planned_ms, to_ms(dwell.max_s) - planned_ms
             why = f"dwell is limited to between {dwell.min_s:g} and {dwell.max_s:g} s"
-        elif not (leg := leg_after(trip, index, self._model.timetable.after(trip))):
+        elif not (leg := leg_after(trip, index, self._operation.plan.after(trip))):
             raise Refusal(f"{order.station} is the last stop of trip {trip.id}; no run follows")
         elif order.run_ms is not None:
             ends, run_times = (calls[index].berth, leg.berth), self._model.run_times
@@ -97,9 +99,16 @@ def _check_authority(order: Order, in_force: Mapping[str, Order]) -> None:
 
 
 def _check_timing(
-    order: SkipStop | InhibitDoors, trip: Trip, index: int, journey: Journey | None
+    order: SkipStop | InhibitDoors,
+    trip: Trip,
+    index: int,
+    journey: Journey | None,
+    *,
+    runs_on: bool,
 ) -> None:
-    if index == len(trip.pattern.calls) - 1 or (index == 0 and isinstance(order, SkipStop)):
+    """Where a train runs on round a circle, its trip's last station is a through station."""
+    is_last = index == len(trip.pattern.calls) - 1 and not runs_on
+    if is_last or (index == 0 and isinstance(order, SkipStop)):
         raise Refusal(f"{order.station} is at an end of trip {trip.id}")
     if journey is None:
         return

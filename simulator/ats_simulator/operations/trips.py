@@ -25,7 +25,7 @@ from ats_simulator.passengers.crowd import Crowd
 from ats_simulator.signalling.restrictions import Restrictions
 from ats_simulator.signalling.route_setting import RouteSetting
 from ats_simulator.signalling.trackside import Trackside
-from ats_simulator.stations.journey import Journey, Stage
+from ats_simulator.stations.journey import Journey, Stage, leg_after
 from ats_simulator.stations.orders import Orders
 from ats_simulator.stations.platforms import Platforms
 from ats_simulator.stations.restraints import Restraint
@@ -150,7 +150,9 @@ class Operation:
         """The running plan has another next trip for a train, or none."""
         if journey := self.on_the_line.get(train):
             before, journey.following = journey.following, self.plan.following(journey)
-            if journey.at_last_call and journey.berthed and journey.following != before:
+            runs_off_the_end = journey.index + journey.skips + 1 == len(journey.trip.pattern.calls)
+            if runs_off_the_end and journey.berthed and journey.following != before:
+                journey.skips -= bool(journey.skips and not journey.following)
                 self.platforms.call_back(journey)
                 self.routes.take_back(journey.number)
             self.routes.replan(journey.number)
@@ -295,11 +297,13 @@ class Operation:
         self.plan.cancel_turns(trip.train, why)
 
     def _take_skips(self, journey: Journey) -> None:
-        while order := self.orders.take(
-            (journey.trip.id, journey.index + journey.skips + 1), "skip_stop"
-        ):
-            self._log.reply(order.id, "applied")
-            journey.skips += 1
+        trip = journey.trip
+        while order := self.orders.take((trip.id, journey.index + journey.skips + 1), "skip_stop"):
+            if leg_after(trip, journey.index + journey.skips + 1, journey.following):
+                self._log.reply(order.id, "applied")
+                journey.skips += 1
+            else:
+                self._log.reply(order.id, "expired", "the train now ends its trip there")
 
     def _depart(self, journey: Journey, *, to_depot: bool = False) -> None:
         now_ms, journey.siding_wait = self._log.now_ms, 0
@@ -325,6 +329,8 @@ class Operation:
         else:
             for _ in range(journey.move_on(now_ms)):
                 self._skip(journey)
+            if journey.index == len(journey.trip.pattern.calls):  # it has passed a lap's last
+                self._end(journey, journey.following)
 
     def _end(self, journey: Journey, turns_onto: Trip | None) -> None:
         """The train runs on round a circle, or is emptied and turns back or leaves the line."""

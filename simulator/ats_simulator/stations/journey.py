@@ -125,9 +125,13 @@ class Journey:
     def next_leg(self) -> Leg | None:
         if not self.skips:
             return leg_after(self.trip, self.index, self.following)
-        *passed, stop = self.trip.pattern.calls[self.index + 1 : self.index + self.skips + 2]
-        saved_ms = sum(call.recovery_ms + call.dwell_ms for call in passed) + stop.recovery_ms
-        return Leg(stop.berth, stop.arrival_ms - self.call.departure_ms, saved_ms)
+        last = self.index + self.skips
+        leg = leg_after(self.trip, last, self.following)
+        assert leg, "a train skips a stop only if it has one beyond"
+        passed = self.trip.pattern.calls[self.index + 1 : last + 1]
+        saved_ms = sum(call.recovery_ms + call.dwell_ms for call in passed) + leg.recovery_ms
+        planned_ms = passed[-1].departure_ms - self.call.departure_ms + leg.planned_ms
+        return Leg(leg.berth, planned_ms, saved_ms)
 
     def scheduled_run_ms(self, leg: Leg, now_ms: int) -> int:
         """The planned time, less what a late train should make up."""
