@@ -1,5 +1,6 @@
 """The track that an import infers from a feed's stop patterns."""
 
+import datetime
 import re
 import zipfile
 from itertools import pairwise
@@ -251,3 +252,20 @@ def test_any_tangle_of_patterns_keeps_its_trips_and_runs(tmp_path_factory, tangl
         runs[each.source_id] += pairwise(stop.source_stop for stop in each.stops)
     assert runs == {name: list(pairwise(call[0] for call in trips[name])) for name in trips}
     assert_runs_on_time(result.scenario, within_s=30)
+
+
+@pytest.mark.parametrize(
+    ("name", "day", "trips", "fleet", "junctions"),
+    [("wmata", "2026-05-06", 1690, 112, 6), ("la", "2022-10-12", 1526, 74, 4)],
+)
+def test_a_real_network_keeps_every_trip_with_its_own_fleet_and_opens_on_time(
+    reference_data, tmp_path, name, day, trips, fleet, junctions
+):
+    """The whole day is in the benchmark gtfs-networks."""
+    feed = reference_data / f"gtfs/{name}.zip"
+    result = Imported(feed, tmp_path, "all", datetime.date.fromisoformat(day))
+    assert (len(result.scenario.trips), result.facts["trips_left_out"]) == (trips, 0)
+    assert len(result.trains) <= 1.1 * fleet
+    assert sum(bool(b.leaves) + bool(b.joins) for b in result.scenario.branches) == junctions
+    early = [each for each in result.scenario.trips if each.stops[0].departure < "06:00"]
+    assert_runs_on_time(result.scenario.model_copy(update={"trips": early}), within_s=30)
