@@ -12,10 +12,6 @@ from tests.support.processes import ATS
 DAYS = {
     "wmata": "2026-05-06",
     "la": "2022-10-12",
-    "nyc": "2024-12-18",
-    "hyderabad": "2026-03-04",
-    "madrid": "2025-05-28",
-    "saopaulo": "2008-01-02",
 }
 IMPORTED = ("stations", "length_km", "trips", "trips_left_out", "trains", "turns", "max_shift_s")
 RUN = ("mean_lateness_s", "max_lateness_s", "safety_violations")

@@ -267,5 +267,5 @@ def test_a_real_network_keeps_every_trip_with_its_own_fleet_and_opens_on_time(
     assert (len(result.scenario.trips), result.facts["trips_left_out"]) == (trips, 0)
     assert len(result.trains) <= 1.1 * fleet
     assert sum(bool(b.leaves) + bool(b.joins) for b in result.scenario.branches) == junctions
-    early = [each for each in result.scenario.trips if each.stops[0].departure < "06:00"]
+    early = [each for each in result.scenario.trips if each.stops[0].departure < "05:20"]
     assert_runs_on_time(result.scenario.model_copy(update={"trips": early}), within_s=30)

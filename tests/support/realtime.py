@@ -58,8 +58,8 @@ def realtime_errors(static, messages, folder):
 class Reader:
     """Of a gateway on a line of the fixture."""
 
-    def __init__(self, line, folder, static=None):
-        self.line, self.folder, self.url = line, folder, line.gateway("gtfs-rt").url
+    def __init__(self, line, folder, static=None, **flags):
+        self.line, self.folder, self.url = line, folder, line.gateway("gtfs-rt", **flags).url
         self.static = folder / "gtfs.zip"
         wait_until(lambda: served(self.url + "alerts.pb"), "the gateway to hear of the line")
         self.static.write_bytes(fetch(self.url + "gtfs.zip"))

@@ -33,8 +33,9 @@ def _of_work(service: Service, work: Restriction) -> gtfs.Alert:
     catalogue, stations = service.catalogue, _stations_by(service, work)
     names = [catalogue.stations[each].name for each in stations]
     where = f"between {names[0]} and {names[-1]}" if len(names) > 1 else "on the line"
-    if work.direction in catalogue.directions and len(names) > 1:
-        first, last = (0, -1) if work.direction == catalogue.directions[0] else (-1, 0)
+    direction = None if work.single_line else work.direction
+    if direction in catalogue.directions and len(names) > 1:
+        first, last = (0, -1) if direction == catalogue.directions[0] else (-1, 0)
         where = f"from {names[first]} to {names[last]}"
     until = "further notice"
     if work.ends_ms is not None:
@@ -44,6 +45,9 @@ def _of_work(service: Service, work: Restriction) -> gtfs.Alert:
             f"Trains run slowly {where}", f"The limit is {work.code_kmh:g} km/h until {until}."
         )
         alert.effect = alert.OTHER_EFFECT
+    elif work.single_line:
+        alert = _alert(f"Delays {where}", f"Both directions share one track until {until}.")
+        alert.effect = alert.SIGNIFICANT_DELAYS
     elif work.id.startswith(FAILED_TRACK_CIRCUIT):
         alert = _alert(f"Delays {where}", f"A signalling fault holds trains until {until}.")
         alert.cause, alert.effect = alert.TECHNICAL_PROBLEM, alert.SIGNIFICANT_DELAYS
@@ -56,7 +60,7 @@ def _of_work(service: Service, work: Restriction) -> gtfs.Alert:
             period.start = service.calendar.unix_ms(service.restricted_from_ms[work.id]) // 1000
         if work.ends_ms is not None:
             period.end = service.unix_s(work.ends_ms)
-    alert.informed_entity.extend(_informed(service, stations, work.direction))
+    alert.informed_entity.extend(_informed(service, stations, direction))
     return alert
 
 

@@ -4,22 +4,27 @@ Where the plan has a source's ids they are used, so the realtime feed also fits 
 line was imported from. A feed's trip may be several of the plan's: one that reverses on its way is
 run in parts. And it may have one call more: a train that runs straight on into its next trip makes
 its last call as that trip's first.
+
+A trip of the feed keeps its planned calls, whatever a controller makes of it. Those that it loses
+are not made, and any that it gains make an added trip.
 """
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from ats_protocol.plan import DAY_MS, Call, PublicRoute, SourceStop, Trip, split_trip_id, trip_id_on
 from ats_protocol.schedule import Schedule
+
+NOT_MADE = -1
 
 
 class Visit(NamedTuple):
     """A call of one of the line's trips."""
 
     trip: str
-    place: int  # among its calls, from 0
+    place: int  # among its calls as they now are, from 0; or NOT_MADE
 
 
 class FeedCall(NamedTuple):
@@ -57,6 +62,7 @@ class Catalogue:
     def __init__(self, schedule: Schedule) -> None:
         self._schedule, self.plan = schedule, schedule.plan
         plan = self.plan
+        self._planned = Schedule(plan)  # which no event amends
         self.stations = {station.id: station for station in plan.stations}
         self.directions = list(dict.fromkeys(each.direction for each in plan.platforms))
         self.platforms = {platform.id: platform for platform in plan.platforms}
@@ -95,11 +101,22 @@ class Catalogue:
             name, day = trip_id, 0
         if name not in self._parts:
             return self._added(self._schedule.trip(trip_id))
-        parts = [self._schedule.trip(trip_id_on(each.id, day)) for each in self._parts[name]]
+        parts = [self._planned.trip(trip_id_on(each.id, day)) for each in self._parts[name]]
         route = self._routes.get(parts[0].route or "", self._whole_line)
         own_id = self._parts[name][0].id
         feed_id = self._names.get(own_id) or self._spare_id(own_id)
         return FeedTrip(feed_id, route.source_id or route.id, day, parts, self._calls(parts), False)
+
+    def diversion(self, trip_id: str) -> FeedTrip | None:
+        """From a planned trip's last call that is its own, on through those that it has gained."""
+        trip = self.trip(trip_id)
+        kept = {visit for call in trip.calls for visit in (call.arrives, call.leaves)}
+        now = self._added(self._schedule.trip(trip_id))
+        gained = [n for n, call in enumerate(now.calls) if call.arrives not in kept]
+        if not gained:
+            return None
+        calls = now.calls[max(gained[0] - 1, 0) : gained[-1] + 2]
+        return replace(now, id=f"{trip_id}:diverted", day=trip.day, calls=calls)
 
     def train_name(self, train: str) -> str:
         return self._train_names.get(train, train)
@@ -145,13 +162,14 @@ class Catalogue:
         day = min(max((trip.start_ms - first_ms) // DAY_MS, 0), self.plan.days - 1)
         taken = any(name == trip.id for name in self._names.values())
         feed_id = self._spare_id(trip.id) if taken else trip.id
-        return FeedTrip(feed_id, route, day, [trip], self._calls([trip]), added=True)
+        return FeedTrip(feed_id, route, day, [trip], self._calls([trip], added=True), added=True)
 
-    def _calls(self, parts: Sequence[Trip]) -> list[FeedCall]:
+    def _calls(self, parts: Sequence[Trip], *, added: bool = False) -> list[FeedCall]:
         calls: list[FeedCall] = []
         for trip in parts:
-            sourced = self._source_stops(trip)
-            for n, (visit, call, start_ms) in enumerate(self._visits(trip)):
+            sourced = () if added else self._source_stops(trip)
+            visits = self._present_visits(trip) if added else self._planned_visits(trip)
+            for n, (visit, call, start_ms) in enumerate(visits):
                 source = sourced[n] if n < len(sourced) else SourceStop()
                 departure_ms = start_ms + call.departure_ms
                 if calls and n == 0 and source.sequence == calls[-1].sequence:
@@ -172,12 +190,27 @@ class Catalogue:
                 )
         return calls
 
-    def _visits(self, trip: Trip) -> list[tuple[Visit, Call, int]]:
+    def _present_visits(self, trip: Trip) -> list[tuple[Visit, Call, int]]:
         """Each with its call, and the time that the call's own count from."""
         calls = self._schedule.pattern(trip.id).calls
-        visits = [(Visit(trip.id, n), call, trip.start_ms) for n, call in enumerate(calls)]
-        if following := self._schedule.following(trip.id):
-            first = self._schedule.call(following.id, 0)
-            if first.station != calls[-1].station:
-                visits.append((Visit(following.id, 0), first, following.start_ms))
+        return [(Visit(trip.id, n), call, trip.start_ms) for n, call in enumerate(calls)]
+
+    def _planned_visits(self, trip: Trip) -> list[tuple[Visit, Call, int]]:
+        present = [call.station for call in self._schedule.pattern(trip.id).calls]
+        visits, passed = [], 0
+        for call in self._planned.pattern(trip.id).calls:
+            # A lap taken up part-way may end at the station where it was to begin.
+            is_made = call.station in present[passed:]
+            place = present.index(call.station, passed) if is_made else NOT_MADE
+            if not visits and 0 < place == len(present) - 1:
+                place = NOT_MADE
+            visits.append((Visit(trip.id, place), call, trip.start_ms))
+            passed = max(passed, place + 1)
+        if following := self._planned.following(trip.id):
+            first, (last_visit, last, _) = self._planned.call(following.id, 0), visits[-1]
+            if first.station != last.station:
+                onward = last_visit if last_visit.place == NOT_MADE else Visit(following.id, 0)
+                if present[passed:] == [first.station]:  # its train no longer runs on
+                    onward = Visit(trip.id, passed)
+                visits.append((onward, first, following.start_ms))
         return visits

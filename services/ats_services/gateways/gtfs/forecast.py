@@ -38,7 +38,7 @@ class Forecast:
                 self._shown |= {(platform, each.trip, each.planned_ms): each for each in trains}
                 if len(trains) >= FULL_DISPLAY:
                     self._free_ms[platform] = trains[-1].arrival_ms
-        under_way = {train.trip: train for train in service.fleet.trains.values()}
+        under_way = {train.trip: train for train in service.in_service}
         soon = service.to_begin(self._now_ms + HORIZON_MS)
         self.trips = sorted({*under_way, *soon}, key=lambda n: (self._schedule.trip(n).start_ms, n))
         self._ends: dict[str, tuple[int, bool]] = {}  # how late each ends, and if that is known
@@ -69,6 +69,7 @@ class Forecast:
             if shown:
                 known = shown.status != "no_time"
                 departure_ms = max(shown.departure_ms, arrival_ms)
+                known = shown.status != "no_time"
             else:
                 departure_ms = self._departure_ms(visit, call, arrival_ms, planned_ms)
             departure_ms = max(departure_ms, self._now_ms)

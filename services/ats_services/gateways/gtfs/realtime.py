@@ -1,6 +1,7 @@
 """Trip updates and vehicle positions, as GTFS-Realtime entities."""
 
 from collections.abc import Iterator, Mapping
+from itertools import islice
 
 from google.transit import gtfs_realtime_pb2 as gtfs
 
@@ -51,7 +52,8 @@ def trip_updates(
     forecast = Forecast(service, predictions)
     working = {entity_id(service, trip): train for train, trip, _ in _in_service(service)}
     names = [*forecast.trips, *service.disrupted_trips()]
-    trips = [*map(service.feed_trip, names), *(trip for _, trip, _ in _in_service(service))]
+    trips = [trip for name in names for trip in service.feed_trips(name)]
+    trips += [trip for _, trip, _ in _in_service(service)]
     for name, trip in {entity_id(service, trip): trip for trip in trips}.items():
         update = gtfs.TripUpdate(trip=descriptor(service, trip), timestamp=service.now_s)
         if update.trip.schedule_relationship != update.trip.CANCELED:
@@ -93,14 +95,19 @@ def _in_service(service: Service) -> Iterator[tuple[Train, FeedTrip, int]]:
 
     On its way to the stop where it runs on into its next trip, a train is still on the one before.
     """
-    for train in service.fleet.trains.values():
+    for train in service.in_service:
         visit, came_from = Visit(train.trip, train.index), service.schedule.trip(train.trip).follows
-        for name in (None if train.berthed else came_from, train.trip):
-            calls = service.feed_trip(name).calls if name else ()
-            places = [n for n, call in enumerate(calls) if visit in (call.arrives, call.leaves)]
-            if name and places and not service.is_cancelled(service.feed_trip(name)):
-                yield train, service.feed_trip(name), places[0]
-                break
+        names = filter(None, (None if train.berthed else came_from, train.trip))
+        yield from islice(
+            (
+                (train, trip, place)
+                for name in names
+                for trip in service.feed_trips(name)
+                for place, call in enumerate(trip.calls)
+                if visit in (call.arrives, call.leaves) and not service.is_cancelled(trip)
+            ),
+            1,
+        )
 
 
 def _vehicle(service: Service, train: Train) -> gtfs.VehicleDescriptor:
