@@ -81,9 +81,10 @@ def only(messages, type, **fields):
 
 def run_until(simulation, type, **fields):
     """Return all that happens up to the end of the instant of the first such event."""
-    outputs = []
-    while not matching(latest := simulation.advance(FOREVER_MS, {type}), type, **fields):
+    outputs, until_ms = [], simulation.now_ms + 200_000_000
+    while not matching(latest := simulation.advance(until_ms, {type}), type, **fields):
         assert not simulation.finished, f"no {type} with {fields}"
+        assert simulation.now_ms < until_ms, f"no {type} with {fields}"
         outputs += latest
     return outputs + latest
 

@@ -202,13 +202,4 @@ def incident_command(chance, simulation):
     return chance.choice(choices)
 
 
-def lifting_all(simulation):
-    """The commands that end whatever is in the trains' way."""
-    yield from ((name, {}) for name in ("release", "lift", "clear_fault", "hand_back"))
-    snapshot = simulation.snapshot()
-    yield from (
-        ("lock_points", {"points": each, "locked": False}) for each in snapshot.locked_points
-    )
-    yield from (("cancel_route", {"route": each}) for each in snapshot.routes_by_hand)
-    yield from (("set_route", {"route": each}) for each in simulation.snapshot().barred_routes)
-    yield from (("cancel_route", {"route": each}) for each in simulation.snapshot().routes_by_hand)
+LIFTING_ALL = ("release", "lift", "clear_fault", "hand_back")

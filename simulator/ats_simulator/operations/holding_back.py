@@ -36,7 +36,10 @@ class HoldingBack:
             return True
         # At a terminus with two platforms, it is the route that finds the free one.
         ahead = {block for block in here.path.blocks[here.row + 1 : stop + 2] if not block.twin}
-        if any(other != number and self._will_stand_in(other, ahead) for other in railway.runs):
+        if any(
+            other != number and self._will_stand_in(other, ahead, here.block)
+            for other in railway.runs
+        ):
             return True
         return not self._routes.set_as_far_as(number, stop, journey.departure_due_ms(0))
 
@@ -46,8 +49,9 @@ class HoldingBack:
             run.stop.block is platform for run in self._railway.runs.values()
         )
 
-    def _will_stand_in(self, number: int, blocks: set[Block]) -> bool:
-        train = self._railway.trains[number]
-        if self._railway.runs[number].stop.block in blocks:
+    def _will_stand_in(self, number: int, blocks: set[Block], platform: Block) -> bool:
+        train, stop = self._railway.trains[number], self._railway.runs[number].stop
+        is_behind = platform in stop.path.blocks[train.head : stop.row]
+        if stop.block in blocks and not is_behind:
             return True
         return not train.speed_mps and not blocks.isdisjoint(self._railway.blocks_under(number))

@@ -81,10 +81,11 @@ class Precedence:
         return False
 
     def _two_way_track_ahead(self, number: int) -> Iterator[tuple[Stretch, int]]:
-        for stretch, way, _, reverses in self._routes.traffic.plan_of(number)[1:]:
-            if stretch.way == way or reverses:
+        traffic = self._routes.traffic
+        for stay in traffic.plan_of(number)[1:]:
+            if stay.reverses or not traffic.is_used_against(stay):
                 return
-            yield stretch, way
+            yield stay.stretch, stay.way
 
     def _is_due_after_another(self, journey: Journey, gate: int, asked_ms: int) -> bool:
         path, now_ms = self._railway.path(journey.number), self._log.now_ms

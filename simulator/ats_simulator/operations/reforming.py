@@ -104,10 +104,13 @@ class Reforming:
         """A train is at its trip's last stop. Choose its next."""
         if not (self.is_on or self._plan.replanned) or self._keeps_its_own(journey):
             return
+        if self.is_on:
+            self.cancel_overdue(journey)
         train, ready_ms = journey.trip.train, self._ready_ms(journey)
         open_to_it = sorted(self._open_to(journey, ready_ms), key=lambda trip: trip.start_ms)
-        in_time = (trip for trip in open_to_it if self._start_late_ms(journey, trip) <= LATE_MS)
-        chosen = next(in_time, open_to_it[-1] if open_to_it else None)
+        late_ms = LATE_MS if self.is_on else 0  # under a new headway, the depot can be punctual
+        in_time = (trip for trip in open_to_it if self._start_late_ms(journey, trip) <= late_ms)
+        chosen = next(in_time, open_to_it[-1] if open_to_it and self.is_on else None)
         if chosen and self._is_surplus(journey, chosen):
             chosen = None
         if self.is_on:
@@ -115,7 +118,6 @@ class Reforming:
                 is_passed = chosen and trip.start_ms < chosen.start_ms
                 if is_passed and trip is not chosen and self._plan.is_next(trip):
                     self._cancel(trip)
-            self.cancel_overdue(but=chosen)
         if chosen is None:
             chosen = self._in_most_need(journey)
             self._plan.give(train, self._plan.next_trips.get(train))
@@ -137,16 +139,20 @@ class Reforming:
         if trip and trip.duty not in ("", train) and trip.duty not in self._on_the_line:
             self.exchange(train, trip.duty)
 
-    def cancel_overdue(self, but: Trip | None = None) -> None:
-        """Those whose trains are not even on their way to them."""
-        now_ms = self._log.now_ms
+    def cancel_overdue(self, choosing: Journey | None = None) -> None:
+        """But not those that a train has arrived for, and chosen."""
         for train in list(self._plan.next_trips):
-            while (trip := self._plan.next_trips.get(train)) and trip is not but:
-                journey = self._on_the_line.get(train)
-                is_coming = journey and journey.following
-                late_ms = now_ms - trip.entry_ms + (self._lead_ms(trip) if journey else 0)
+            journey = self._on_the_line.get(train)
+            is_there = journey and journey.following and journey.at_last_call and journey.berthed
+            while (trip := self._plan.next_trips.get(train)) and (
+                journey is choosing or not is_there
+            ):
+                late_ms = self._log.now_ms - trip.entry_ms
+                if journey and not journey.following:
+                    late_ms += self._lead_ms(trip)
+                is_turned_short = trip.turn and trip.pattern.id in self._plan.patterns
                 if (
-                    is_coming
+                    is_turned_short
                     or late_ms <= (LATE_MS if journey else OVERDUE_MS)
                     or not self._cancel(trip)
                 ):

@@ -52,7 +52,9 @@ class Operation:
         self.orders = Orders(log)
         crowd = Crowd(scenario, model.generator, log) if model.generator else None
         self.platforms = Platforms(scenario, model.delays_ms, crowd, railway, log, self.orders)
-        self.platforms.on_ready, self.platforms.on_closing = self._release, self._call_route
+        self.platforms.on_ready = self._release
+        if model.network.graph.points:
+            self.platforms.on_closing = self._call_route
         self.platforms.drivers = self._drivers = model.drivers
         self.restraints = self.platforms.restraints
         self.platforms.screen_doors.journeys = self.journeys

@@ -101,7 +101,8 @@ class RouteSetting:
 
     def released(self, number: int) -> None:
         """Self-acting points beyond its platform must not keep a train for even an instant."""
-        link, run = self._next_after_platform(number), self._railway.runs[number]
+        run = self._railway.runs[number]
+        link = self._next_after_platform(number) if run.stop.path.gates else None
         if link and link.is_self_acting(run.stop.path.way) and run.stop.row > run.start.row + 1:
             self._try_now(number)
 

@@ -114,6 +114,10 @@ class Traffic:
             self._outlook = self._search()
         return outlook >= self._outlook
 
+    def is_used_against(self, stay: Stay) -> bool:
+        """Whether any train is to use that stretch the other way."""
+        return self._uses[stay.stretch, -stay.way] > 0
+
     def _count(self, stays: Sequence[Stay], change: int) -> None:
         self._refused.clear()
         self._outlook = None
