@@ -67,6 +67,8 @@ def turning_places(network: Network, blockage: Blockage, direction: str) -> list
     A crossover serves the station after it. To turn beyond a platform, a train must stand on the
     running line, so that is done only where the closure keeps every other train away.
     """
+    if network.lap_m(blockage.gaps[0].branch):
+        return []  # a circle has no terminus at which a turned train could take up a due trip
     rising = network.sign(direction) > 0
     beyond, places = blockage.gaps[0 if rising else -1], []
     for rear in _outwards(network, blockage, towards_low=rising):

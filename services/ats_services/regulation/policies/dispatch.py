@@ -37,6 +37,7 @@ REVIEW_MS = 30_000  # between looks at which trains are to turn
 NOTICE_MS = 240_000  # that a train gets of its turn
 ANSWER_MS = 20_000  # after which an order that has changed nothing counts as refused
 VERY_LATE_MS = 300_000  # a line with no train this late needs no reforming
+AFTERMATH_MS = 3 * 3_600_000  # lateness after this is not the closure's
 QUEUE_MS = 600_000  # after the end, for which trains are still held back
 MOST_WEIGHED = 3  # blockages at one time; the others wait for the next review
 MOST_OFFERED = 6
@@ -163,6 +164,8 @@ class DispatchPolicy(PredictivePolicy):
         measures = self._measures.get(blockage.name, HOLD)
         if blockage.single_since_ms is not None:
             self._ordered_ms.pop(blockage.name, None)
+            if blockage.single_line and not measures.single_line:  # an operator began it
+                self._weighed_ms.pop(blockage.name, None)
         if measures.single_line and (not blockage.single_line or self._was_refused(blockage)):
             self._weighed_ms.pop(blockage.name, None)
             return HOLD
@@ -265,6 +268,7 @@ class DispatchPolicy(PredictivePolicy):
             return []
         lags_ms = [traffic.order.lag_ms(t, now_ms) for t in traffic.order.members if t.begun]
         is_late = max(lags_ms, default=0) > VERY_LATE_MS
+        is_late &= now_ms - self._closed_ms < AFTERMATH_MS
         holding = self._held_back and traffic.works.holding_back
         if holding and (not is_late or now_ms - self._closed_ms >= QUEUE_MS):
             commands.append(HoldBack(id="unsent", enabled=False, reason="the queue has cleared"))
