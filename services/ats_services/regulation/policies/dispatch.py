@@ -272,11 +272,10 @@ class DispatchPolicy(PredictivePolicy):
         holding = self._held_back and traffic.works.holding_back
         if holding and (not is_late or now_ms - self._closed_ms >= QUEUE_MS):
             commands.append(HoldBack(id="unsent", enabled=False, reason="the queue has cleared"))
-        if self._reformed_hours is None and (self._reforming or is_late):
+        is_new, has_circle = False, any(map(self._network.lap_m, self._network.chains))
+        if self._reformed_hours is None and (self._reforming or (is_late and not has_circle)):
             self._weigh_reforming(now_ms)
             is_new = self._reformed_hours is not None
-        else:
-            is_new = False
         if is_new or (self.regulation.advisory and self._reformed_hours is not None and is_late):
             commands.append(RestoreTimetable(id="unsent", reason="the track is open again"))
         hours = self._reformed_hours or 0
