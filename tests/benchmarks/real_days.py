@@ -15,7 +15,7 @@ from ats_simulator.operations.line_model import LineModel
 from ats_simulator.scenario.loading import load_scenario
 from tests.support.processes import ATS
 
-SEEDS = 10
+SEEDS, COMPARED_SEEDS = 10, 8
 
 
 def calibration():
@@ -37,4 +37,4 @@ def calibration():
             days = (simulated_day(model.with_seed(seed))[0] for seed in range(SEEDS))
             found = np.array([[*Spreads.of(d.trips).distances_to(observed).values()] for d in days])
             print(f"  over {SEEDS} seeds: mean {found.mean(0).round(3)}, worst {found.max(0)}")
-        ats("compare", "blue-fitted", "--seeds", SEEDS, "--out", "compared", "--no-report")
+        ats("compare", "blue-fitted", "--seeds", COMPARED_SEEDS, "--out", "compared", "--no-report")
