@@ -1,6 +1,7 @@
 """The table as an address space: a folder for each kind, an object for each thing."""
 
 import asyncio
+import gc
 from collections.abc import Iterable
 from datetime import UTC, datetime
 
@@ -83,6 +84,7 @@ class Nodes:
             references[:] = [each for each in references if each.NodeId != node_id(name)]
             item = ua.DeleteNodesItem(node_id(name), DeleteTargetReferences=False)
             self._iserver.node_mgt_service.delete_nodes(ua.DeleteNodesParameters([item]))
+        gc.freeze()  # or each full collection would walk every node, and hold up the clients
 
     def _add_object(
         self, name: str, browse_name: str, title: str, parent: ua.NodeId, *, is_folder: bool = False
