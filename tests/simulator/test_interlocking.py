@@ -174,6 +174,7 @@ def test_without_the_lock_on_points_the_search_finds_a_conflict(place, monkeypat
 
 def test_without_the_lock_on_direction_the_search_finds_a_conflict(monkeypatch):
     monkeypatch.setattr(Traffic, "admits", lambda *_: True)
+    monkeypatch.setattr(Traffic, "outlook_of", lambda *_: Outlook.SAFE)
     assert "conflict" in Yard("single line").search()[0]
 
 

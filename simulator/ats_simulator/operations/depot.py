@@ -202,7 +202,7 @@ class Depot:
             ):
                 return None
         other = first.block.twin and network.paths.rejoining(
-            first.block.twin, first.path, first.row, frozenset()
+            first.block.twin, first.path, first.row
         )
         berths = (first, network.berth(other, first.stock, 0)) if other else (first,)
         return next((berth for berth in berths if self._has_room(berth, trip)), None)

@@ -60,17 +60,17 @@ class Missions:
         return self._end(at, journey.trip.pattern, journey.index, bool(journey.following))
 
     def to_trip(self, stand: Stand, trip: Trip) -> Transfer | None:
-        first, siding = self.first_berth(trip), trip.turn and trip.turn.siding
-        find = self._transfers.to_trip
-        return find(stand, first, siding, self.avoid) or find(stand, first, siding)
+        """An empty train is never diverted, so that a way on which it has set out stays its way."""
+        siding = trip.turn.siding if trip.turn else None
+        return self._transfers.to_trip(stand, self.first_berth(trip), siding)
 
     def from_depot(self, trip: Trip) -> Transfer | None:
         road = self.roads.get(trip.train)
         return self.to_trip(facing_out(road), trip) if road else None
 
     def to_depot(self, stand: Stand, train: str, stock: int) -> Transfer | None:
-        road, find = self.roads.get(train), self._transfers.to_road
-        return (find(stand, road, stock, self.avoid) or find(stand, road, stock)) if road else None
+        road = self.roads.get(train)
+        return self._transfers.to_road(stand, road, stock) if road else None
 
     def transfer_of(self, journey: Journey) -> Transfer:
         """What is left of it, for an empty train that stands."""

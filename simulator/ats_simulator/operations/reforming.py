@@ -108,9 +108,13 @@ class Reforming:
             self.cancel_overdue(journey)
         train, ready_ms = journey.trip.train, self._ready_ms(journey)
         open_to_it = sorted(self._open_to(journey, ready_ms), key=lambda trip: trip.start_ms)
-        late_ms = LATE_MS if self.is_on else 0  # under a new headway, the depot can be punctual
-        in_time = (trip for trip in open_to_it if self._start_late_ms(journey, trip) <= late_ms)
-        chosen = next(in_time, open_to_it[-1] if open_to_it and self.is_on else None)
+        if self.is_on:
+            in_time = (trip for trip in open_to_it if self._start_late_ms(journey, trip) <= LATE_MS)
+            chosen = next(in_time, open_to_it[-1] if open_to_it else None)
+        else:  # under a new headway, the depot works any trip that this train would be late for
+            chosen = next(
+                (each for each in open_to_it[:1] if self._start_late_ms(journey, each) <= 0), None
+            )
         if chosen and self._is_surplus(journey, chosen):
             chosen = None
         if self.is_on:

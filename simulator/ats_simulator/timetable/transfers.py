@@ -1,6 +1,6 @@
 """How an empty train gets from where it stands to its next trip's first platform, or its depot."""
 
-from collections.abc import Sequence, Set
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
@@ -60,7 +60,6 @@ class Transfers:
         start: Stand,
         first: Berth,
         siding: Block | None = None,
-        avoid: Set[Block] = frozenset(),
     ) -> Transfer | None:
         """A train that is at the right station goes through its siding, if it is given one.
 
@@ -70,25 +69,23 @@ class Transfers:
         if start.block.is_platform and start.block.site is first.site:
             if siding and start.way != first.path.way:
                 inside = Stand(siding, start.way)
-                into, out = search(start, inside, avoid), search(inside, first.stand, avoid)
+                into, out = search(start, inside), search(inside, first.stand)
                 return self._of(start, into and out and into + out, first)
             if start.block is first.block:
                 return Transfer(start, (), first)
-            if path := network.paths.rejoining(start.block, first.path, first.row, avoid):
+            if path := network.paths.rejoining(start.block, first.path, first.row):
                 return Transfer(start, (), network.berth(path, first.stock, 0))
-        return self._of(start, search(start, first.stand, avoid), first)
+        return self._of(start, search(start, first.stand), first)
 
     def _to_road(
         self,
         start: Stand,
         road: Block,
         stock: int,
-        avoid: Set[Block] = frozenset(),
-        straight_on: bool = False,
     ) -> Transfer | None:
         assert road.site
         goal = Stand(road, road.site.depot_side)
-        moves = self._network.shunting.moves(start, goal, avoid, may_reverse_here=not straight_on)
+        moves = self._network.shunting.moves(start, goal)
         if not moves:
             return None
         return self._of(start, moves, self._network.berth(moves[-1].path, stock, moves[-1].to_row))

@@ -217,7 +217,7 @@ class Paths:
             blocks.insert(0, link.towards(-way))
         return blocks
 
-    def rejoining(self, platform: Block, path: Path, row: int, avoid: Set[Block]) -> Path | None:
+    def rejoining(self, platform: Block, path: Path, row: int) -> Path | None:
         """From another platform than the path's own in that row, back onto it by the next."""
         rest = path.blocks[row:]
         leg, rejoins = (
@@ -227,7 +227,7 @@ class Paths:
         runs = [
             run
             for run in self._runs(platform, path.way)
-            if run.blocks[-1] is rest[rejoins] and run.leg == leg and avoid.isdisjoint(run.blocks)
+            if run.blocks[-1] is rest[rejoins] and run.leg == leg
         ]
         best = min(runs, key=lambda run: run.cost, default=None)
         return best and self.over(path.way, [platform, *best.blocks, *rest[rejoins + 1 :]])

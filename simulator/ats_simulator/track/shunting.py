@@ -4,7 +4,7 @@ A train reverses at a platform, in a siding, or on the running line just beyond 
 """
 
 import heapq
-from collections.abc import Iterator, Set
+from collections.abc import Iterator
 from functools import lru_cache
 from itertools import count
 from typing import NamedTuple
@@ -41,14 +41,7 @@ class Shunting:
         self._paths, self._needed_m = paths, longest_train_m + 2 * PLATFORM_MARGIN_M
         self.moves = lru_cache(4096)(self._moves)
 
-    def _moves(
-        self,
-        start: Stand,
-        goal: Stand,
-        avoid: Set[Block] = frozenset(),
-        *,
-        may_reverse_here: bool = True,
-    ) -> tuple[Move, ...] | None:
+    def _moves(self, start: Stand, goal: Stand) -> tuple[Move, ...] | None:
         """The cheapest. The train may have to reverse before the first, and after the last."""
         ticket = count()
         queue: list[tuple[float, int, Stand, Stand | None]] = [(0.0, next(ticket), start, None)]
@@ -59,12 +52,7 @@ class Shunting:
                 continue
             came_from[stand] = before
             for after, more_m in self._steps(stand):
-                if after.block is stand.block:
-                    allowed = may_reverse_here or stand != start
-                else:
-                    allowed = after.block not in avoid
-                if allowed:
-                    heapq.heappush(queue, (cost_m + more_m, next(ticket), after, stand))
+                heapq.heappush(queue, (cost_m + more_m, next(ticket), after, stand))
         if goal not in came_from:
             return None
         stands = [goal]
