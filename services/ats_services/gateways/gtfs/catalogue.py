@@ -197,7 +197,8 @@ class Catalogue:
 
     def _planned_visits(self, trip: Trip) -> list[tuple[Visit, Call, int]]:
         present = [call.station for call in self._schedule.pattern(trip.id).calls]
-        visits, passed = [], 0
+        visits: list[tuple[Visit, Call, int]] = []
+        passed = 0
         for call in self._planned.pattern(trip.id).calls:
             # A lap taken up part-way may end at the station where it was to begin.
             is_made = call.station in present[passed:]
