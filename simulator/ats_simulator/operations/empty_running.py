@@ -34,7 +34,7 @@ class EmptyRunning:
 
     def go_on(self, journey: Journey, now_ms: int) -> None:
         """The train stands. Start its next move, or first let it change ends."""
-        stand = self._railway.runs[journey.number].stop.stand
+        stand, journey.timer = self._railway.runs[journey.number].stop.stand, 0
         if journey.homeward:
             if stand.block.kind == "road" or journey.trip.train not in self._missions.roads:
                 self._on_its_road(journey)
