@@ -33,6 +33,11 @@ def test_lockstep_gives_the_worked_example_and_the_stops_of_a_direct_run(
     assert [holds_s.get(str(n), 0) for n in range(9006, 9013)] == [60, 120, 180, 0, 180, 120, 60]
 
 
+def test_a_delayed_network_is_regulated_the_same_over_mqtt(tmp_path):
+    flags = ("metro-network", "--delay", "H2@CEN=400", "--no-report")
+    assert stops_of(tmp_path / "mqtt", *flags) == stops_of(tmp_path / "direct", *flags, "--direct")
+
+
 def test_with_no_broker_named_a_private_one_serves(scenario_file, tmp_path):
     flags = (scenario_file(trips=6), "--delay", "T3@B=150", "--no-report")
     assert stops_of(tmp_path / "mqtt", *flags) == stops_of(tmp_path / "direct", *flags, "--direct")
