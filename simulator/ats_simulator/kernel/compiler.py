@@ -2,12 +2,14 @@
 
 import contextlib
 import hashlib
+import inspect
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.cpu import CPUTargetOptions
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -21,6 +23,25 @@ class _MachineCodeCache(FunctionCache):  # type: ignore[misc]
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         return self._load_overload(sig, target_context)
+
+
+def _require_numbas_private_parts() -> None:
+    """Were one to change, the kernel might silently compile on every run, or fail obscurely."""
+    loader = getattr(FunctionCache, "_load_overload", None)
+    found = {
+        "FunctionCache._load_overload": loader and len(inspect.signature(loader).parameters) == 3,
+        "Dispatcher._cache": hasattr(numba.njit(lambda: None), "_cache"),
+        "the option _nrt": hasattr(CPUTargetOptions, "_nrt"),
+    }
+    if changed := [name for name, is_there in found.items() if not is_there]:
+        raise ImportError(
+            f"Numba {numba.__version__} has changed {' and '.join(changed)}, on which the motion "
+            "kernel rests; install an earlier Numba, or a later ats-emulator"
+        )
+
+
+if not numba.config.DISABLE_JIT:
+    _require_numbas_private_parts()
 
 
 def compiled(function: F) -> F:
