@@ -26,8 +26,6 @@ class Slot(NamedTuple):
 
 
 class Schedule:
-    SAVED = ("_amendments",)
-
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
         self._trips = {trip.id: trip for trip in plan.trips}

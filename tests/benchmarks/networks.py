@@ -10,8 +10,9 @@ NETWORKS = 2000
 def sweep():
     drawn = ((seed, model) for seed in count() if (model := model_of_network(seed)))
     troubles = 0
-    for seed, model in islice(drawn, NETWORKS):
+    for done, (seed, model) in enumerate(islice(drawn, NETWORKS), 1):
         if trouble := trouble_on(model):
             troubles += 1
             print(f"seed {seed}: {trouble}", flush=True)
-    print(f"{NETWORKS} networks, {troubles} with trouble")
+        if done % 100 == 0:
+            print(f"{done} networks, {troubles} with trouble", flush=True)

@@ -2,34 +2,29 @@
 
 import json
 import zlib
-from bisect import bisect_right
 from collections import deque
 
 import numpy as np
 
 from ats_protocol.events import DETAILS
 from ats_simulator.checkpoint import model as saved
+from ats_simulator.checkpoint.restoring_signalling import SignallingRestorer
 from ats_simulator.checkpoint.saving import PHASES, PLAIN_CALL, PLAIN_MOTION, PLAIN_VISIT
-from ats_simulator.checkpoint.values import or_never, restore_command, unpack
+from ats_simulator.checkpoint.values import code_of, or_never, restore_command, unpack
 from ats_simulator.control.desk import Desk
 from ats_simulator.control.station_units import Device
 from ats_simulator.engine.event_log import EventLog
-from ats_simulator.engine.units import KMH
 from ats_simulator.kernel import state
 from ats_simulator.operations.line_model import LineModel
 from ats_simulator.operations.trips import Operation
 from ats_simulator.passengers.crowd import Crowd
 from ats_simulator.passengers.station import PATIENCE_MS, Stranded
 from ats_simulator.passengers.train import Stop
-from ats_simulator.signalling.interlocking import BY_HAND, Route
-from ats_simulator.signalling.restrictions import Restriction
 from ats_simulator.stations.door_cycle import CODE_CUT, DOORS_UNLOCKED, State, Trigger
 from ats_simulator.stations.journey import Journey, Stage
 from ats_simulator.stations.restraints import Restraint
 from ats_simulator.timetable.trips import Call, Pattern, Trip, Turn
-from ats_simulator.track.extents import Extent
 from ats_simulator.track.paths import Path
-from ats_simulator.track.publishing import LIES
 from ats_simulator.trains.railway import Railway
 
 MAX_TRAIN_NUMBER = 100_000
@@ -82,7 +77,7 @@ class Restorer:
         )
         operation.power.note_what_is_dead()
         self._timers(whole)
-        self._signalling(whole)
+        SignallingRestorer(railway, operation, log).restore(whole)
         self._control(whole.desk)
         operation.depot.send_for_all()
 
@@ -204,7 +199,7 @@ class Restorer:
         for name in PLAIN_MOTION:
             setattr(train, name, getattr(motion, name))
         train.phase = next(phase for phase, name in PHASES.items() if name == motion.phase)
-        train.code, train.gate = self._code(motion.code_kmh), given.gate_row
+        train.code, train.gate = code_of(network, motion.code_kmh), given.gate_row
         train.mode, train.constraint = (
             state.MODES.index(motion.mode),
             state.CONSTRAINTS.index(motion.constraint),
@@ -216,9 +211,6 @@ class Restorer:
         for block in railway.blocks_under(number):
             row = railway.blocks[block.index]
             row.witnessed, row.witnessed_ms = number, self._log.now_ms
-
-    def _code(self, code_kmh: float) -> int:
-        return max(self._network.code_within((code_kmh + 0.05) * KMH), state.STOP_CODE)
 
     def _load(self, crowd: Crowd, journey: Journey, given: saved.SavedLoad) -> None:
         crowd.loads[journey.number] = load = crowd.empty_load()
@@ -291,82 +283,6 @@ class Restorer:
             journeys[timer.number].siding_wait = operation.siding_waits.add(
                 timer.due_ms, journeys[timer.number]
             )
-
-    def _signalling(self, whole: saved.SavedSimulation) -> None:
-        given, railway, operation = whole.signalling, self._railway, self._operation
-        routes, interlocking = operation.routes, operation.routes.interlocking
-        for number in (*given.occupants.values(), *given.asked_ms, *given.coming_up):
-            if number not in railway.runs:
-                raise ValueError(f"no train has the number {number}")
-        for name, number in given.occupants.items():
-            railway.blocks[self._blocks[name].index].occupant = number
-        for name, until_ms in given.barred_until_ms.items():
-            railway.blocks[self._blocks[name].index].barred_until_ms = until_ms
-        points = interlocking.points
-        interlocking.lies |= {points[name]: LIES.index(lie) for name, lie in given.lies.items()}
-        interlocking.moving = {points[name]: ms for name, ms in given.moving_until_ms.items()}
-        for each in points.values():
-            routes.lay_points(each)
-        routes.asked_ms, routes.coming_up = dict(given.asked_ms), dict.fromkeys(given.coming_up)
-        routes.waiting_for_points = dict.fromkeys(given.waiting_for_points, 0)
-        for name in given.routes_by_hand:
-            interlocking.lock(BY_HAND, interlocking.routes[name], self._log.now_ms)
-        interlocking.barred = {interlocking.routes[name] for name in given.barred_routes}
-        interlocking.locked = {points[name] for name in given.locked_points}
-        for restriction in given.restrictions:
-            self._restriction(restriction)
-        operation.missions.avoid = operation.diversions.out_of_use
-        for train in sorted(whole.trains, key=lambda each: each.place_in_stretch):
-            self._routes(train)
-        routes.retry_ms, routes.look_ms = or_never(given.retry_ms), or_never(given.look_ms)
-        routes.note_what_is_next()
-        operation.restrictions.next_due_ms = or_never(given.restrictions_due_ms)
-        operation.trackside.safety_violations = given.safety_violations
-        operation.trackside.note_what_is_next()
-
-    def _routes(self, given: saved.SavedTrain) -> None:
-        routes, number = self._operation.routes, given.number
-        train, path = self._railway.trains[number], self._railway.path(number)
-        rows = path.gates[bisect_right(path.gates, train.tail) :][: len(given.routes)]
-        for row, name in zip(rows, given.routes, strict=True):
-            link = path.sections[row].link
-            if not link or link.route_id(path.way) != name:
-                raise ValueError(f"route {name} is not next on the path of {given.trip.train}")
-            routes.interlocking.lock(number, Route(link, path.way), self._log.now_ms)
-        proved = rows[: given.routes_proved] if number in routes.waiting_for_points else rows
-        train.clears_at = rows[0] if rows else 0
-        train.routed_to = train.witnessed_routed_to = proved[-1] if proved else train.head
-        if number in routes.waiting_for_points:
-            routes.waiting_for_points[number] = rows[-1]
-        plan = routes.plan_from(number, max([train.head, *rows]))
-        routes.traffic.add(number, plan, given.place_in_stretch)
-
-    def _restriction(self, given: saved.SavedRestriction) -> None:
-        blocks = dict.fromkeys(self._blocks[name] for name in given.blocks)
-        restriction = Restriction(
-            given.id,
-            self._code(given.code_kmh),
-            Extent(
-                blocks,
-                given.direction,
-                given.from_m,
-                given.to_m,
-                given.branch,
-                tuple(given.stations),
-            ),
-            or_never(given.ends_ms),
-            given.is_fault,
-            given.is_single_line,
-            given.is_whole,
-            or_never(given.alarm_ms),
-        )
-        if given.excused is None:
-            self._operation.restrictions.excuse_those_that_cannot_obey(restriction)
-        for number, names in (given.excused or {}).items():
-            restriction.excused[self._operation.journeys[number].number] = {
-                self._blocks[name] for name in names
-            }
-        self._operation.restrictions.bind(restriction)
 
     def _control(self, given: saved.SavedDesk) -> None:
         desk = self._desk

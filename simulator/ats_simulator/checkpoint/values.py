@@ -9,8 +9,9 @@ from pydantic_core import to_json
 
 from ats_protocol.commands import Command, decode_command
 from ats_simulator.checkpoint.model import SavedTrip, SavedTurn
-from ats_simulator.engine.units import NEVER_MS
+from ats_simulator.engine.units import KMH, NEVER_MS
 from ats_simulator.timetable.trips import Trip
+from ats_simulator.trains.network import Network
 
 MAX_ARRAY_BYTES = 2**28
 
@@ -21,6 +22,11 @@ def unless_never(time_ms: int) -> int | None:
 
 def or_never(time_ms: int | None) -> int:
     return NEVER_MS if time_ms is None else time_ms
+
+
+def code_of(network: Network, code_kmh: float) -> int:
+    """From its speed, which was rounded to a tenth."""
+    return max(network.code_within((code_kmh + 0.05) * KMH), 0)
 
 
 def pack(array: Any) -> str:

@@ -235,7 +235,7 @@ class RouteSetting:
         railway, count = self._railway, self.traffic.reach(number)
         own = railway.path(number)
         rows, _ = self.routes_from(own, gate, count)
-        if not count or len(rows) < count:
+        if not 0 < count == len(rows) or count == len(self.traffic.plan_of(number)):
             return False
         for path in self._choices(own, rows[-1]):
             _, routes = self.routes_from(path, gate, count)

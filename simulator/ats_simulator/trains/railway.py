@@ -168,7 +168,7 @@ class Railway:
             train.fall_mps2 = self.network.fall_mps2(
                 path, train.stock, train.position_m, stop.stop_m
             )
-        run.stop = stop
+        run.stop, train.gate = stop, 0
         self.put(number, train.position_m)
         self.load_path(number)
 
@@ -204,6 +204,7 @@ class Railway:
         """Keep a released train that has not started."""
         train, run = self.trains[number], self.runs[number]
         train.phase, train.constraint, run.stop = state.BERTHED, state.AT_PLATFORM, run.start
+        train.gate = 0
 
     def drive(self, number: int, driving: Driving) -> None:
         train = self.trains[number]
