@@ -33,12 +33,16 @@ export class Geometry {
   #shelve(rows, room) {
     const widest = Math.max(...rows.map((row) => row.columns));
     this.spacing = room / widest;
-    let [top, used] = [0, Infinity];
+    const shelves = [];
     for (const row of rows) {
-      if (used + row.columns > widest || row.continues) [top, used] = [this.height, 0];
-      this.rows.push({ ...row, top, left: this.edge + (used + 0.5 - row.first) * this.spacing });
-      used += row.columns + 1;
-      this.height = Math.max(this.height, Math.ceil(top + row.lanes.length * this.sizes.lane * this.rem));
+      const fits = ({ used, lanes }) => !row.continues && used + row.columns <= widest && row.lanes.length <= lanes;
+      let shelf = shelves.find(fits);
+      if (!shelf) {
+        shelves.push(shelf = { top: this.height, used: 0, lanes: row.lanes.length });
+        this.height += Math.ceil(shelf.lanes * this.sizes.lane * this.rem);
+      }
+      this.rows.push({ ...row, top: shelf.top, left: this.edge + (shelf.used + 0.5 - row.first) * this.spacing });
+      shelf.used += row.columns + 1;
     }
   }
 
