@@ -70,7 +70,6 @@ def test_a_newcomer_closes_a_section_turns_trains_lifts_and_restores(page, start
     assert overlapping_labels(page) == []
 
     run_for(page, 13, "07:25:00")
-    expect(page.locator("#details")).to_contain_text("east to EAS Eastfield")
     expect(figure(page, "Trips lost")).to_have_text("2")
     expect(figure(page, "Stood off platforms")).not_to_contain_text("stalled")
     expect(figure(page, "Longest gap")).to_contain_text("min")
@@ -87,6 +86,9 @@ def test_a_newcomer_closes_a_section_turns_trains_lifts_and_restores(page, start
     expect(figure(page, "Trains in service")).to_have_text("10")
 
     run.stop()
+    stops = (out / "stops.csv").read_text()
+    assert re.search(r"105,105-added\d+,west,2,CEN,", stops)  # each went back the way that it came
+    assert re.search(r"204,204-added\d+,east,2,HOS,", stops)
     summary = json.loads((out / "summary.json").read_text())
     (incident,) = summary["incidents"]
     assert (incident["trips_lost"], summary["safety_violations"]) == (2, 0)
