@@ -176,7 +176,7 @@ def test_on_a_circle_a_run_goes_the_shorter_way_round():
 
 
 def test_a_section_takes_a_lower_braking_rate_and_leaves_the_stock_as_it_was():
-    stock = stock_table(RollingStock())[0]
+    stock = stock_table([RollingStock()])[0]
     own_mps2 = stock.deceleration_mps2
     run = Section(stock, [Piece(0, 1000, 20)], 0, 1000, braking_mps2=0.5).fastest
     _, first, last = run.phases()[-1]
@@ -205,7 +205,7 @@ def test_brakes_that_cannot_stop_the_train_are_reported(tmp_path):
 
 
 def test_a_run_that_is_too_long_or_too_finely_limited_is_refused():
-    stock = stock_table(RollingStock())[0]
+    stock = stock_table([RollingStock()])[0]
     with pytest.raises(DrivingError, match="from 1 to 200,000 m"):
         Section(stock, [Piece(0, 1, 20)], 0, 200_001)
     with pytest.raises(DrivingError, match="at most 30,000"):
