@@ -1,5 +1,7 @@
 """Predictions, against what the trains then do."""
 
+import random
+from itertools import count
 from statistics import mean
 
 import pytest
@@ -8,6 +10,7 @@ from ats_simulator.simulation import Simulation
 from tests.support.desk import Desk
 from tests.support.layouts import CIRCLE, EXPRESS, LAP, LOOPS, service
 from tests.support.lines import matching
+from tests.support.networks import incident_command, model_of_network
 
 PEOPLE = {
     "demand": [
@@ -17,10 +20,10 @@ PEOPLE = {
 }
 
 
-def stations(count=6, spacing_m=1200, **keys):
+def stations(how_many=6, spacing_m=1200, **keys):
     return [
         {"id": name, "position_m": n * spacing_m} | keys.get(name, {})
-        for n, name in enumerate("ABCDEFGH"[:count])
+        for n, name in enumerate("ABCDEFGH"[:how_many])
     ]
 
 
@@ -159,3 +162,29 @@ def test_the_stops_that_a_train_will_not_reach_are_cancelled(type):
     resumed.restore(line.simulation.save())
     assert "D-down" in resumed.cancelled_trains()
     assert max(errors_s(line), default=0) < 10
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_whatever_is_commanded_they_are_in_order_and_every_rider_is_accounted_for(seed):
+    chance, models = (
+        random.Random(seed),
+        (model_of_network(n, people=True) for n in count(10 * seed)),
+    )
+    line, looked_at = Desk(next(filter(None, models))), 0
+    simulation = line.simulation
+    for _ in range(40):
+        kind, fields = incident_command(chance, simulation)
+        line.send(kind, **fields)
+        for seconds in (0, chance.choice([0.1, 20, 90])):
+            line.wait(seconds)
+            lost = simulation.cancelled_trains()
+            assert all(t.departure_ms >= simulation.now_ms for each in lost.values() for t in each)
+            for trains in simulation.next_trains().values():
+                looked_at += len(trains)
+                assert trains == sorted(trains, key=lambda each: each.arrival_ms)
+                for each in trains:
+                    assert each.berthed or each.arrival_ms >= simulation.now_ms
+                    assert each.departure_ms >= max(each.arrival_ms, simulation.now_ms)
+        people = simulation.census()
+        assert people.came == people.waiting + people.on_board + people.alighted + people.gave_up
+    assert looked_at

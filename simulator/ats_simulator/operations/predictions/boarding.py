@@ -20,9 +20,11 @@ class Boarding:
         self._scenario, self._crowd = scenario, platforms.crowd
         self._served = lru_cache(20_000)(self._stations_served)
         self._platforms = platforms
-        self.start_again()
+        self.start_again(is_quiet=True)
 
-    def start_again(self) -> None:
+    def start_again(self, *, is_quiet: bool) -> None:
+        """While all runs to time, planned dwells will do, and cost far less."""
+        self._is_quiet = is_quiet
         self._last_lateness_ms = dict(self._platforms.last_lateness_ms)
         self._loads: dict[Runner, Counts] = {}
         self._taken: dict[str, Counts] = {}  # from each platform's queue
@@ -35,6 +37,8 @@ class Boarding:
             late_ms = arrival_ms - trip.start_ms - call.arrival_ms
             longer_ms = late_ms - self._last_lateness_ms.get(platform, late_ms)
             return call.dwell_ms - call.waiting_ms + round(scenario.dwell.growth * longer_ms)
+        if self._is_quiet:
+            return call.dwell_ms - call.waiting_ms
         if runner not in self._loads:
             real = crowd.loads.get(runner.number) or crowd.empty_load()
             self._loads[runner] = real.bound_for.copy()

@@ -26,6 +26,7 @@ from ats_simulator.timetable.trips import Trip
 from ats_simulator.trains.railway import Railway
 
 HORIZON_MS = 3_600_000  # for a trip to begin
+ON_TIME_MS = 15_000
 STARTING_MS = 5000  # a train that has only just left is not standing
 
 R = Restraint
@@ -64,7 +65,12 @@ class Forecast:
         self._min_dwell_ms = to_ms(model.scenario.dwell.min_s)
         self._queueing = Queueing(model, operation, legs, now_ms)
         self._boarding = boarding
-        boarding.start_again()
+        is_quiet = not (operation.restrictions.in_force or operation.restraints.any) and all(
+            each.lateness_ms(now_ms) < ON_TIME_MS
+            for each in operation.journeys.values()
+            if each.stage is Stage.IN_SERVICE
+        )
+        boarding.start_again(is_quiet=is_quiet)
         self._found: list[Expected] = []
 
     def calls(self) -> Iterator[Expected]:
