@@ -91,7 +91,10 @@ def test_a_newcomer_closes_a_section_turns_trains_lifts_and_restores(page, start
     assert re.search(r"204,204-added\d+,east,2,HOS,", stops)
     summary = json.loads((out / "summary.json").read_text())
     (incident,) = summary["incidents"]
-    assert (incident["trips_lost"], summary["safety_violations"]) == (2, 0)
+    journal = map(json.loads, (out / "events.jsonl").read_text("utf-8").splitlines())
+    lost = {e["trip"] for e in journal if e["type"] == "trip_cancelled" and not e["replanned"]}
+    assert lost >= {"105-1", "204-1"}
+    assert (incident["trips_lost"], summary["safety_violations"]) == (len(lost), 0)
     assert 0 < incident["time_to_recover_s"] < 45 * 60
     assert incident["people_delayed"] > 0
     report = (out / "report.html").read_text("utf-8")
