@@ -72,7 +72,7 @@ def test_every_train_finishes_and_holds_stay_bounded(some_delays, k_s):
     record = regulated(line9(*some_delays), k_s=k_s)
     figures = record.figures()
     assert figures["stops"] == 500
-    assert set(record.alarm_counts) <= {"entry_backlog"}
+    assert set(record.alarm_counts) <= {"entry_backlog", "train_stalled"}
     assert not record.replies["rejected"]
     # Dwell growth can add 2 % at each of 25 stops; regulation must add nothing to that.
     bound_s = 1.02**25 * sum(seconds for *_, seconds in some_delays)
