@@ -40,6 +40,7 @@ class RouteSetting:
         self.last_row_of: Callable[[int], int] = lambda _: 0  # before it ends or reverses
         self.plan_from: Callable[[int, int], Sequence[Stay]] = lambda *_: ()
         self.gives_way: Callable[[int, int, int], bool] = lambda *_: False
+        self._taken_back_ms: dict[int, int] = {}  # once an instant, or it could go on for ever
         self.is_kept_back: Callable[[int], bool] = lambda _: False
 
     def may_enter(self, berth: Berth, plan: Sequence[Stay]) -> bool:
@@ -228,7 +229,9 @@ class RouteSetting:
             for each in self.interlocking.held
             if each not in (number, BY_HAND) and self._is_idle(each)
         ]
-        taken_back = [each for each in idle if self.take_back(each)]
+        now_ms, last_ms = self._log.now_ms, self._taken_back_ms
+        taken_back = [each for each in idle if last_ms.get(each) != now_ms and self.take_back(each)]
+        last_ms.update(dict.fromkeys(taken_back, now_ms))
         return bool(taken_back) and self._set(number, gate)
 
     def _set(self, number: int, gate: int) -> bool:
