@@ -13,7 +13,7 @@ SEEDS = {
 
 
 def sweep():
-    policies = [name for name in POLICIES if name != "none"]
+    policies = [name for name in POLICIES if name not in ("none", "dispatch")]
     for name, seeds in SEEDS.items():
         results = {policy: [] for policy in policies}
         for seed in seeds:

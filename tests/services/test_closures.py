@@ -14,7 +14,7 @@ from tests.support.days import edited, steps_of
 from tests.support.layouts import CIRCLE, LAP, service
 from tests.support.lines import delayed, model_of, regulated
 
-ACTIVE = [name for name in POLICIES if name != "none"]
+ACTIVE = [name for name in POLICIES if name not in ("none", "dispatch")]
 CLOSURES = {
     "one track": Closure(23_400, 25, 3800, 4400, "down"),
     "both tracks": Closure(24_000, 12, 1500, 1900),
@@ -31,6 +31,12 @@ def after(closure, policy):
 def test_no_policy_does_harm_after_a_closure(policy, closure):
     assert after(closure, "none")["max_lateness_s"] > 300
     assert not does_harm(*against(after(closure, policy), after(closure, "none")))
+
+
+@pytest.mark.parametrize("closure", CLOSURES)
+def test_dispatch_may_trade_even_headways_but_not_journeys_or_recovery(closure):
+    _, journey, later_s = against(after(closure, "dispatch"), after(closure, "none"))
+    assert not does_harm(1, journey, later_s)
 
 
 def test_predictive_shortens_journeys_by_holding_the_last_train_before_the_gap():

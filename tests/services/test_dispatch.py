@@ -10,7 +10,7 @@ from ats_protocol.events import Event
 from ats_protocol.plan import Regulation
 from ats_services.line.run import LineRun
 from ats_services.regulation.regulator import Regulator
-from tests.support.dispatching import crossover_line, day_of
+from tests.support.dispatching import crossover_line, day_of, drawn
 
 MINUTE_MS = 60_000
 CLOSED_MS = 6 * 60 * MINUTE_MS + 25 * MINUTE_MS
@@ -165,3 +165,9 @@ def test_a_policy_follows_a_train_that_an_operator_turns_short(policy):
     assert {("A", "G"), ("G", "A")} <= turned
     assert not traffic.schedule.fitted
     assert not traffic.unplaced
+
+
+def test_a_route_before_a_closure_is_not_taken_back_and_set_again_for_ever():
+    model, closure = drawn(16)
+    day = day_of(closure.on(model), "predictive", end_ms=1000 * closure.at_s + 50 * MINUTE_MS)
+    assert day.of("restriction")[-1].state == "ended"

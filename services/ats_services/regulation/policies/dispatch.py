@@ -39,7 +39,6 @@ ANSWER_MS = 20_000  # after which an order that has changed nothing counts as re
 VERY_LATE_MS = 300_000  # a line with no train this late needs no reforming
 AFTERMATH_MS = 3 * 3_600_000  # lateness after this is not the closure's
 QUEUE_MS = 600_000  # after the end, for which trains are still held back
-MOST_WEIGHED = 3  # blockages at one time; the others wait for the next review
 MOST_OFFERED = 6
 
 
@@ -140,9 +139,9 @@ class DispatchPolicy(PredictivePolicy):
         due = [b for b in blockages if now_ms - self._weighed_ms.get(b.name, -pause_ms) >= pause_ms]
         if self.regulation.advisory and not due:
             due = blockages if self._is_offer_stale(situation, measures, reform_ms) else []
-        riders = Riders(situation, self._counts) if due else None
-        for blockage in due[:MOST_WEIGHED]:
-            assert riders
+        if due:  # one at a time, so that a decision is quick. The others wait for the next review
+            blockage = min(due, key=lambda each: self._weighed_ms.get(each.name, -pause_ms))
+            riders = Riders(situation, self._counts)
             may_single = blockage.single_since_ms is not None or not self._was_refused(blockage)
             options = weigh(
                 situation, riders, measures, blockage, reform_ms=reform_ms, may_single=may_single
