@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from ats_simulator.scenario.loading import locate
 from tests.support.processes import Broker, ats, require, wait_until
 
 HOLD = {"type": "adjust_dwell", "id": "my-1", "train": "T3", "station": "C", "extra_ms": 45_000}
@@ -34,7 +35,9 @@ def test_lockstep_gives_the_worked_example_and_the_stops_of_a_direct_run(
 
 
 def test_a_delayed_network_is_regulated_the_same_over_mqtt(tmp_path):
-    flags = ("metro-network", "--delay", "H2@CEN=400", "--no-report")
+    morning = locate("metro-network").read_text().replace('= "23:', '= "06:')
+    (scenario := tmp_path / "morning.toml").write_text(morning)
+    flags = (scenario, "--delay", "H2@CEN=400", "--no-report")
     assert stops_of(tmp_path / "mqtt", *flags) == stops_of(tmp_path / "direct", *flags, "--direct")
 
 

@@ -24,7 +24,6 @@ class JournalWriter:
     ) -> None:
         """``resume_at`` is a part's number and how much of it to keep. What follows is dropped."""
         self._path, self._header, self._cap_bytes = path, header, cap_mb * 2**20
-        self._part_bytes = min(self._cap_bytes / PARTS_IN_CAP, LARGEST_PART_BYTES)
         self._packer: threading.Thread | None = None
         self._failure: OSError | None = None
         self.part, keep = resume_at or (1, None)
@@ -33,6 +32,12 @@ class JournalWriter:
                 later.unlink()
         self._open(keep)
         self._pack_in_background()
+
+    @property
+    def _part_bytes(self) -> float:
+        """Smaller under a large header, so that the parts in hand still fit."""
+        usual = min(self._cap_bytes / PARTS_IN_CAP, LARGEST_PART_BYTES)
+        return max(min(usual, self._cap_bytes / PARTS_IN_HAND - self._header_bytes), usual / 4)
 
     @property
     def is_full(self) -> bool:
