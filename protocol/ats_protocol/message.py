@@ -70,7 +70,8 @@ def _explain(error: ValidationError) -> str:
                 problems.append("type is missing")
             case "union_tag_invalid":
                 tags = problem["ctx"]
-                problems.append(f"type {abridged(tags['tag'])} is none of {tags['expected_tags']}")
+                choices = tags["expected_tags"].replace("'", "")
+                problems.append(f"type {abridged(tags['tag'], 30)} is none of {choices}")
             case "string_pattern_mismatch":
                 problems.append(f"{field} must be {IDENTIFIER_RULE}, not {abridged(found)}")
             case "value_error":
