@@ -37,6 +37,10 @@ def test_on_a_random_network_every_trip_ends_with_no_violation(seed):
     assert trouble_on(model) is None
 
 
+def test_a_wrong_way_train_is_not_tripped_by_one_that_comes_up_to_the_loop_beyond_its_platform():
+    assert trouble_on(model_of_network(135)) is None
+
+
 def test_the_bundled_network_runs_its_day_on_time():
     model = bundled("metro-network")
     simulation = Simulation(model)

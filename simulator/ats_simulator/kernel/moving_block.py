@@ -7,7 +7,7 @@ names the last train to enter it, and each train names the one that was last bef
 from collections.abc import Sequence
 
 from ats_simulator.kernel.compiler import compiled
-from ats_simulator.kernel.speed_codes import needs_route
+from ats_simulator.kernel.speed_codes import has_no_overlap, needs_route
 from ats_simulator.kernel.state import (
     ABSENT,
     CLOSED,
@@ -59,6 +59,8 @@ def _limit_m(
             if train.halt_m > there.start_m:  # it was given while the train had a stop to make
                 train.halt_m = path[ahead - 1].start_m
             return path[ahead - 1].start_m
+        if has_no_overlap(train, path, ahead):
+            return there.start_m
         if there.closed == CLOSED_WITH_OVERLAP:
             return there.start_m - margin_m
         limit_m = there.end_m

@@ -67,6 +67,8 @@ def _passed_stop_code(
             continue
         passed |= entered.barred_until_ms >= now_ms
         for near in range(train.witnessed_head, min(train.witnessed_head + 1, train.path_end) + 1):
+            if path[near].gate and near > max(train.routed_to, train.witnessed_head):
+                continue  # what is beyond points that are not set for it is no overlap
             passed |= _held_another_train(blocks[path[near].block], number, now_ms - STEP_MS)
     return passed
 

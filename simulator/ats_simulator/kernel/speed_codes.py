@@ -63,6 +63,14 @@ def needs_route(train: Train, there: PathBlock, row: int) -> bool:
 
 
 @compiled
+def has_no_overlap(train: Train, path: Sequence[PathBlock], row: int) -> bool:
+    """Whether points lie right beyond the platform that it stops at, as for a wrong-way train at a
+    loop. It is to stop short of them whatever is on the other side."""
+    is_unset = path[row].gate == SELF_ACTING and row > train.routed_to
+    return is_unset and path[row - 1].start_m < train.stop_m <= path[row].start_m
+
+
+@compiled
 def find_stop_code(
     train: Train, number: int, path: Sequence[PathBlock], blocks: Sequence[Block], now_ms: int
 ) -> int:
@@ -73,6 +81,8 @@ def find_stop_code(
         if needs_route(train, there, ahead):
             train.gate = 0 if there.closed else ahead
             return ahead - 1
+        if has_no_overlap(train, path, ahead):
+            return ahead
         taken = block.occupant != NOBODY and block.occupant != number
         if taken or there.closed == CLOSED_WITH_OVERLAP:
             return ahead - 1

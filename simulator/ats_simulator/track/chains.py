@@ -197,8 +197,10 @@ class Chains:
     def _named(self, chain: Chain, one: str, other: str) -> list[Gap] | None:
         """Of two ways between the stations, the one on the chain whose table names them."""
         ends = self.sites[one], self.sites[other]
-        own = [self.between(*pair, 1, chain) for pair in (ends, ends[::-1])]
-        return next(filter(None, own), None) or self.either_way(*ends)
+        own = [gaps for pair in (ends, ends[::-1]) if (gaps := self.between(*pair, 1, chain))]
+        if own and not chain.lap_m:
+            return min(own, key=len)
+        return own[0] if own else self.either_way(*ends)
 
     def _mark_single_track(self, chain: Chain, given: Line | Branch) -> None:
         for n, single in enumerate(given.single_track, 1):
