@@ -41,6 +41,10 @@ def test_a_wrong_way_train_is_not_tripped_by_one_that_comes_up_to_the_loop_beyon
     assert trouble_on(model_of_network(135)) is None
 
 
+def test_a_trap_that_lies_many_dead_ends_deep_is_seen_in_time():
+    assert trouble_on(model_of_network(1741)) is None
+
+
 def test_the_bundled_network_runs_its_day_on_time():
     model = bundled("metro-network")
     simulation = Simulation(model)

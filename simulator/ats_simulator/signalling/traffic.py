@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 from ats_simulator.track.stretches import Stretch
 
-MAX_DEAD_ENDS = 40  # that one search goes back from, before it gives up
+MAX_DEAD_ENDS = 400  # that one search goes back from, before it gives up
 
 
 Move = tuple[int, int, int]  # a train, and the stay and the place in its queue that it left
