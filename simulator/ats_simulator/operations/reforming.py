@@ -246,7 +246,7 @@ class Reforming:
 
     def _start_late_ms(self, journey: Journey, trip: Trip) -> int:
         pattern, first = journey.trip.pattern, trip.pattern.calls[0].berth
-        last, turning_ms = pattern.calls[-1].berth, 0
+        last, turning_ms = pattern.calls[-1].berth, pattern.onward_ms
         if last.site is first.site and not pattern.onward:
             sidings = self._railway.network.layout.sidings.get((last.site, last.path.way), [None])
             transfer = self._transfers.to_trip(last.stand, first, sidings[0])

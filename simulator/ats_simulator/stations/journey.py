@@ -168,5 +168,5 @@ def leg_after(trip: Trip, index: int, following: Trip | None) -> Leg | None:
         return Leg(call.berth, call.arrival_ms - calls[index].departure_ms, call.recovery_ms)
     if trip.pattern.onward and following:
         recovery_ms = following.pattern.calls[0].recovery_ms
-        return Leg(trip.pattern.onward, following.entry_ms - trip.end_ms, recovery_ms)
+        return Leg(trip.pattern.onward, trip.pattern.onward_ms, recovery_ms)
     return None

@@ -224,7 +224,10 @@ class Timetable:
             if calling.skips and place in calling.loops
         }
         onward = berths[-1] if runs_on else None
-        return Pattern(name, corridor.direction, draft.service_class, calls, onward, passing_ms)
+        onward_ms = arrivals_ms[-1] - calls[-1].departure_ms if runs_on else 0
+        return Pattern(
+            name, corridor.direction, draft.service_class, calls, onward, passing_ms, onward_ms
+        )
 
     def _gains_ms(self, draft: Draft, index: int) -> tuple[int, int]:
         """What a late train makes up on the run to a stop, and the most that it could."""

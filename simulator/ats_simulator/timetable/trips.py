@@ -34,6 +34,7 @@ class Pattern:
     calls: tuple[Call, ...]
     onward: Berth | None  # where the train runs on to, if that is its next trip's first stop
     passing_ms: Mapping[str, int]  # if it skips stations: when it leaves or passes each loop
+    onward_ms: int = 0  # the planned run to there, whichever trip the train then works
 
     @property
     def stock(self) -> int:

@@ -267,14 +267,18 @@ class Running:
         own = next((t for t in situation.work[run.train] if t.id not in self._begun), None)
         if own and situation.pattern(own).calls[0].station != station:
             own = own if situation.runs_on(run.pattern, own) else None
-        if now_ms < self._reform_ms or (own and situation.is_bound_to(run.pattern, own)):
+        if now_ms < self._reform_ms or (own and situation.is_bound_to(own)):
             if own:
                 self._begin(own, run.train, now_ms + situation.turn_ms(own))
             return
+        goes_round = own is not None and situation.runs_on(run.pattern, own)
+        if own and goes_round:
+            station = situation.pattern(own).calls[0].station
         for trip in situation.due_from[station]:
             ready_ms = now_ms + situation.turn_ms(trip)
             early_ms = trip.start_ms + situation.pattern(trip).calls[0].arrival_ms - ready_ms
             fits = situation.pattern(trip).stock == run.pattern.stock
+            fits &= not goes_round or situation.runs_on(run.pattern, trip)
             if fits and trip.id not in self._begun and -OVERDUE_MS <= early_ms <= IDLE_MS:
                 self._begin(trip, run.train, ready_ms)
                 return

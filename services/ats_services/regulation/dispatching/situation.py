@@ -152,9 +152,9 @@ class Situation:
         """As round a circle."""
         return self.pattern(trip).direction == pattern.direction
 
-    def is_bound_to(self, pattern: Pattern, trip: Trip) -> bool:
-        """Whether reforming leaves a train that trip: the next lap, or the way back from a turn."""
-        return self.runs_on(pattern, trip) or self.traffic.schedule.is_added(trip.id)
+    def is_bound_to(self, trip: Trip) -> bool:
+        """Whether reforming leaves a train that trip, as it does the way back from a turn."""
+        return self.traffic.schedule.is_added(trip.id)
 
     def turn_ms(self, trip: Trip) -> int:
         """The least time from the end of the trip before to standing at its first platform."""

@@ -176,7 +176,8 @@ class Forecast:
             first, runner.shift_ms = trip.pattern.calls[0], 0
             if before and trip.turn and before.pattern.onward:
                 steps = self._legs.steps(before.pattern.calls[-1].berth, before.pattern.onward)
-                due_ms = trip.entry_ms + max(runner.late_ms - first.recovery_ms, 0)
+                due_ms = before.end_ms + before.pattern.onward_ms
+                due_ms += max(runner.late_ms - first.recovery_ms, 0)
                 yield from self._run(runner, before, steps, due_ms - runner.time_ms)
             else:
                 if before and trip.turn:
