@@ -38,6 +38,7 @@ BENCHMARKS = {
     "closures": closures.sweep,
     "predictions": predictions.during_a_closure,
     "networks": networks.sweep,
+    "random-commands": networks.with_commands,
     "calibration": real_days.calibration,
     "dispatch": dispatching.sweep,
     "dispatch-times": dispatching.decision_times,

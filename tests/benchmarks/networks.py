@@ -1,10 +1,11 @@
-"""Random networks, timetables and delays: no violation, no deadlock, and every trip ends."""
+"""Random networks, timetables, delays and commands: no violation and no deadlock."""
 
+import traceback
 from itertools import count, islice
 
-from tests.support.networks import model_of_network, trouble_on
+from tests.support.networks import check_random_commands, model_of_network, trouble_on
 
-NETWORKS = 2000
+NETWORKS, COMMANDED = 2000, 400
 
 
 def sweep():
@@ -16,3 +17,15 @@ def sweep():
             print(f"seed {seed}: {trouble}", flush=True)
         if done % 100 == 0:
             print(f"{done} networks, {troubles} with trouble", flush=True)
+
+
+def with_commands():
+    troubles = 0
+    for seed in range(COMMANDED):
+        try:
+            check_random_commands(seed, resuming=seed % 10 == 0)
+        except Exception:  # one network's trouble must not hide the next's
+            troubles += 1
+            print(f"seed {seed}: {traceback.format_exc(-2)}", flush=True)
+        if (seed + 1) % 50 == 0:
+            print(f"{seed + 1} networks, {troubles} with trouble", flush=True)

@@ -66,7 +66,7 @@ def test_every_trip_of_a_route_with_branches_is_kept(imported, patterns, points_
     result = imported(both_ways(*patterns, run_s=180), points_km)
     assert (result.branches, classes(result)) == (branches, set())
     assert result.facts["trips"] == 2 * len(patterns)
-    assert_runs_on_time(result.scenario, within_s=30)  # a train may wait for another to run in
+    assert_runs_on_time(result.scenario)
 
 
 def test_a_one_way_loop_has_a_track_for_each_direction(imported):

@@ -1,17 +1,13 @@
 """The commands that edit the running plan, and working by hand."""
 
-import random
 from itertools import pairwise
 
 import pytest
 
-from ats_simulator.checkpoint.model import SavedSimulation
-from ats_simulator.simulation import Simulation
-from tests.support.commands import command
 from tests.support.desk import Desk
-from tests.support.layouts import service, stations
-from tests.support.lines import matching, only
-from tests.support.networks import LIFTING_ALL, incident_command, model_of_network, run_out
+from tests.support.layouts import EXPRESS, service, stations
+from tests.support.lines import delayed, matching, model_of, only
+from tests.support.networks import check_random_commands
 
 SPUR = {"id": "spur", "leaves": "C", "stations": [{"id": "P", "position_m": 1200}]}
 
@@ -149,6 +145,34 @@ def test_after_restore_timetable_trips_run_to_time_with_the_same_trains(upset, t
     assert due == {event.trip for event in departures if event.stop_sequence == 1}
 
 
+@pytest.mark.parametrize("minutes", [23, 40])
+def test_on_a_circle_a_late_train_takes_up_a_later_lap_at_line_speed(minutes):
+    line = {"stations": stations(10, 1100), "circumference_m": 11_000}
+    desk = Desk(line=line, services=[service(last_departure="09:15")])
+    desk.wait(1800)
+    desk.send("block_section", from_station="C", to_station="D", duration_ms=60_000 * minutes)
+    desk.wait(60 * minutes)
+    desk.send("restore_timetable")
+    desk.wait(2400)
+    heard, later = len(desk.heard), desk.simulation.snapshot()
+    departures = matching(desk.finish()[heard:], "departure")
+    assert max(event.time_ms - event.planned_ms for event in departures) < 30_000
+    due = {trip.id for trip in desk.simulation.plan.trips if trip.start_ms > later.time_ms}
+    assert due == {event.trip for event in departures if event.stop_sequence == 1}
+
+
+def test_no_train_is_held_back_for_an_express_behind_it_that_makes_for_the_same_platform():
+    services = [service("05:52", trips=1), EXPRESS | {"trips": 1}]
+    desk = Desk(
+        delayed(model_of(line={"stations": stations(9)}, services=services), ("T1", "C", 600))
+    )
+    desk.until("departure", train="X1")
+    desk.send("hold_back", enabled=True)
+    events = desk.finish()
+    arrives, leaves = (only(events, e, train="T1", station="D") for e in ("arrival", "departure"))
+    assert leaves.time_ms - arrives.time_ms <= 30_000
+
+
 @pytest.mark.parametrize("enabled", [False, True])
 def test_trains_that_are_held_back_wait_at_platforms(enabled):
     desk = metro()
@@ -234,30 +258,4 @@ def test_a_route_is_not_taken_from_a_moving_train():
 
 @pytest.mark.parametrize("seed", range(6))
 def test_random_commands_on_a_random_network_leave_it_safe_whole_and_able_to_resume(seed):
-    seeds = range(100 * seed, 100 * seed + 100)
-    model = next(filter(None, (model_of_network(each, people=True) for each in seeds)))
-    chance, simulation = random.Random(seed), Simulation(model, detail="signalling")
-    events = simulation.advance(simulation.now_ms + 600_000)
-    for _ in range(20):
-        resumed = Simulation(model, detail="signalling")
-        resumed.restore(SavedSimulation.model_validate_json(simulation.save().model_dump_json()))
-        kind, fields = incident_command(chance, simulation)
-        order, until_ms = command(kind, **fields), simulation.now_ms + chance.choice([100, 150_000])
-        events += (latest := simulation.submit(order) + simulation.advance(until_ms))
-        assert resumed.submit(order) + resumed.advance(until_ms) == latest
-    for kind in LIFTING_ALL:
-        events += simulation.submit(command(kind))
-    events += run_out(simulation)
-    assert (simulation.finished, simulation.safety_violations) == (True, 0)
-    census = simulation.census()
-    assert (census.came, census.on_board) == (census.waiting + census.alighted + census.gave_up, 0)
-
-    joined = {(each.low.id, each.high.id) for each in model.network.graph.links}
-    under = {}
-    for event in events:
-        if event.type == "block_occupied":
-            blocks = under.setdefault(event.train, set())
-            assert not blocks or any({(a, event.block), (event.block, a)} & joined for a in blocks)
-            blocks.add(event.block)
-        elif event.type == "block_cleared":
-            under[event.train].remove(event.block)
+    check_random_commands(seed, resuming=True)

@@ -145,6 +145,22 @@ def test_a_crossing_with_no_loop_is_named_and_one_train_waits():
     assert worst_lateness_s(day(model)) > 120
 
 
+def test_a_stream_of_trains_does_not_keep_one_off_a_single_line_for_long():
+    line = {"stations": stations(6), "single_track": [{"from_station": "B", "to_station": "E"}]}
+    stream = service(headway_s=120, trips=30)
+    events = day(model_of(line=line, services=[stream, once("06:10", "U1", "F", "A")]))
+    arrival = only(events, "arrival", train="U1", station="A")
+    assert arrival.time_ms - arrival.planned_ms < 600_000
+
+
+def test_a_train_that_is_far_off_leaves_the_scissors_to_one_that_starts_there_first():
+    line = {"stations": stations(3, C={"turnback": "platforms"})}
+    services = [once("06:00", "T1", "A", "C"), once("06:05:30", "U1", "C", "A")]
+    events = day(model_of(line=line, services=services, running={"end_to_end_s": 500}))
+    departure = only(events, "departure", train="U1", station="C")
+    assert departure.time_ms == departure.planned_ms
+
+
 def shuttle(turnback, **tables):
     services = [service(headway_s=240, trips=8), service("06:10", 240, 8, direction="up")]
     line = {"stations": stations(4, A={"turnback": turnback}, D={"turnback": turnback})}

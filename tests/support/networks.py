@@ -3,11 +3,12 @@
 import random
 from itertools import count, pairwise
 
+from ats_simulator.checkpoint.model import SavedSimulation
 from ats_simulator.operations.line_model import LineModel
 from ats_simulator.scenario.errors import ScenarioError
 from ats_simulator.scenario.loading import parse_scenario
 from ats_simulator.simulation import Simulation
-from tests.support.commands import any_command
+from tests.support.commands import any_command, command
 
 # What a drawn network may be refused for. Any other error is a fault.
 REFUSALS = ("finds no path between", "too short for", "no train is left", "blocks between need")
@@ -203,3 +204,45 @@ def incident_command(chance, simulation):
 
 
 LIFTING_ALL = ("release", "lift", "clear_fault", "hand_back")
+
+
+def check_random_commands(seed, *, resuming):
+    """No violation, no deadlock once all is lifted, no lost rider, and no train that jumps.
+
+    With ``resuming``, each command is also sent to a copy of the line, made from a checkpoint.
+    """
+    seeds = range(100 * seed, 100 * seed + 100)
+    model = next(filter(None, (model_of_network(each, people=True) for each in seeds)))
+    chance, simulation = random.Random(seed), Simulation(model, detail="signalling")
+    events = simulation.advance(simulation.now_ms + 600_000)
+    for _ in range(20):
+        resumed = _resumed(simulation) if resuming else None
+        kind, fields = incident_command(chance, simulation)
+        order, until_ms = command(kind, **fields), simulation.now_ms + chance.choice([100, 150_000])
+        events += (latest := simulation.submit(order) + simulation.advance(until_ms))
+        assert not resumed or resumed.submit(order) + resumed.advance(until_ms) == latest
+    for kind in LIFTING_ALL:
+        events += simulation.submit(command(kind))
+    events += run_out(simulation)
+    assert (simulation.finished, simulation.safety_violations) == (True, 0), "stuck or unsafe"
+    census = simulation.census()
+    assert (census.came, census.on_board) == (census.waiting + census.alighted + census.gave_up, 0)
+    _check_no_train_jumps(model, events)
+
+
+def _resumed(simulation):
+    resumed = Simulation(simulation.model, detail="signalling")
+    resumed.restore(SavedSimulation.model_validate_json(simulation.save().model_dump_json()))
+    return resumed
+
+
+def _check_no_train_jumps(model, events):
+    joined = {(each.low.id, each.high.id) for each in model.network.graph.links}
+    under = {}
+    for event in events:
+        if event.type == "block_occupied":
+            blocks = under.setdefault(event.train, set())
+            assert not blocks or any({(a, event.block), (event.block, a)} & joined for a in blocks)
+            blocks.add(event.block)
+        elif event.type == "block_cleared":
+            under[event.train].remove(event.block)

@@ -97,14 +97,17 @@ class Depot:
         if road := self._spare_road(first):
             self._missions.roads[train] = road
 
-    def is_due_in(self, stretch: Stretch) -> bool:
-        """Whether a train is about to enter service at a terminus, and must find it free."""
-        now_ms, stretches = self._log.now_ms, self._railway.network.stretches
-        waiting = (
-            [trip for queue in self.queues.values() for trip in queue.values()]
-            if stretch.side_by_side
-            else []
-        )
+    def is_due_in(self, stretch: Stretch, before_ms: int) -> bool:
+        """Whether a train is about to enter service at a terminus, and must find it free.
+
+        That is one that waits to, or one that is to have left again by the time given.
+        """
+        now_ms, stretches, waiting = self._log.now_ms, self._railway.network.stretches, []
+        if stretch.side_by_side:
+            waiting += [trip for queue in self.queues.values() for trip in queue.values()]
+            waiting += [
+                t for t in self._plan.next_trips.values() if now_ms < t.start_ms < before_ms
+            ]
         if self._plan.replanned:
             added = (trip for trip in self._plan.next_trips.values() if trip.number == EXTRA)
             waiting += [trip for trip in added if trip.entry_ms < now_ms + TURN_MS]

@@ -37,7 +37,7 @@ class Precedence:
         self._railway, self._routes, self._journeys, self._log = railway, routes, journeys, log
         self._overtake_ms = to_ms(rules.overtake_wait_s)
         self._junction_ms = to_ms(rules.junction_wait_s)
-        self.is_wanted_for_entry: Callable[[Stretch], bool] = lambda _: False
+        self.is_wanted_for_entry: Callable[[Stretch, int], bool] = lambda *_: False
         self._wants = lru_cache(1024)(self._wanted_by)
 
     def gives_way(self, number: int, gate: int, asked_ms: int) -> bool:
@@ -45,8 +45,8 @@ class Precedence:
         link = path.sections[gate].link
         assert link
         entered = self._railway.network.stretches[path.blocks[gate]]
-        is_patient = self._log.now_ms < asked_ms + ENTRY_WAIT_MS
-        if not entered.way and is_patient and self.is_wanted_for_entry(entered):
+        may_wait = not entered.way and self._log.now_ms < asked_ms + ENTRY_WAIT_MS
+        if may_wait and self.is_wanted_for_entry(entered, self._due_ms(journey, gate) or 0):
             return True
         if link.is_junction and self._keeps_another_waiting(number, asked_ms):
             return True
@@ -71,14 +71,18 @@ class Precedence:
                 against = (
                     (stay.stretch, -stay.way) in wanted for stay in ahead[: traffic.reach(number)]
                 )
-                in_use = (
-                    traffic.plan_of(train)[0].way == -way
-                    for stretch, way in wanted
-                    for train in traffic.queues[stretch]
-                )
+                in_use = (self._is_in_use(stretch, -way) for stretch, way in wanted)
                 if (present.stretch, -present.way) not in wanted and any(against) and any(in_use):
                     return True
         return False
+
+    def _is_in_use(self, stretch: Stretch, way: int) -> bool:
+        """By a train that is let in that way, or that has its route out but has yet to clear."""
+        railway, traffic = self._railway, self._routes.traffic
+        occupants = (railway.blocks[block.index].occupant for block in stretch.order)
+        return any(traffic.plan_of(each)[0].way == way for each in traffic.queues[stretch]) or any(
+            each and railway.trains[each].way == way for each in occupants
+        )
 
     def _two_way_track_ahead(self, number: int) -> Iterator[tuple[Stretch, int]]:
         traffic = self._routes.traffic

@@ -53,6 +53,7 @@ class DispatchPolicy(PredictivePolicy):
         self._weighed_ms: dict[str, int] = {}
         self._ordered_ms: dict[str, int] = {}  # turns and single lines that have yet to show
         self._single_lines: list[str] = []  # to lift
+        self._diverted_until_ms = 0  # when the last train on the wrong line will be off it
         self._closed_ms: int | None = None  # when track was last closed, until all is put back
         self._held_back = False  # on account of this incident
         self._reforming = False
@@ -119,6 +120,8 @@ class DispatchPolicy(PredictivePolicy):
             if each.single_line and any(serves(self._network, each, b) for b in blockages)
         ]
         self._single_lines = [key for key in closed if key in needed or key in self._single_lines]
+        if self._single_lines:
+            self._diverted_until_ms = now_ms + QUEUE_MS
         lifts = [
             Lift(id="unsent", target=key, reason="the track beside it is no longer the only one")
             for key in self._single_lines
@@ -269,10 +272,11 @@ class DispatchPolicy(PredictivePolicy):
         is_late = max(lags_ms, default=0) > VERY_LATE_MS
         is_late &= now_ms - self._closed_ms < AFTERMATH_MS
         holding = self._held_back and traffic.works.holding_back
-        if holding and (not is_late or now_ms - self._closed_ms >= QUEUE_MS):
+        is_queueing = is_late and now_ms - self._closed_ms < QUEUE_MS
+        if holding and not is_queueing and now_ms >= self._diverted_until_ms:
             commands.append(HoldBack(id="unsent", enabled=False, reason="the queue has cleared"))
-        is_new, has_circle = False, any(map(self._network.lap_m, self._network.chains))
-        if self._reformed_hours is None and (self._reforming or (is_late and not has_circle)):
+        is_new = False
+        if self._reformed_hours is None and (self._reforming or is_late):
             self._weigh_reforming(now_ms)
             is_new = self._reformed_hours is not None
         if is_new or (self.regulation.advisory and self._reformed_hours is not None and is_late):
