@@ -6,7 +6,7 @@ import pytest
 
 from tests.support.desk import Desk
 from tests.support.layouts import EXPRESS, service, stations
-from tests.support.lines import delayed, matching, model_of, only
+from tests.support.lines import bundled, delayed, matching, model_of, only
 from tests.support.networks import check_random_commands
 
 SPUR = {"id": "spur", "leaves": "C", "stations": [{"id": "P", "position_m": 1200}]}
@@ -180,6 +180,20 @@ def test_trains_that_are_held_back_wait_at_platforms(enabled):
     desk.send("hold_back", enabled=enabled)
     desk.send("block_section", from_station="D", to_station="E", duration_ms=1_800_000)
     assert (longest_stand_s(desk.finish()) <= 120) == enabled
+
+
+def test_a_line_that_a_closure_has_brought_to_a_stand_is_still_held_back_when_it_ends():
+    desk = Desk(bundled("metro-network"))
+    desk.wait(23_237 - desk.simulation.now_ms / 1000)
+    desk.send("hold_back", enabled=True)
+    ends = {"from_station": "MUS", "to_station": "FRK", "direction": "west"}
+    desk.send("block_section", duration_ms=42 * 60_000, **ends)
+    desk.wait(42 * 60)
+    heard = len(desk.heard)
+    desk.wait(900)
+    stopped = matching(desk.heard[heard:], "train_stopped")
+    stalled = matching(desk.heard[heard:], "alarm", kind="train_stalled")
+    assert not {each.train for each in stopped} & {each.train for each in stalled}
 
 
 def test_both_directions_work_over_one_track_past_a_closure_until_it_is_lifted():

@@ -284,6 +284,7 @@ class SavedPlan(Saved):
     vacated_ms: dict[str, int] = {}  # by block
     stops_made: int = 0
     last_departure_ms: int
+    obstructed_ms: int = 0
 
 
 class SavedFault(Saved):

@@ -142,6 +142,7 @@ class Restorer:
         }
         depot.reported, depot.retry_ms = set(given.backlog_reported), or_never(given.entry_retry_ms)
         depot.vacated_ms = {self._blocks[name]: ms for name, ms in given.vacated_ms.items()}
+        operation.obstructed_ms = given.obstructed_ms
         operation.stops_made, operation.last_departure_ms = (
             given.stops_made,
             given.last_departure_ms,

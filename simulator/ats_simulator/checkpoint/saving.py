@@ -260,6 +260,7 @@ def _plan(railway: Railway, operation: Operation) -> saved.SavedPlan:
         vacated_ms={block.id: ms for block, ms in depot.vacated_ms.items()},
         stops_made=operation.stops_made,
         last_departure_ms=operation.last_departure_ms,
+        obstructed_ms=operation.obstructed_ms,
     )
 
 

@@ -102,6 +102,7 @@ class Operation:
         self.on_stopped_short: Callable[[Journey], None] = lambda _: None
         self.stops_made = 0
         self.last_departure_ms = log.now_ms
+        self.obstructed_ms = 0  # when a held train last saw a closure or a fault
 
     @property
     def finished(self) -> bool:
@@ -254,8 +255,10 @@ class Operation:
 
     def _all_wait_for_each_other(self) -> bool:
         """Whether no train has left a platform for long, though nothing else is in the way."""
-        is_still = self._log.now_ms > self.last_departure_ms + STANDSTILL_MS
-        return is_still and not (self.restrictions.has_closure or self.restraints.any)
+        now_ms = self._log.now_ms
+        if self.restrictions.has_closure or self.restraints.any or self.routes.interlocking.failed:
+            self.obstructed_ms = now_ms
+        return now_ms > max(self.last_departure_ms, self.obstructed_ms) + STANDSTILL_MS
 
     def _is_kept_back(self, number: int) -> bool:
         journey = self.journeys[number]
