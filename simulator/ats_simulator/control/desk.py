@@ -33,7 +33,7 @@ class Desk:
         self._chains, self._operation, self._log = model.network.chains, operation, log
         self._dispatcher = Dispatcher(model, operation, log)
         self.script = Script(model, operation, log.now_ms)
-        self.works = TrackWorks(model.network, operation.restrictions, log)
+        self.works = TrackWorks(model.network, operation.restrictions, operation.diversions, log)
         self.faults = Faults(model, operation, self.works, log)
         self.devices = Devices(self._chains, operation, railway, log)
         self.changes = ServiceChanges(model, operation, log)

@@ -139,8 +139,7 @@ class MissionChanges:
         transfer = turn and self._operation.missions.to_trip(stand, replace(back, turn=turn))
         if not transfer:
             raise Refusal(f"no path leads back from {last.station.id}")
-        moves = [start.path.blocks[start.row + 1 : end.row + 1] for start, end in transfer.moves]
-        if any(self._operation.restrictions.closing(block) for blocks in moves for block in blocks):
+        if any(map(self._operation.restrictions.closing, transfer.blocks)):
             raise Refusal(f"the track that it would turn on at {last.station.id} is closed")
         start_ms = cut.end_ms + journey.lateness_ms(self._log.now_ms) - pattern.calls[0].arrival_ms
         start_ms += self._model.timetable.transfers.time_ms(transfer)

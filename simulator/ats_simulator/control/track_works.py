@@ -5,6 +5,7 @@ from ats_protocol.commands.operator import TrackCommand
 from ats_simulator.control.refusal import Refusal, known
 from ats_simulator.engine.event_log import EventLog
 from ats_simulator.engine.units import KMH, NEVER_MS, on_step
+from ats_simulator.operations.diversions import Diversions
 from ats_simulator.signalling.restrictions import CLOSED, Restriction, Restrictions
 from ats_simulator.track import extents
 from ats_simulator.track.chains import Gap
@@ -15,7 +16,10 @@ MAX_WORKS = 1000
 
 
 class TrackWorks:
-    def __init__(self, network: Network, restrictions: Restrictions, log: EventLog) -> None:
+    def __init__(
+        self, network: Network, restrictions: Restrictions, diversions: Diversions, log: EventLog
+    ) -> None:
+        self._diversions = diversions
         self._network, self._restrictions, self._log = network, restrictions, log
 
     def begin(self, command: RestrictSpeed | BlockSection) -> None:
@@ -47,6 +51,10 @@ class TrackWorks:
             raise Refusal(
                 f"trains going {extent.direction} cannot cross over before {command.from_station} "
                 f"and {command.to_station} and back again after; it needs a crossover on each side"
+            )
+        if self._diversions.would_lock_up(extent.blocks):
+            raise Refusal(
+                "the trains would shut each other in from where they are; let them move on"
             )
         self._begin(
             Restriction(command.id, CLOSED, extent, is_single_line=True), command.duration_ms

@@ -19,6 +19,7 @@ from ats_simulator.scenario.fields import ms_from_midnight
 from ats_simulator.signalling.restrictions import Restrictions
 from ats_simulator.signalling.route_setting import RouteSetting
 from ats_simulator.stations.journey import Journey
+from ats_simulator.timetable.transfers import Transfer
 from ats_simulator.timetable.trips import EXTRA, Trip
 from ats_simulator.track.chains import Chain
 from ats_simulator.track.graph import Block
@@ -192,7 +193,7 @@ class Depot:
 
     def _way_in(self, trip: Trip) -> Berth | None:
         if transfer := self._missions.from_depot(trip):
-            return transfer.moves[0][0]
+            return None if self._is_closed(transfer) else transfer.moves[0][0]
         first, network = self._missions.first_berth(trip), self._railway.network
         chain = first.site.chain
         if (most := self._most_trains[chain]) < len(self._on_the_line) + 1:
@@ -209,6 +210,12 @@ class Depot:
         )
         berths = (first, network.berth(other, first.stock, 0)) if other else (first,)
         return next((berth for berth in berths if self._has_room(berth, trip)), None)
+
+    def _is_closed(self, transfer: Transfer) -> bool:
+        """An empty train that waited out on the line would stand in the way of those in service."""
+        return self._restrictions.has_closure and any(
+            map(self._restrictions.closing, transfer.blocks)
+        )
 
     def _has_room(self, berth: Berth, trip: Trip) -> bool:
         clear_ms = self.vacated_ms.get(berth.block, LONG_AGO_MS) + self._separation_ms

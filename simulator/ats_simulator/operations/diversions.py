@@ -1,10 +1,11 @@
 """Single-line working: keeping trains off the track that is out of use, and bringing them back."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from ats_simulator.operations.missions import Missions
 from ats_simulator.signalling.restrictions import Restrictions
 from ats_simulator.signalling.route_setting import RouteSetting
+from ats_simulator.signalling.traffic import Outlook
 from ats_simulator.stations.journey import Journey, Stage
 from ats_simulator.track.graph import Block
 from ats_simulator.track.paths import Path
@@ -29,11 +30,21 @@ class Diversions:
         return frozenset(block for each in workings for block in each.extent.blocks)
 
     def track_changed(self) -> None:
-        self._missions.avoid = avoid = self.out_of_use
+        avoid = self.out_of_use
+        self._plan_later_trips(avoid)
         for number, journey in self._journeys.items():
             if journey.stage is Stage.IN_SERVICE and not journey.at_last_call:
                 self._divert(number, avoid)
             self._routes.replan(number)
+
+    def would_lock_up(self, blocks: Iterable[Block]) -> bool:
+        """Whether trains would shut each other in, were their later trips to keep off those too."""
+        before, traffic = self._missions.avoid, self._routes.traffic
+        was_free = traffic.outlook is not Outlook.LOCKED_UP
+        self._plan_later_trips(before.union(blocks))
+        is_locked = traffic.outlook is Outlook.LOCKED_UP
+        self._plan_later_trips(before)
+        return was_free and is_locked
 
     def take(self, number: int, path: Path) -> bool:
         """Put a train on a path that begins as its own does, if the line stays safe."""
@@ -51,6 +62,11 @@ class Diversions:
             return True
         railway.divert(number, before, stop.row)
         return False
+
+    def _plan_later_trips(self, avoid: frozenset[Block]) -> None:
+        self._missions.avoid = avoid
+        for number in self._journeys:
+            self._routes.replan(number)
 
     def _divert(self, number: int, avoid: frozenset[Block]) -> None:
         train, own = self._railway.trains[number], self._railway.path(number)

@@ -30,6 +30,8 @@ class Trackside:
         self.next_due_ms = NEVER_MS
 
     def train_leaves(self, number: int) -> None:
+        if number in self.stopped_ms:
+            self.note_stand(number, stands=False)
         for block in self.reported.pop(number, ()):
             self._log.emit(BlockCleared, block=block, train=self._names[number])
 

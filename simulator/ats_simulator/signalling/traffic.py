@@ -110,9 +110,13 @@ class Traffic:
         """If no way out can be found even now, as after a command, waiting is no help."""
         if outlook is None or outlook is Outlook.SAFE:
             return outlook is not None
+        return outlook >= self.outlook
+
+    @property
+    def outlook(self) -> Outlook:
         if self._outlook is None:
             self._outlook = self._search()
-        return outlook >= self._outlook
+        return self._outlook
 
     def is_used_against(self, stay: Stay) -> bool:
         """Whether any train is to use that stretch the other way."""

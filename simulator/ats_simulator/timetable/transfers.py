@@ -31,6 +31,12 @@ class Transfer:
         return bool(self.moves) and self.moves[0][0].path.way == self.start.way
 
     @property
+    def blocks(self) -> list[Block]:
+        """Those that it enters."""
+        runs = (start.path.blocks[start.row + 1 : end.row + 1] for start, end in self.moves)
+        return [block for run in runs for block in run]
+
+    @property
     def reversals(self) -> int:
         ways = [self.start.way, *(move[0].path.way for move in self.moves), self.end.path.way]
         return sum(one != other for one, other in pairwise(ways))
