@@ -2,7 +2,7 @@ asyncapi: 3.0.0
 info:
   title: ats-emulator line service
   version: '1'
-  description: Generated from the message models. See docs/protocol.md for the rules.
+  description: Generated from the models. docs/reference/protocol.md has the rules.
 defaultContentType: application/json
 channels:
   plan:
@@ -1331,7 +1331,7 @@ components:
           train: '9009'
     inject_fault:
       name: inject_fault
-      summary: Start a fault on the railway or on the wire. docs/faults.md says what each kind needs.
+      summary: Start a fault on the railway or on the wire. docs/reference/commands.md has the kinds.
       payload:
         $ref: '#/components/schemas/InjectFault'
       examples:
@@ -3526,7 +3526,7 @@ components:
       title: InhibitDoors
       type: object
     InjectFault:
-      description: Start a fault on the railway or on the wire. docs/faults.md says what each kind needs.
+      description: Start a fault on the railway or on the wire. docs/reference/commands.md has the kinds.
       properties:
         type:
           const: inject_fault

@@ -1,4 +1,4 @@
 """Version 1 of the wire protocol: messages, topics, the operating plan and the MQTT client.
 
-docs/python.md lists the public names.
+docs/reference/python.md lists the public names.
 """

@@ -80,7 +80,7 @@ def document() -> dict[str, Any]:
         "info": {
             "title": "ats-emulator line service",
             "version": "1",
-            "description": "Generated from the message models. See docs/protocol.md for the rules.",
+            "description": "Generated from the models. docs/reference/protocol.md has the rules.",
         },
         "defaultContentType": "application/json",
         "channels": {name: _channel(channel) for name, channel in CHANNELS.items()},

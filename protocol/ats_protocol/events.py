@@ -19,14 +19,14 @@ DoorSide = Literal["left", "right"]
 RunningMode = Literal["normal", "recovery", "slow"]
 SpeedConstraint = Literal[
     "berthed",
-    "speed_code",
-    "schedule",
-    "energy_saving",
-    "lower_code_ahead",
-    "stop_code_ahead",
+    "speed_code",  # at, or making for, the ATO's target under its code
+    "schedule",  # cruising below that, to arrive on time
+    "energy_saving",  # following a profile of least energy
+    "lower_code_ahead",  # braking for a lower code or limit
+    "stop_code_ahead",  # braking for a stop code, or waiting just short of one
     "station_stop",
     "emergency_brake",
-    "driver",
+    "driver",  # not under the ATO
 ]
 TwcTelegram = Literal[
     "berthed", "open_doors", "doors_open", "dwell_over", "doors_closed", "proceed"

@@ -1,4 +1,4 @@
-"""The simulator's public names. Its other modules may change. docs/python.md shows their use."""
+"""The simulator's public names. Its other modules may change. See docs/reference/python.md."""
 
 from ats_simulator.operations.line_model import LineModel
 from ats_simulator.scenario.errors import ScenarioError

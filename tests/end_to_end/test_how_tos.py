@@ -13,7 +13,7 @@ from pathlib import Path
 from tests.support.processes import ATS, PATIENCE_S, Observer, free_port, require, wait_until
 from tests.support.realtime import served
 
-DOCS = Path(__file__).parents[2] / "docs"
+DOCS = Path(__file__).parents[2] / "docs/how-to"
 
 
 class Reader:

@@ -1,4 +1,4 @@
-"""docs/incident-tutorial.md, followed in a real browser."""
+"""docs/tutorials/incident.md, followed in a real browser."""
 
 import json
 import re
@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 
 from tests.support.browser import overlapping_labels, request, send
 
-TUTORIAL = (Path(__file__).parents[2] / "docs/incident-tutorial.md").read_text("utf-8")
+TUTORIAL = (Path(__file__).parents[2] / "docs/tutorials/incident.md").read_text("utf-8")
 
 
 def named(text):

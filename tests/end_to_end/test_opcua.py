@@ -16,7 +16,7 @@ from tests.support.plc import NodeOpcUa, OpcUaFailed
 from tests.support.processes import require, wait_until
 
 PASSWORD = "a-password-for-the-rig"
-MANUAL = Path(__file__).parents[2] / "docs/opcua.md"
+MANUAL = Path(__file__).parents[2] / "docs/how-to/opcua.md"
 
 
 @pytest.fixture(scope="module")

@@ -151,7 +151,7 @@ def test_with_each_topic_delayed_by_up_to_5_ms_a_paced_line_gets_the_same_holds(
 
 
 def test_the_plan_and_the_event_in_the_manual_are_enough():
-    page = (EXAMPLE.parents[1] / "docs/other-lines.md").read_text("utf-8")
+    page = (EXAMPLE.parents[1] / "docs/how-to/other-lines.md").read_text("utf-8")
     plan, arrival = re.findall(r"```json\n(.*?)```", page, re.S)
     regulator, first = Regulator(decode(Plan, plan), Regulation(k_s=60)), decode_event(arrival)
     left = json.loads(arrival) | {"type": "departure", "seq": 2, "time_ms": 21_600_000}

@@ -18,7 +18,7 @@ from ats_services.gateways.mqtt.their_line import TheirLine
 from ats_services.line.run import LineRun
 from tests.support.lines import bundled
 
-MANUAL = (Path(__file__).parents[2] / "docs/mqtt-map.md").read_text("utf-8")
+MANUAL = (Path(__file__).parents[2] / "docs/reference/mqtt-map.md").read_text("utf-8")
 SAMPLE = re.search(r"```toml\n(.*?)```", MANUAL, re.S)[1]
 SEOUL = EXAMPLES["plan"] | {"service_date": "2025-05-28", "timezone": "Asia/Seoul"}
 

@@ -210,7 +210,7 @@ def test_random_delays_are_the_same_for_every_policy_and_differ_by_seed():
 def test_the_policy_in_the_manual_is_the_example_and_improves_case_1():
     root = Path(__file__).parents[2]
     code = (root / "examples/half_the_gap.py").read_text().split('"""\n\n', 1)[1]
-    assert code in (root / "docs/own-policy.md").read_text("utf-8")
+    assert code in (root / "docs/how-to/own-policy.md").read_text("utf-8")
     own, none = (
         regulated(bundled("line9-case1"), policy=policy).figures()["headway_rms_s"]
         for policy in ("examples.half_the_gap:HalfTheGap", "none")

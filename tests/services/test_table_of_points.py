@@ -39,7 +39,7 @@ def test_addresses_do_not_depend_on_the_detail_and_none_is_used_twice():
 
 
 def test_the_manual_lists_every_field_and_which_can_be_written():
-    manual = (Path(__file__).parents[2] / "docs/points.md").read_text("utf-8")
+    manual = (Path(__file__).parents[2] / "docs/reference/points.md").read_text("utf-8")
     places = stations(4, B={"screen_doors": True, "passing_loop": True})
     for point in Table(Simulation(model_of(line={"stations": places}), detail="signalling").plan):
         kind, field = point.thing.kind, point.field

@@ -14,8 +14,8 @@ from importlib import import_module
 import typer
 from pydantic import BaseModel
 
-# Each public name, with its public members. These are the tables of docs/python.md, own-policy.md
-# and integration-tests.md.
+# Each public name, with its public members. These are the tables of docs/reference/python.md
+# and docs/how-to/own-policy.md.
 NAMES = {
     "ats_simulator.api": {
         "load_scenario": "",

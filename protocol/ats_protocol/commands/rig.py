@@ -13,7 +13,7 @@ StationUnit = Literal["doors", "screen_doors"]
 
 
 class InjectFault(Targeted):
-    """Start a fault on the railway or on the wire. docs/faults.md says what each kind needs."""
+    """Start a fault on the railway or on the wire. docs/reference/commands.md has the kinds."""
 
     type: Literal["inject_fault"] = "inject_fault"
     kind: FaultKind

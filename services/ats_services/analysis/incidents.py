@@ -1,4 +1,4 @@
-"""Incidents, and what each cost. docs/outputs.md defines the figures.
+"""Incidents, and what each cost. docs/reference/outputs.md defines the figures.
 
 An incident begins with a closure, a speed restriction or a fault on the railway. It lasts until all
 its causes have ended and the lateness and the lost trips that they left have passed. A train that

@@ -1,4 +1,4 @@
-"""The figures of a run, summed as it goes. docs/outputs.md defines each."""
+"""The figures of a run, summed as it goes. docs/reference/outputs.md defines each."""
 
 from dataclasses import dataclass, field
 

@@ -13,7 +13,7 @@ FOLDER = Path(__file__).parents[1] / "examples"
 def example(
     name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="Absent: list them.")] = None,
 ) -> None:
-    """Copy an example device or map into this folder, to run and edit."""
+    """Copy an example program or map into this folder, to run and edit."""
     files = {path.name: path for path in sorted(FOLDER.glob("[a-z]*.*"))}
     if name is None:
         for each, path in files.items():

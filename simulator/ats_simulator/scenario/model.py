@@ -1,4 +1,4 @@
-"""The scenario file, table by table. docs/scenarios.md describes each field."""
+"""The scenario file, table by table. docs/reference/scenarios.md describes each field."""
 
 from typing import Annotated, Any, Literal, Self, get_args
 
