@@ -1,4 +1,10 @@
-"""Tracks and trains in the format of TTOBench (Kouzoupis, Pendharkar and Corman, 2023)."""
+"""Tracks and trains in the format of TTOBench (Kouzoupis, Pendharkar and Corman, 2023).
+
+The head stops at a stop's position. ``max pn braking force`` is the friction brake, which adds to
+the electric one, and the limits on acceleration and deceleration hold on any gradient. Net energy
+is traction ÷ its efficiency, less electric braking × its efficiency. Tunnel resistance is
+interpolated between the cross sections given.
+"""
 
 from bisect import bisect_right
 from itertools import pairwise

@@ -1,4 +1,4 @@
-"""``[variation]``: how far the railway strays from its timetable. See docs/reference/variation.md."""
+"""``[variation]``: how far trains stray from the timetable. See docs/reference/variation.md."""
 
 from collections.abc import Sequence
 from itertools import pairwise
