@@ -53,7 +53,7 @@ class MissionChanges:
             trip = self._to_come(command.trip)
             self._log.done(command.id)
             self._plan.cancel(trip, CANCELLED)
-        elif journey.stage is Stage.IN_SERVICE:
+        elif journey.stage is Stage.IN_SERVICE or self._is_between_laps(journey):
             if journey.at_last_call and not journey.trip.pattern.onward:
                 raise Refusal(f"trip {command.trip} has no stop to make after its present or next")
             cut = self._with_calls(journey.trip, journey.trip.pattern.calls[: journey.index + 1])
@@ -112,6 +112,13 @@ class MissionChanges:
         if journey is None or journey.stage is not Stage.IN_SERVICE:
             raise Refusal(f"{train} is not in service on a trip")
         return journey
+
+    def _is_between_laps(self, journey: Journey) -> bool:
+        """Round a circle, riders stay on board on the way to a trip's first stop."""
+        first, run = journey.trip.pattern.calls[0].berth, self._railway.runs[journey.number]
+        runs_on = run.start.block.is_platform and run.stop.block.is_platform
+        runs_on &= run.stop.site is first.site and run.stop.path.way == first.path.way
+        return bool(first.site.chain.lap_m and journey.trip.turn and runs_on)
 
     def _to_come(self, name: str) -> Trip:
         trips = {trip.id: trip for trip in self._plan.all_to_come()}

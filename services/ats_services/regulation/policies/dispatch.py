@@ -38,7 +38,7 @@ NOTICE_MS = 240_000  # that a train gets of its turn
 ANSWER_MS = 20_000  # after which an order that has changed nothing counts as refused
 VERY_LATE_MS = 300_000  # a line with no train this late needs no reforming
 AFTERMATH_MS = 3 * 3_600_000  # lateness after this is not the closure's
-QUEUE_MS = 600_000  # after the end, for which trains are still held back
+SETTLING_MS = 1_800_000  # after the end, for turned and diverted trains to be back in their places
 MOST_OFFERED = 6
 
 
@@ -53,7 +53,6 @@ class DispatchPolicy(PredictivePolicy):
         self._weighed_ms: dict[str, int] = {}
         self._ordered_ms: dict[str, int] = {}  # turns and single lines that have yet to show
         self._single_lines: list[str] = []  # to lift
-        self._diverted_until_ms = 0  # when the last train on the wrong line will be off it
         self._closed_ms: int | None = None  # when track was last closed, until all is put back
         self._held_back = False  # on account of this incident
         self._reforming = False
@@ -120,8 +119,6 @@ class DispatchPolicy(PredictivePolicy):
             if each.single_line and any(serves(self._network, each, b) for b in blockages)
         ]
         self._single_lines = [key for key in closed if key in needed or key in self._single_lines]
-        if self._single_lines:
-            self._diverted_until_ms = now_ms + QUEUE_MS
         lifts = [
             Lift(id="unsent", target=key, reason="the track beside it is no longer the only one")
             for key in self._single_lines
@@ -272,8 +269,7 @@ class DispatchPolicy(PredictivePolicy):
         is_late = max(lags_ms, default=0) > VERY_LATE_MS
         is_late &= now_ms - self._closed_ms < AFTERMATH_MS
         holding = self._held_back and traffic.works.holding_back
-        is_queueing = is_late and now_ms - self._closed_ms < QUEUE_MS
-        if holding and not is_queueing and now_ms >= self._diverted_until_ms:
+        if holding and not is_late and now_ms - self._closed_ms >= SETTLING_MS:
             commands.append(HoldBack(id="unsent", enabled=False, reason="the queue has cleared"))
         is_new = False
         if self._reformed_hours is None and (self._reforming or is_late):
