@@ -313,7 +313,7 @@ class Operation:
     def _depart(self, journey: Journey, *, to_depot: bool = False) -> None:
         now_ms, journey.siding_wait = self._log.now_ms, 0
         self.platforms.depart(journey)
-        if self.platforms.crowd and (to_depot or not journey.next_leg()):
+        if self.platforms.crowd and (to_depot or not self._keeps_its_riders(journey)):
             self.platforms.crowd.put_off(journey)
         self._log.emit_visit(
             Departure,
@@ -336,6 +336,16 @@ class Operation:
                 self._skip(journey)
             if journey.index == len(journey.trip.pattern.calls):  # it has passed a lap's last
                 self._end(journey, journey.following)
+
+    def _keeps_its_riders(self, journey: Journey) -> bool:
+        """Round a circle it does, unless a diversion has it shunt before its next lap."""
+        if not journey.next_leg():
+            return False
+        if not (journey.at_last_call and journey.following):
+            return True
+        stand = self._railway.runs[journey.number].stop.stand
+        transfer = self.missions.to_trip(stand, journey.following)
+        return not (transfer and transfer.moves)
 
     def _end(self, journey: Journey, turns_onto: Trip | None) -> None:
         """The train runs on round a circle, or is emptied and turns back or leaves the line."""
