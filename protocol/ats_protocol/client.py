@@ -14,15 +14,9 @@ from typing import Self
 
 from ats_protocol import parts, refusals
 from ats_protocol.broker_address import BrokerAddress
-from ats_protocol.connection import (
-    Connection,
-    ConnectionFailed,
-    HungUp,
-    LoginRefused,
-    Packet,
-    matches,
-)
+from ats_protocol.connection import Connection, ConnectionFailed, HungUp, LoginRefused
 from ats_protocol.message import MalformedMessage, Message
+from ats_protocol.mqtt import Packet, matches
 from ats_protocol.packet_limit import PacketLimit
 from ats_protocol.presence import HEARTBEAT_S, Status
 from ats_protocol.queues import Inbox, Outbox, Received
@@ -181,16 +175,16 @@ class Link:
         return any(matches(topic, wanted) for wanted in self._subscriptions)
 
     def _send_soon(self) -> None:
-        def send() -> None:
-            self._will_send = False
-            self.send_now()
-
-        if self.connected and self._outbox and not self._will_send:
+        if not self._will_send and self.connected and self._outbox:
             self._will_send = True
-            asyncio.get_running_loop().call_soon(send)
+            asyncio.get_running_loop().call_soon(self._send_as_planned)
 
-    def _taken(self, number: int) -> None:
-        self._outbox.taken(number)
+    def _send_as_planned(self) -> None:
+        self._will_send = False
+        self.send_now()
+
+    def _taken(self, numbers: list[int]) -> None:
+        self._outbox.taken(numbers)
         self._send_soon()
 
     def _hear(self, packet: Packet) -> None:

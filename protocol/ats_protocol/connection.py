@@ -1,26 +1,18 @@
-"""One connection to a broker, from its login until it is lost. Only this module touches paho.
-
-paho speaks the protocol, through its interface for an outside event loop, and asyncio watches the
-socket. A connection is never reused.
-"""
+"""One connection to a broker, from its login until it is lost. A connection is never reused."""
 
 import asyncio
-import socket
+import os
 import ssl
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, NoReturn, Self, cast
+from typing import NoReturn, Self, TypeVar, cast
 
-from paho.mqtt import client as paho
-from paho.mqtt.enums import CallbackAPIVersion
-from paho.mqtt.reasoncodes import ReasonCode
-
+from ats_protocol import mqtt
 from ats_protocol.broker_address import BrokerAddress
+from ats_protocol.mqtt import Packet
 
-QOS = 1
 KEEPALIVE_S = 30
-UPKEEP_S = 1.0
-TCP_CORK: int | None = getattr(socket, "TCP_CORK", None)  # Linux has it
-LOGIN_REFUSALS = ("Bad user name or password", "Not authorized")
+
+Answer = TypeVar("Answer")
 
 
 class ConnectionFailed(Exception):
@@ -35,19 +27,8 @@ class LoginRefused(ConnectionFailed):
     """The broker will not have this user."""
 
 
-class Packet(NamedTuple):
-    topic: str
-    payload: bytes
-    retain: bool
-    whole: "Packet | None" = None  # if this is one of its parts
-
-
-def matches(topic: str, subscription: str) -> bool:
-    return bool(paho.topic_matches_sub(subscription, topic))
-
-
-class Connection:
-    """Use as ``async with``. ``on_taken`` gets the number of each packet that the broker takes."""
+class Connection(asyncio.Protocol):
+    """Use as ``async with``. ``on_taken`` gets the numbers of the packets that the broker takes."""
 
     def __init__(
         self,
@@ -56,43 +37,31 @@ class Connection:
         client_id: str,
         will: Packet,
         on_packet: Callable[[Packet], None],
-        on_taken: Callable[[int], None],
+        on_taken: Callable[[list[int]], None],
     ) -> None:
-        self._node, self._loop = node, asyncio.get_running_loop()
-        self._paho = client = paho.Client(
-            CallbackAPIVersion.VERSION2, client_id, reconnect_on_failure=False
-        )
-        if node.credentials.username is not None:
-            client.username_pw_set(node.credentials.username, node.credentials.password)
-        if tls:
-            client.tls_set_context(tls)
-        client.will_set(will.topic, will.payload, QOS, will.retain)
-        client.max_inflight_messages_set(0)  # no limit: the caller keeps its own
-        client.on_message = lambda _, __, got: on_packet(
-            Packet(got.topic, bytes(got.payload), got.retain)
-        )
-        client.on_publish = lambda _, __, number, *___: on_taken(number)
-        client.on_connect = self._on_login
-        client.on_subscribe = client.on_unsubscribe = self._on_subscribed
-        self._socket: socket.socket | None = None  # while it is watched
-        self._upkeep: asyncio.TimerHandle | None = None
+        self._node, self._tls, self._loop = node, tls, asyncio.get_running_loop()
+        self._on_packet, self._on_taken = on_packet, on_taken
+        login = node.credentials.username, node.credentials.password
+        self._hello = mqtt.connect(client_id, will, *login, KEEPALIVE_S)
+        self._transport: asyncio.Transport | None = None  # until it is lost
+        self._frames = mqtt.Frames()
+        self._receipts: list[bytes] = []  # they go with the next write, or as the loop next turns
+        self._number = 0
+        self._pinging: asyncio.TimerHandle | None = None
         self._logged_in: asyncio.Future[None] = self._loop.create_future()
         self._lost: asyncio.Future[ConnectionFailed] = self._loop.create_future()
-        self._subscribing: dict[int, asyncio.Future[list[ReasonCode]]] = {}
+        self._subscribing: dict[int, asyncio.Future[bytes]] = {}
 
     async def __aenter__(self) -> Self:
+        """asyncio sets TCP_NODELAY. Without it, Nagle's algorithm adds 40 ms to every exchange."""
         node = self._node
-        dialling = self._loop.run_in_executor(
-            None, self._paho.connect, node.host, node.port, KEEPALIVE_S
-        )
         try:
-            await asyncio.shield(dialling)
-            self._watch()
+            await self._loop.create_connection(lambda: self, node.host, node.port, ssl=self._tls)
             await self._unless_lost(self._logged_in)
         except BaseException as error:
-            dialling.add_done_callback(lambda done: (done.exception(), self._close()))
+            self._close()
             if isinstance(error, OSError):
-                raise ConnectionFailed(str(error)) from error
+                raise ConnectionFailed(_in_words(error)) from error
             raise
         return self
 
@@ -101,101 +70,94 @@ class Connection:
 
     async def refused_of(self, topics: Sequence[str]) -> list[str]:
         """Subscribe, and return the topics that the broker will not give."""
-        _, number = self._paho.subscribe([(topic, QOS) for topic in topics])
-        answer = self._subscribing[number or 0] = self._loop.create_future()
-        await self._unless_lost(answer)
-        answers = zip(topics, answer.result(), strict=False)
-        return [topic for topic, code in answers if code.is_failure]
+        codes = await self._ask(mqtt.subscribe(self._next_number(), topics))
+        answers = zip(topics, codes, strict=False)
+        return [topic for topic, code in answers if code >= mqtt.REFUSED_SUBSCRIPTION]
 
     async def unsubscribe(self, topic: str) -> None:
-        _, number = self._paho.unsubscribe(topic)
-        answer = self._subscribing[number or 0] = self._loop.create_future()
-        await self._unless_lost(answer)
+        await self._ask(mqtt.unsubscribe(self._next_number(), topic))
 
     def send(self, packets: Sequence[Packet]) -> list[int]:
-        """Write them to the socket, as far as it has room, and return their numbers."""
-        publish = self._paho.publish
-        numbers = [publish(each.topic, each.payload, QOS, each.retain).mid for each in packets]
-        self._write()
+        """Write them to the socket at one go, and return their numbers."""
+        numbers = [self._next_number() for _ in packets]
+        self._write(*map(mqtt.publish, numbers, packets))
         return numbers
 
     async def until_lost(self) -> NoReturn:
         raise await asyncio.shield(self._lost)
 
-    async def _unless_lost(self, awaited: asyncio.Future[Any]) -> None:
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self._transport = cast(asyncio.Transport, transport)
+        self._write_and_keep_alive(self._hello)
+
+    def data_received(self, data: bytes) -> None:
+        taken, owed_before = [], bool(self._receipts)
+        try:
+            for first_byte, body in self._frames.add(data):
+                if first_byte == mqtt.PUBACK:
+                    taken.append(int.from_bytes(body))
+                else:
+                    self._hear(first_byte, body)
+        except ValueError as error:
+            self._lose(ConnectionFailed(f"it does not speak MQTT: {error}"))
+        if taken:
+            self._on_taken(taken)
+        if self._receipts and not owed_before:
+            self._loop.call_soon(self._write)
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._lose()
+
+    def _hear(self, first_byte: int, body: bytes) -> None:
+        if not self._logged_in.done():
+            self._hear_login(first_byte, body)
+        elif first_byte & 0xF0 == mqtt.PUBLISH:
+            packet, receipt = mqtt.read_publish(first_byte, body)
+            self._receipts.append(receipt)
+            self._on_packet(packet)
+        elif first_byte in (mqtt.SUBACK, mqtt.UNSUBACK):
+            if answer := self._subscribing.pop(int.from_bytes(body[:2]), None):
+                answer.set_result(body[2:])
+
+    def _hear_login(self, first_byte: int, body: bytes) -> None:
+        if first_byte != mqtt.CONNACK or len(body) != 2:
+            self._lose()
+        elif code := body[1]:
+            failure = LoginRefused if code in mqtt.LOGIN_REFUSALS else ConnectionFailed
+            self._lose(failure(mqtt.CONNACK_REASONS.get(code, f"it refuses, with code {code}")))
+        else:
+            self._logged_in.set_result(None)
+
+    def _next_number(self) -> int:
+        self._number = self._number % mqtt.LAST_NUMBER + 1
+        return self._number
+
+    async def _ask(self, request: bytes) -> bytes:
+        answer = self._subscribing[self._number] = self._loop.create_future()
+        self._write(request)
+        return await self._unless_lost(answer)
+
+    async def _unless_lost(self, awaited: asyncio.Future[Answer]) -> Answer:
         await asyncio.wait([awaited, self._lost], return_when=asyncio.FIRST_COMPLETED)
         if not awaited.done():
             raise self._lost.result()
+        return awaited.result()
 
-    def _watch(self) -> None:
-        client, wire = self._paho, cast(socket.socket | None, self._paho.socket())
-        if wire is None:
-            return self._lose()
-        # Without this, Nagle's algorithm adds 40 ms to every exchange.
-        wire.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        try:
-            self._loop.add_reader(wire.fileno(), self._read)
-        except NotImplementedError:
-            raise RuntimeError("a Link needs asyncio.SelectorEventLoop, on Windows too") from None
-        self._socket, self._descriptor = wire, wire.fileno()
-        client.on_socket_close = lambda *_: self._lose()
-        client.on_socket_register_write = self._write_soon
-        self._keep_alive()
-        return self._write()
+    def _write(self, *packets: bytes) -> None:
+        data, self._receipts = b"".join([*self._receipts, *packets]), []
+        if data and self._transport and not self._transport.is_closing():
+            self._transport.write(data)
 
-    def _read(self) -> None:
-        try:
-            self._paho.loop_read()
-            while isinstance(self._socket, ssl.SSLSocket) and self._socket.pending():
-                self._paho.loop_read()
-        except Exception as error:
-            self._lose(ConnectionFailed(str(error)))
-
-    def _write_soon(self, *_: object) -> None:
-        self._loop.call_soon(self._write)
-
-    def _write(self) -> None:
-        client = self._paho
-        try:
-            if self._socket and client.want_write():
-                self._cork(True)
-                client.loop_write()
-                self._cork(False)
-            if self._socket and client.want_write():
-                self._loop.add_writer(self._descriptor, self._write_again)
-        except Exception as error:
-            self._lose(ConnectionFailed(str(error)))
-
-    def _write_again(self) -> None:
-        self._loop.remove_writer(self._descriptor)
-        self._write()
-
-    def _cork(self, on: bool) -> None:
-        """paho writes each packet by itself. Corked, they cross the network stack together."""
-        if TCP_CORK and self._socket:
-            self._socket.setsockopt(socket.IPPROTO_TCP, TCP_CORK, on)
-
-    def _keep_alive(self) -> None:
-        self._upkeep = self._loop.call_later(UPKEEP_S, self._keep_alive)
-        self._paho.loop_misc()
-
-    def _on_login(self, _paho: Any, _data: Any, _flags: Any, code: ReasonCode, *_: Any) -> None:
-        if code.is_failure:
-            self._lose((LoginRefused if str(code) in LOGIN_REFUSALS else ConnectionFailed)(code))
-        elif not self._logged_in.done():
-            self._logged_in.set_result(None)
-
-    def _on_subscribed(self, _paho: Any, _data: Any, number: int, codes: Any, *_: Any) -> None:
-        if answer := self._subscribing.pop(number, None):
-            answer.set_result(codes)
+    def _write_and_keep_alive(self, packet: bytes = mqtt.PING) -> None:
+        self._write(packet)
+        self._pinging = self._loop.call_later(KEEPALIVE_S / 2, self._write_and_keep_alive)
 
     def _lose(self, failure: ConnectionFailed | None = None) -> None:
-        if self._socket:
-            self._socket = None
-            self._loop.remove_reader(self._descriptor)
-            self._loop.remove_writer(self._descriptor)
-        if self._upkeep:
-            self._upkeep.cancel()
+        transport, self._transport = self._transport, None
+        if transport:
+            transport.abort()
+        if self._pinging:
+            self._pinging.cancel()
         if not self._lost.done():
             unanswered = HungUp("it hung up; if it expects TLS, write mqtts://")
             usual = ConnectionFailed("it hung up") if self._logged_in.done() else unanswered
@@ -203,9 +165,12 @@ class Connection:
 
     def _close(self) -> None:
         """Say goodbye if the socket has room for it, so that the broker sends no will."""
-        if self._socket:
-            self._paho.disconnect()
-            self._write()
+        self._write(mqtt.DISCONNECT)
         self._lose()
-        if wire := self._paho.socket():
-            wire.close()
+
+
+def _in_words(error: OSError) -> str:
+    """For a refused connection, asyncio gives the address in place of the cause."""
+    if isinstance(error, ssl.SSLError) or not error.errno or error.errno < 0:
+        return str(error)
+    return os.strerror(error.errno)

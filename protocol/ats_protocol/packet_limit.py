@@ -8,7 +8,7 @@ import logging
 
 from ats_protocol import parts
 from ats_protocol.broker_address import MAX_PACKET_KB, BrokerAddress
-from ats_protocol.connection import Packet
+from ats_protocol.mqtt import Packet
 from ats_protocol.topics import Topics
 
 HEADER_BYTES = 512  # of a packet, with its topic

@@ -8,7 +8,8 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ats_protocol.connection import Connection, Packet
+from ats_protocol.connection import Connection
+from ats_protocol.mqtt import Packet
 
 MAX_QUEUED_MESSAGES = 20_000
 MAX_INBOX_BYTES = 64 * 2**20
@@ -108,8 +109,9 @@ class Outbox:
             packets = [self._queue.popleft() for _ in range(count)]
             self._in_flight.update(zip(connection.send(packets), packets, strict=True))
 
-    def taken(self, number: int) -> None:
-        self._in_flight.pop(number, None)
+    def taken(self, numbers: list[int]) -> None:
+        for number in numbers:
+            self._in_flight.pop(number, None)
         if not (self._queue or self._in_flight):
             self.emptied.set()
 

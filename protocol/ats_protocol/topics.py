@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 
 from ats_protocol.message import IDENTIFIER_PATTERN, IDENTIFIER_RULE, abridged
 
@@ -25,7 +26,7 @@ class Topics:
         for level in self.prefix.split("/"):
             checked_level("each level of the topic prefix", level)
 
-    @property
+    @cached_property
     def root(self) -> str:
         return f"{self.prefix}/v1/{self.line}/"
 
@@ -33,7 +34,7 @@ class Topics:
     def plan(self) -> str:
         return f"{self.root}plan"
 
-    @property
+    @cached_property
     def command(self) -> str:
         return f"{self.root}command"
 

@@ -13,7 +13,7 @@ from itertools import count
 from typing import Literal, Self, cast, get_args
 
 from ats_protocol.broker_address import BrokerAddress
-from ats_protocol.connection import matches
+from ats_protocol.mqtt import matches
 
 PUBLISH = 3
 MAX_HELD_BYTES = 64 * 2**20  # each way; past this the sender waits, as for a full TCP window
