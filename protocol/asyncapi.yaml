@@ -1711,6 +1711,12 @@ components:
           - type: 'null'
           default: null
           description: It cannot answer, and asks for its history.
+        quiet:
+          anyOf:
+          - $ref: '#/components/schemas/Quiet'
+          - type: 'null'
+          default: null
+          description: 'Absent: wait for it at the next step.'
       required:
       - type
       - run_id
@@ -3648,6 +3654,50 @@ components:
       - kind
       title: InjectFault
       type: object
+    Instant:
+      description: A step that the line did not wait at.
+      properties:
+        time_ms:
+          maximum: 10000000000000
+          minimum: -10000000000000
+          type: integer
+        events:
+          items:
+            oneOf:
+            - $ref: '#/components/schemas/Arrival'
+            - $ref: '#/components/schemas/Departure'
+            - $ref: '#/components/schemas/OperatorHold'
+            - $ref: '#/components/schemas/DoorsOpen'
+            - $ref: '#/components/schemas/DoorsClosed'
+            - $ref: '#/components/schemas/TripCancelled'
+            - $ref: '#/components/schemas/TripAdded'
+            - $ref: '#/components/schemas/TripChanged'
+            - $ref: '#/components/schemas/HoldingBack'
+            - $ref: '#/components/schemas/StopSkipped'
+            - $ref: '#/components/schemas/NeverCarried'
+            - $ref: '#/components/schemas/RegulationSwitched'
+            - $ref: '#/components/schemas/Alarm'
+            - $ref: '#/components/schemas/AlarmAcknowledged'
+            - $ref: '#/components/schemas/Fault'
+            - $ref: '#/components/schemas/RestrictionChanged'
+            - $ref: '#/components/schemas/TrainStopped'
+            - $ref: '#/components/schemas/TrainStarted'
+            - $ref: '#/components/schemas/RouteChanged'
+            - $ref: '#/components/schemas/PointsChanged'
+            - $ref: '#/components/schemas/ScreenDoorsMoved'
+            - $ref: '#/components/schemas/PowerChanged'
+            - $ref: '#/components/schemas/BlockOccupied'
+            - $ref: '#/components/schemas/BlockCleared'
+            - $ref: '#/components/schemas/SpeedCode'
+            - $ref: '#/components/schemas/Twc'
+            - $ref: '#/components/schemas/Position'
+            - $ref: '#/components/schemas/Cab'
+          type: array
+      required:
+      - time_ms
+      - events
+      title: Instant
+      type: object
     Lift:
       description: End a speed restriction or single-line working, or open a blocked section.
       properties:
@@ -4701,6 +4751,19 @@ components:
       - id
       - name
       title: PublicRoute
+      type: object
+    Quiet:
+      description: The line need not wait for the participant again until its wake_ms.
+      properties:
+        within_ms:
+          anyOf:
+          - maximum: 3600000
+            minimum: 0
+            type: integer
+          - type: 'null'
+          default: null
+          description: Or until a step strays from the timetable by more than this.
+      title: Quiet
       type: object
     RaiseAlarm:
       description: Put an alarm of your own on the line. The line does this for a missing regulator.
@@ -6678,6 +6741,20 @@ components:
             - $ref: '#/components/schemas/Position'
             - $ref: '#/components/schemas/Cab'
           type: array
+        earlier:
+          anyOf:
+          - items:
+              $ref: '#/components/schemas/Instant'
+            type: array
+          - type: 'null'
+          default: null
+          description: 'Only to the quiet: the steps just before this one, in order, if not yet sent.'
+        awaited:
+          anyOf:
+          - type: boolean
+          - type: 'null'
+          default: null
+          description: Only to the quiet. If false the line has gone on, so the ack has no commands.
       required:
       - type
       - run_id

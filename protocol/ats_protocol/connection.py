@@ -116,7 +116,8 @@ class Connection(asyncio.Protocol):
             self._receipts.append(receipt)
             self._on_packet(packet)
         elif first_byte in (mqtt.SUBACK, mqtt.UNSUBACK):
-            if answer := self._subscribing.pop(int.from_bytes(body[:2]), None):
+            answer = self._subscribing.pop(int.from_bytes(body[:2]), None)
+            if answer:
                 answer.set_result(body[2:])
 
     def _hear_login(self, first_byte: int, body: bytes) -> None:

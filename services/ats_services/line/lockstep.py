@@ -1,22 +1,26 @@
-"""Lockstep: who takes part, and whether they have all answered the present step."""
+"""Lockstep: who takes part, which steps must wait for them, and whether they have all answered."""
 
 import statistics
 import time
-from collections import deque
 from collections.abc import Sequence
-from typing import cast
+from dataclasses import dataclass
+from functools import cached_property
 
 import structlog
 
 from ats_protocol.client import Link, Received
-from ats_protocol.events import Event, KnownEvent
-from ats_protocol.lockstep import Ack, History, Step
+from ats_protocol.events import Event
+from ats_protocol.lockstep import Ack, Quiet, Step
 from ats_protocol.message import MalformedMessage, decode
+from ats_protocol.plan import Plan
 from ats_protocol.presence import Status
-from ats_services.disk import Stored
+from ats_protocol.schedule import Schedule
+from ats_protocol.timekeeping import Timekeeping, planned_for
+from ats_services.line.steps import Steps
 
 RESEND_S = 0.5
-STEPS_KEPT = 600
+STEPS_PER_BATCH = 100
+MOST_STEPS_AHEAD = 1000  # of a quiet participant's last ack
 NAME_THE_MISSING_S = 5.0
 GIVE_UP_ON_DEVICE_S = 5.0
 DEFAULT_EVENT_TYPES = ("arrival", "departure")
@@ -25,28 +29,23 @@ STALL_SAMPLE, STALL_S = 30, 0.035
 log = structlog.get_logger("line")
 
 
-class Memory(Stored):
-    """A participant's own state, as it left it with the line."""
-
-    after_step: int
-    text: str
-
-
-class SavedLockstep(Stored):
-    steps: list[Step] = []  # the latest
-    memories: dict[str, Memory] = {}  # by participant
+@dataclass
+class QuietSpell:
+    timekeeping: Timekeeping | None  # None if no event can end it
+    answered: int  # the last step
 
 
 class Participants:
-    def __init__(self, link: Link, run_id: str, names: Sequence[str]) -> None:
-        self._link, self._run_id = link, run_id
+    def __init__(self, link: Link, plan: Plan, names: Sequence[str]) -> None:
+        self._link, self._plan, self._run_id = link, plan, plan.run_id
         self.names = sorted(set(names))
+        self.steps = Steps(plan.run_id, self.names)
         self._joined: dict[str, Status] = {}
         self._gone: set[str] = set()  # dispensable ones, until they come back
         self._retried: set[str] = set()  # taken back on their word, and yet to answer a step
-        self._steps: deque[Step] = deque(maxlen=STEPS_KEPT)
-        self._memories: dict[str, Memory] = {}
-        self._awaiting = False
+        self._quiet: dict[str, QuietSpell] = {}
+        self._unsent = 0  # steps
+        self._awaited: Step | None = None
         self._acks: dict[str, Ack] = {}
         self._round_trips_s: list[float] = []
         self._began_s = time.monotonic()
@@ -60,19 +59,8 @@ class Participants:
         }
 
     @property
-    def begun(self) -> bool:
-        return bool(self._steps)
-
-    @property
     def any_present(self) -> bool:
         return len(self._gone) < len(self.names)
-
-    def save(self) -> SavedLockstep:
-        return SavedLockstep(steps=list(self._steps), memories=self._memories)
-
-    def restore(self, saved: SavedLockstep) -> None:
-        self._steps.extend(saved.steps)
-        self._memories = dict(saved.memories)
 
     def hear_ack(self, name: str, received: Received) -> None:
         ack = decode(Ack, received.payload)
@@ -82,12 +70,32 @@ class Participants:
             raise MalformedMessage(f"{name[:64]!r} is not named in --wait-for")
         self._retried.discard(name)
         self._take_back(name)
-        if not self._awaiting or ack.step != self._steps[-1].step:
-            return
         if ack.lost:
-            self._link.publish(self._link.topics.history(received.subtopic), self._history(name))
-        else:
-            self._acks.setdefault(name, ack)
+            self._quiet.pop(name, None)
+        if self._awaited and ack.step == self._awaited.step:
+            if ack.lost:
+                topic = self._link.topics.history(received.subtopic)
+                self._link.publish(topic, self.steps.history(name))
+            else:
+                self._acks.setdefault(name, ack)
+        elif (spell := self._quiet.get(name)) and spell.answered < ack.step <= self._last_sent:
+            self._hear_late_ack(name, spell, ack)
+
+    @property
+    def _last_sent(self) -> int:
+        return self.steps.last - self._unsent
+
+    def _hear_late_ack(self, name: str, spell: QuietSpell, ack: Ack) -> None:
+        spell.answered = ack.step
+        if ack.memory:
+            self.steps.remember(name, ack.step, ack.memory)
+        if ack.commands or not ack.quiet:
+            del self._quiet[name]
+        if ack.commands:
+            raise MalformedMessage(
+                f"{name} said that it was quiet, so the line did not wait at step {ack.step}, "
+                "and drops the commands of that ack"
+            )
 
     def hear_status(self, name: str, status: Status) -> None:
         before = self._joined.get(name)
@@ -96,12 +104,14 @@ class Participants:
         if status.state == "online" and status.run_id == self._run_id:
             if before is None or before.boot_id != status.boot_id:
                 self._joined[name] = status
+                self._quiet.pop(name, None)
                 self._retried.discard(name)
             # Only once, or one that is stuck but keeps up its heartbeat would stop the line often.
             if name in self._gone and name not in self._retried:
                 self._retried.add(name)
                 self._take_back(name)
         elif status.state == "offline" and before and before.boot_id == status.boot_id:
+            self._quiet.pop(name, None)
             self._retried.discard(name)
             self._give_up_on(name)
 
@@ -111,28 +121,36 @@ class Participants:
             self._gone.remove(name)
             self._begin_waiting()
 
-    def _history(self, name: str) -> History:
-        left = self._memories.get(name)
-        remembered, memory = (left.after_step, left.text) if left else (-1, None)
-        if remembered + 1 < self._steps[0].step:
-            return History(run_id=self._run_id, steps=[self._steps[-1]])
-        return History(
-            run_id=self._run_id,
-            memory=memory,
-            steps=[s for s in self._steps if s.step > remembered],
-        )
-
     def all_joined(self) -> bool:
         return not self._complain("waiting for participants to join", self._joined)
 
-    def send_step(self, time_ms: int, events: list[Event]) -> None:
-        number = self._steps[-1].step + 1 if self._steps else 0
-        known = cast(list[KnownEvent], events)
-        step = Step(run_id=self._run_id, step=number, time_ms=time_ms, events=known)
-        self._steps.append(step)
-        self._acks, self._awaiting = {}, True
-        self._link.publish(self._link.topics.step, step)
+    def add_step(self, time_ms: int, events: list[Event], *, may_pass: bool = False) -> bool:
+        """Return whether the line must ``ask`` before it goes on."""
+        self.steps.add(time_ms, events)
+        self._unsent += 1
+        passes = may_pass and self.any_present
+        for name in self.names:
+            if spell := self._quiet.get(name):
+                passes &= not spell.timekeeping or spell.timekeeping.is_kept(time_ms, events)
+                passes &= self.steps.last - spell.answered < MOST_STEPS_AHEAD
+            else:
+                passes &= name in self._gone
+        if passes and self._unsent >= STEPS_PER_BATCH:
+            self.send_passed()
+        return not passes
+
+    def send_passed(self) -> None:
+        if self._unsent:
+            self._send(awaited=False)
+
+    def ask(self) -> None:
+        self._acks, self._awaited = {}, self._send(awaited=True)
         self._begin_waiting()
+
+    def _send(self, *, awaited: bool) -> Step:
+        step, self._unsent = self.steps.latest(self._unsent, awaited=awaited), 0
+        self._link.publish(self._link.topics.step, step)
+        return step
 
     def answers(self) -> dict[str, Ack] | None:
         """The acks in order of name, once all are in. Until then it resends the step."""
@@ -140,25 +158,43 @@ class Participants:
         missing = self._complain("waiting for an ack", self._acks)
         if not missing:
             self._watch_for_stall(waited_s)
-            self._awaiting = False
-            self._memories |= {
-                name: Memory(after_step=a.step, text=a.memory)
-                for name, a in self._acks.items()
-                if a.memory
-            }
+            self._awaited = None
+            for name, ack in self._acks.items():
+                self._note_quiet(name, ack.quiet)
+                if ack.memory:
+                    self.steps.remember(name, ack.step, ack.memory)
             return dict(sorted(self._acks.items()))
         link = self._link
-        if waited_s >= self._resend_after_s and link.connected and not link.backlog:
-            link.publish(link.topics.step, self._steps[-1])
+        is_due = waited_s >= self._resend_after_s and link.connected and not link.backlog
+        if is_due and self._awaited:
+            link.publish(link.topics.step, self._awaited)
             self._resend_after_s = waited_s + RESEND_S
         for name in missing if waited_s >= GIVE_UP_ON_DEVICE_S and link.connected else ():
             self._give_up_on(name)
         return None
 
+    def _note_quiet(self, name: str, quiet: Quiet | None) -> None:
+        before = self._quiet.pop(name, None)
+        if quiet is None:
+            return
+        timekeeping, within_ms = before.timekeeping if before else None, quiet.within_ms
+        if within_ms is None:
+            timekeeping = None
+        elif timekeeping is None or timekeeping.within_ms != within_ms:
+            now_ms = self.steps.now_ms
+            made = set(map(planned_for, self.steps.events_since(now_ms - 2 * within_ms)))
+            timekeeping = Timekeeping(self._schedule, now_ms, within_ms, made.__contains__)
+        self._quiet[name] = QuietSpell(timekeeping, self.steps.last)
+
+    @cached_property
+    def _schedule(self) -> Schedule:
+        return Schedule(self._plan)
+
     def _give_up_on(self, name: str) -> None:
         if self._joined[name].dispensable and name not in self._gone:
             log.warning("going on without a participant", participant=name)
             self._gone.add(name)
+            self._quiet.pop(name, None)
 
     def _begin_waiting(self) -> None:
         self._began_s = time.monotonic()

@@ -37,6 +37,10 @@ class Pace:
         return self.speed is not None and not self.paused
 
     @property
+    def flat_out(self) -> bool:
+        return self.speed is None and not self.paused
+
+    @property
     def stop_on(self) -> frozenset[str]:
         until = self._step and self._step.until
         return frozenset({str(until["type"])} if until else ())

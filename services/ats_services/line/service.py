@@ -30,6 +30,7 @@ from ats_simulator.engine.units import STEP_MS
 __all__ = ["ClockSettings", "LineService", "subscriptions"]
 
 SHORTEST_WAIT_S = 0.001
+STEPS_PER_TURN = 25  # of the event loop, while the line runs ahead
 MAX_BACKLOG = 200  # messages not yet with the broker; past this, an unpaced clock waits for it
 
 
@@ -64,7 +65,7 @@ class LineService:
         run_id, is_paced = run.plan.run_id, settings.speed is not None
         self.pace = pace = Pace(run, settings.speed, paused=settings.paused)
         self.publisher = publisher = Publisher(run, link)
-        self.participants = Participants(link, run_id, settings.participants)
+        self.participants = Participants(link, run.plan, settings.participants)
         self._regulators = Regulators(link, run_id, settings.regulators)
         self.listener = Listener(
             run, link, pace, publisher, self.participants, self._regulators, self._note_progress
@@ -72,7 +73,7 @@ class LineService:
         self.listener.alarm_on_vacancy = is_paced and settings.wants_regulator
         self._news = News(run, link, pace, publisher, settings.name)
         self.stepper, self.catch_up, self.timing = Stepper(run, set()), CatchUp(), Timing()
-        self._step: list[Event] | None = None  # what the participants must answer next
+        self._must_ask = False  # the participants, about the latest step
         self._lateness_s = 0.0
         run.recorders.append(self.timing)
 
@@ -119,7 +120,8 @@ class LineService:
             await self.listener.listen(POLL_S)
         if self._settings.speed is None and participants.names:
             self.stepper.event_types = participants.event_types
-            self._step = None if participants.begun else []
+            if participants.steps.last < 0:
+                self._must_ask = participants.add_step(self.run.now_ms, [])
 
     async def _catch_up(self) -> None:
         """Run flat out, giving each command of the journal at the point where it came before."""
@@ -131,7 +133,7 @@ class LineService:
             if (limit_ms := catch_up.next_limit_ms(run, settled=settled)) is None:
                 return
             if await self._rest_while_flat_out():
-                settled = not self._advance(limit_ms) and self._step is None
+                settled = not self._advance(limit_ms) and not self._must_ask
 
     async def _run_up(self) -> None:
         """Run flat out to the time at which it is to start."""
@@ -153,7 +155,7 @@ class LineService:
     async def _keep_time(self) -> None:
         run, pace = self.run, self.pace
         while True:
-            has_listened = self._step is not None and self.participants.any_present
+            has_listened = self._must_ask and self.participants.any_present
             if not await self._exchange():
                 return
             self.on_rest()
@@ -166,12 +168,17 @@ class LineService:
                 await self._breathe()
             if not await self._wait_for_work():
                 return
+            if pace.flat_out:
+                self._run_ahead()
+                continue
             before_ms = run.now_ms
             outputs = self._advance(pace.limit_ms())
             if outputs and run.now_ms > before_ms and pace.on_the_wall_clock:
                 self._send_on_time(outputs[0].time_ms)
 
     async def _close(self) -> None:
+        if not self._must_ask:
+            self.participants.send_passed()
         if self.run.finished or self.pace.reset or not self._settings.resumable:
             self.publisher.publish(self.run.close())
         self.publisher.publish(self.pace.close(), faithfully=True)
@@ -181,18 +188,32 @@ class LineService:
             await asyncio.sleep(0.01)
 
     def _advance(self, limit_ms: int) -> list[Event | Reply]:
-        outputs, self._step = self.stepper.advance(limit_ms, self.pace.stop_on)
+        outputs, step = self.stepper.advance(limit_ms, self.pace.stop_on)
+        self._must_ask = step is not None and self.participants.add_step(self.run.now_ms, step)
         self.publisher.publish(outputs)
         self.on_progress()
         self.pace.watch(outputs)
         return outputs
 
+    def _run_ahead(self) -> None:
+        """Pass the steps that need no answer, until the link has enough to send."""
+        run, stepper, participants = self.run, self.stepper, self.participants
+        for _ in range(STEPS_PER_TURN):
+            outputs, step = stepper.advance()
+            self.publisher.publish(outputs)
+            if step is not None:
+                may_pass = not stepper.is_time_to_wake
+                self._must_ask = participants.add_step(run.now_ms, step, may_pass=may_pass)
+            if step is None or self._must_ask or run.finished or self._link.backlog > MAX_BACKLOG:
+                break
+        self.on_progress()
+
     async def _exchange(self) -> bool:
         """Send the step that is due, if one is, and obey the acks. Return whether to go on."""
-        events, self._step = self._step, None
-        if events is None or not self._going:
+        if not (self._must_ask and self._going):
             return self._going
-        self.participants.send_step(self.run.now_ms, events)
+        self._must_ask = False
+        self.participants.ask()
         while (acks := self.participants.answers()) is None:
             if not self._going:
                 return False

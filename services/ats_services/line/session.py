@@ -89,7 +89,7 @@ class BrokerSession(Session):
             simulation=run.simulation.save(),
             run=run.save(),
             wake_ms=service.stepper.save(),
-            lockstep=service.participants.save(),
+            lockstep=service.participants.steps.save(),
             catch_up=service.catch_up.save(),
             record=self.folder.record.save(),
         )
@@ -100,6 +100,6 @@ class BrokerSession(Session):
             run.simulation.restore(saved.simulation)
         run.restore(saved.run)
         service.stepper.restore(saved.wake_ms)
-        service.participants.restore(saved.lockstep)
+        service.participants.steps.restore(saved.lockstep)
         service.catch_up.restore(saved.catch_up)
         self.folder.record.restore(saved.record)

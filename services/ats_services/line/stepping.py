@@ -19,6 +19,10 @@ class Stepper:
     def restore(self, wake_ms: int | None) -> None:
         self._wake_ms = NEVER_MS if wake_ms is None else wake_ms
 
+    @property
+    def is_time_to_wake(self) -> bool:
+        return self._run.now_ms >= self._wake_ms
+
     def wake_at(self, times_ms: Iterable[int | None]) -> None:
         """Wake at the earliest of these, on a step of motion, and never twice at one time."""
         asked_ms = min((each for each in times_ms if each is not None), default=NEVER_MS)
@@ -36,4 +40,4 @@ class Stepper:
                 return [], caused
         outputs = run.advance(min(self._wake_ms, until_ms), wanted | stop_on if stop_on else wanted)
         told = [each for each in outputs if each.type in wanted and isinstance(each, Event)]
-        return outputs, told if told or run.now_ms >= self._wake_ms else None
+        return outputs, told if told or self.is_time_to_wake else None

@@ -5,6 +5,7 @@ history, in lockstep, or else from a snapshot. Where no snapshot comes, it goes 
 """
 
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
 import structlog
@@ -12,7 +13,7 @@ import structlog
 from ats_protocol.client import Link
 from ats_protocol.commands import KnownCommand, Reply
 from ats_protocol.events import Event
-from ats_protocol.lockstep import Ack, History, Step
+from ats_protocol.lockstep import Ack, History, Instant, Quiet, Step
 from ats_protocol.plan import Plan, Regulation
 from ats_protocol.saved_state import UnusableState
 from ats_protocol.snapshot import Snapshot
@@ -29,7 +30,7 @@ MOST_WAITING = 20_000
 log = structlog.get_logger("regulator")
 
 
-class Duty:
+class Duty(ABC):
     def __init__(self, link: Link, plan: Plan, regulation: Regulation) -> None:
         self._link, self.plan, self._regulation = link, plan, regulation
         self.regulator = Regulator(plan, regulation, link.participant)
@@ -50,8 +51,9 @@ class Duty:
         if self.unanswered.answered(reply.id) is not None and reply.status == "rejected":
             log.warning("a command was rejected", id=reply.id, reason=reply.reason)
 
+    @abstractmethod
     def _go_on_from(self, snapshot: Snapshot) -> None:
-        raise NotImplementedError
+        """Take up what has waited for that snapshot."""
 
     def _consult(self, time_ms: int, events: Sequence[Event] = ()) -> list[KnownCommand]:
         """Return the commands to send. In advisory mode they are published as advice instead."""
@@ -75,8 +77,9 @@ class LockstepDuty(Duty):
         answered = self._ack.step if self._ack else -1
         if step.run_id != self.plan.run_id or self._step_in_hand:
             return
-        if step.step in (answered, answered + 1):
-            self._answer(step)
+        earlier, missed = step.earlier or [], step.step - answered - 1
+        if missed == -1 or 0 <= missed <= len(earlier):
+            self._answer(step, earlier[-missed:] if missed > 0 else ())
         else:
             lost = Ack(run_id=step.run_id, step=step.step, lost=True)
             self._link.publish(self._link.topics.ack(self._link.participant), lost)
@@ -96,11 +99,8 @@ class LockstepDuty(Duty):
             self._begin_afresh()
             self._step_in_hand, self.wants_snapshot = step, True
             return
-        for each in earlier:
-            self.regulator.hear(each.time_ms, each.events)
-        self.regulator.take_decisions()
         log.info("caught up from its history", step=step.step)
-        self._answer(step)
+        self._answer(step, earlier)
 
     def _begin_afresh(self) -> None:
         self.regulator = Regulator(self.plan, self._regulation, self._link.participant)
@@ -111,15 +111,23 @@ class LockstepDuty(Duty):
         if step and step.time_ms == snapshot.time_ms:
             self._answer(step)
 
-    def _answer(self, step: Step) -> None:
+    def _answer(self, step: Step, earlier: Sequence[Step | Instant] = ()) -> None:
+        """The line has left the ``earlier`` steps behind, and they are only to be caught up on."""
         if not self._ack or self._ack.step != step.step:
+            regulator = self.regulator
+            for each in earlier:
+                regulator.hear(each.time_ms, each.events)
+            regulator.take_decisions()
             commands = self._consult(step.time_ms, step.events)
+            within_ms = regulator.quiet_within_ms
+            memory_is_due = (step.step + 1) % STEPS_PER_MEMORY <= len(earlier)
             self._ack = Ack(
                 run_id=step.run_id,
                 step=step.step,
                 commands=[each.model_dump(mode="json", exclude_none=True) for each in commands],
-                wake_ms=self.regulator.wake_ms,
-                memory=None if (step.step + 1) % STEPS_PER_MEMORY else self.regulator.memory(),
+                wake_ms=regulator.wake_ms,
+                memory=regulator.memory() if memory_is_due else None,
+                quiet=None if within_ms is None else Quiet(within_ms=within_ms),
             )
         self._link.publish(self._link.topics.ack(self._link.participant), self._ack)
 

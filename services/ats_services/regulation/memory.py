@@ -38,6 +38,7 @@ class Counters(_Stored):
     sent_since: int = 0
     enabled: bool = True
     standing_back: bool = False
+    quiet_within_ms: int | None = None
 
 
 class _Run(_Stored):

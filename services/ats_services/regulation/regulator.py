@@ -12,7 +12,9 @@ from ats_protocol.message import MalformedMessage, abridged
 from ats_protocol.plan import Pattern, Plan, Regulation
 from ats_protocol.saved_state import UnusableState
 from ats_protocol.snapshot import Snapshot
+from ats_protocol.timekeeping import Timekeeping
 from ats_services.errors import RunFailed
+from ats_services.regulation import quiet
 from ats_services.regulation.memory import Counters, read_memory, write_memory
 from ats_services.regulation.policies.policy import Commands, Decision, Offer
 from ats_services.regulation.progress import Progress
@@ -33,6 +35,12 @@ class Regulator:
         self._seq = self._sent_since = 0
         self._enabled, self._standing_back = True, False
         self._offer: Offer | None = None
+        self._quiet_spell: Timekeeping | None = None
+
+    @property
+    def quiet_within_ms(self) -> int | None:
+        """If set, it has no command until a step strays further from the timetable, or it wakes."""
+        return self._quiet_spell.within_ms if self._quiet_spell else None
 
     @property
     def wake_ms(self) -> int | None:
@@ -92,7 +100,7 @@ class Regulator:
                 raise MalformedMessage(f"pattern {pattern.id} has unknown platform {call.platform}")
 
     def _consult(self, now_ms: int, events: list[Event]) -> list[KnownCommand]:
-        policy, traffic, commands = self._policy, self._traffic, list[KnownCommand]()
+        policy, traffic, before_ms = self._policy, self._traffic, self._traffic.now_ms
         traffic.advance_to(max(traffic.now_ms, now_ms) if self._seq else now_ms)
         news = []
         for event in events:  # all first, so that no command is for a train that has just left
@@ -105,6 +113,19 @@ class Regulator:
         if policy.stands_back and (self._standing_back != bool(reasons)):
             self._standing_back = bool(reasons)
             policy.decisions.append({"stands_back": "; ".join(reasons) or None})
+        is_woken = policy.wake_ms is not None and policy.wake_ms <= traffic.now_ms
+        if self._quiet_spell and not is_woken and self._quiet_spell.is_kept(now_ms, events):
+            return []
+        self._quiet_spell = None
+        commands = self._ask_policy(news)
+        if not commands and before_ms // quiet.LOOK_EVERY_MS < now_ms // quiet.LOOK_EVERY_MS:
+            within_ms = quiet.tolerance_ms(policy)
+            if within_ms is not None and quiet.is_to_timetable(traffic, within_ms):
+                self._quiet_spell = quiet.spell_from_now(traffic, within_ms)
+        return commands
+
+    def _ask_policy(self, news: list[Event]) -> list[KnownCommand]:
+        policy, traffic, commands = self._policy, self._traffic, list[KnownCommand]()
         for switch in [event for event in news if isinstance(event, RegulationSwitched)]:
             self._enabled = switch.enabled
             for train in traffic.in_service():  # the line has dropped what had not reached a train
@@ -140,7 +161,7 @@ class Regulator:
             self._traffic.schedule.remove(trip)
         self._enabled = snapshot.regulation_enabled
         self._traffic.restore(snapshot)
-        self._seq = snapshot.seq
+        self._seq, self._quiet_spell = snapshot.seq, None
         self._policy.on_restored()
 
     def memory(self) -> str | None:
@@ -150,6 +171,7 @@ class Regulator:
             sent_since=self._sent_since,
             enabled=self._enabled,
             standing_back=self._standing_back,
+            quiet_within_ms=self.quiet_within_ms,
         )
         try:
             return write_memory(self._policy_name, own, self._traffic, self._policy)
@@ -161,6 +183,8 @@ class Regulator:
         own = read_memory(memory, self._policy_name, self._traffic, self._policy)
         self._seq, self._sent_since = own.seq, own.sent_since
         self._enabled, self._standing_back = own.enabled, own.standing_back
+        if own.quiet_within_ms is not None:
+            self._quiet_spell = quiet.spell_from_now(self._traffic, own.quiet_within_ms)
 
     def take_decisions(self) -> list[Decision]:
         decisions, self._policy.decisions = self._policy.decisions, []

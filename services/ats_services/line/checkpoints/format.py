@@ -9,8 +9,8 @@ from ats_protocol.message import Identifier
 from ats_services.analysis.record import SavedRecord
 from ats_services.disk import Extent, Stored
 from ats_services.line.catch_up import SavedCatchUp
-from ats_services.line.lockstep import SavedLockstep
 from ats_services.line.run import SavedRun
+from ats_services.line.steps import SavedLockstep
 from ats_simulator.checkpoint.model import SavedSimulation
 from ats_simulator.scenario.model import Scenario
 

@@ -65,6 +65,12 @@ class IntervalPolicy(Policy):
             return steer(self.traffic, train, train.early_ms, train.early_ms, why)
         return self._hold_to_target(train, "revised on arrival")
 
+    def quiet_within_ms(self) -> int | None:
+        """Two trains within half of K of their times leave no gap over K."""
+        if all(train.finished for train in self._targets_ms):
+            return 1000 * MIN_K_S // 2
+        return None
+
     def on_restored(self) -> None:
         for progress in self.traffic.in_service():
             target_ms = progress.shift_ms

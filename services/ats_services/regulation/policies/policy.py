@@ -74,6 +74,14 @@ class Policy:
     def on_time(self, now_ms: int) -> Commands:
         return ()
 
+    def quiet_within_ms(self) -> int | None:
+        """How far trains may now stray from the timetable without its having anything to do.
+
+        It is asked while all are on time, and is then not consulted until one strays further, or
+        until ``wake_ms``. A lockstep line runs ahead meanwhile. A subclass does not inherit this.
+        """
+        return None
+
     def take_offer(self) -> Offer | None:
         """In advisory mode, what it has to offer since it was last asked."""
         return None
