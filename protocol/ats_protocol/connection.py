@@ -122,8 +122,10 @@ class Connection(asyncio.Protocol):
 
     def _hear_login(self, first_byte: int, body: bytes) -> None:
         if first_byte != mqtt.CONNACK or len(body) != 2:
-            self._lose()
-        elif code := body[1]:
+            raise ValueError(
+                "its answer to the login is no CONNACK; if it expects TLS, write mqtts://"
+            )
+        if code := body[1]:
             failure = LoginRefused if code in mqtt.LOGIN_REFUSALS else ConnectionFailed
             self._lose(failure(mqtt.CONNACK_REASONS.get(code, f"it refuses, with code {code}")))
         else:

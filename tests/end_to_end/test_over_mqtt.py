@@ -183,9 +183,8 @@ def test_a_killed_participant_is_shown_offline_by_its_will(broker, start, observ
 def test_a_broker_that_stalls_on_nagles_algorithm_earns_a_warning(scenario_file, tmp_path):
     broker = Broker("mosquitto", tmp_path, nodelay=False)
     try:
-        result = ats(
-            "run", scenario_file(trips=5), "--broker", broker.url, "--no-report", cwd=tmp_path
-        )
+        flags = ("--broker", broker.url, "--regulator", "timetable", "--no-report")
+        result = ats("run", scenario_file(trips=5), *flags, cwd=tmp_path)
     finally:
         broker.kill()
     assert "set_tcp_nodelay true" in result.stderr

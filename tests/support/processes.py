@@ -172,6 +172,24 @@ class Observer:
         wait_until(self._client.is_connected, "the observer to reconnect")
         self._client.publish(self.root + channel, data, 1, retain).wait_for_publish(PATIENCE_S)
 
+    def join(self, name):
+        """As a lockstep participant. It must follow the plan."""
+        run_id = self.wait_for("plan")["run_id"]
+        self.send(f"status/{name}", {"state": "online", "boot_id": "b", "run_id": run_id})
+
+    def answer_steps(self, name, answer=lambda step: {}):
+        """Return the list that the steps are added to."""
+        steps = []
+
+        def ack(client, _data, message):
+            steps.append(step := json.loads(message.payload))
+            fields = {"run_id": step["run_id"], "step": step["step"]} | answer(step)
+            client.publish(f"{self.root}ack/{name}", json.dumps(fields), 1)
+
+        self._client.message_callback_add(f"{self.root}step", ack)
+        self._client.subscribe(f"{self.root}step", 1)
+        return steps
+
     def all(self, type, **fields):
         wanted = (fields | {"type": type}).items()
         return [each for each in list(self.heard) if all(each.get(k) == v for k, v in wanted)]
