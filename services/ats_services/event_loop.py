@@ -1,8 +1,7 @@
 """The event loop, and child processes that work on it.
 
-On Windows, asyncio's default loop cannot watch the MQTT client's socket, and the selector loop
-cannot run asyncio's subprocesses. So every system gets the selector loop, and threads wait on
-our children.
+Every system gets the selector loop, so that the services work alike on all. On Windows that loop
+cannot run asyncio's subprocesses, so threads wait on our children.
 """
 
 import asyncio
