@@ -208,7 +208,7 @@ class Restorer:
         train.on_sight_m = -state.FAR_M if motion.on_sight_m is None else motion.on_sight_m
         train.doors_open, train.code_cut = journey.door in DOORS_UNLOCKED, journey.door in CODE_CUT
         if motion.profile_m:
-            railway.profiles[number] = motion.profile
+            railway.profiles.array[number] = motion.profile
         for block in railway.blocks_under(number):
             row = railway.blocks[block.index]
             row.witnessed, row.witnessed_ms = number, self._log.now_ms

@@ -82,7 +82,7 @@ def _train(railway: Railway, operation: Operation, journey: Journey) -> saved.Sa
             mode=state.MODES[train.mode],
             constraint=state.CONSTRAINTS[train.constraint],
             on_sight_m=train.on_sight_m if train.on_sight_m > train.position_m else None,
-            profile=railway.profiles[number].tolist() if train.profile_m else [],
+            profile=list(railway.profiles[number]) if train.profile_m else [],
             **{name: getattr(train, name) for name in PLAIN_MOTION},
         ),
         routes=[route.id for route in routes.interlocking.held.get(number, ())],
@@ -107,12 +107,12 @@ def _load(load: Load) -> saved.SavedLoad:
 
 def _signalling(railway: Railway, operation: Operation, now_ms: int) -> saved.SavedSignalling:
     ids, blocks, routes = railway.network.block_ids, railway.blocks, operation.routes
-    barred = (blocks.array["barred_until_ms"] >= now_ms).nonzero()[0].tolist()
+    named = list(zip(ids, blocks, strict=True))
     return saved.SavedSignalling(
-        occupants={
-            ids[n]: blocks[n].occupant for n in blocks.array["occupant"].nonzero()[0].tolist()
+        occupants={name: block.occupant for name, block in named if block.occupant},
+        barred_until_ms={
+            name: block.barred_until_ms for name, block in named if block.barred_until_ms >= now_ms
         },
-        barred_until_ms={ids[n]: blocks[n].barred_until_ms for n in barred},
         lies={points.id: LIES[lie] for points, lie in routes.interlocking.lies.items() if lie},
         moving_until_ms={points.id: ms for points, ms in routes.interlocking.moving.items()},
         asked_ms=routes.asked_ms,

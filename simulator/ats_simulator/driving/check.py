@@ -34,7 +34,7 @@ def check(section: Section, answer: Run, allowed_s: float = inf) -> Check:
     """A train tries to keep the answer's speeds, with only the effort that it really has."""
     finer = section.refined(PARTS, jerk_mps3=inf)  # so that it keeps no effort in hand
     kinetic = np.interp(finer.edges_m, answer.distance_m, answer.kinetic)
-    stall_m = drive_speeds(finer.stocks.array, finer.cells.array, kinetic)
+    stall_m = drive_speeds(finer.stocks, finer.cells, kinetic)
     if stall_m != ARRIVED:
         raise Stall(stall_m, section.length_m - stall_m)
     run = finer.run_of(kinetic)

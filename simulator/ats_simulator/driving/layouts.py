@@ -1,6 +1,6 @@
 """The tables that the compiled driving code works on."""
 
-import numpy as np
+from ats_simulator.kernel.table import ShortFloat, ShortInt
 
 # Order.aim
 EFFORT, HOLD, REGENERATE = range(3)
@@ -47,11 +47,7 @@ class Point:
 class Move:
     """One way across a cell from one speed of the dynamic programme's grid."""
 
-    below: int  # the grid speed under the one that it ends at
-    beyond: float  # how far it ends above that, as a share of the way to the next
-    time_s: float
-    energy_j: float
-
-
-# Single precision, because a section has some hundred thousand of them.
-MOVE = np.dtype([("below", "i4"), ("beyond", "f4"), ("time_s", "f4"), ("energy_j", "f4")])
+    below: ShortInt  # the grid speed under the one that it ends at
+    beyond: ShortFloat  # how far it ends above that, as a share of the way to the next
+    time_s: ShortFloat
+    energy_j: ShortFloat

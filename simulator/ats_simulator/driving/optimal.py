@@ -11,7 +11,7 @@ import numpy as np
 
 from ats_simulator.driving.cells import Floats
 from ats_simulator.driving.errors import DrivingError
-from ats_simulator.driving.layouts import MOVE, Point
+from ats_simulator.driving.layouts import Move, Point
 from ats_simulator.driving.programme import CHOICES, solve, tabulate
 from ats_simulator.driving.run import Run, Score
 from ats_simulator.driving.section import Section
@@ -75,15 +75,15 @@ class _Grid:
         self._section = section
         tops_mps = np.minimum(top_mps, section.fastest.speed_mps)
         floors_mps = np.minimum(np.maximum(floor_mps, CRAWL_MPS), tops_mps)
-        moves: Any = np.zeros(len(section.cells) * levels * CHOICES + 1, MOVE)
-        tables = (section.stocks.array, section.cells.array)
+        moves = Table(Move, len(section.cells) * levels * CHOICES + 1)
+        tables = (section.stocks, section.cells)
         self._layout: tuple[Any, ...] = (*tables, tops_mps, floors_mps, levels, moves)
         self._points = Table(Point, len(section.edges_m) * levels)
         tabulate(*self._layout)
 
     def at_price(self, price_w: float) -> Floats:
         kinetic = np.zeros(len(self._section.edges_m))
-        arguments: tuple[Any, ...] = (*self._layout, float(price_w), self._points.array, kinetic)
+        arguments: tuple[Any, ...] = (*self._layout, float(price_w), self._points, kinetic)
         solve(*arguments)
         return kinetic
 

@@ -83,7 +83,7 @@ class Section:
         return self.score(self._kinetic) if self._obey(orders) == ARRIVED else Score(inf, inf)
 
     def score(self, kinetic: Floats) -> Score:
-        return Score(*meter(self.stocks.array, self.cells.array, kinetic, self._readings.array))
+        return Score(*meter(self.stocks, self.cells, kinetic, self._readings))
 
     def run_of(self, kinetic: Floats) -> Run:
         self.score(kinetic)
@@ -119,7 +119,7 @@ class Section:
 
     def _flat_out(self) -> Run:
         """Lay the ceiling, and drive under it at full power."""
-        runaway = lay_ceiling(self.stocks.array, self.cells.array, self._ceiling)
+        runaway = lay_ceiling(self.stocks, self.cells, self._ceiling)
         if runaway >= 0:
             raise DrivingError(
                 f"the brakes cannot hold the train on the fall {self.edges_m[runaway]:.0f} m "
@@ -129,10 +129,10 @@ class Section:
 
     def _obey(self, orders: Table[Order]) -> float:
         return drive_orders(
-            self.stocks.array,
-            self.cells.array,
+            self.stocks,
+            self.cells,
             self._ceiling,
-            orders.array,
+            orders,
             self._kinetic,
             self._bowl,
             self._hull,

@@ -3,7 +3,7 @@
 STEP_MS = 100
 STEP_S = STEP_MS / 1000
 HOUR_MS = 3_600_000
-NEVER_MS = 2**62
+NEVER_MS, LONG_AGO_MS = 2**62, -(2**60)
 KMH = 1 / 3.6  # in m/s
 KWH = 3.6e6  # in joules
 GRAVITY_MPS2 = 9.81

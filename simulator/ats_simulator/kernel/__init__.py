@@ -1,5 +1,5 @@
 """The compiled core: all that happens to a train every 100 ms.
 
-``advance`` moves all trains until the next discrete event, and Python handles the event. Importing
-``state`` is cheap; the other modules import Numba.
+``advance`` moves all trains until the next discrete event, and Python handles the event. Only
+``translation`` imports Numba, and only a run that has to compile imports ``translation``.
 """

@@ -1,11 +1,11 @@
-"""The kernel's loop: move every train, then signal every train, until there is news for Python.
+"""The kernel's loop: move every train, then signal those that need it, until Python has news.
 
 Signalling reads positions and changes none, so it may run twice at one instant with no effect.
-That is why a run comes out the same however it is cut into calls. Between fixed blocks it changes
-only when a train has news or a platform's bar lifts, so it is worked out only then.
+That is why a run comes out the same however it is cut into calls. It is worked out only for
+the trains that ``waking`` names.
 """
 
-from collections.abc import Sequence
+from collections.abc import MutableSequence, Sequence
 
 from ats_simulator.engine.units import NEVER_MS, STEP_MS
 from ats_simulator.kernel import atc, ato, safety
@@ -37,6 +37,7 @@ from ats_simulator.kernel.state import (
     Stock,
     Train,
 )
+from ats_simulator.kernel.waking import is_awake, note_signalled
 
 
 @compiled
@@ -50,7 +51,7 @@ def _signal(
     moving_margin_m: float,
     now_ms: int,
 ) -> int:
-    """Return until when this holds, if no train has news before."""
+    """Return until when this holds, if nothing wakes the train before."""
     train, path = trains[number], paths[number]
     stock = stocks[train.stock]
     gate_before, train.gate = train.gate, 0
@@ -88,7 +89,7 @@ def _signal(
             train.phase = RUNNING
             train.news |= STARTED
 
-    if moving_margin_m:
+    if moving_margin_m or not is_settled:
         return now_ms
     barred_until_ms = blocks[path[first_stop_code].block].barred_until_ms
     return barred_until_ms if barred_until_ms > now_ms else NEVER_MS
@@ -124,14 +125,15 @@ def advance(
     lies: Sequence[Lie],
     points: Sequence[Points],
     profiles: Sequence[Sequence[float]],
+    with_news: MutableSequence[int],
     moving_margin_m: float,
     newsworthy: int,
     now_ms: int,
     until_ms: int,
-) -> tuple[int, bool]:
-    """Return the time reached, and whether any train has news of the kinds asked for.
+) -> tuple[int, int]:
+    """Return the time reached, and how many trains have news of the kinds asked for.
 
-    With no moving margin, the blocks are fixed.
+    Their numbers are put in ``with_news``. With no moving margin, the blocks are fixed.
     """
     news, all_berthed, signalled_until_ms = 0, True, now_ms
     while True:
@@ -140,24 +142,36 @@ def advance(
             for number in range(1, len(trains)):
                 train = trains[number]
                 if train.phase != ABSENT:
-                    holds_ms = _signal(
-                        number, trains, stocks, paths, blocks, codes, moving_margin_m, now_ms
-                    )
-                    signalled_until_ms = min(signalled_until_ms, holds_ms)
+                    if is_awake(train, now_ms):
+                        holds_ms = _signal(
+                            number, trains, stocks, paths, blocks, codes, moving_margin_m, now_ms
+                        )
+                        note_signalled(train, holds_ms)
+                    signalled_until_ms = min(signalled_until_ms, train.signalled_until_ms)
                     train.news &= newsworthy
-                    news |= train.news
+                    if train.news:
+                        with_news[news] = number
+                        news += 1
                     all_berthed &= train.phase == BERTHED
         if news or now_ms >= until_ms:
-            return now_ms, news != 0
+            return now_ms, news
 
+        # Short loops let the processor work on several trains' sums at once.
         now_ms = until_ms if all_berthed else now_ms + STEP_MS
         for number in range(1, len(trains)):
             train = trains[number]
             if train.phase == RUNNING:
                 stock = stocks[train.stock]
                 atc.supervise(train, stock, codes, now_ms)
-                move(train, stock, spans, _wanted_acceleration_mps2(train, stock, profiles[number]))
-                shunt_track_circuits(train, number, stock, paths[number], blocks)
+                train.wanted_mps2 = _wanted_acceleration_mps2(train, stock, profiles[number])
+        for number in range(1, len(trains)):
+            train = trains[number]
+            if train.phase == RUNNING:
+                move(train, stocks[train.stock], spans, train.wanted_mps2)
+        for number in range(1, len(trains)):
+            train = trains[number]
+            if train.phase == RUNNING:
+                shunt_track_circuits(number, trains, stocks[train.stock], paths[number], blocks)
                 if _has_berthed(train):
                     train.phase, train.constraint = BERTHED, AT_PLATFORM
                     train.emergency = False

@@ -81,9 +81,25 @@ def _ease_into(shortfall_mps: float, jerk_mps3: float) -> float:
 
 
 @compiled
+def _is_far_from(
+    train: Train, stock: Stock, at_m: float, rate_mps2: float, jerk_mps3: float
+) -> bool:
+    """A quick test, true only where ``_approach`` would allow more than full power.
+
+    It asks whether the train could stop there from a speed well above any that it could gain while
+    full power turned into braking.
+    """
+    swing_mps2 = stock.acceleration_mps2 + rate_mps2
+    gain_mps = swing_mps2 * (swing_mps2 / jerk_mps3 + 2 * STEP_S)
+    return (train.speed_mps + gain_mps) ** 2 < 2 * rate_mps2 * (at_m - train.position_m)
+
+
+@compiled
 def _approach(train: Train, stock: Stock, at_m: float, speed_mps: float) -> float:
     """The most acceleration that still lets the train be down to a speed at a point."""
     rate_mps2, jerk_mps3 = _planned_rate_mps2(train, stock), JERK_SHARE * stock.jerk_mps3
+    if _is_far_from(train, stock, at_m, rate_mps2, jerk_mps3):
+        return FAR_M
     easing_m = rate_mps2**3 / (24 * jerk_mps3**2)  # what easing off the brake adds at the end
     distance_m = at_m - easing_m - train.position_m
     excess = train.speed_mps**2 - speed_mps**2

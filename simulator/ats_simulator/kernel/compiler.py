@@ -1,84 +1,167 @@
-"""How the kernel, and other hot loops, are compiled and cached."""
+"""How the kernel, and other hot loops, are compiled and called.
 
-import contextlib
+They are plain Python functions. On the first call of an entry point, ``translation`` has Numba turn
+it into machine code, which ``machine_code`` keeps on disk. Later runs load that, and import neither
+Numba nor NumPy. With ``NUMBA_DISABLE_JIT`` set, the functions run as they are written.
+
+The machine code takes one argument, a *frame*: a C structure with each number, the address and
+shape of each table or array, and room for the results.
+"""
+
+import ctypes
 import hashlib
 import inspect
+import os
 from collections.abc import Callable, Sequence
+from functools import cached_property, update_wrapper
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast, get_args
 
-import numba
-from numba.core.caching import FunctionCache
-from numba.core.cpu import CPUTargetOptions
+from ats_simulator.kernel import machine_code
+from ats_simulator.kernel.table import Table, c_type
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# The kernel allocates nothing, so it needs no reference counts, which would double its run time.
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+NUMBERS = (bool, int, float)
+
+marked: list[Callable[..., Any]] = []  # all that an entry point may call
 
 
-class _MachineCodeCache(FunctionCache):  # type: ignore[misc]
-    """Numba readies its whole compiler before it looks in its cache, which takes a third of a
-    second. Code that allocates nothing runs without any of that, and compiling still readies it."""
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        return self._load_overload(sig, target_context)
+class Parameter(NamedTuple):
+    name: str
+    kind: Any  # a number's type, a table's layout, or a NumPy array's dtype
+    dimensions: int  # 0 for a number
 
 
-def _require_numbas_private_parts() -> None:
-    """Were one to change, the kernel might silently compile on every run, or fail obscurely."""
-    loader = getattr(FunctionCache, "_load_overload", None)
-    found = {
-        "FunctionCache._load_overload": loader and len(inspect.signature(loader).parameters) == 3,
-        "Dispatcher._cache": hasattr(numba.njit(lambda: None), "_cache"),
-        "the option _nrt": hasattr(CPUTargetOptions, "_nrt"),
-    }
-    if changed := [name for name, is_there in found.items() if not is_there]:
-        raise ImportError(
-            f"Numba {numba.__version__} has changed {' and '.join(changed)}, on which the motion "
-            "kernel rests; install an earlier Numba, or a later ats-emulator"
+class Call:
+    """An entry point with its arguments. Set numbers in ``frame`` between calls of ``run``."""
+
+    def __init__(self, frame: Any, run: Callable[[], None], arguments: Sequence[Any]) -> None:
+        self.frame, self.run = frame, run
+        self._arguments = arguments  # whose memory must outlast the frame
+
+
+class EntryPoint:
+    """It is compiled for the tables and arrays of its first call, and refuses any others."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        update_wrapper(self, function)
+        self.function = function
+        self._parameters: list[Parameter] = []
+
+    def __call__(self, *arguments: Any) -> Any:
+        call = self.bind(*arguments)
+        call.run()
+        results = [getattr(call.frame, name) for name in self.results]
+        return tuple(results) if len(results) > 1 else next(iter(results), None)
+
+    def bind(self, *arguments: Any) -> Call:
+        if not self._parameters:
+            self._prepare(arguments)
+        words = []
+        for (name, kind, dimensions), given in zip(self._parameters, arguments, strict=True):
+            if not dimensions:
+                words.append(given)
+                continue
+            its_kind, address = _kind_and_address(given)
+            if its_kind != kind or len(given.shape) != dimensions:
+                raise TypeError(f"{name} must hold {kind} in {dimensions} dimensions")
+            words += address, *given.shape
+        frame = self._frame(*words)
+        if self._code is None:
+            return Call(frame, lambda: self._interpret(frame, arguments), arguments)
+        code, pointer = self._code, ctypes.byref(frame)
+        return Call(frame, lambda: code(pointer), arguments)
+
+    @cached_property
+    def results(self) -> dict[str, type]:
+        """As the frame names them."""
+        returned = self.function.__annotations__["return"]
+        kinds = get_args(returned) or ([returned] if returned else [])
+        return {f"result_{n}": kind for n, kind in enumerate(kinds)}
+
+    @cached_property
+    def store(self) -> machine_code.Store:
+        """Named for all the source that may be compiled in."""
+        kernel, own = Path(__file__).parent, Path(self.function.__code__.co_filename).parent
+        units = kernel.parent / "engine" / "units.py"
+        sources = sorted({*kernel.glob("*.py"), *own.glob("*.py"), units})
+        digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+        return machine_code.Store(f"{self.function.__name__}-{digest[:12]}", own)
+
+    def _prepare(self, arguments: Sequence[Any]) -> None:
+        declared = inspect.signature(self.function).parameters.values()
+        parameters = [
+            Parameter(each.name, each.annotation, 0)
+            if each.annotation in NUMBERS
+            else Parameter(each.name, _kind_and_address(given)[0], len(given.shape))
+            for each, given in zip(declared, arguments, strict=True)
+        ]
+        fields = []
+        for name, kind, dimensions in parameters:
+            fields.append((name, ctypes.c_int64 if dimensions else c_type(kind)))
+            fields += [(f"{name}_{axis}", ctypes.c_int64) for axis in range(dimensions)]
+        fields += [(name, c_type(kind)) for name, kind in self.results.items()]
+        self._frame = type("Frame", (ctypes.Structure,), {"_fields_": fields, "__slots__": ()})
+        self._code = None if _is_interpreted() else self._machine_code(parameters)
+        self._parameters = parameters
+
+    def _machine_code(self, parameters: list[Parameter]) -> machine_code.Function:
+        signature = repr(parameters)
+        if code := self.store.read(signature):
+            return machine_code.load(code)
+        from ats_simulator.kernel.translation import Translation
+
+        made = Translation(self.function, marked, parameters, list(self.results), self._frame)
+        if code := made.on_its_own():
+            self.store.write(signature, code)
+            return machine_code.load(code)
+        return made.in_this_process()
+
+    def _interpret(self, frame: Any, arguments: Sequence[Any]) -> None:
+        pairs = zip(self._parameters, arguments, strict=True)
+        returned = self.function(
+            *(given if each.dimensions else getattr(frame, each.name) for each, given in pairs)
         )
-
-
-if not numba.config.DISABLE_JIT:
-    _require_numbas_private_parts()
+        values = returned if isinstance(returned, tuple) else [returned]
+        for name, value in zip(self.results, values, strict=False):
+            setattr(frame, name, value)
 
 
 def compiled(function: F) -> F:
-    """Compile a function that only other kernel functions call."""
-    return cast(F, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+    """Mark a function that entry points call. Python may call it too, as it is written."""
+    marked.append(function)
+    return function
 
 
 def entry_point(function: F) -> F:
-    """Compile a function that Python calls, and keep the machine code on disk.
-
-    Numba notices a change only in the entry point's own file, so the name that it caches under
-    carries a digest of all the source that it may compile in.
-    """
-    kernel, own = Path(__file__).parent, Path(function.__code__.co_filename).parent
-    units = kernel.parent / "engine" / "units.py"
-    sources = sorted({*kernel.glob("*.py"), *own.glob("*.py"), units})
-    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
-    function.__qualname__ += f"_{digest[:12]}"
-    dispatcher = numba.njit(**_OPTIONS)(function)
-    with contextlib.suppress(RuntimeError):  # no folder is writable, so compile on every run
-        dispatcher._cache = _MachineCodeCache(function)
-    return cast(F, dispatcher)
+    """Compile a function that Python calls with numbers, tables and contiguous NumPy arrays."""
+    return cast(F, EntryPoint(function))
 
 
-def for_types_of(function: F, arguments: Sequence[object]) -> F:
-    """An entry point's machine code for arguments of just these types, which it does not check.
-
-    Numba's own check of seven record arrays takes longer than most calls of the kernel.
-    """
-    return cast(F, cast(Any, function).compile(tuple(map(numba.typeof, arguments))))
+def bound(function: Callable[..., Any], *arguments: object) -> Call:
+    """For an entry point that is called often with the same tables."""
+    return cast(EntryPoint, function).bind(*arguments)
 
 
 def can_be_cached(function: Any) -> bool:
-    return bool(function.stats.cache_path)
+    return cast(EntryPoint, function).store.can_be_written()
 
 
 def needs_compiling(function: Any) -> bool:
     """Whether the first call of an entry point will take seconds."""
-    folder = function.stats.cache_path
-    return not (folder and any(Path(folder).glob(f"*{function.py_func.__qualname__}*.nbi")))
+    return not (_is_interpreted() or cast(EntryPoint, function).store.has_code())
+
+
+def _is_interpreted() -> bool:
+    return os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0")
+
+
+def _kind_and_address(given: Any) -> tuple[Any, int]:
+    if isinstance(given, Table):
+        return given.layout, given.address
+    # This refuses an array that is not contiguous, or not to be written.
+    return given.dtype, ctypes.addressof(_NO_BYTES.from_buffer(given))
+
+
+_NO_BYTES = ctypes.c_char * 0

@@ -29,22 +29,30 @@ from ats_simulator.kernel.state import (
     Stock,
     Train,
 )
+from ats_simulator.kernel.waking import wake_watchers, watch
 
 
 @compiled
 def shunt_track_circuits(
-    train: Train, number: int, stock: Stock, path: Sequence[PathBlock], blocks: Sequence[Block]
+    number: int,
+    trains: Sequence[Train],
+    stock: Stock,
+    path: Sequence[PathBlock],
+    blocks: Sequence[Block],
 ) -> None:
     """Occupy the blocks that the head has entered, and release those that the tail has left."""
+    train = trains[number]
     head, tail = train.head, train.tail
     while train.position_m > path[train.head].end_m and train.head < train.path_end:
         train.head += 1
         entered = blocks[path[train.head].block]
         train.ahead, entered.occupant = entered.occupant, number
+        wake_watchers(entered, trains)
     while train.position_m - stock.length_m >= path[train.tail].end_m and train.tail < train.head:
         left = blocks[path[train.tail].block]
         if left.occupant == number:
             left.occupant = NOBODY
+            wake_watchers(left, trains)
         train.tail += 1
         if train.tail == train.clears_at:
             train.news |= POINTS_CLEARED
@@ -83,6 +91,7 @@ def find_stop_code(
             return ahead - 1
         if has_no_overlap(train, path, ahead):
             return ahead
+        watch(block, number)
         taken = block.occupant != NOBODY and block.occupant != number
         if taken or there.closed == CLOSED_WITH_OVERLAP:
             return ahead - 1

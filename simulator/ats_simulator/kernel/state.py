@@ -10,7 +10,7 @@ from typing import get_args
 from ats_protocol.events import RunningMode, SafetyRule, SpeedConstraint
 from ats_simulator.kernel.table import Curve, Index
 
-NOBODY = 0
+NOBODY, SEVERAL = 0, -1
 STOP_CODE = 0  # codes are indices into the table of ``Code`` rows, slowest first
 FAR_M = 1e12
 PROFILE_POINTS = 256  # squared speeds, evenly spaced from one stop to the next
@@ -125,6 +125,7 @@ class Block:
 
     occupant: Index  # the last train to enter, until its tail leaves
     barred_until_ms: int
+    watcher: int  # the train whose signalling depends on those two, or SEVERAL
     # The safety monitor's own record, which owes nothing to the track circuit.
     witnessed: Index
     witnessed_ms: int
@@ -187,6 +188,14 @@ class Train:
     clears_at: Index  # the row that its tail must reach to free the next route, or 0
     ahead: Index  # the train that entered the head's block before this one
 
+    # Until when its signalling holds, and what that was worked out from
+    signalled_until_ms: int
+    signalled_phase: int
+    signalled_code_cut: bool
+    signalled_gate: Index
+    signalled_routed_to: Index
+    signalled_stop_m: float
+
     # ATC
     supervised_m: float  # the lower code ahead that needs the earliest emergency braking
     supervised_mps: float
@@ -206,6 +215,7 @@ class Train:
     target_m: float  # the lower code ahead that needs the earliest service braking
     target_mps: float
     constraint: int
+    wanted_mps2: float  # for this step, by whoever drives
     by_hand: bool
     demand: float  # when driven by hand: from -1, full service brake, to 1, full traction
 

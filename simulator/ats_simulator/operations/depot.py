@@ -11,7 +11,7 @@ from math import ceil
 from ats_protocol.plan import DAY_MS
 from ats_simulator.engine.agenda import Agenda
 from ats_simulator.engine.event_log import EventLog
-from ats_simulator.engine.units import NEVER_MS, to_ms
+from ats_simulator.engine.units import LONG_AGO_MS, NEVER_MS, to_ms
 from ats_simulator.operations.line_model import LineModel
 from ats_simulator.operations.missions import Missions
 from ats_simulator.operations.running_plan import RunningPlan
@@ -25,7 +25,7 @@ from ats_simulator.track.chains import Chain
 from ats_simulator.track.graph import Block
 from ats_simulator.track.stretches import Stretch
 from ats_simulator.trains.network import Berth, Network
-from ats_simulator.trains.railway import LONG_AGO_MS, Railway
+from ats_simulator.trains.railway import Railway
 
 RETRY_MS = 1000
 BACKLOG_ALARM_MS = 60_000

@@ -407,9 +407,7 @@ class Operation:
         brake_mps2 = self._model.network.stocks[berth.stock].emergency_brake_mps2
         run_in_ms = int(1000 * sqrt(2 * (berth.stop_m - platform.start_m) / brake_mps2))
         self.depot.vacated_ms[platform.block] = now_ms
-        self._railway.blocks[platform.block.index].barred_until_ms = (
-            now_ms + self._separation_ms - run_in_ms
-        )
+        self._railway.bar(platform.block, now_ms + self._separation_ms - run_in_ms)
 
     def _driving(self, journey: Journey) -> Driving:
         leg, order = journey.next_leg(), journey.orders.get("set_running")

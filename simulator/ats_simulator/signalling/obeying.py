@@ -1,7 +1,5 @@
 """Whether a train could obey a lower code that appeared now, on the ATO's ordinary braking."""
 
-from typing import Any, cast
-
 from ats_simulator.kernel.ato import HALT_SHORT_M, JERK_SHARE
 from ats_simulator.kernel.braking import ATO_BRAKE_SHARE, REACTION_S
 from ats_simulator.kernel.speed_codes import block_code
@@ -24,11 +22,10 @@ def can_stop_before(railway: Railway, number: int, row: int, *, overlap: bool) -
         return True
     if not _can_be_down_to(railway, number, 0.0, halt_m - HALT_SHORT_M):
         return False
-    code_in = cast(Any, block_code).py_func
     return bool(margin_m) or all(
         can_slow_to(railway, number, before, code)
         for before in range(train.head, row - overlap)
-        if (code := code_in(railway.row(number, before), last, railway.network.codes))
+        if (code := block_code(railway.row(number, before), last, railway.network.codes))
         < railway.row(number, before).civil_code
     )
 

@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ats_simulator.driving.cells import Floats
 from ats_simulator.driving.optimal import Optimiser
 from ats_simulator.driving.section import Section
 from ats_simulator.engine.units import STEP_MS, on_step
@@ -23,7 +24,7 @@ from ats_simulator.kernel.braking import ATO_BRAKE_SHARE
 from ats_simulator.kernel.state import PROFILE_POINTS
 from ats_simulator.track.geometry import Piece
 from ats_simulator.trains.network import Berth, Network
-from ats_simulator.trains.railway import Driving, Floats
+from ats_simulator.trains.railway import Driving
 
 PRICES_W_PER_KG = (*(0.05 * 1.7**rung for rung in range(15)), inf)
 TOP_RUNG = len(PRICES_W_PER_KG) - 1

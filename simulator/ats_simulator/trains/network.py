@@ -3,7 +3,6 @@
 from bisect import bisect_left, bisect_right
 from dataclasses import dataclass, field
 from functools import cache, lru_cache
-from typing import Any
 
 from ats_simulator.engine.units import GRAVITY_MPS2, KMH
 from ats_simulator.kernel import state
@@ -181,8 +180,8 @@ class Network:
             path, stock, row, stop_m, site, site.station, direction, f"{site.id}-{direction}"
         )
 
-    def _rows(self, path: Path, kind: int) -> Any:
-        """The kernel's table of a path, as bytes."""
+    def _rows(self, path: Path, kind: int) -> Table[PathBlock]:
+        """The kernel's table of a path."""
         stock, sections = self.stocks[kind], path.sections
         ends_m, last = [section.end_m for section in sections], len(sections) - 1
         worst_mps2 = self._fall_mps2(path, kind, sections[0].start_m, ends_m[-1])
@@ -208,7 +207,7 @@ class Network:
                 row.gate = state.SELF_ACTING if link.is_self_acting(path.way) else state.ON_REQUEST
                 row.first_lie = self._first_lies[link]
                 row.beyond_lie = row.first_lie + len(link.lies)
-        return table.array.view("u1")
+        return table
 
     def _add_spans(self, path: Path) -> tuple[int, list[float]]:
         """Return where the path's spans begin in the table, and where each ends."""
@@ -229,5 +228,5 @@ class Network:
             )
             climb_m += slope * (piece.end_m - piece.start_m)
             tunnel_m += piece.tunnel_drag * (piece.end_m - piece.start_m)
-        first_span, self.spans = len(self.spans), self.spans.extended(rows)
+        first_span, self.spans = len(self.spans), self.spans.extended(Table.of(Span, rows))
         return first_span, [piece.end_m for piece in pieces]

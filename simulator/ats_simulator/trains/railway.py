@@ -1,28 +1,27 @@
 """Trains on the network: the one place where Python drives the compiled kernel."""
 
 import heapq
-from collections.abc import Callable, Iterator, Set
+from collections.abc import Callable, Iterator, Sequence, Set
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
-import numpy as np
-from numpy.typing import NDArray
-
+from ats_simulator.engine.units import LONG_AGO_MS
 from ats_simulator.kernel import state
 from ats_simulator.kernel.advance import advance
 from ats_simulator.kernel.braking import ATO_BRAKE_SHARE, braking_distance_m
-from ats_simulator.kernel.compiler import for_types_of
+from ats_simulator.kernel.compiler import Call, bound
 from ats_simulator.kernel.state import PathBlock, Train
-from ats_simulator.kernel.table import Table
+from ats_simulator.kernel.table import Grid, Table
+from ats_simulator.kernel.waking import wake_watchers
 from ats_simulator.track.graph import Block
 from ats_simulator.track.paths import Path
 from ats_simulator.trains.network import Berth, Network
 
-LONG_AGO_MS = -(2**60)
+if TYPE_CHECKING:
+    from ats_simulator.driving.cells import Floats
+
 ENTRY_SPEED_ALLOWANCE_MPS = 4.0  # for a train that is still gathering speed
 ALWAYS_NEWSWORTHY = ~(state.BLOCKS_CHANGED | state.CODE_CHANGED)
-
-Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,7 +30,7 @@ class Driving:
 
     mode: int = state.NORMAL
     cruise_mps: float = state.FAR_M
-    profile: Floats | None = None
+    profile: "Floats | None" = None
 
 
 @dataclass(slots=True)
@@ -48,47 +47,31 @@ class Railway:
     def __init__(self, network: Network, newsworthy: int = ALWAYS_NEWSWORTHY) -> None:
         self.network = network
         self.blocks = Table(state.Block, len(network.block_ids))
-        self.blocks.array["barred_until_ms"] = LONG_AGO_MS
+        for block in self.blocks:
+            block.barred_until_ms = LONG_AGO_MS
         self.points = Table(state.Points, len(network.graph.points))
         self.runs: dict[int, Run] = {}
         self.names: dict[int, str] = {}  # for events
         self.free_numbers: list[int] = []
         self.on_new_path: Callable[[int], None] = lambda _: None
-        self._train_table, self._path_table, self._width = Table(Train, 1), Table(PathBlock, 1), 1
-        self.profiles: Any = np.zeros((1, state.PROFILE_POINTS))
-        self._used = self._train_table.array[:1]
+        self._train_table, self._paths = Table(Train, 1), Grid(PathBlock, 1, 1)
+        self.profiles = Grid(float, 1, state.PROFILE_POINTS)
+        self._in_use, self._newsworthy = 1, newsworthy  # row 0 is nobody's
         self._make_room(2, 1)
-        self._newsworthy = newsworthy
-        self._kernel: Callable[..., tuple[int, bool]] | None = None
 
-    def advance(self, now_ms: int, until_ms: int) -> tuple[int, list[int]]:
+    def advance(self, now_ms: int, until_ms: int) -> tuple[int, Sequence[int]]:
         """Run until that time or the first news. Return the time, and the trains with news."""
-        network = self.network
-        arguments = (
-            self._used,
-            network.stocks.array,
-            self._paths,
-            network.spans.array,
-            self.blocks.array,
-            network.codes.array,
-            network.lies.array,
-            self.points.array,
-            self.profiles,
-            network.moving_margin_m,
-            self._newsworthy,
-            now_ms,
-            until_ms,
-        )
-        self._kernel = self._kernel or for_types_of(advance, arguments)
-        now_ms, has_news = self._kernel(*arguments)
-        return now_ms, self._news.nonzero()[0].tolist() if has_news else []
+        frame = self._kernel.frame
+        frame.now_ms, frame.until_ms = now_ms, until_ms
+        self._kernel.run()
+        return frame.result_0, self._with_news[: frame.result_1]
 
     def path(self, number: int) -> Path:
         return self.runs[number].stop.path
 
     def row(self, number: int, row: int) -> PathBlock:
         """Of the train's own table."""
-        return self._path_table[number * self._width + row]
+        return self._rows[number][row]
 
     def blocks_under(self, number: int) -> tuple[Block, ...]:
         train = self.trains[number]
@@ -120,14 +103,14 @@ class Railway:
         for other, _, distance_m in self._approaching(berth.block) if margin_m else ():
             train = self.trains[other]
             train.halt_m = min(train.halt_m, train.position_m + distance_m - margin_m)
-        number = heapq.heappop(self.free_numbers) if self.free_numbers else len(self._used)
-        if number == len(self._used):
+        number = heapq.heappop(self.free_numbers) if self.free_numbers else self._in_use
+        if number == self._in_use:
             self._use_up_to(number)
         train = self.trains[number]
         train.stock, train.mass_kg = berth.stock, self.network.stocks[berth.stock].mass_kg
         self.place(number, berth)
         for block in self.blocks_under(number):
-            self.blocks[block.index].occupant = number
+            self._occupy(block, number)
         return number
 
     def keep_numbers(self, highest: int, in_use: Set[int]) -> None:
@@ -154,6 +137,8 @@ class Railway:
         train.tail = train.witnessed_tail = min(path.row_under_tail(tail_m), train.head)
         train.head_span = self.network.span_at(path, position_m)
         train.tail_span = train.witnessed_tail_span = self.network.span_at(path, tail_m)
+        if self._spans is not self.network.spans:
+            self._bind()
 
     def divert(self, number: int, path: Path, stop_row: int) -> None:
         """Give a train a path that is the same as its own as far as its routes are set."""
@@ -177,18 +162,23 @@ class Railway:
         train, path = self.trains[number], self.path(number)
         if len(path.sections) > self._width:
             self._make_room(len(self.trains), len(path.sections) + len(path.sections) // 8)
-        rows = self.network.rows(path, train.stock)
-        self._path_bytes[number, : len(rows)] = rows
+        self._paths.load(number, self.network.rows(path, train.stock))
         train.way, train.path_end, train.first_stop_code = path.way, len(path.sections) - 1, -1
         self.on_new_path(number)
 
     def leave(self, number: int) -> None:
         for block in self.blocks_under(number):
             if self.blocks[block.index].occupant == number:
-                self.blocks[block.index].occupant = state.NOBODY
+                self._occupy(block, state.NOBODY)
         self._train_table.clear(number)
         del self.runs[number]
         heapq.heappush(self.free_numbers, number)
+
+    def bar(self, block: Block, until_ms: int) -> None:
+        """Keep trains out of a block until then."""
+        row = self.blocks[block.index]
+        row.barred_until_ms = until_ms
+        wake_watchers(row, self.trains)
 
     def release(self, number: int, to: Berth) -> None:
         """Let a standing train start for a berth, as soon as the signalling allows."""
@@ -211,9 +201,14 @@ class Railway:
         train.mode, train.cruise_mps = driving.mode, driving.cruise_mps
         train.profile_m = 0.0
         if driving.profile is not None:
-            self.profiles[number] = driving.profile
+            self.profiles.array[number] = driving.profile
             train.profile_m = train.stop_m - train.position_m
         train.first_stop_code = -1
+
+    def _occupy(self, block: Block, number: int) -> None:
+        row = self.blocks[block.index]
+        row.occupant = number
+        wake_watchers(row, self.trains)
 
     def _approaching(self, block: Block) -> Iterator[tuple[int, int, float]]:
         """Each train with a block in sight, its row for that block, and its distance."""
@@ -235,22 +230,38 @@ class Railway:
 
     def _make_room(self, trains: int, width: int) -> None:
         """Rows that were taken from the train table before this are stale if it has grown."""
-        before, old_rows = len(self._train_table), self._path_table.array.view("u1")
-        if trains > before:
-            self._train_table = self._train_table.extended([{}] * (trains - before))
+        if (more := trains - len(self._train_table)) > 0:
+            self._train_table = self._train_table.extended(Table(Train, more))
             self.trains: list[Train] = list(self._train_table)  # a list is quicker to index
-            self.profiles = np.resize(self.profiles, (trains, state.PROFILE_POINTS))
-        self._path_table, self._width = Table(PathBlock, trains * width), width
-        self._paths = self._path_table.array.reshape(trains, width)
-        self._path_bytes = self._path_table.array.view("u1").reshape(trains, -1)
-        self._path_bytes[:before, : len(old_rows) // before] = old_rows.reshape(before, -1)
-        self._use(len(self._used))
+            self.profiles = self.profiles.grown(trains, state.PROFILE_POINTS)
+        self._paths, self._width = self._paths.grown(trains, width), width
+        self._rows = list(self._paths)
+        self._bind()
 
     def _use_up_to(self, number: int) -> None:
         if number >= len(self.trains):
             self._make_room(2 * number, self._width)
-        self._use(number + 1)
+        self._in_use = number + 1
+        self._bind()
 
-    def _use(self, count: int) -> None:
-        self._used = self._train_table.array[:count]
-        self._news = self._used["news"]
+    def _bind(self) -> None:
+        """Give the kernel the tables as they now are."""
+        network, numbers = self.network, Table(int, self._in_use)
+        self._spans, self._with_news = network.spans, numbers.rows
+        self._kernel: Call = bound(
+            advance,
+            self._train_table.first(self._in_use),
+            network.stocks,
+            self._paths,
+            network.spans,
+            self.blocks,
+            network.codes,
+            network.lies,
+            self.points,
+            self.profiles,
+            numbers,
+            network.moving_margin_m,
+            self._newsworthy,
+            0,
+            0,
+        )
