@@ -13,7 +13,7 @@ import hashlib
 import inspect
 import os
 from collections.abc import Callable, Sequence
-from functools import cached_property, update_wrapper
+from functools import cached_property, partial, update_wrapper
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar, cast, get_args
 
@@ -69,9 +69,8 @@ class EntryPoint:
             words += address, *given.shape
         frame = self._frame(*words)
         if self._code is None:
-            return Call(frame, lambda: self._interpret(frame, arguments), arguments)
-        code, pointer = self._code, ctypes.byref(frame)
-        return Call(frame, lambda: code(pointer), arguments)
+            return Call(frame, partial(self._interpret, frame, arguments), arguments)
+        return Call(frame, partial(self._code, ctypes.byref(frame)), arguments)
 
     @cached_property
     def results(self) -> dict[str, type]:

@@ -83,6 +83,9 @@ class Table(Sequence[Row]):
     def __getitem__(self, index: int) -> Row:  # type: ignore[override]
         return self.rows[index]  # type: ignore[no-any-return]
 
+    def __setitem__(self, index: int, row: Row) -> None:
+        self.rows[index] = row
+
     def __iter__(self) -> Iterator[Row]:
         return iter(cast(Iterable[Row], self.rows))
 
