@@ -4,7 +4,7 @@ import asyncio
 import os
 import ssl
 from collections.abc import Callable, Sequence
-from typing import NoReturn, Self, TypeVar, cast
+from typing import Any, NoReturn, Self, TypeVar, cast
 
 from ats_protocol import mqtt
 from ats_protocol.broker_address import BrokerAddress
@@ -136,12 +136,14 @@ class Connection(asyncio.Protocol):
         return self._number
 
     async def _ask(self, request: bytes) -> bytes:
-        answer = self._subscribing[self._number] = self._loop.create_future()
+        answer: asyncio.Future[bytes] = self._loop.create_future()
+        self._subscribing[self._number] = answer
         self._write(request)
         return await self._unless_lost(answer)
 
     async def _unless_lost(self, awaited: asyncio.Future[Answer]) -> Answer:
-        await asyncio.wait([awaited, self._lost], return_when=asyncio.FIRST_COMPLETED)
+        either: list[asyncio.Future[Any]] = [awaited, self._lost]
+        await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)
         if not awaited.done():
             raise self._lost.result()
         return awaited.result()
