@@ -223,7 +223,7 @@ class Depot:
             return False
         if self.is_wanted(berth.block):
             return False
-        return self._railway.may_enter(berth) and self._routes.may_enter(
+        return self._railway.may_enter(berth) and self._routes.room.may_enter(
             berth, self._missions.stays_on_entry(berth, trip)
         )
 

@@ -21,7 +21,9 @@ from ats_simulator.trains.railway import Railway
 TRIPS_AHEAD = 2  # that the interlocking is told of: a whole round, so that it sees a circuit fill
 
 
-class Run(NamedTuple):
+class Rows(NamedTuple):
+    """A part of a path that a train is to run over."""
+
     path: Path
     from_row: int
     to_row: int
@@ -87,17 +89,17 @@ class Missions:
         is_to_begin = journey.stage is not Stage.IN_SERVICE and not journey.homeward
         later = self._plan.onwards(journey.following)
         runs = self._runs(end, train, [journey.trip] if is_to_begin else [], later)
-        return self._stays([Run(end.path, min(from_row, end.row), end.row), *runs])
+        return self._stays([Rows(end.path, min(from_row, end.row), end.row), *runs])
 
     def stays_on_entry(self, berth: Berth, trip: Trip) -> list[Stay]:
         """For a train that is not on the line yet."""
         later = islice(self._plan.trips_to_come(trip.train), 1, None)
         runs = self._runs(berth, trip.train, [trip], later)
-        return self._stays([Run(berth.path, berth.row, berth.row), *runs])
+        return self._stays([Rows(berth.path, berth.row, berth.row), *runs])
 
     def _runs(
         self, end: Berth, train: str, first: list[Trip], later: Iterator[Trip]
-    ) -> Iterator[Run]:
+    ) -> Iterator[Rows]:
         """From a berth through the next trips, and then home if they are the train's last."""
         turned_onto = list(islice(takewhile(lambda trip: trip.turn, later), TRIPS_AHEAD + 1))
         trips = [*first, *turned_onto]
@@ -106,11 +108,11 @@ class Missions:
                 return
             yield from _moves(transfer)
             end = self._end(transfer.end, trip.pattern, 0, n < len(trips))
-            yield Run(end.path, transfer.end.row, end.row)
+            yield Rows(end.path, transfer.end.row, end.row)
         if len(turned_onto) <= TRIPS_AHEAD and (home := self.to_depot(end.stand, train, end.stock)):
             yield from _moves(home)
 
-    def _stays(self, runs: list[Run]) -> list[Stay]:
+    def _stays(self, runs: list[Rows]) -> list[Stay]:
         stretches, stays = self._network.stretches, list[Stay]()
         for path, from_row, to_row in runs:
             way, gates = path.way, path.gates
@@ -148,5 +150,5 @@ class Missions:
         return planned
 
 
-def _moves(transfer: Transfer) -> Iterator[Run]:
-    return (Run(start.path, start.row, end.row) for start, end in transfer.moves)
+def _moves(transfer: Transfer) -> Iterator[Rows]:
+    return (Rows(start.path, start.row, end.row) for start, end in transfer.moves)

@@ -96,7 +96,7 @@ class Operation:
         )
         self.restrictions.on_single_line = self.diversions.track_changed
         routes.plan_from = lambda number, row: missions.stays_of(self.journeys[number], row)
-        routes.last_row_of = lambda number: missions.last_berth(self.journeys[number]).row
+        routes.room.last_row_of = lambda number: missions.last_berth(self.journeys[number]).row
         routes.is_kept_back = self._is_kept_back
         self.on_entry: Callable[[Journey], None] = lambda _: None
         self.on_stopped_short: Callable[[Journey], None] = lambda _: None

@@ -14,11 +14,11 @@ from ats_simulator.engine.units import NEVER_MS, to_ms
 from ats_simulator.kernel import state
 from ats_simulator.scenario.model import Signalling
 from ats_simulator.signalling.interlocking import BY_HAND, Interlocking, Route, RouteState
+from ats_simulator.signalling.standing_room import StandingRoom
 from ats_simulator.signalling.traffic import Stay
 from ats_simulator.track.graph import Link, Points
 from ats_simulator.track.paths import Path
 from ats_simulator.track.publishing import LIES
-from ats_simulator.trains.network import Berth
 from ats_simulator.trains.railway import Railway
 
 RETRY_MS = 1000
@@ -27,42 +27,24 @@ POINTS_S = 4.0  # at a junction, unless the scenario gives a time for all points
 
 class RouteSetting:
     def __init__(self, railway: Railway, rules: Signalling, log: EventLog) -> None:
-        self._railway, self._network, self._log = railway, railway.network, log
+        self._railway, self._log = railway, log
         self._rules = rules
         self.interlocking = Interlocking(railway.network.graph, self._moving_ms)
         self.interlocking.on_points, self.interlocking.on_route = self._show_points, self._tell
         self.traffic = self.interlocking.traffic
+        self.room = StandingRoom(railway, self.interlocking, self.routed_to)
         self.asked_ms: dict[int, int] = {}  # by train, in the order in which they asked
         self.coming_up: dict[int, None] = {}  # to self-acting points
         self.waiting_for_points: dict[int, int] = {}  # by train, the last row of its routes
         self.retry_ms = self.look_ms = self.next_due_ms = NEVER_MS
+        self._taken_back_ms: dict[int, int] = {}  # once an instant, or it could go on for ever
         # What the operations side knows
-        self.last_row_of: Callable[[int], int] = lambda _: 0  # before it ends or reverses
         self.plan_from: Callable[[int, int], Sequence[Stay]] = lambda *_: ()
         self.gives_way: Callable[[int, int, int], bool] = lambda *_: False
-        self._taken_back_ms: dict[int, int] = {}  # once an instant, or it could go on for ever
         self.is_kept_back: Callable[[int], bool] = lambda _: False
 
-    def may_enter(self, berth: Berth, plan: Sequence[Stay]) -> bool:
-        """Whether a train could be put at a platform without shutting in another, or itself."""
-        stretch, stretches = plan[0].stretch, self._network.stretches
-        for other in self.interlocking.held.keys() - {BY_HAND}:
-            train, path = self._railway.trains[other], self._railway.path(other)
-            ahead = path.blocks[train.tail : self.routed_to(other) + 1]
-            if berth.block in ahead and self.traffic.plan_of(other)[0].stretch is not stretch:
-                return False  # its route lies through the platform
-            if (
-                path.way != berth.path.way
-                and not stretch.side_by_side
-                and any(stretches[each] is stretch for each in ahead)
-            ):
-                return False
-        if stretch.side_by_side and self._is_taken(berth.path, berth.row):
-            return False
-        return self.traffic.may_add(BY_HAND, plan, self._place_for(berth))
-
     def enter(self, number: int, plan: Sequence[Stay]) -> None:
-        self.traffic.add(number, plan, self._place_for(self._railway.runs[number].start))
+        self.traffic.add(number, plan, self.room.place_for(self._railway.runs[number].start))
 
     def replan(self, number: int) -> None:
         """Its path, or what it will do at the end of it, has changed."""
@@ -131,10 +113,12 @@ class RouteSetting:
 
     def would_be_safe(self, number: int, *, taken_back: bool = False) -> bool:
         """Whether the line could not lock up, were the interlocking told a train's present plan."""
+        head = self._railway.trains[number].head
+        row = head if taken_back else max(head, self.routed_to(number))
+        return self._is_safe(number, self.plan_from(number, row), taken_back=taken_back)
+
+    def _is_safe(self, number: int, plan: Sequence[Stay], *, taken_back: bool) -> bool:
         train, traffic = self._railway.trains[number], self.traffic
-        plan = self.plan_from(
-            number, train.head if taken_back else max(train.head, self.routed_to(number))
-        )
         before, outlook = traffic.plan_of(number), None
         place = traffic.remove(number)
         front = len(traffic.queues[plan[0].stretch]) * (train.way > 0)
@@ -146,18 +130,20 @@ class RouteSetting:
         return traffic.is_no_worse(outlook)
 
     def can_take_back(self, number: int) -> bool:
+        return bool(self._plan_without_routes(number))
+
+    def _plan_without_routes(self, number: int) -> Sequence[Stay] | None:
         """A route is taken only from a train that stands before it, and has somewhere to stay."""
         train = self._railway.trains[number]
-        is_before = not train.speed_mps and train.clears_at > train.head
-        return is_before and self.would_be_safe(number, taken_back=True)
+        if train.speed_mps or train.clears_at <= train.head:
+            return None
+        plan = self.plan_from(number, train.head)
+        return plan if self._is_safe(number, plan, taken_back=True) else None
 
     def take_back(self, number: int) -> bool:
-        if not self.can_take_back(number):
+        train, plan = self._railway.trains[number], self._plan_without_routes(number)
+        if not plan:
             return False
-        train, plan = (
-            self._railway.trains[number],
-            self.plan_from(number, self._railway.trains[number].head),
-        )
         self.traffic.remove(number)
         self.traffic.add(number, plan, len(self.traffic.queues[plan[0].stretch]) * (train.way > 0))
         for route in list(self.interlocking.held[number]):
@@ -240,9 +226,9 @@ class RouteSetting:
         rows, _ = self.routes_from(own, gate, count)
         if not 0 < count == len(rows) or count == len(self.traffic.plan_of(number)):
             return False
-        for path in self._choices(own, rows[-1]):
+        for path in self.room.choices(own, rows[-1]):
             _, routes = self.routes_from(path, gate, count)
-            if not self._has_room(number, path, rows):
+            if not self.room.has_room(number, path, rows):
                 continue
             if self.interlocking.set_routes(number, routes, self._log.now_ms):
                 if path is not own:
@@ -255,53 +241,6 @@ class RouteSetting:
                 self._look_again()
                 return True
         return False
-
-    def _choices(self, path: Path, row: int) -> list[Path]:
-        """At a terminus with two platforms, a train takes whichever is free."""
-        if not path.blocks[row].twin:
-            return [path]
-        both = (path, self._network.paths.twin_of(path, row))
-        return [each for each in both if each and not self._is_taken(each, row)]
-
-    def _is_taken(self, path: Path, row: int) -> bool:
-        """Whether the terminus platform that a path enters there is another train's."""
-        block = path.blocks[row]
-        for other in self.traffic.queues[self._network.stretches[block]]:
-            at = max(self._railway.trains[other].head, self.routed_to(other))
-            if self._railway.path(other).blocks[at].way == block.way:
-                return True
-        return False
-
-    def _has_room(self, number: int, path: Path, rows: list[int]) -> bool:
-        """The first block of a route must be free, and no queue for a closure may foul points."""
-        railway = self._railway
-        asked_for = (row for row in rows if railway.row(number, row).gate == state.ON_REQUEST)
-        if any(railway.blocks[path.blocks[row].index].occupant for row in asked_for):
-            return False
-        link = path.sections[rows[-1]].link
-        stay = self.traffic.plan_of(number)[len(rows)]
-        beyond = next((row for row in path.gates if row > rows[-1]), len(path.blocks))
-        if stay.reverses or len(self.traffic.plan_of(number)) == len(rows) + 1:
-            beyond = min(beyond, self.last_row_of(number) + 1)
-        closed = next(
-            (row for row in range(rows[0], beyond) if railway.row(number, row).closed), None
-        )
-        if closed is None or not (link and link.is_junction):
-            return True
-        before = path.blocks[
-            rows[-1] : closed + (railway.row(number, closed).closed == state.CLOSED)
-        ]
-        queued = sum(
-            path.blocks[closed] not in self._passed_by(other)
-            for other in self.traffic.queues[stay.stretch]
-        )
-        return bool(before) and queued < self._network.stretches.room_in(before)
-
-    def _passed_by(self, number: int) -> Sequence[object]:
-        """The blocks of its stretch that a train has reached."""
-        path, head = self._railway.path(number), self._railway.trains[number].head
-        gate = self.routed_to(number)
-        return path.blocks[gate if gate in path.gates else 0 : head + 1]
 
     def routed_to(self, number: int) -> int:
         """The last row that it holds a route into, proved or not."""
@@ -322,21 +261,6 @@ class RouteSetting:
         ahead = range(train.head + 1, min(self.routed_to(number) + 2, train.path_end))
         closed = any(self._railway.row(number, row).closed for row in ahead)
         return train.no_traction or train.restrained or closed or self.is_kept_back(number)
-
-    def _place_for(self, berth: Berth) -> int:
-        """How many of the trains in a platform's stretch are at a lower chainage."""
-        stretch = self._network.stretches[berth.block]
-        if stretch.side_by_side or not (queue := self.traffic.queues[stretch]):
-            return 0
-        order, way, ahead = stretch.order, berth.path.way, 0
-        for other in queue:
-            train = self._railway.trains[other]
-            is_inside = train.head >= self.routed_to(other)
-            head = self._railway.path(other).blocks[train.head]
-            ahead += (
-                is_inside and way * (order.get(head, -way * len(order)) - order[berth.block]) > 0
-            )
-        return len(queue) - ahead if way > 0 else ahead
 
     def _moving_ms(self, points: Points) -> int:
         given_s = self._rules.points_s
