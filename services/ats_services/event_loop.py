@@ -33,12 +33,16 @@ def apart_from_the_terminal() -> dict[str, Any]:
     return {"start_new_session": True}
 
 
-class Child:
-    """``options`` are those of ``Popen``. An output that is a pipe can be read by line."""
+def spawn(command: Sequence[str], **options: Any) -> subprocess.Popen[bytes]:
+    """``options`` are those of ``Popen``."""
+    return subprocess.Popen(command, **apart_from_the_terminal(), **options)
 
-    def __init__(self, command: Sequence[str], **options: Any) -> None:
-        self._loop = asyncio.get_running_loop()
-        self.process = subprocess.Popen(command, **apart_from_the_terminal(), **options)
+
+class Child:
+    """A process, as the event loop sees it. An output that is a pipe can be read by line."""
+
+    def __init__(self, process: subprocess.Popen[bytes]) -> None:
+        self._loop, self.process = asyncio.get_running_loop(), process
         self.stdout = self._reader_of(self.process.stdout)
         self.stderr = self._reader_of(self.process.stderr)
         self._ended = asyncio.Event()

@@ -23,7 +23,7 @@ import structlog
 from ats_protocol.broker_address import BrokerAddress
 from ats_protocol.credentials import USERNAME, Credentials
 from ats_services.errors import BadInput, RunFailed
-from ats_services.event_loop import Child
+from ats_services.event_loop import Child, spawn
 from ats_services.stopping import Stop
 
 START_S = 30.0
@@ -101,7 +101,7 @@ async def _start(program: str, address: BrokerAddress) -> tuple[Child, BrokerAdd
         with tempfile.TemporaryDirectory(prefix="ats-broker-") as folder:
             file = _write_settings(Path(folder), listening, address.credentials)
             try:
-                process = Child(
+                spawned = spawn(
                     [program, "-c", str(file)],
                     stdin=DEVNULL,
                     stdout=DEVNULL,
@@ -111,6 +111,7 @@ async def _start(program: str, address: BrokerAddress) -> tuple[Child, BrokerAdd
                 )
             except OSError as error:
                 raise _Unusable(f"{program}: {error.strerror}") from None
+            process = Child(spawned)
             complaint: str | None = "it was interrupted"
             try:
                 complaint = await _complaint_at_start(process)

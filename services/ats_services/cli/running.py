@@ -1,6 +1,7 @@
 """The commands that run a line, or report on one that has run."""
 
 import gc
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -32,6 +33,11 @@ def run(
     starts on a free loopback port: Mosquitto where it is installed, and otherwise the embedded one.
     """
     gc.disable()  # until run_job(): starting up makes many objects, and next to no garbage
+    early = None
+    if not direct and regulator != "none":
+        from ats_services.line.launching import early_regulator
+
+        early = context.with_resource(early_regulator(with_login=line.broker is not None))
     from ats_protocol.plan import Regulation
     from ats_services.cli import inputs, line_job
 
@@ -47,6 +53,7 @@ def run(
     wire = (
         None if direct else line_job.wire_of(line, model, regulation.policy, address, broker_kind)
     )
+    wire = wire and replace(wire, early_regulator=early)
     if line_job.run(context, line, model, regulation, wire) == "interrupted":
         raise KeyboardInterrupt
 

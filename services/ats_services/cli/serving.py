@@ -1,5 +1,9 @@
 """The commands that serve until they are stopped."""
 
+import gc
+import json
+import sys
+from importlib import import_module
 from typing import Annotated
 
 import typer
@@ -56,6 +60,23 @@ def regulate(
         monitored(vitals, metrics_host, metrics_port, line),
     ):
         event_loop.run(serve())
+
+
+def await_regulators_flags() -> list[str]:
+    """Load what ``regulate`` needs, until the run that started this process sends its flags."""
+    gc.disable()  # loading makes many objects, and next to no garbage
+    for module in ("cli.inputs", "regulation.service"):
+        import_module(f"ats_services.{module}")
+    from ats_protocol.lockstep import Ack, Step
+    from ats_protocol.plan import Plan
+
+    for message in (Plan, Step, Ack):
+        message.model_rebuild()
+    gc.freeze()
+    gc.enable()
+    if not (line := sys.stdin.buffer.readline()):
+        sys.exit(0)
+    return list(json.loads(line))
 
 
 def broker(

@@ -7,39 +7,35 @@ import asyncio
 import contextlib
 import json
 import logging
-import os
-import sys
 from collections.abc import AsyncIterator, Iterator, Sequence
-from subprocess import PIPE
+from subprocess import Popen
 
 import structlog
 
-from ats_protocol import credentials
-from ats_protocol.broker_address import MAX_PACKET_KB, BrokerAddress
+from ats_protocol.broker_address import BrokerAddress
 from ats_services.broker.mosquitto import BrokerKind, mosquitto_if_wanted
 from ats_services.errors import RunFailed
 from ats_services.event_loop import Child
+from ats_services.line.launching import give_flags, launch
 from ats_services.stopping import Stop
 
 START_S = 30.0
-CONNECT_S = 600  # the parent has reached the broker, so a child has only to wait its turn
 GRACE_S = 5.0
 
 _private_urls: set[str] = set()  # of the brokers that this process is running
 
 
 @contextlib.asynccontextmanager
-async def child(stop: Stop, command: str, *flags: str) -> AsyncIterator[Child]:
-    """Run ``ats COMMAND``. If it ends by itself, the run is asked to stop."""
+async def child(
+    stop: Stop, command: str, *flags: str, early: Popen[bytes] | None = None
+) -> AsyncIterator[Child]:
+    """Run ``ats COMMAND``, or go on with one begun ``early``. If it ends, the run must stop."""
     level = logging.getLevelName(logging.getLogger().getEffectiveLevel()).lower()
-    own = ("--log-level", level, "--stop-with-parent")
-    process = Child(
-        [sys.executable, "-P", "-m", "ats_services", command, *flags, *own],
-        stdin=PIPE,
-        stdout=PIPE,
-        stderr=PIPE,
-        env=_environment(command, flags),
-    )
+    flags = (*flags, "--log-level", level)
+    if early:
+        give_flags(early, flags)
+    with_login = not _is_on_a_private_broker(command, flags)
+    process = Child(early or launch(command, flags, with_login=with_login))
     watcher = asyncio.create_task(_relay_logs(process, command, stop))
     try:
         yield process
@@ -92,21 +88,9 @@ async def first_line(process: Child) -> str:
     return ""
 
 
-def _environment(command: str, flags: Sequence[str]) -> dict[str, str]:
-    """A child's settings are its flags. It gets our credentials only for the user's own broker."""
-    private = command == "broker" or any(
-        flag.removeprefix("--broker=") in _private_urls for flag in flags
-    )
-    return child_environment(with_login=not private)
-
-
-def child_environment(*, with_login: bool) -> dict[str, str]:
-    kept = (*credentials.VARIABLES, MAX_PACKET_KB) if with_login else ()
-    return {"ATS_CONNECT_TIMEOUT": str(CONNECT_S)} | {
-        name: value
-        for name, value in os.environ.items()
-        if name in kept or not name.startswith("ATS_")
-    }
+def _is_on_a_private_broker(command: str, flags: Sequence[str]) -> bool:
+    named = (flag.removeprefix("--broker=") for flag in flags)
+    return command == "broker" or not _private_urls.isdisjoint(named)
 
 
 async def _relay_logs(process: Child, command: str, stop: Stop) -> None:

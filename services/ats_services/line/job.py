@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from subprocess import Popen
 
 from ats_protocol.broker_address import BrokerAddress
 from ats_protocol.events import Detail
@@ -25,6 +26,7 @@ class Wire:
     metrics_port: int | None
     exit_if_unwell_s: float | None
     console_port: int | None
+    early_regulator: Popen[bytes] | None = None  # a child that waits for its flags
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -146,7 +146,7 @@ async def _join(stack: AsyncExitStack, job: Job, wire: Wire, stop: Stop) -> tupl
     log.info("on the broker", broker=str(broker), topics=f"{topics.root}#")
     if job.regulation and job.regulation.policy != "none":
         flags = _regulator_flags(broker, topics, job.regulation)
-        await stack.enter_async_context(child(stop, "regulate", *flags))
+        await stack.enter_async_context(child(stop, "regulate", *flags, early=wire.early_regulator))
     if wire.console_port is not None:
         flags = [*_line_flags(broker, topics), f"--port={wire.console_port}"]
         console = await stack.enter_async_context(child(stop, "console", *flags))

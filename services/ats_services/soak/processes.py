@@ -16,8 +16,8 @@ import psutil
 from ats_protocol.broker_address import BrokerAddress
 from ats_services.broker import mosquitto as installed
 from ats_services.errors import BadInput
-from ats_services.event_loop import Child
-from ats_services.line.children import child_environment
+from ats_services.event_loop import Child, spawn
+from ats_services.line.launching import child_environment
 
 GRACE_S = 60.0
 MAX_LOG_BYTES = 16 * 2**20
@@ -51,9 +51,8 @@ class Supervised:
 
     async def start(self) -> None:
         with self.log.open("ab") as log:
-            self._child = Child(
-                self._command, stdin=PIPE, stdout=DEVNULL, stderr=log, env=self._environment
-            )
+            streams = {"stdin": PIPE, "stdout": DEVNULL, "stderr": log}
+            self._child = Child(spawn(self._command, **streams, env=self._environment))
         self._started_s = time.monotonic()
 
     async def kill(self) -> None:
