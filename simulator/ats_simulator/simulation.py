@@ -6,31 +6,34 @@ routes being set and trains entering service; the departures that all this allow
 Commands given at that time come last.
 """
 
+from __future__ import annotations
+
 from collections.abc import Set
 from functools import cached_property
 from itertools import takewhile
+from typing import TYPE_CHECKING
 
 from ats_protocol.commands import Command, LineCommand
 from ats_protocol.events import Detail
-from ats_protocol.predictions import NextTrain
 from ats_protocol.snapshot import Adjustment, Snapshot, TrainState
-from ats_simulator.checkpoint.model import SavedSimulation
-from ats_simulator.checkpoint.restoring import Restorer
-from ats_simulator.checkpoint.saving import save
 from ats_simulator.control.desk import Desk
 from ats_simulator.engine.event_log import RUN_ENDED, EventLog, Output
 from ats_simulator.engine.units import HOUR_MS, NEVER_MS, STEP_MS
 from ats_simulator.kernel import state
 from ats_simulator.operations.line_model import LineModel
-from ats_simulator.operations.predictions.displays import Displays
 from ats_simulator.operations.publishing import pattern_of, plan_of
 from ats_simulator.operations.running_plan import as_published
 from ats_simulator.operations.trips import Operation
-from ats_simulator.passengers.crowd import Census
 from ats_simulator.signalling.interlocking import BY_HAND
 from ats_simulator.stations.journey import Journey, Stage
 from ats_simulator.track.publishing import LIES
 from ats_simulator.trains.railway import ALWAYS_NEWSWORTHY, Railway
+
+if TYPE_CHECKING:
+    from ats_protocol.predictions import NextTrain
+    from ats_simulator.checkpoint.model import SavedSimulation
+    from ats_simulator.operations.predictions.displays import Displays
+    from ats_simulator.passengers.crowd import Census
 
 STUCK_AFTER_MS = 25 * HOUR_MS  # longer than any one delay or dwell
 
@@ -94,6 +97,8 @@ class Simulation:
 
     @cached_property
     def _displays(self) -> Displays:
+        from ats_simulator.operations.predictions.displays import Displays
+
         return Displays(self.model, self.railway, self._operation)
 
     def advance(self, until_ms: int, stop_on: Set[str] = frozenset()) -> list[Output]:
@@ -163,10 +168,14 @@ class Simulation:
         row.by_hand, row.demand, row.atc_isolated = demand is not None, demand or 0.0, isolate_atc
 
     def save(self) -> SavedSimulation:
+        from ats_simulator.checkpoint.saving import save
+
         return save(self.railway, self._operation, self._desk, self._log, self._next_telemetry_ms)
 
     def restore(self, saved: SavedSimulation) -> None:
         """Onto a simulation that has not run. Raises ValueError if it does not fit."""
+        from ats_simulator.checkpoint.restoring import Restorer
+
         Restorer(self.model, self.railway, self._operation, self._desk, self._log).restore(saved)
         self._desk.surprises.resume(self.now_ms)
         due_ms = saved.next_telemetry_ms

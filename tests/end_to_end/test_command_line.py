@@ -1,6 +1,9 @@
 import json
 import os
+import re
 import signal
+import subprocess
+import sys
 import time
 
 import psutil
@@ -192,3 +195,25 @@ def test_a_run_whose_regulator_dies_fails_and_says_why(running):
     assert run.wait() == 1
     assert "ats regulate ended unexpectedly" in run.stderr
     assert all(map(ended, children))
+
+
+def test_a_plain_direct_run_loads_nothing_that_it_does_not_use(scenario_file, tmp_path):
+    flags = (scenario_file(), "--direct", "--regulator=none", "--no-report", "--log-level=warning")
+    assert ats("run", *flags, "--out", tmp_path / "first").returncode == 0  # which may compile
+    code = "import atexit, sys\natexit.register(lambda: print(*sys.modules))\n"
+    code += "import ats_services.__main__"
+    command = [sys.executable, "-c", code, "run", *flags, "--out", tmp_path / "second"]
+    loaded = set(subprocess.check_output(command, text=True).split())
+    assert "ats_simulator.simulation" in loaded
+    assert not loaded & {
+        *("numba", "numpy", "asyncio", "structlog", "rich", "matplotlib"),
+        *("ats_protocol.client", "ats_simulator.checkpoint", "ats_services.cli.compare"),
+        "ats_services.regulation.policies.interval",
+    }
+
+
+def test_the_help_lists_each_command_once_under_its_job():
+    shown = ats("--help").stdout
+    assert "Run a line:\n  run " in shown
+    listed = re.findall(r"^  ([a-z][\w-]+)  ", shown, re.M)
+    assert sorted(listed) == sorted(typer.main.get_command(app).commands)

@@ -14,8 +14,8 @@ from ats_protocol.plan import Regulation
 from ats_services.errors import BadInput
 from ats_services.journals.entries import LoggedCommand
 from ats_services.line.catch_up import CatchUp, SavedCatchUp
+from ats_services.line.checkpoints.cover import CHECKPOINT
 from ats_services.line.checkpoints.file import (
-    CHECKPOINT,
     MAX_BYTES,
     MAX_VALUES,
     DamagedCheckpoint,

@@ -33,7 +33,8 @@ from ats_services.gateways.mqtt.loading import load_map
 from ats_services.gateways.mqtt.shapes import COMMANDS, Health
 from ats_services.gateways.mqtt.their_line import TheirLine
 from ats_services.journals.parts import JOURNAL
-from ats_services.line.checkpoints.file import CHECKPOINT, DamagedCheckpoint, read_checkpoint
+from ats_services.line.checkpoints.cover import CHECKPOINT
+from ats_services.line.checkpoints.file import DamagedCheckpoint, read_checkpoint
 from ats_services.line.direct import run_direct
 from ats_services.line.output_folder import OutputFolder
 from ats_services.line.run import LineRun

@@ -1,4 +1,4 @@
-"""The commands, and how their errors become exit codes."""
+"""``ats`` itself, and how its commands' errors become exit codes."""
 
 import atexit
 import contextlib
@@ -8,56 +8,19 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from ats_services.cli import (
-    compare,
-    console,
-    drive,
-    examples,
-    exporting,
-    gateway,
-    importing,
-    journals,
-    real_days,
-    running,
-    scenarios,
-    serving,
-    soak,
-)
+from ats_services.cli.commands import ByJob
 from ats_services.errors import BadInput, RunFailed
 
 INTERRUPTED = 130
 
 app = typer.Typer(
+    cls=ByJob,
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for command in (
-    running.run,
-    running.simulate,
-    serving.regulate,
-    serving.broker,
-    console.console,
-    scenarios.scenarios,
-    scenarios.new,
-    scenarios.check,
-    examples.example,
-    importing.import_gtfs,
-    exporting.export_gtfs,
-    real_days.import_log,
-    real_days.advise,
-    real_days.calibrate,
-    compare.compare,
-    soak.soak,
-    running.report,
-    journals.replay,
-    journals.verify,
-    drive.drive,
-):
-    app.command(short_help=(command.__doc__ or "").partition("\n")[0])(command)
-app.add_typer(gateway.app, name="gateway")
 
 
 def _show_version(asked: bool) -> None:

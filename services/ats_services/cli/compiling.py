@@ -3,8 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-import structlog
-
+from ats_services.logs import Logger
 from ats_services.stopping import stop_on_signals
 from ats_simulator.kernel.compiler import can_be_cached, needs_compiling
 
@@ -18,7 +17,7 @@ def compiling(what: str, *entry_points: object) -> Iterator[None]:
     outlook = "later runs skip this"
     if not all(map(can_be_cached, entry_points)):
         outlook = "so will every run, until NUMBA_CACHE_DIR names a folder that can be written"
-    structlog.get_logger("ats").info(f"compiling {what}; {outlook}")
+    Logger("ats").info(f"compiling {what}; {outlook}")
     with stop_on_signals() as stop:
         yield
     if stop.requested:

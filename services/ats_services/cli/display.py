@@ -7,11 +7,10 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-import structlog
-
 from ats_services.analysis.conclusions import REPORT
 from ats_services.analysis.results import Results
 from ats_services.line.run import LineRun
+from ats_services.logs import Logger
 from ats_simulator.scenario.fields import clock_time
 
 REDRAW_S = 0.1
@@ -26,11 +25,11 @@ def showing_progress(run: LineRun) -> Iterator[Callable[[], None]]:
     if not sys.stderr.isatty():
 
         def log_progress() -> None:
-            structlog.get_logger("line").info(
+            Logger("line").info(
                 "progress", clock=clock_time(run.now_ms), stops=simulation.stops_made, of=total
             )
 
-        yield now_and_then(log_progress, FIRST_LOG_S, SLOWEST_LOG_S)
+        yield now_and_then(log_progress, FIRST_LOG_S, SLOWEST_LOG_S, at_once=False)
         return
 
     from rich.console import Console
@@ -46,8 +45,10 @@ def showing_progress(run: LineRun) -> Iterator[Callable[[], None]]:
         yield now_and_then(redraw, REDRAW_S, REDRAW_S)
 
 
-def now_and_then(show: Callable[[], None], first_s: float, slowest_s: float) -> Callable[[], None]:
-    due_s, pause_s = 0.0, first_s
+def now_and_then(
+    show: Callable[[], None], first_s: float, slowest_s: float, *, at_once: bool = True
+) -> Callable[[], None]:
+    due_s, pause_s = 0.0 if at_once else time.monotonic() + first_s, first_s
 
     def show_if_due() -> None:
         nonlocal due_s, pause_s

@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-import structlog
 import typer
 
 from ats_protocol.broker_address import BrokerAddress
@@ -17,6 +16,7 @@ from ats_protocol.presence import LINE
 from ats_protocol.topics import Topics, checked_level
 from ats_services.cli.flags import in_range
 from ats_services.errors import BadInput
+from ats_services.logs import Logger
 from ats_services.regulation.settings import Overrides, check_settings, policy_class, reads_k
 
 BROKER_FLAGS = ("broker", "prefix", "connect_timeout")
@@ -101,7 +101,7 @@ def overrides(
 def warn_if_k_is_unused(k: str | None, *policies: str) -> None:
     """No error, so that one set of flags can be tried with each policy in turn."""
     if k is not None and not any(map(reads_k, policies)):
-        structlog.get_logger("ats").warning("--k has no effect", regulator=", ".join(policies))
+        Logger("ats").warning("--k has no effect", regulator=", ".join(policies))
 
 
 def _setting(text: str) -> tuple[str, float]:

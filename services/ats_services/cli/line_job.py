@@ -18,9 +18,6 @@ from ats_services.errors import BadInput, RunFailed
 from ats_services.journals.entries import Outcome
 from ats_services.line.job import Job, Wire
 from ats_services.line.running import run_job
-from ats_services.line.service import ClockSettings
-from ats_services.line.start_time import starting_at
-from ats_services.logs import configure_logs
 from ats_services.stopping import stop_on_signals
 from ats_simulator.engine.units import STEP_MS, on_step
 from ats_simulator.operations.line_model import LineModel
@@ -28,7 +25,6 @@ from ats_simulator.operations.line_model import LineModel
 
 def check(context: typer.Context, line: LineFlags, *, direct: bool) -> None:
     """All that can be checked before the scenario is read."""
-    configure_logs(line.log_level)
     inputs.check_clock(
         context,
         direct=direct,
@@ -76,6 +72,8 @@ def wire_of(
     broker: BrokerAddress | None,
     broker_kind: str = "auto",
 ) -> Wire:
+    from ats_services.line.service import ClockSettings
+
     return Wire(
         broker=broker,
         broker_kind=broker_kind,
@@ -107,6 +105,8 @@ def run(
     if line.start_at is not None:
         if wire is None or wire.clock.speed is None:
             raise BadInput("--start-at is for a paced line; give a --speed, such as 1")
+        from ats_services.line.start_time import starting_at
+
         model, start_ms = starting_at(model, line.start_at)
         wire = replace(wire, clock=replace(wire.clock, start_ms=start_ms))
     job = Job(

@@ -40,7 +40,10 @@ def run(
         early = context.with_resource(early_regulator(with_login=line.broker is not None))
     from ats_protocol.plan import Regulation
     from ats_services.cli import inputs, line_job
+    from ats_services.logs import configure_logs
 
+    # A user's own policy, as module:Class, may log in any way.
+    configure_logs(line.log_level, when_needed=direct and ":" not in (regulator or ""))
     line_job.check(context, line, direct=direct)
     overrides = inputs.overrides(regulator, k, settings, advisory)
     if direct or line.broker is not None:
@@ -72,7 +75,9 @@ def simulate(
     """
     gc.disable()  # as in run()
     from ats_services.cli import inputs, line_job
+    from ats_services.logs import configure_logs
 
+    configure_logs(line.log_level)
     line_job.check(context, line, direct=False)
     if lockstep and line.speed is not None:
         raise BadInput("--lockstep and --speed are different clocks; give one of them")

@@ -65,7 +65,7 @@ def regulate(
 def await_regulators_flags() -> list[str]:
     """Load what ``regulate`` needs, until the run that started this process sends its flags."""
     gc.disable()  # loading makes many objects, and next to no garbage
-    for module in ("cli.inputs", "regulation.service"):
+    for module in ("cli.inputs", "regulation.service", "regulation.memory"):
         import_module(f"ats_services.{module}")
     from ats_protocol.lockstep import Ack, Step
     from ats_protocol.plan import Plan

@@ -1,15 +1,20 @@
 """What ``ats run`` and ``ats simulate`` have been asked to do."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from pathlib import Path
 from subprocess import Popen
+from typing import TYPE_CHECKING
 
 from ats_protocol.broker_address import BrokerAddress
 from ats_protocol.events import Detail
 from ats_protocol.plan import Regulation
 from ats_protocol.topics import Topics
-from ats_services.line.service import ClockSettings
 from ats_simulator.operations.line_model import LineModel
+
+if TYPE_CHECKING:
+    from ats_services.line.service import ClockSettings
 
 
 @dataclass(frozen=True, kw_only=True)

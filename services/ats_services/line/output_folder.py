@@ -1,5 +1,7 @@
 """The files that a run leaves in its folder."""
 
+from __future__ import annotations
+
 import platform
 import re
 import shutil
@@ -7,8 +9,7 @@ import time
 from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
-
-import structlog
+from typing import TYPE_CHECKING
 
 from ats_protocol.plan import Regulation
 from ats_services.analysis.conclusions import REPORT, SUMMARY
@@ -21,11 +22,14 @@ from ats_services.journals.entries import ClockName, End, Header, Outcome
 from ats_services.journals.parts import JOURNAL, earlier_parts, part_path
 from ats_services.journals.writer import DEFAULT_CAP_MB, JournalWriter
 from ats_services.line.catch_up import OutsideCommands
-from ats_services.line.checkpoints.file import CHECKPOINT, write_checkpoint
-from ats_services.line.checkpoints.format import Checkpoint, Files
-from ats_services.line.checkpoints.recovery import Recovery, has_finished, header_of
+from ats_services.line.checkpoints.cover import CHECKPOINT, Files
 from ats_services.line.run import LineRun
 from ats_services.line.twin import results_of
+from ats_services.logs import Logger
+
+if TYPE_CHECKING:
+    from ats_services.line.checkpoints.format import Checkpoint
+    from ats_services.line.checkpoints.recovery import Recovery
 
 EARLIER, DAMAGED = "earlier", "damaged"
 FLUSH_S = 0.5
@@ -39,6 +43,8 @@ def folder_after(path: Path, resets: int) -> Path:
 
 def resets_in(path: Path) -> int:
     """How often the run that is to be resumed there has been reset."""
+    from ats_services.line.checkpoints.recovery import has_finished
+
     begun = [n for n, each in _reset_folders(path).items() if _files_in(each)]
     resets = max(begun, default=0)
     is_stale = (path / CHECKPOINT).exists() and has_finished(folder_after(path, resets))
@@ -49,7 +55,7 @@ def set_aside(path: Path) -> None:
     """Move an earlier run's files into a subfolder, in place of any that are there."""
     if files := [*_files_in(path), *_reset_folders(path).values()]:
         _move(files, path / EARLIER)
-        structlog.get_logger("line").warning("moved an earlier run aside", to=str(path / EARLIER))
+        Logger("line").warning("moved an earlier run aside", to=str(path / EARLIER))
 
 
 def _reset_folders(path: Path) -> dict[int, Path]:
@@ -131,6 +137,9 @@ class OutputFolder:
 
     def _go_back_to(self, recovery: Recovery) -> None:
         """The checkpoint goes first, since it has the commands of all that is then cut off."""
+        from ats_services.line.checkpoints.file import write_checkpoint
+        from ats_services.line.checkpoints.recovery import header_of
+
         write_checkpoint(recovery.checkpoint, self.path)
         if recovery.spoilt:
             _move(recovery.spoilt, self.path / DAMAGED)
@@ -160,6 +169,8 @@ class OutputFolder:
         journal.flush()
         self._stops.file.flush()
         if checkpoint_of:
+            from ats_services.line.checkpoints.file import write_checkpoint
+
             journal.file.sync()
             self._stops.file.sync()
             files = Files(

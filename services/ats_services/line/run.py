@@ -10,8 +10,6 @@ from collections.abc import Callable, Sequence, Set
 from dataclasses import dataclass
 from typing import cast
 
-import structlog
-
 from ats_protocol import roles
 from ats_protocol.commands import (
     ClockCommand,
@@ -31,7 +29,7 @@ from ats_protocol.snapshot import Snapshot
 from ats_services.analysis.record import Recorder
 from ats_services.disk import Stored
 from ats_services.journals.entries import Entry, LoggedCommand
-from ats_services.logs import BadMessages
+from ats_services.logs import BadMessages, Logger
 from ats_simulator.operations.line_model import LineModel
 from ats_simulator.simulation import Simulation
 
@@ -41,7 +39,7 @@ STRIDE_MS = 60_000  # the furthest that one call advances, so that its caller st
 
 Outgoing = Event | Reply | Snapshot | Plan
 
-log = structlog.get_logger("line")
+log = Logger("line")
 
 
 @dataclass(frozen=True, slots=True)

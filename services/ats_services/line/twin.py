@@ -9,7 +9,7 @@ from ats_services.errors import BadInput
 from ats_services.journals.entries import End, Header, LoggedCommand
 from ats_services.journals.reader import Journal
 from ats_services.line.direct import recorded_run
-from ats_services.regulation.policies import POLICIES
+from ats_services.regulation.policies import policy_names
 from ats_simulator.engine.units import NEVER_MS
 from ats_simulator.operations.line_model import LineModel
 from ats_simulator.scenario.errors import blaming
@@ -65,5 +65,5 @@ def results_from_journal(path: Path) -> Results:
                 "the lines before it; the journal has been edited or damaged"
             ) from None
     end = end or End(outcome="interrupted", time_ms=time_ms)
-    built_in = header.regulation is not None and header.regulation.policy in POLICIES
+    built_in = header.regulation is not None and header.regulation.policy in policy_names()
     return results_of(header, end, model, record, replicate=built_in)  # a journal never runs code

@@ -10,12 +10,10 @@ from ats_protocol.commands import AdjustDwell, Command, KnownCommand, SetRunning
 from ats_protocol.events import Event, RegulationSwitched, TripAdded, TripChanged
 from ats_protocol.message import MalformedMessage, abridged
 from ats_protocol.plan import Pattern, Plan, Regulation
-from ats_protocol.saved_state import UnusableState
 from ats_protocol.snapshot import Snapshot
 from ats_protocol.timekeeping import Timekeeping
 from ats_services.errors import RunFailed
 from ats_services.regulation import quiet
-from ats_services.regulation.memory import Counters, read_memory, write_memory
 from ats_services.regulation.policies.policy import Commands, Decision, Offer
 from ats_services.regulation.progress import Progress
 from ats_services.regulation.settings import policy_class
@@ -166,6 +164,9 @@ class Regulator:
 
     def memory(self) -> str | None:
         """Its whole state as text, unless its policy holds something that cannot be saved."""
+        from ats_protocol.saved_state import UnusableState
+        from ats_services.regulation.memory import Counters, write_memory
+
         own = Counters(
             seq=self._seq,
             sent_since=self._sent_since,
@@ -180,6 +181,8 @@ class Regulator:
 
     def recall(self, memory: str) -> None:
         """On a regulator that has heard nothing yet."""
+        from ats_services.regulation.memory import read_memory
+
         own = read_memory(memory, self._policy_name, self._traffic, self._policy)
         self._seq, self._sent_since = own.seq, own.sent_since
         self._enabled, self._standing_back = own.enabled, own.standing_back

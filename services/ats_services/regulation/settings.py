@@ -9,18 +9,18 @@ from typing import Literal
 from ats_protocol.message import abridged
 from ats_protocol.plan import Regulation
 from ats_services.errors import BadInput
-from ats_services.regulation.policies import POLICIES
+from ats_services.regulation.policies import policy_named, policy_names
 from ats_services.regulation.policies.policy import MAX_HOLD, Policy
 
 
 def policy_class(name: str) -> type[Policy]:
     """A built-in policy, or a user's ``module:Class``, looked for in the working folder too."""
-    if name in POLICIES:
-        return POLICIES[name]
+    if name in policy_names():
+        return policy_named(name)
     module, _, attribute = name.partition(":")
     if not attribute or not all(part.isidentifier() for part in module.split(".")):
         raise BadInput(
-            f"there is no regulator {abridged(name)}. Choose from {', '.join(POLICIES)}, "
+            f"there is no regulator {abridged(name)}. Choose from {', '.join(policy_names())}, "
             "or name your own as module:Class"
         )
     if "" not in sys.path:
@@ -36,15 +36,15 @@ def policy_class(name: str) -> type[Policy]:
 
 def reads_k(policy: str) -> bool:
     """The predictive policy falls back on the interval rule, and a user's may read anything."""
-    return policy in ("interval", "predictive", "dispatch") or policy not in POLICIES
+    return policy in ("interval", "predictive", "dispatch") or policy not in policy_names()
 
 
 def check_asked(asked: Regulation, where: str) -> None:
     """A file or a plan may name only a built-in policy, so that reading one never runs code."""
-    if asked.policy not in POLICIES:
+    if asked.policy not in policy_names():
         raise BadInput(
             f"{where}.policy: there is no regulator {abridged(asked.policy)}. Choose from "
-            f"{', '.join(POLICIES)}; name your own with --regulator"
+            f"{', '.join(policy_names())}; name your own with --regulator"
         )
     check_settings(asked.policy, asked.settings, f"{where}.settings")
 
@@ -55,8 +55,8 @@ def settings_of(policy: str) -> list[str]:
 
 
 def check_settings(policy: str, settings: Mapping[str, float], where: str) -> None:
-    known = settings_of(policy)
     for name, value in settings.items():
+        known = settings_of(policy)
         if name in ("k", "k_s") and name not in known:
             raise BadInput(f"{where}: K has its own flag, --k, and its own key, regulation.k_s")
         if name not in known:

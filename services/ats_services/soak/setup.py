@@ -10,7 +10,7 @@ from ats_services.analysis.conclusions import REPORT
 from ats_services.errors import unwritable
 from ats_services.journals.entries import ClockName
 from ats_services.journals.parts import JOURNAL
-from ats_services.line.checkpoints.file import CHECKPOINT
+from ats_services.line.checkpoints.cover import CHECKPOINT
 
 SUMMARY, JUNIT = "soak.json", "junit.xml"
 

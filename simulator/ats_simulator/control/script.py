@@ -1,7 +1,11 @@
 """Commands that a scenario gives by itself: those of its script, and faults drawn from the seed."""
 
+from __future__ import annotations
+
 from collections import deque
 from collections.abc import Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 from ats_protocol.commands import InjectFault, LineCommand
 from ats_protocol.events import FaultKind
@@ -11,6 +15,9 @@ from ats_simulator.engine.units import HOUR_MS, NEVER_MS, STEP_MS, on_step
 from ats_simulator.operations.line_model import LineModel
 from ats_simulator.operations.trips import Operation
 
+if TYPE_CHECKING:
+    from numpy.random import Generator
+
 WIRE_SHARE = 0.3  # of the messages, that a random fault on the wire strikes
 
 
@@ -19,9 +26,12 @@ class Script:
         self._model, self._operation = model, operation
         self.commands = deque(model.script)
         self._rule, self.drawn = model.scenario.random_faults, 0
-        self.stream = random_stream(model.scenario.seed, Source.FAULTS)
         self.next_fault_ms = now_ms + self._pause_ms() if self._rule.per_hour else NEVER_MS
         self.next_due_ms = self.next_ms()
+
+    @cached_property
+    def stream(self) -> Generator:
+        return random_stream(self._model.scenario.seed, Source.FAULTS)
 
     def due(self, now_ms: int) -> Iterator[LineCommand]:
         while self.commands and self.commands[0][0] <= now_ms:

@@ -1,8 +1,12 @@
 """Random streams. Each source has its own, so a change to one leaves the others alone."""
 
-from enum import IntEnum
+from __future__ import annotations
 
-import numpy as np
+from enum import IntEnum
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import numpy as np
 
 
 class Source(IntEnum):
@@ -14,4 +18,6 @@ class Source(IntEnum):
 
 
 def random_stream(seed: int, source: Source, *key: int) -> np.random.Generator:
+    import numpy as np  # which a run that draws nothing never loads
+
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(source.value, *key)))

@@ -1,26 +1,30 @@
 """A scenario worked out: its network, run times and timetable. Many runs can share one."""
 
+from __future__ import annotations
+
 import copy
 from collections import Counter
 from collections.abc import Collection, Sequence
 from math import ceil
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from ats_protocol.commands import LineCommand
 from ats_simulator.engine.units import to_ms
 from ats_simulator.operations.random_incidents import RESTRICTED_KMH, draw_incidents
-from ats_simulator.passengers.generator import Generator
 from ats_simulator.scenario.fields import ms_from_midnight
 from ats_simulator.scenario.model import Delay, Scenario
 from ats_simulator.scenario.script import read_script
-from ats_simulator.stations.drivers import Drivers
 from ats_simulator.stations.orders import Visit
-from ats_simulator.timetable.findings import Finding, findings_of
 from ats_simulator.timetable.timetable import Timetable
 from ats_simulator.timetable.trips import Trip
 from ats_simulator.track.power_sections import power_sections
 from ats_simulator.trains.network import Berth, Network
 from ats_simulator.trains.run_times import RunTimes
+
+if TYPE_CHECKING:
+    from ats_simulator.passengers.generator import Generator
+    from ats_simulator.stations.drivers import Drivers
+    from ats_simulator.timetable.findings import Finding
 
 NOTICE_MS = 60_000  # of a trip that the variation cancels or adds
 
@@ -33,7 +37,7 @@ class LineModel:
         self.network = Network(scenario)
         self.run_times = RunTimes(self.network, energy_saving=scenario.running.energy_saving)
         self.timetable = Timetable(scenario, self.network, self.run_times)
-        self.drivers = Drivers(scenario) if scenario.variation else None
+        self.drivers = _drivers_of(scenario)
         self.delays_ms = self._place(scenario.delays, "delays[{}]")
         self.power_sections = power_sections(self.network.layout)
         names: dict[str, Collection[str]] = {
@@ -47,8 +51,7 @@ class LineModel:
         }
         self._scripted = read_script(scenario, names)
         self.script = self._with_incidents()
-        demand, closing_ms = self.timetable.demand, scenario.doors.closing_ms
-        self.generator = Generator(demand, self.timetable, closing_ms) if demand else None
+        self.generator = _generator_of(scenario, self.timetable)
 
     @property
     def opening_ms(self) -> int:
@@ -68,6 +71,8 @@ class LineModel:
         return trip.entry_ms + (self.drivers.late_start_ms(trip) if self.drivers else 0)
 
     def findings(self) -> list[Finding]:
+        from ats_simulator.timetable.findings import findings_of
+
         return findings_of(self.scenario, self.network, self.timetable)
 
     def dwell_growth(self, berth: Berth) -> float:
@@ -82,7 +87,7 @@ class LineModel:
         model = copy.copy(self)
         model.scenario = self.scenario.model_copy(update={"seed": seed})
         model.script = model._with_incidents()
-        model.drivers = self.drivers and Drivers(model.scenario)
+        model.drivers = _drivers_of(model.scenario)
         return model
 
     def with_delays(self, delays: Sequence[Delay], field: str = "delays[{}]") -> Self:
@@ -103,3 +108,19 @@ class LineModel:
             trip, index = self.timetable.visit_of(delay, field.format(n))
             delays_ms[trip.id, index] += to_ms(delay.delay_s)
         return dict(delays_ms)
+
+
+def _drivers_of(scenario: Scenario) -> Drivers | None:
+    if not scenario.variation:
+        return None
+    from ats_simulator.stations.drivers import Drivers
+
+    return Drivers(scenario)
+
+
+def _generator_of(scenario: Scenario, timetable: Timetable) -> Generator | None:
+    if not timetable.demand:
+        return None
+    from ats_simulator.passengers.generator import Generator
+
+    return Generator(timetable.demand, timetable, scenario.doors.closing_ms)

@@ -2,8 +2,6 @@
 
 import zlib
 
-import numpy as np
-
 from ats_simulator.engine.random_streams import Source, random_stream
 from ats_simulator.engine.units import to_ms
 from ats_simulator.scenario.model import RandomDelays
@@ -17,5 +15,5 @@ def draw_delays_ms(rule: RandomDelays, seed: int, trip: Trip) -> dict[int, int]:
     chance = random_stream(seed, Source.DELAYS, zlib.crc32(trip.id.encode()))
     count = len(trip.pattern.calls)
     struck = chance.random(count) < rule.per_1000_stops / 1000
-    lengths_s = np.minimum(chance.exponential(rule.mean_s, count), rule.max_s)
+    lengths_s = chance.exponential(rule.mean_s, count).clip(max=rule.max_s)
     return {int(index): to_ms(lengths_s[index]) for index in struck.nonzero()[0]}

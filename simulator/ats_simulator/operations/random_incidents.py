@@ -23,8 +23,10 @@ def draw_incidents(
 ) -> Iterator[tuple[int, LineCommand]]:
     rule, number = scenario.random_incidents, 0
     trips = [trip for trip in timetable.trips if len(trip.pattern.calls) > 1]
+    if not (rule.per_day and trips):
+        return
     rng = random_stream(scenario.seed, Source.INCIDENTS)
-    for day in range(scenario.days if rule.per_day and trips else 0):
+    for day in range(scenario.days):
         for _ in range(rng.poisson(rule.per_day)):
             trip, kind_at = trips[rng.integers(len(trips))], rng.random()
             index = rng.integers(len(trip.pattern.calls) - 1)

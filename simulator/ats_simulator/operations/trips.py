@@ -21,7 +21,6 @@ from ats_simulator.operations.random_delays import draw_delays_ms
 from ats_simulator.operations.reforming import Reforming
 from ats_simulator.operations.running_plan import RunningPlan
 from ats_simulator.operations.traction_power import TractionPower
-from ats_simulator.passengers.crowd import Crowd
 from ats_simulator.signalling.restrictions import Restrictions
 from ats_simulator.signalling.route_setting import RouteSetting
 from ats_simulator.signalling.trackside import Trackside
@@ -50,7 +49,11 @@ class Operation:
         self.trackside = Trackside(railway, self.restrictions, log)
         self.routes = routes = RouteSetting(railway, scenario.signalling, log)
         self.orders = Orders(log)
-        crowd = Crowd(scenario, model.generator, log) if model.generator else None
+        crowd = None
+        if model.generator:
+            from ats_simulator.passengers.crowd import Crowd
+
+            crowd = Crowd(scenario, model.generator, log)
         self.platforms = Platforms(scenario, model.delays_ms, crowd, railway, log, self.orders)
         self.platforms.on_ready = self._release
         if model.network.graph.points:

@@ -1,7 +1,10 @@
 """A train at a platform, from wheels stopped until ready to start: doors, people and orders."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
 from math import ceil
+from typing import TYPE_CHECKING
 
 from ats_protocol.commands import AdjustDwell, Order, WithdrawTrain
 from ats_protocol.events import Arrival, DoorsClosed, DoorsOpen, OperatorHold, Twc
@@ -9,7 +12,6 @@ from ats_simulator.engine.agenda import Agenda
 from ats_simulator.engine.event_log import EventLog
 from ats_simulator.engine.units import KWH, STEP_MS, on_step, to_ms
 from ats_simulator.kernel.ato import STOP_TOLERANCE_M
-from ats_simulator.passengers.crowd import Crowd
 from ats_simulator.scenario.model import Scenario
 from ats_simulator.stations.door_cycle import (
     CODE_CUT,
@@ -20,7 +22,6 @@ from ats_simulator.stations.door_cycle import (
     State,
     Trigger,
 )
-from ats_simulator.stations.drivers import Drivers
 from ats_simulator.stations.journey import Journey
 from ats_simulator.stations.orders import Orders, Visit
 from ats_simulator.stations.restraints import (
@@ -32,6 +33,10 @@ from ats_simulator.stations.restraints import (
 )
 from ats_simulator.stations.screen_doors import ScreenDoors
 from ats_simulator.trains.railway import Railway
+
+if TYPE_CHECKING:
+    from ats_simulator.passengers.crowd import Crowd
+    from ats_simulator.stations.drivers import Drivers
 
 LEAVING = (Trigger.DWELL_OVER, Trigger.RELAY_DROPS)
 LOOK_AGAIN_MS = 1000  # for a train that is held back

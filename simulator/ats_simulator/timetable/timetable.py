@@ -1,14 +1,16 @@
 """One day's trips, and the days that repeat it."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from ats_protocol.plan import DAY_MS, trip_id_on
 from ats_simulator.engine.units import STEP_MS, to_ms
 from ats_simulator.scenario.errors import ScenarioError, unknown
 from ats_simulator.scenario.model import MAX_STOPS, MAX_TRIPS, Delay, Scenario
 from ats_simulator.timetable.callings import Calling, Callings
-from ats_simulator.timetable.demand import Demand
 from ats_simulator.timetable.drafts import Draft, Drafter, departures_ms
 from ats_simulator.timetable.fleet import Fleet
 from ats_simulator.timetable.overtaking import thread_stopping_trains
@@ -18,6 +20,9 @@ from ats_simulator.timetable.trips import EXTRA, Call, Pattern, Trip
 from ats_simulator.track.chains import WAYS
 from ats_simulator.trains.network import Berth, Berthing, Network
 from ats_simulator.trains.run_times import RunTimes
+
+if TYPE_CHECKING:
+    from ats_simulator.timetable.demand import Demand
 
 
 class Timetable:
@@ -128,6 +133,8 @@ class Timetable:
         _check_size(counts)
         callings = list(dict.fromkeys(calling for _, calling in counts))
         if scenario.passengers:
+            from ats_simulator.timetable.demand import Demand
+
             self.demand = Demand(scenario, callings)
         corridors = {calling.corridor for calling in callings if calling.skips}
         with_expresses = {(gap, each.way) for each in corridors for gap in each.gaps}

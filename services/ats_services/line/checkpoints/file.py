@@ -11,10 +11,10 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from ats_services.disk import CHUNK_BYTES, sync, sync_folder
 from ats_services.errors import BadInput, other_format
 from ats_services.line.checkpoints import format_1
+from ats_services.line.checkpoints.cover import CHECKPOINT
 from ats_services.line.checkpoints.format import FORMAT_VERSION, Checkpoint, Setting
 from ats_simulator.operations.line_model import LineModel
 
-CHECKPOINT = "checkpoint.json.gz"
 MAX_BYTES = 256 * 2**20  # unpacked
 MAX_VALUES = 4_000_000  # since a value of two bytes takes a hundred in memory
 UNREADABLE = (

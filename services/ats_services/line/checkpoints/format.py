@@ -3,12 +3,13 @@
 from contextlib import suppress
 from typing import Literal
 
-from pydantic import Field, JsonValue, PositiveInt, ValidationError
+from pydantic import Field, JsonValue, ValidationError
 
 from ats_protocol.message import Identifier
 from ats_services.analysis.record import SavedRecord
-from ats_services.disk import Extent, Stored
+from ats_services.disk import Stored
 from ats_services.line.catch_up import SavedCatchUp
+from ats_services.line.checkpoints.cover import Files
 from ats_services.line.run import SavedRun
 from ats_services.line.steps import SavedLockstep
 from ats_simulator.checkpoint.model import SavedSimulation
@@ -38,17 +39,6 @@ def _in_full(scenario: dict[str, JsonValue]) -> object:
     with suppress(ValidationError):
         return Scenario.model_validate(scenario).model_dump(mode="json")
     return scenario
-
-
-class Files(Stored):
-    """How much of the outputs a checkpoint covers."""
-
-    journal_part: PositiveInt = 1
-    journal: Extent = Field(default_factory=Extent)  # of that part; empty if yet to begin
-    stops: Extent = Field(default_factory=Extent)
-    # These show whether a damaged journal still has them all.
-    outside_commands: int | None = 0  # None if they were not counted
-    last_outside_command: str | None = None
 
 
 class Checkpoint(Stored):

@@ -23,8 +23,9 @@ from ats_services.errors import BadInput
 from ats_services.journals.entries import End, Entry, Header, read_entry
 from ats_services.journals.parts import GZIP_ERRORS, JOURNAL, MAX_LINE_BYTES, Part, earlier_parts
 from ats_services.line.catch_up import SavedCatchUp
+from ats_services.line.checkpoints.cover import Files
 from ats_services.line.checkpoints.file import DamagedCheckpoint, read_checkpoint
-from ats_services.line.checkpoints.format import Checkpoint, Files, Setting
+from ats_services.line.checkpoints.format import Checkpoint, Setting
 from ats_simulator.operations.line_model import LineModel
 
 END_BYTES = 4096
