@@ -9,7 +9,7 @@ import itertools
 import logging
 import time
 import uuid
-from collections.abc import Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from typing import Self
 
 from ats_protocol import parts, refusals
@@ -126,6 +126,9 @@ class Link:
             self._outbox.put(Packet(each, payload, retain))
         self._send_soon()
 
+    def new_command_id(self) -> str:
+        return f"{self.participant[:32]}-{uuid.uuid4().hex[:12]}"
+
     def send_now(self) -> None:
         """Write what is queued to the socket, as far as the broker is ready for it."""
         if self.connected and self._connection:
@@ -140,22 +143,12 @@ class Link:
         """Add a subscription, which holds through reconnections too."""
         if topic not in self._subscriptions:
             self._subscriptions.append(topic)
-            if connection := self._connection:
-                try:
-                    async with asyncio.timeout(SUBSCRIBE_S):
-                        await self._subscribe(connection, [topic])
-                except (ConnectionFailed, TimeoutError):
-                    self._spent = connection  # the next connection asks for it again
+            await self._tell_broker(lambda connection: self._subscribe(connection, [topic]))
 
     async def unsubscribe(self, topic: str) -> None:
         if topic in self._subscriptions:
             self._subscriptions.remove(topic)
-            if connection := self._connection:
-                try:
-                    async with asyncio.timeout(SUBSCRIBE_S):
-                        await connection.unsubscribe(topic)
-                except (ConnectionFailed, TimeoutError):
-                    self._spent = connection
+            await self._tell_broker(lambda connection: connection.unsubscribe(topic))
 
     def leave_no_trace(self) -> None:
         """On leaving, clear all that this link has retained, its status too."""
@@ -170,6 +163,15 @@ class Link:
         if wait_s != 0 and not self._inbox:
             self.send_now()  # an answer then goes together with the receipt for its question
         return await self._inbox.get(wait_s)
+
+    async def _tell_broker(self, change: Callable[[Connection], Awaitable[None]]) -> None:
+        """Of a change to the subscriptions. If that fails, the next connection asks afresh."""
+        if connection := self._connection:
+            try:
+                async with asyncio.timeout(SUBSCRIBE_S):
+                    await change(connection)
+            except (ConnectionFailed, TimeoutError):
+                self._spent = connection
 
     def _follows(self, topic: str) -> bool:
         return any(matches(topic, wanted) for wanted in self._subscriptions)

@@ -57,24 +57,24 @@ def connect(
             flags |= 0x40
             fields.append(password.encode())
     opening = _sized(b"MQTT") + bytes((4, flags)) + keepalive_s.to_bytes(2)
-    return _framed(CONNECT, opening + b"".join(map(_sized, fields)))
+    return framed(CONNECT, opening + b"".join(map(_sized, fields)))
 
 
 def publish(number: int, packet: Packet) -> bytes:
     """[3.3]"""
     body = _sized(packet.topic.encode()) + number.to_bytes(2) + packet.payload
-    return _framed(PUBLISH | QOS << 1 | packet.retain, body)
+    return framed(PUBLISH | QOS << 1 | packet.retain, body)
 
 
 def subscribe(number: int, topics: Sequence[str]) -> bytes:
     """[3.8]"""
     wanted = b"".join(_sized(topic.encode()) + bytes((QOS,)) for topic in topics)
-    return _framed(SUBSCRIBE, number.to_bytes(2) + wanted)
+    return framed(SUBSCRIBE, number.to_bytes(2) + wanted)
 
 
 def unsubscribe(number: int, topic: str) -> bytes:
     """[3.10]"""
-    return _framed(UNSUBSCRIBE, number.to_bytes(2) + _sized(topic.encode()))
+    return framed(UNSUBSCRIBE, number.to_bytes(2) + _sized(topic.encode()))
 
 
 def read_publish(first_byte: int, body: bytes) -> tuple[Packet, bytes]:
@@ -85,7 +85,7 @@ def read_publish(first_byte: int, body: bytes) -> tuple[Packet, bytes]:
         raise ValueError("a message is shorter than its topic")
     packet = Packet(body[2:topic_end].decode(), body[payload_start:], bool(first_byte & 0x01))
     number = body[topic_end:payload_start]
-    return packet, number and _framed(PUBACK, number)
+    return packet, number and framed(PUBACK, number)
 
 
 class Frames:
@@ -127,7 +127,7 @@ def _sized(field: bytes) -> bytes:
     return len(field).to_bytes(2) + field
 
 
-def _framed(first_byte: int, body: bytes) -> bytes:
+def framed(first_byte: int, body: bytes) -> bytes:
     header, length = [first_byte], len(body)
     while length > 0x7F:
         header.append(length & 0x7F | 0x80)

@@ -8,6 +8,7 @@ from ats_protocol.message import ClockMilliseconds, Identifier, Message
 
 LINE = "line"  # the participant name of the line service
 HEARTBEAT_S = 2.0
+SILENT_S = 3 * HEARTBEAT_S  # without one, a participant is taken to be gone
 
 
 class Clock(Message):

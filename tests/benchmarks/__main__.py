@@ -14,6 +14,7 @@ from tests.benchmarks import (
     gateways,
     limits,
     line9,
+    lockstep,
     networks,
     policies,
     predictions,
@@ -27,6 +28,7 @@ from tests.benchmarks import (
 BENCHMARKS = {
     "bench-line": bench_line.speed,
     "scaling": bench_line.scaling,
+    "lockstep": lockstep.against_direct,
     "round-trips": round_trips.round_trips,
     "line9-cases": line9.cases,
     "line9-random": line9.random_delays,

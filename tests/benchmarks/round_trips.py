@@ -1,7 +1,6 @@
 """What the services add to the broker's own round trip, on Mosquitto."""
 
 import asyncio
-import json
 import multiprocessing
 import socket
 import statistics
@@ -22,7 +21,7 @@ from ats_services.line.run import LineRun
 from ats_services.line.service import ClockSettings, LineService, subscriptions
 from ats_services.stopping import Stop
 from tests.support.lines import bundled, delayed
-from tests.support.processes import Broker, ats
+from tests.support.processes import Broker
 
 ROUNDS = 5
 PAYLOAD = b"x" * 300  # about a step with one event
@@ -35,11 +34,6 @@ def round_trips():
         broker = Broker("mosquitto", Path(name))
         try:
             for _ in range(ROUNDS):
-                plain_ms, step_ms = _plain_ms(broker, 5000), _step_ms(broker, Path(name, "run"))
-                print(
-                    f"  plain paho {plain_ms:.2f} ms; "
-                    f"lockstep step {step_ms:.2f} ms, {step_ms / plain_ms:.1f} times"
-                )
                 plain_ms, rested_ms = _plain_ms(broker, 5000), _plain_ms(broker, 100, pause_s=0.05)
                 holds_ms = asyncio.run(_holds_ms(broker))
                 hold_ms = statistics.median(holds_ms)
@@ -92,25 +86,6 @@ def _plain_ms(broker, count, pause_s=0.0):
     finally:
         echo.kill()
     return statistics.median(trips_ms)
-
-
-def _step_ms(broker, out):
-    """The mean over a whole run, with its simulation, events, journal and regulation."""
-    told_s = {}
-
-    def note(_client, _data, message):
-        if (clock := json.loads(message.payload).get("clock")) and not message.retain:
-            told_s.setdefault(clock["state"], time.perf_counter())
-
-    with _plain_client(broker.port, "ats/v1/+/status/line", note) as client:
-        client.loop_start()
-        done = ats("run", "bench-line", "--regulator", "interval", "--broker", broker.url,
-                   "--no-report", "--out", out)  # fmt: skip
-        client.loop_stop()
-    assert done.returncode == 0, done.stderr
-    entries = map(json.loads, (out / "events.jsonl").read_bytes().splitlines())
-    instants = {each["time_ms"] for each in entries if each["type"] in ("arrival", "departure")}
-    return 1000 * (told_s["finished"] - told_s["running"]) / len(instants)
 
 
 class _Stopwatch:

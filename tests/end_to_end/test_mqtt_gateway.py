@@ -105,3 +105,16 @@ def test_our_regulator_serves_their_line_as_it_would_our_own(
     assert "no rule" in ours.wait_for("reply", id="h", status="rejected")["reason"]
     assert stand_in.stop() == 0
     assert ours.wait_for("status", topic="status/line", state="offline")
+
+
+def test_it_does_not_pass_on_the_predictions_that_a_killed_line_left(
+    mosquitto, start, observe, scenario_file, theirs
+):
+    ours = observe(mosquitto, "small")
+    line = start("simulate", scenario_file(), "--broker", mosquitto.url, "--no-report")
+    ours.wait_for("prediction", station="C")
+    line.kill()
+    ours.wait_for("status", topic="status/line", state="offline")
+    start("gateway", "mqtt", "--map", MAPS / "line-as-occ.toml", "--broker", mosquitto.url)
+    wait_until(lambda: len(theirs.all(None, topic="heartbeat", link="DOWN")) > 2, "heartbeats")
+    assert {each["topic"] for each in theirs.heard} == {"heartbeat"}

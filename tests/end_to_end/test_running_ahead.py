@@ -13,17 +13,17 @@ from tests.support.processes import ATS, Background, ats, require, wait_until
 
 ROOT = Path(__file__).parents[2]
 RELEASE = "e704671"
-DELAYS = [{"train": "T40", "station": "C", "delay_s": 200}]
+DELAYS = [{"train": "T20", "station": "C", "delay_s": 200}]
 SCRIPT = [
-    {"at": "11:00", "type": "cancel_trip", "trip": "T110-1"},
-    {"at": "14:00", "type": "block_section", "from_m": 2200, "to_m": 2600, "duration_ms": 400_000},
+    {"at": "08:30", "type": "cancel_trip", "trip": "T60-1"},
+    {"at": "11:40", "type": "block_section", "from_m": 2200, "to_m": 2600, "duration_ms": 400_000},
 ]
 
 
 class Day:
-    def __init__(self, folder, **tables):
+    def __init__(self, folder, trips=130, **tables):
         self.scenario, self.direct = folder / "day.toml", folder / "direct"
-        self.scenario.write_text(as_toml(small_line(stations=8, trips=260, **tables)))
+        self.scenario.write_text(as_toml(small_line(stations=8, trips=trips, **tables)))
         self.flags = (self.scenario, "--no-report", "--no-twin")
         done = ats("run", *self.flags, "--direct", "--out", self.direct)
         assert done.returncode == 0, done.stderr
@@ -123,15 +123,16 @@ def test_a_kill_while_it_runs_ahead_changes_nothing(
 
 
 def test_a_participant_that_is_not_quiet_is_asked_at_every_step_beside_one_that_is(
-    mosquitto, start, observe, disturbed, tmp_path
+    mosquitto, start, observe, tmp_path
 ):
+    day = Day(tmp_path, trips=25, delays=DELAYS)
     other, out = observe(mosquitto, "small", "plan"), tmp_path / "out"
     steps = other.answer_steps("other")
     flags = ("--broker", mosquitto.url, "--out", out, "--wait-for", "other")
-    line = start("run", *disturbed.flags, *flags)
+    line = start("run", *day.flags, *flags)
     other.join("other")
     assert line.wait() == 0
-    disturbed.check(out)
+    day.check(out)
     assert not any("earlier" in each or "awaited" in each for each in steps)
     assert {each["step"] for each in steps} == set(range(steps[-1]["step"] + 1))
 

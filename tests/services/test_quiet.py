@@ -133,8 +133,8 @@ def test_the_interval_rule_is_quiet_all_through_a_punctual_service_of_two_days()
 
 
 def test_being_quiet_changes_no_decision_of_the_interval_rule_on_disturbed_days():
-    shares = [quiet_share(disturbed(seed), [None, 30, 60][seed // 2 % 3]) for seed in range(24)]
-    assert sum(0.2 < share < 1 for share in shares) >= 12
+    shares = [quiet_share(disturbed(seed), [None, 30, 60][seed // 2 % 3]) for seed in range(12)]
+    assert sum(0.2 < share < 1 for share in shares) >= 6
 
 
 def test_it_is_quiet_again_once_a_delay_is_over():

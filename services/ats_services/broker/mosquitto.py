@@ -96,7 +96,7 @@ async def mosquitto_if_wanted(
 async def _start(program: str, address: BrokerAddress) -> tuple[Child, BrokerAddress]:
     said = ""
     for _ in range(1 if address.port else PORT_ATTEMPTS):
-        listening = BrokerAddress(address.host, _free_port(address))
+        listening = BrokerAddress(address.host, free_port(address))
         # The files go once they have been read, so that even a kill leaves nothing behind.
         with tempfile.TemporaryDirectory(prefix="ats-broker-") as folder:
             file = _write_settings(Path(folder), listening, address.credentials)
@@ -126,7 +126,7 @@ async def _start(program: str, address: BrokerAddress) -> tuple[Child, BrokerAdd
     raise _Unusable(said)
 
 
-def _free_port(address: BrokerAddress) -> int:
+def free_port(address: BrokerAddress) -> int:
     try:
         family = socket.getaddrinfo(address.host, address.port, type=socket.SOCK_STREAM)[0][0]
         with socket.socket(family) as probe:

@@ -7,15 +7,14 @@ whole and in order. ``skew`` alone reorders, between topics, as MQTT lets a brok
 import asyncio
 import heapq
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from itertools import count
 from typing import Literal, Self, cast, get_args
 
+from ats_protocol import mqtt
 from ats_protocol.broker_address import BrokerAddress
-from ats_protocol.mqtt import matches
 
-PUBLISH = 3
 MAX_HELD_BYTES = 64 * 2**20  # each way; past this the sender waits, as for a full TCP window
 MAX_DELAY_S = 3600
 
@@ -101,7 +100,7 @@ class _End(asyncio.Protocol):
         self._proxy, self.side, self.other = proxy, side, other
         self.is_orphan = False
         self._transport: asyncio.Transport | None = None
-        self._unparsed = bytearray()
+        self._frames = mqtt.Frames()
         self._held: list[tuple[float, int, bytes]] = []  # a heap, by when it is due; b"" closes
         self._held_bytes, self._numbers = 0, count()
         self._last_due_s: dict[str | None, float] = {}  # by topic, so that none overtakes its own
@@ -135,9 +134,11 @@ class _End(asyncio.Protocol):
         if self.side == "client" or self._proxy.broker.tls:
             self.other._hold(data, None)
         else:
-            self._unparsed += data
-            for packet, topic in _take_packets(self._unparsed):
-                self.other._hold(packet, topic)
+            try:
+                for first_byte, body in self._frames.add(data):
+                    self.other._hold(mqtt.framed(first_byte, body), _topic_of(first_byte, body))
+            except ValueError:  # it is not MQTT
+                self.abort()
         self.other._deliver()
 
     def connection_lost(self, _: Exception | None) -> None:
@@ -172,7 +173,7 @@ class _End(asyncio.Protocol):
         now_s = asyncio.get_running_loop().time()
         last_s[None] = due_s = max(now_s + faults.delay_s, last_s.get(None, 0.0))
         if topic is not None:
-            skews_s = [s for wanted, s in faults.skew_s.items() if matches(topic, wanted)]
+            skews_s = [s for wanted, s in faults.skew_s.items() if mqtt.matches(topic, wanted)]
             last_s[topic] = due_s = max(due_s + max(skews_s, default=0.0), last_s.get(topic, 0.0))
         heapq.heappush(self._held, (due_s, next(self._numbers), data))
         self._held_bytes += len(data)
@@ -195,19 +196,9 @@ class _End(asyncio.Protocol):
             (source.pause_reading if self._held_bytes > MAX_HELD_BYTES else source.resume_reading)()
 
 
-def _take_packets(stream: bytearray) -> Iterator[tuple[bytes, str | None]]:
-    """Take each whole MQTT packet off the front, with its topic if it is a publication."""
-    while last := next((n for n, byte in enumerate(stream[1:5], 1) if byte < 0x80), 0):
-        length = sum((byte & 0x7F) << 7 * n for n, byte in enumerate(stream[1 : last + 1]))
-        body = last + 1
-        if len(stream) < body + length:
-            return
-        packet, topic = bytes(stream[: body + length]), None
-        del stream[: body + length]
-        if packet[0] >> 4 == PUBLISH:
-            topic_end = body + 2 + int.from_bytes(packet[body : body + 2])
-            topic = packet[body + 2 : topic_end].decode(errors="replace")
-        yield packet, topic
+def _topic_of(first_byte: int, body: bytes) -> str | None:
+    is_message = first_byte & 0xF0 == mqtt.PUBLISH
+    return mqtt.read_publish(first_byte, body)[0].topic if is_message else None
 
 
 def _check(name: str, given: str, choices: tuple[str, ...]) -> None:

@@ -59,7 +59,7 @@ class ConsoleFollower(Follower[Picture]):
             fields = from_json(payload, allow_inf_nan=False)
             if not isinstance(fields, dict):
                 raise MalformedMessage("a command is a JSON object")
-            pins = {"id": self.new_id(), "run_id": state.plan.run_id}
+            pins = {"id": self.link.new_command_id(), "run_id": state.plan.run_id}
             command = decode_command(to_json(pins | fields))
         except ValueError as error:
             raise Refused(400, str(error)) from None

@@ -6,7 +6,6 @@ still gets the whole picture. One that may also asks for whatever it lacks, whic
 
 import asyncio
 import time
-import uuid
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
@@ -17,14 +16,13 @@ from ats_protocol.commands import KnownCommand, RequestPlan, RequestSnapshot
 from ats_protocol.events import decode_event
 from ats_protocol.message import MalformedMessage, decode
 from ats_protocol.plan import Plan
-from ats_protocol.presence import HEARTBEAT_S, LINE, Status
+from ats_protocol.presence import LINE, SILENT_S, Status
 from ats_protocol.snapshot import RetainedState, Snapshot
 from ats_protocol.topics import Topics
 from ats_services.following.state import LineState
 from ats_services.logs import BadMessages
 from ats_services.stopping import POLL_S, Stop
 
-SILENT_S = 3 * HEARTBEAT_S
 ASK_AGAIN_S = 1.0
 MAX_PARTICIPANTS = 100
 MAX_NAME_LENGTH = 64
@@ -91,9 +89,6 @@ class Follower(Generic[State]):
             return "the line's plan has not come"
         return None
 
-    def new_id(self) -> str:
-        return f"{self.link.participant[:32]}-{uuid.uuid4().hex[:12]}"
-
     def hear(self, state: State, received: Received) -> None:
         """Any message but a plan, a state or a status, once there is a plan."""
         if received.channel == "event":
@@ -122,9 +117,9 @@ class Follower(Generic[State]):
             return
         request: KnownCommand
         if state is None or state.plan.run_id != line.run_id:
-            request = RequestPlan(id=self.new_id())
+            request = RequestPlan(id=self.link.new_command_id())
         elif state.wants_snapshot:
-            request = RequestSnapshot(id=self.new_id())
+            request = RequestSnapshot(id=self.link.new_command_id())
         else:
             return
         self._asked_s = time.monotonic()

@@ -11,13 +11,15 @@ from ats_protocol import credentials
 from ats_protocol.broker_address import MAX_PACKET_KB
 from ats_services.event_loop import spawn
 
+ATS = (sys.executable, "-P", "-m", "ats_services")
+WITH_PARENT = "--stop-with-parent"
 CONNECT_S = 600  # the parent has reached the broker, so a child has only to wait its turn
 FLAGS_TO_COME = "--flags-to-come"  # as one line of JSON, on its standard input
 
 
 def launch(command: str, flags: Sequence[str], *, with_login: bool) -> Popen[bytes]:
     return spawn(
-        [sys.executable, "-P", "-m", "ats_services", command, *flags, "--stop-with-parent"],
+        [*ATS, command, *flags, WITH_PARENT],
         stdin=PIPE,
         stdout=PIPE,
         stderr=PIPE,

@@ -1,6 +1,5 @@
 """All that comes to the line: commands, lockstep acks and statuses."""
 
-import uuid
 from collections import deque
 from collections.abc import Callable
 
@@ -60,7 +59,7 @@ class Listener:
         self._regulators.review()
         if self.alarm_on_vacancy and self._deferred is None and self._regulators.report_vacancy():
             text = "no regulator is in charge, so trains keep to the timetable"
-            alarm = RaiseAlarm(id=f"line-{uuid.uuid4().hex[:12]}", kind="no_regulator", text=text)
+            alarm = RaiseAlarm(id=self._link.new_command_id(), kind="no_regulator", text=text)
             self._publisher.publish(self._run.obey(alarm, LINE))
         self._on_progress()
 
@@ -72,19 +71,19 @@ class Listener:
         while deferred and not self._pace.reset:
             self._take_published(deferred.popleft())
 
-    def take_ack(self, post: str, ack: Ack) -> None:
-        role = self._role_of(post)
+    def take_ack(self, participant: str, ack: Ack) -> None:
+        role = self._role_of(participant)
         for command in ack.commands:
-            self._take(to_json(command), post, role)
+            self._take(to_json(command), participant, role)
 
-    def _role_of(self, post: str) -> str | None:
+    def _role_of(self, participant: str) -> str | None:
         """Only a broker with logins can vouch for a name, so elsewhere a name has no role."""
         if not self._link.broker.credentials.holder:
             return None
         holder = self._regulators.in_charge
-        if post in (REGULATOR, STANDBY, holder and holder.name):
+        if participant in (REGULATOR, STANDBY, holder and holder.name):
             return "regulator"
-        return "device" if post.partition("-")[0] == "device" else None
+        return "device" if participant.partition("-")[0] == "device" else None
 
     def _take(self, payload: bytes, source: str, role: str | None, retained: bool = False) -> None:
         pace, taken_before = self._pace, self._pace.commands_taken
@@ -100,7 +99,7 @@ class Listener:
             return
         try:
             if received.channel == "ack":
-                self._participants.hear_ack(self._post_of(received.subtopic), received)
+                self._participants.hear_ack(self._participant_named(received.subtopic), received)
             elif received.channel == "status":
                 self._hear_status(received.subtopic, received)
             elif self._deferred is not None:
@@ -122,9 +121,9 @@ class Listener:
             self.line_is_taken |= is_live and started_earlier(status, self._link.status)
         else:
             self._regulators.hear(name, status)
-            self._participants.hear_status(self._post_of(name), status)
+            self._participants.hear_status(self._participant_named(name), status)
 
-    def _post_of(self, name: str) -> str:
+    def _participant_named(self, name: str) -> str:
         """Whichever regulator is in charge answers for "regulator"."""
         holder, names = self._regulators.in_charge, self._participants.names
         return REGULATOR if holder and holder.name == name and name not in names else name

@@ -16,9 +16,8 @@ import structlog
 
 from ats_protocol.client import Link
 from ats_protocol.message import MalformedMessage, abridged
-from ats_protocol.presence import HEARTBEAT_S, Status
+from ats_protocol.presence import HEARTBEAT_S, SILENT_S, Status
 
-SILENT_S = 3 * HEARTBEAT_S
 SLACK_S = 0.5  # for a heartbeat or a reconnection, after a will
 MAX_REGULATORS = 100
 

@@ -6,7 +6,6 @@ regulating, its status and its health say why.
 """
 
 import time
-import uuid
 from collections import deque
 from typing import NamedTuple
 
@@ -169,8 +168,7 @@ class RegulationService:
             self._ask_at_s = 0.0
         elif now_s >= self._ask_at_s and link.connected and not link.backlog:
             self._ask_at_s = now_s + ASK_AGAIN_S
-            request = wanted(id=f"{link.participant[:32]}-{uuid.uuid4().hex[:12]}")
-            link.publish(link.topics.command, request)
+            link.publish(link.topics.command, wanted(id=link.new_command_id()))
 
     async def _handle(self, received: Received) -> None:
         channel, payload, duty = received.channel, received.payload, self._duty

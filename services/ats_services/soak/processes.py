@@ -3,7 +3,6 @@
 import contextlib
 import os
 import shutil
-import socket
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -17,11 +16,10 @@ from ats_protocol.broker_address import BrokerAddress
 from ats_services.broker import mosquitto as installed
 from ats_services.errors import BadInput
 from ats_services.event_loop import Child, spawn
-from ats_services.line.launching import child_environment
+from ats_services.line.launching import ATS, WITH_PARENT, child_environment
 
 GRACE_S = 60.0
 MAX_LOG_BYTES = 16 * 2**20
-WITH_PARENT = "--stop-with-parent"
 
 Result = TypeVar("Result")
 
@@ -112,7 +110,7 @@ def _figures(process: psutil.Process) -> dict[str, float]:
 
 def ats_command(name: str, *arguments: str) -> list[str]:
     common = ("--log-level=warning", WITH_PARENT)
-    return [sys.executable, "-P", "-m", "ats_services", *name.split(), *common, *arguments]
+    return [*ATS, *name.split(), *common, *arguments]
 
 
 def find_mosquitto() -> str:
@@ -123,9 +121,7 @@ def find_mosquitto() -> str:
 
 def own_broker(logs: Path, mosquitto: str | None) -> tuple[Supervised, BrokerAddress]:
     """On a free loopback port, which it takes again after each restart."""
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
+    port = installed.free_port(BrokerAddress("127.0.0.1", 0))
     address = BrokerAddress("127.0.0.1", port)
     if mosquitto:
         settings = logs / "mosquitto.conf"

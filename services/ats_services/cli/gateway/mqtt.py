@@ -43,7 +43,7 @@ def mqtt(
 
     from ats_protocol.presence import LINE
     from ats_services import event_loop
-    from ats_services.gateways.mqtt import posing, standing_in
+    from ats_services.gateways.mqtt import our_line_as_theirs, their_line_as_ours
     from ats_services.gateways.mqtt.loading import load_map
     from ats_services.line.claim import refuse_if_taken
     from ats_services.logs import configure_logs
@@ -64,13 +64,19 @@ def mqtt(
 
     async def serve() -> None:
         if plan is None:
-            async with _links(joining, name, other, rules, posing.subscriptions) as links:
-                await posing.Posing(*links, rules, read_only=read_only).serve(stop)
+            async with _links(
+                joining, name, other, rules, our_line_as_theirs.subscriptions
+            ) as links:
+                await our_line_as_theirs.OurLineAsTheirs(*links, rules, read_only=read_only).serve(
+                    stop
+                )
             return
         await refuse_if_taken(joining.broker, joining.topics, connect_timeout)
         as_line = replace(joining, name=LINE)
-        async with _links(as_line, name, other, rules, standing_in.subscriptions) as links:
-            await standing_in.StandIn(*links, rules, plan, read_only=read_only).serve(stop)
+        async with _links(as_line, name, other, rules, their_line_as_ours.subscriptions) as links:
+            await their_line_as_ours.TheirLineAsOurs(
+                *links, rules, plan, read_only=read_only
+            ).serve(stop)
 
     with stop_on_signals(with_parent=with_parent) as stop:
         event_loop.run(serve())

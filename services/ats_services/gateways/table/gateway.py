@@ -6,7 +6,6 @@ nothing. A write returns once the line has answered and the point shows its new 
 
 import asyncio
 import contextlib
-from collections import OrderedDict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -22,6 +21,7 @@ from ats_services.gateways.sending import TOO_MANY, CommandRate
 from ats_services.gateways.table.points import Failure, Point, Value, WriteFailed
 from ats_services.gateways.table.readings import Readings
 from ats_services.gateways.table.table import Table
+from ats_services.recent import Recent
 
 MAX_AWAITED = 1000
 ANSWER_S = 2.0
@@ -54,7 +54,7 @@ class TableGateway(follower.Follower[Readings]):
         self._watchdog_ms = watchdog_ms
         self._turned = asyncio.Event()
         self._rate = CommandRate()
-        self._awaited: OrderedDict[str, Write] = OrderedDict()  # by command id
+        self._awaited: Recent[str, Write] = Recent(MAX_AWAITED)  # by command id
         self._latest: dict[tuple[str, str], Write] = {}  # by what shows its outcome
         self._unconfirmed: set[Point] = set()  # written, and not yet seen to have changed
 
@@ -113,15 +113,13 @@ class TableGateway(follower.Follower[Readings]):
 
     def _send(self, write: Write, command: KnownCommand) -> None:
         line, clock = self.readings, self.line and self.line.clock
-        marks: dict[str, object] = {"id": self.new_id(), "run_id": line.plan.run_id}
+        marks: dict[str, object] = {"id": self.link.new_command_id(), "run_id": line.plan.run_id}
         marks["reason"] = f"{write.point.name} = {write.value}"
         paced = clock and clock.mode == "paced" and clock.state == "running"
         if clock and clock.speed and paced and not isinstance(command, AdjustDwell):
             marks["expires_ms"] = line.now_ms + round(LIFE_MS * max(clock.speed, 1))
         command = command.model_copy(update=marks)
         self._awaited[command.id] = write
-        if len(self._awaited) > MAX_AWAITED:
-            self._awaited.popitem(last=False)
         self._unconfirmed.add(write.point)
         line.commands_sent += 1
         self._begin(write)

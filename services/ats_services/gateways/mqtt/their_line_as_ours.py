@@ -22,10 +22,10 @@ from ats_protocol.commands import (
 )
 from ats_protocol.message import MalformedMessage, decode
 from ats_protocol.plan import DAY_MS, Plan
-from ats_protocol.presence import HEARTBEAT_S, Clock, Status
+from ats_protocol.presence import HEARTBEAT_S, SILENT_S, Clock, Status
 from ats_protocol.snapshot import RetainedState
 from ats_protocol.topics import Topics
-from ats_services.following.follower import MAX_PARTICIPANTS, SILENT_S
+from ats_services.following.follower import MAX_PARTICIPANTS
 from ats_services.gateways.mqtt.conversions import Context
 from ats_services.gateways.mqtt.rules import Fields, Map
 from ats_services.gateways.mqtt.their_line import TheirLine
@@ -43,7 +43,7 @@ def subscriptions(topics: Topics) -> list[str]:
     return [topics.command, topics.command_of(), topics.status()]
 
 
-class StandIn:
+class TheirLineAsOurs:
     def __init__(
         self, link: Link, theirs: Link, rules: Map, plan: Plan, *, read_only: bool
     ) -> None:

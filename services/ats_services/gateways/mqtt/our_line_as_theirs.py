@@ -3,7 +3,6 @@
 import asyncio
 import hashlib
 import time
-from collections import OrderedDict
 
 from pydantic_core import to_json
 
@@ -20,6 +19,7 @@ from ats_services.gateways.mqtt.conversions import Context
 from ats_services.gateways.mqtt.rules import Fields, Map, Unreadable
 from ats_services.gateways.mqtt.shapes import Health
 from ats_services.gateways.sending import TOO_MANY, CommandRate
+from ats_services.recent import Recent
 from ats_services.stopping import POLL_S, Stop
 
 REMEMBERED_COMMANDS = 10_000
@@ -30,13 +30,13 @@ def subscriptions(topics: Topics) -> list[str]:
     return [*follower.subscriptions(topics), topics.reply, topics.prediction()]
 
 
-class Posing(follower.Follower[LineState]):
+class OurLineAsTheirs(follower.Follower[LineState]):
     def __init__(self, link: Link, theirs: Link, rules: Map, *, read_only: bool) -> None:
         """``theirs`` is the same link, unless they have a broker of their own."""
         super().__init__(link, LineState, read_only=read_only)
         self._theirs, self._map, self._rate = theirs, rules, CommandRate()
         self._context, self._context_of = Context(NO_PLAN), NO_PLAN
-        self._their_ids: OrderedDict[str, str | None] = OrderedDict()  # by ours
+        self._their_ids: Recent[str, str | None] = Recent(REMEMBERED_COMMANDS)  # by ours
         self._told: tuple[str | None, float] = (None, 0.0)
         self.on_turn = lambda: self._tell_health(self.why_stale())
 
@@ -57,7 +57,9 @@ class Posing(follower.Follower[LineState]):
                 self._send(event)
             state.hear(event)
         elif received.channel == "prediction":
-            if (prediction := decode(Prediction, received.payload)).run_id == state.plan.run_id:
+            prediction = decode(Prediction, received.payload)
+            is_left_over = received.retained and self.line and self.line.state == "offline"
+            if prediction.run_id == state.plan.run_id and not is_left_over:
                 self._send(prediction)
         elif received.channel == "reply":
             reply = decode(Reply, received.payload)
@@ -92,7 +94,7 @@ class Posing(follower.Follower[LineState]):
             raise MalformedMessage("this gateway is read-only; see --writable")
         if (why := self.why_stale()) or self.state is None:
             raise MalformedMessage(f"not sent: {why}")
-        name = self.new_id()
+        name = self.link.new_command_id()
         if their_id is not None:
             if len(their_id) > MAX_ID_LENGTH:
                 raise MalformedMessage(f"an id may have at most {MAX_ID_LENGTH} characters")
@@ -102,8 +104,6 @@ class Posing(follower.Follower[LineState]):
         if not self._rate.take():
             raise MalformedMessage(TOO_MANY)
         self._their_ids[name] = their_id
-        if len(self._their_ids) > REMEMBERED_COMMANDS:
-            self._their_ids.popitem(last=False)
         self.link.publish(self.link.topics.command, command)
 
     def _send(self, message: Message) -> None:
