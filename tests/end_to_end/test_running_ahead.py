@@ -19,6 +19,23 @@ SCRIPT = [
     {"at": "11:40", "type": "block_section", "from_m": 2200, "to_m": 2600, "duration_ms": 400_000},
 ]
 
+OWN_POLICIES = """
+from ats_services.regulation.policies import POLICIES, Policy
+
+class Eager(POLICIES["interval"]):
+    def on_arrival(self, train):
+        if train.trip.train == "T25":
+            yield self.traffic.adjust_dwell(train, 7000)
+
+class Dozing(Policy):
+    def quiet_within_ms(self):
+        self.wake_ms = self.wake_ms or self.traffic.now_ms + 1_234_567
+        return 20_000
+
+    def on_time(self, now_ms):
+        return [self.traffic.adjust_dwell(t, 7000) for t in self.traffic.in_service()[-1:]]
+"""
+
 
 class Day:
     def __init__(self, folder, trips=130, **tables):
@@ -135,6 +152,21 @@ def test_a_participant_that_is_not_quiet_is_asked_at_every_step_beside_one_that_
     day.check(out)
     assert not any("earlier" in each or "awaited" in each for each in steps)
     assert {each["step"] for each in steps} == set(range(steps[-1]["step"] + 1))
+
+
+@pytest.mark.parametrize(("policy", "is_quiet"), [("Eager", False), ("Dozing", True)])
+def test_a_users_policy_is_quiet_only_on_its_own_word_and_runs_as_it_does_directly(
+    mosquitto, observe, scenario_file, tmp_path, policy, is_quiet
+):
+    (tmp_path / "own.py").write_text(OWN_POLICIES)
+    seen = observe(mosquitto, "small", "step")
+    flags = (scenario_file(trips=40), "--no-report", "--no-twin", "--regulator", f"own:{policy}")
+    for out, clock in (("direct", ["--direct"]), ("mqtt", ["--broker", mosquitto.url])):
+        assert ats("run", *flags, *clock, "--out", out, cwd=tmp_path).returncode == 0
+    journal = journal_of(tmp_path / "mqtt")
+    assert journal == journal_of(tmp_path / "direct")
+    assert any(each["type"] == "adjust_dwell" for each in journal)
+    assert any("earlier" in each for each in seen.all("step")) == is_quiet
 
 
 @pytest.fixture

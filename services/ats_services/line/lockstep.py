@@ -177,6 +177,7 @@ class Participants:
         before = self._quiet.pop(name, None)
         if quiet is None:
             return
+        self.steps.keep_more()
         timekeeping, within_ms = before.timekeeping if before else None, quiet.within_ms
         if within_ms is None:
             timekeeping = None

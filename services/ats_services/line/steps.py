@@ -9,7 +9,9 @@ from ats_protocol.events import Event, KnownEvent
 from ats_protocol.lockstep import History, Instant, Step
 from ats_services.disk import Stored
 
-STEPS_KEPT = 2000
+STEPS_KEPT = 600
+# A line that runs ahead is past the last ack, and may have missed the one with the latest memory.
+STEPS_KEPT_AHEAD = 3000
 
 
 class Memory(Stored):
@@ -34,6 +36,10 @@ class Steps:
     def add(self, time_ms: int, events: list[Event]) -> None:
         self.last += 1
         self._kept.append(Instant(time_ms=time_ms, events=cast(list[KnownEvent], events)))
+
+    def keep_more(self) -> None:
+        if self._kept.maxlen != STEPS_KEPT_AHEAD:
+            self._kept = deque(self._kept, maxlen=STEPS_KEPT_AHEAD)
 
     @property
     def now_ms(self) -> int:
@@ -73,6 +79,8 @@ class Steps:
         return SavedLockstep(steps=self._numbered(), memories=self._memories)
 
     def restore(self, saved: SavedLockstep) -> None:
+        if len(saved.steps) > STEPS_KEPT:
+            self.keep_more()
         for step in saved.steps:
             self._kept.append(Instant(time_ms=step.time_ms, events=step.events))
             self.last = step.step
