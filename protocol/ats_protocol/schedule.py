@@ -5,7 +5,7 @@ import itertools
 from bisect import bisect_left, insort
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
 
 from ats_protocol.events import Event, TripAdded, TripCancelled, TripChanged
@@ -41,17 +41,41 @@ class Schedule:
         self._removed: set[str] = set()
         self._by_start = sorted(plan.trips, key=lambda trip: trip.start_ms)
         self._starts_ms = [trip.start_ms for trip in self._by_start]
-        # Each stream's slots of the first day, in order of their time on the 24-hour clock.
-        self._streams: dict[Stream, list[Slot]] = defaultdict(list)
-        for trip in plan.trips:
-            pattern = self._patterns[trip.pattern]
-            for index, call in enumerate(pattern.calls):
-                slot = Slot(trip.start_ms + call.departure_ms, trip.id, index)
-                self._streams[call.platform, pattern.service_class].append(slot)
-        self._on_the_clock = {}
-        for stream, slots in self._streams.items():
-            slots.sort(key=lambda slot: (slot.departure_ms % DAY_MS, slot.trip, slot.call_index))
-            self._on_the_clock[stream] = [(ms % DAY_MS, trip, n) for ms, trip, n in slots]
+
+    @cached_property
+    def _streams(self) -> dict[Stream, list[Slot]]:
+        """Each stream's slots of the first day, in order of their time on the 24-hour clock."""
+        streams: dict[Stream, list[Slot]] = defaultdict(list)
+        calls = {
+            pattern.id: [
+                (streams[call.platform, pattern.service_class], call.departure_ms)
+                for call in pattern.calls
+            ]
+            for pattern in self.plan.patterns
+        }
+        for trip in self.plan.trips:
+            trip_id, start_ms = trip.id, trip.start_ms
+            for index, (slots, after_ms) in enumerate(calls[trip.pattern]):
+                slots.append(Slot(start_ms + after_ms, trip_id, index))
+        for slots in streams.values():
+            slots.sort(key=lambda slot: (slot[0] % DAY_MS, slot[1], slot[2]))
+        return streams
+
+    @cached_property
+    def _on_the_clock(self) -> dict[Stream, list[tuple[int, str, int]]]:
+        return {
+            stream: [(ms % DAY_MS, trip, n) for ms, trip, n in slots]
+            for stream, slots in self._streams.items()
+        }
+
+    def plain_headways_ms(self) -> dict[tuple[str, int], int]:
+        """What ``headway_ms`` gives for most visits of the first day, until the plan is amended."""
+        return {
+            (trip, index): ms - ahead_ms
+            for slots in self._streams.values()
+            for (ahead_ms, _, _), (ms, trip, index) in itertools.pairwise(slots)
+            if ms // DAY_MS == ahead_ms // DAY_MS and ms - ahead_ms <= SERVICE_BREAK_MS
+        }
 
     def pattern(self, trip_id: str) -> Pattern:
         return self._patterns[self.trip(trip_id).pattern]

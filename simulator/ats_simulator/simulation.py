@@ -21,9 +21,9 @@ from ats_simulator.engine.event_log import RUN_ENDED, EventLog, Output
 from ats_simulator.engine.units import HOUR_MS, NEVER_MS, STEP_MS
 from ats_simulator.kernel import state
 from ats_simulator.operations.line_model import LineModel
+from ats_simulator.operations.operation import Operation
 from ats_simulator.operations.publishing import pattern_of, plan_of
 from ats_simulator.operations.running_plan import as_published
-from ats_simulator.operations.trips import Operation
 from ats_simulator.signalling.interlocking import BY_HAND
 from ats_simulator.stations.journey import Journey, Stage
 from ats_simulator.track.publishing import LIES
@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from ats_simulator.operations.predictions.displays import Displays
     from ats_simulator.passengers.crowd import Census
 
+TRACKSIDE_NEWS = ~(state.ARRIVED | state.STARTED)
 STUCK_AFTER_MS = 25 * HOUR_MS  # longer than any one delay or dwell
 
 
@@ -66,7 +67,7 @@ class Simulation:
 
     @property
     def stops_made(self) -> int:
-        return self._operation.stops_made
+        return self._operation.trips.stops_made
 
     @property
     def safety_violations(self) -> int:
@@ -87,7 +88,7 @@ class Simulation:
     @property
     def stuck(self) -> bool:
         """Whether no train has left a platform for over a day, as after a hold never released."""
-        return self.now_ms > self._operation.last_departure_ms + STUCK_AFTER_MS
+        return self.now_ms > self._operation.trips.last_departure_ms + STUCK_AFTER_MS
 
     def next_trains(self) -> dict[str, list[NextTrain]]:
         return self._displays.next_trains(self.now_ms)
@@ -103,31 +104,36 @@ class Simulation:
 
     def advance(self, until_ms: int, stop_on: Set[str] = frozenset()) -> list[Output]:
         """Run to a time, or to the end of the first instant that has an event of given types."""
-        log, operation, desk = self._log, self._operation, self._desk
+        log, operation, desk, railway = self._log, self._operation, self._desk, self.railway
         until_ms = max(until_ms - until_ms % STEP_MS, log.now_ms)
-        devices, desk_ms = desk.devices, desk.next_due_ms
-        while True:
-            now_ms = log.now_ms
+        devices, journeys = desk.devices, operation.journeys
+        now_ms, desk_ms = log.now_ms, desk.next_due_ms()
+        while True:  # Comparisons take the place of min() here, which is five times as slow.
             if desk_ms <= now_ms:
                 desk.do_what_is_due()
-            operation.do_what_is_due()
-            if (stop_on and not stop_on.isdisjoint(log.types_told)) or operation.finished:
+            operation.do_what_is_due(now_ms)
+            if (stop_on and not stop_on.isdisjoint(log.types_told)) or (
+                not journeys and operation.finished
+            ):
                 until_ms = now_ms
-            desk_ms, operation_ms = desk.next_due_ms, operation.next_due_ms
-            if desk_ms <= now_ms or operation_ms <= now_ms:
+            desk_ms, operation_ms = desk.next_due_ms(), operation.next_due_ms()
+            next_ms = desk_ms if desk_ms < operation_ms else operation_ms
+            if next_ms <= now_ms:
                 continue
-            next_ms = min(
-                until_ms, desk_ms, operation_ms, devices.next_due_ms, self._next_telemetry_ms
-            )
+            for due_ms in (until_ms, devices.next_due_ms, self._next_telemetry_ms):
+                if due_ms < next_ms:
+                    next_ms = due_ms
             settled = next_ms == now_ms
-            log.now_ms, with_news = self.railway.advance(now_ms, next_ms)
-            for number in with_news:
-                self._hear(operation.journeys[number])
-            if settled and not with_news:
-                if self._next_telemetry_ms == log.now_ms:
+            now_ms, with_news = railway.advance(now_ms, next_ms)
+            log.now_ms = now_ms
+            if with_news:
+                for number in with_news:
+                    self._hear(journeys[number])
+            elif settled:
+                if self._next_telemetry_ms == now_ms:
                     self._send_telemetry()
                 devices.do_what_is_due()
-                if log.now_ms == until_ms and operation.next_due_ms > until_ms:
+                if now_ms == until_ms and operation.next_due_ms() > until_ms:
                     return log.take()
 
     def submit(self, command: LineCommand) -> list[Output]:
@@ -243,16 +249,16 @@ class Simulation:
     def _hear(self, journey: Journey) -> None:
         train = self.railway.trains[journey.number]
         news, train.news = train.news, 0
-        if news & ~(state.ARRIVED | state.STARTED):
+        if news & TRACKSIDE_NEWS:
             self._trackside.report(journey.number, news)
             if news & state.POINTS_CLEARED:
                 self._operation.routes.tail_has_cleared(journey.number)
             if news & state.ROUTE_WANTED:
                 self._operation.routes.request(journey.number)
         if news & state.ARRIVED:
-            self._operation.wheels_stopped(journey)
+            self._operation.trips.wheels_stopped(journey)
         if news & state.STARTED:
-            self._operation.wheels_started(journey)
+            self._operation.trips.wheels_started(journey)
 
     def _send_telemetry(self) -> None:
         self._next_telemetry_ms += self.plan.telemetry_ms

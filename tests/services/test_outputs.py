@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from ats_protocol.plan import Regulation
+from ats_protocol.schedule import Schedule
 from ats_services.analysis.conclusions import write_conclusions
 from ats_services.errors import BadInput
 from ats_services.line.direct import run_direct
@@ -127,3 +128,11 @@ def test_the_report_is_self_contained_and_users_text_stays_text(tmp_path):
     assert "script" not in page.tags
     assert page.text.count(HOSTILE) == 8
     assert all(link.startswith("#") for link in page.links)
+
+
+@pytest.mark.parametrize("name", ["line9-day", "metro-network"])
+def test_the_plain_headways_are_those_that_the_schedule_works_out_one_by_one(name):
+    schedule = Schedule(LineRun(bundled(name)).plan)
+    plain_ms = schedule.plain_headways_ms()
+    assert len(plain_ms) > 0.9 * bundled(name).timetable.stop_count
+    assert plain_ms == {visit: schedule.headway_ms(schedule.slot(*visit)) for visit in plain_ms}

@@ -3,6 +3,7 @@
 import pytest
 
 from ats_protocol.commands import SetRunning
+from ats_protocol.events import VisitEvent
 from ats_simulator.simulation import Simulation
 from ats_simulator.stations.door_cycle import ALL, CODE_CUT, DOORS_UNLOCKED, TRANSITIONS, State
 from tests.support.lines import (
@@ -213,3 +214,14 @@ def test_more_detail_changes_no_stop_and_each_level_shows_its_own_losses():
     assert [e.model_dump(exclude=numbers) for e in full if e.detail == "stops"] == [
         e.model_dump(exclude=numbers) for e in plain
     ]
+
+
+def test_the_events_of_a_visit_are_what_validation_would_have_made():
+    model = bundled("incheon-maglev")
+    simulation = Simulation(model, detail="signalling")
+    events = simulation.advance(model.opening_ms + 1_800_000)
+    visits = [each for each in events if isinstance(each, VisitEvent)]
+    assert {each.type for each in visits} >= {"arrival", "departure", "doors_open", "twc"}
+    for event in visits:
+        validated = type(event)(**dict(event))
+        assert (validated, validated.encode()) == (event, event.encode())

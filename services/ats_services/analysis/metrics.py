@@ -34,10 +34,12 @@ class Metrics:
     def add(self, visit: StopVisit, *, after_its_delay: bool) -> None:
         arrival, lateness_ms = visit.arrival, visit.lateness_ms
         assert lateness_ms is not None
-        self.lateness.add(lateness_ms / 1000)
-        if self.max_lateness_s is None or lateness_ms / 1000 > self.max_lateness_s:
-            self.max_lateness_s = lateness_ms / 1000
-        self.max_stop_error_m = max(self.max_stop_error_m, abs(arrival.stop_error_m))
+        lateness_s, stop_error_m = lateness_ms / 1000, abs(arrival.stop_error_m)
+        self.lateness.add(lateness_s)
+        if self.max_lateness_s is None or lateness_s > self.max_lateness_s:
+            self.max_lateness_s = lateness_s
+        if stop_error_m > self.max_stop_error_m:
+            self.max_stop_error_m = stop_error_m
         self.traction_kwh += arrival.traction_kwh
         self.regenerated_kwh += arrival.regenerated_kwh
         self.dwell.add((visit.planned_departure_ms + lateness_ms - arrival.time_ms) / 1000)

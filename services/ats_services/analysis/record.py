@@ -91,6 +91,7 @@ class RunRecord:
         self._cancelled = 0
         self.analyser = Analyser()
         self._schedule = Schedule(plan)
+        self._plain_headways_ms = self._schedule.plain_headways_ms()  # which saves time
         self._amendments: list[AnyEvent] = []
         self._first_delayed = dict(sorted(delayed_visits, reverse=True))  # a call, by trip
         self._metrics = Metrics()
@@ -128,6 +129,7 @@ class RunRecord:
         self._amendments, self._metrics = saved.amendments, saved.metrics
         for event in saved.amendments:
             self._schedule.amend(event)
+            self._plain_headways_ms.clear()
         self.analyser.platforms |= {(p.station, p.direction): p.figures for p in saved.platforms}
         self._last_departure_ms = {
             (each.platform, each.service_class): each.time_ms for each in saved.last_departures
@@ -150,27 +152,31 @@ class RunRecord:
                 take(self, entry)
 
     def _arrive(self, event: Arrival) -> None:
-        start_ms = self._schedule.trip(event.trip).start_ms
-        call = self._schedule.call(event.trip, event.stop_sequence - 1)
-        visit = StopVisit(event, start_ms + call.arrival_ms, start_ms + call.departure_ms)
-        self.berthed[event.trip] = visit
+        schedule, trip = self._schedule, event.trip
+        start_ms, call = schedule.trip(trip).start_ms, schedule.call(trip, event.stop_sequence - 1)
+        self.berthed[trip] = StopVisit(
+            event, start_ms + call.arrival_ms, start_ms + call.departure_ms
+        )
 
     def _depart(self, event: Departure) -> None:
-        schedule, index = self._schedule, event.stop_sequence - 1
-        visit = self.berthed.pop(event.trip)
-        visit.departure_ms, visit.extra_ms = event.time_ms, event.extra_ms
+        schedule, trip, now_ms = self._schedule, event.trip, event.time_ms
+        visit, pattern = self.berthed.pop(trip), schedule.pattern(trip)
+        calls, index = pattern.calls, event.stop_sequence - 1
+        visit.departure_ms, visit.extra_ms = now_ms, event.extra_ms
         visit.passengers = event.passengers
-        stream = schedule.stream(event.trip, index)
-        planned_ms = schedule.headway_ms(schedule.slot(event.trip, index))
+        stream = calls[index].platform, pattern.service_class
+        planned_ms = self._plain_headways_ms.get((trip, index))
+        if planned_ms is None:
+            planned_ms = schedule.headway_ms(schedule.slot(trip, index))
         if planned_ms is not None and stream in self._last_departure_ms:
-            visit.headway_ms = event.time_ms - self._last_departure_ms[stream]
+            visit.headway_ms = now_ms - self._last_departure_ms[stream]
             visit.planned_headway_ms = planned_ms
-        self._last_departure_ms[stream] = event.time_ms
-        delayed_index = self._first_delayed.get(event.trip, index + 1)
+        self._last_departure_ms[stream] = now_ms
+        delayed_index = self._first_delayed.get(trip, index + 1)
         self._metrics.add(visit, after_its_delay=index >= delayed_index)
         self.analyser.add(visit)
         self.on_visit(visit)
-        goes_on = schedule.has_visit(event.trip, index + 2) or bool(schedule.following(event.trip))
+        goes_on = index + 1 < len(calls) or bool(schedule.following(trip))
         self.incidents.departed(visit, goes_on=goes_on)
         if len(self.visits) < self._most_visits or (
             len(self.visits) < 2 * self._most_visits
@@ -182,6 +188,7 @@ class RunRecord:
         schedule = self._schedule
         was_cut_short = schedule.is_cut_short(event.trip)
         schedule.amend(event)
+        self._plain_headways_ms.clear()
         self._cancelled += isinstance(event, TripCancelled)
         dropped = isinstance(event, TripCancelled) and not event.replanned
         if not dropped:

@@ -3,6 +3,7 @@
 import csv
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -60,7 +61,7 @@ class StopsWriter:
             visit.deviation_ms,
             visit.extra_ms,
         )
-        times_s = ",".join(["" if ms is None else f"{ms / 1000:.1f}" for ms in times_ms])
+        times_s = ",".join(map(_seconds, times_ms))
         who = visit.passengers
         people = f"{who.boarded},{who.alighted},{who.on_board},{who.left_behind}" if who else ",,,"
         row = (
@@ -73,6 +74,11 @@ class StopsWriter:
         for visit in unfinished:
             self.write(visit)
         self.file.close(synced=synced)
+
+
+@lru_cache(1024)  # most of a row's times are like those of the rows before
+def _seconds(time_ms: int | None) -> str:
+    return "" if time_ms is None else f"{time_ms / 1000:.1f}"
 
 
 def read_stops(path: Path, most: int) -> list[StopVisit]:

@@ -39,5 +39,6 @@ class Stepper:
             if caused:
                 return [], caused
         outputs = run.advance(min(self._wake_ms, until_ms), wanted | stop_on if stop_on else wanted)
-        told = [each for each in outputs if each.type in wanted and isinstance(each, Event)]
+        heard = outputs if wanted else ()
+        told = [each for each in heard if each.type in wanted and isinstance(each, Event)]
         return outputs, told if told or self.is_time_to_wake else None

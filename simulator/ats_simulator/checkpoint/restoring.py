@@ -16,7 +16,7 @@ from ats_simulator.control.station_units import Device
 from ats_simulator.engine.event_log import EventLog
 from ats_simulator.kernel import state
 from ats_simulator.operations.line_model import LineModel
-from ats_simulator.operations.trips import Operation
+from ats_simulator.operations.operation import Operation
 from ats_simulator.passengers.crowd import Crowd
 from ats_simulator.passengers.station import PATIENCE_MS, Stranded
 from ats_simulator.passengers.train import Stop
@@ -143,7 +143,7 @@ class Restorer:
         depot.reported, depot.retry_ms = set(given.backlog_reported), or_never(given.entry_retry_ms)
         depot.vacated_ms = {self._blocks[name]: ms for name, ms in given.vacated_ms.items()}
         operation.obstructed_ms = given.obstructed_ms
-        operation.stops_made, operation.last_departure_ms = (
+        operation.trips.stops_made, operation.trips.last_departure_ms = (
             given.stops_made,
             given.last_departure_ms,
         )
@@ -281,7 +281,7 @@ class Restorer:
                 timer.due_ms, journeys[timer.number]
             )
         for timer in whole.plan.siding_waits:
-            journeys[timer.number].siding_wait = operation.siding_waits.add(
+            journeys[timer.number].siding_wait = operation.trips.siding_waits.add(
                 timer.due_ms, journeys[timer.number]
             )
 

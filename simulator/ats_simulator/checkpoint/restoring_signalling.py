@@ -5,7 +5,7 @@ from bisect import bisect_right
 from ats_simulator.checkpoint import model as saved
 from ats_simulator.checkpoint.values import code_of, or_never
 from ats_simulator.engine.event_log import EventLog
-from ats_simulator.operations.trips import Operation
+from ats_simulator.operations.operation import Operation
 from ats_simulator.signalling.interlocking import BY_HAND, Route
 from ats_simulator.signalling.restrictions import Restriction
 from ats_simulator.track.extents import Extent

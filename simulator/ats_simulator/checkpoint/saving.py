@@ -10,7 +10,7 @@ from ats_simulator.control.desk import Desk
 from ats_simulator.control.station_units import Device
 from ats_simulator.engine.event_log import EventLog
 from ats_simulator.kernel import state
-from ats_simulator.operations.trips import Operation
+from ats_simulator.operations.operation import Operation
 from ats_simulator.passengers.crowd import Crowd
 from ats_simulator.passengers.train import Load
 from ats_simulator.signalling.interlocking import BY_HAND
@@ -249,7 +249,7 @@ def _plan(railway: Railway, operation: Operation) -> saved.SavedPlan:
         ],
         siding_waits=[
             saved.SavedTimer(due_ms=due_ms, number=journey.number)
-            for due_ms, ticket, journey in operation.siding_waits.entries()
+            for due_ms, ticket, journey in operation.trips.siding_waits.entries()
             if ticket == journey.siding_wait
         ],
         waiting_to_enter={
@@ -258,8 +258,8 @@ def _plan(railway: Railway, operation: Operation) -> saved.SavedPlan:
         backlog_reported=sorted(depot.reported),
         entry_retry_ms=unless_never(depot.retry_ms),
         vacated_ms={block.id: ms for block, ms in depot.vacated_ms.items()},
-        stops_made=operation.stops_made,
-        last_departure_ms=operation.last_departure_ms,
+        stops_made=operation.trips.stops_made,
+        last_departure_ms=operation.trips.last_departure_ms,
         obstructed_ms=operation.obstructed_ms,
     )
 

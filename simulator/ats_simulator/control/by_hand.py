@@ -4,7 +4,7 @@ from ats_protocol.commands import CancelRoute, LockPoints, PassStopCode, SetRout
 from ats_simulator.control.refusal import Refusal, known
 from ats_simulator.engine.event_log import EventLog
 from ats_simulator.kernel import state
-from ats_simulator.operations.trips import Operation
+from ats_simulator.operations.operation import Operation
 from ats_simulator.signalling.interlocking import BY_HAND
 from ats_simulator.track.publishing import LIES
 from ats_simulator.trains.railway import Railway

@@ -15,7 +15,7 @@ from ats_simulator.control.surprises import Surprises
 from ats_simulator.control.track_works import TrackWorks
 from ats_simulator.engine.event_log import EventLog
 from ats_simulator.operations.line_model import LineModel
-from ats_simulator.operations.trips import Operation
+from ats_simulator.operations.operation import Operation
 from ats_simulator.stations.restraints import EVERY_TRAIN, Restraint
 from ats_simulator.trains.railway import Railway
 
@@ -42,7 +42,6 @@ class Desk:
         self.surprises = Surprises(model, operation.plan, self.changes, log.now_ms)
         self.regulation_enabled = True
 
-    @property
     def next_due_ms(self) -> int:
         return min(
             self.script.next_due_ms,

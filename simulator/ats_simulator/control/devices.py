@@ -10,7 +10,7 @@ from ats_simulator.control.station_units import Device, StationUnits
 from ats_simulator.engine.event_log import EventLog
 from ats_simulator.engine.units import KMH, NEVER_MS, STEP_MS
 from ats_simulator.kernel import state
-from ats_simulator.operations.trips import Operation
+from ats_simulator.operations.operation import Operation
 from ats_simulator.stations.journey import Journey
 from ats_simulator.stations.restraints import Restraint
 from ats_simulator.track.chains import Chains
@@ -34,7 +34,7 @@ class Devices:
         self.atos: dict[str, Device] = {}  # by train
         self.units = StationUnits(operation, log)
         self.next_report_ms = self.next_check_ms = self.next_due_ms = NEVER_MS
-        operation.on_entry = self._connect
+        operation.trips.on_entry = self._connect
 
     def take_over(self, command: TakeOver) -> None:
         """A device that has restarted may take over again what it had."""

@@ -15,7 +15,7 @@ from ats_simulator.control.refusal import Refusal, known
 from ats_simulator.engine.event_log import EventLog
 from ats_simulator.engine.units import to_ms
 from ats_simulator.operations.line_model import LineModel
-from ats_simulator.operations.trips import Operation
+from ats_simulator.operations.operation import Operation
 from ats_simulator.stations.door_cycle import State
 from ats_simulator.stations.journey import Journey, leg_after
 from ats_simulator.timetable.trips import Trip

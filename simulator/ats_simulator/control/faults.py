@@ -10,7 +10,8 @@ from ats_simulator.engine.agenda import Agenda
 from ats_simulator.engine.event_log import EventLog
 from ats_simulator.engine.units import on_step, to_ms
 from ats_simulator.operations.line_model import LineModel
-from ats_simulator.operations.trips import MISSED_BY_M, Operation
+from ats_simulator.operations.operation import Operation
+from ats_simulator.operations.trips import MISSED_BY_M
 from ats_simulator.stations.door_cycle import Trigger
 from ats_simulator.stations.journey import Journey
 from ats_simulator.stations.restraints import Restraint
@@ -30,7 +31,7 @@ class Faults:
         self.struck: set[str] = set()  # those that happen once, and have
         self.endings: Agenda[InjectFault] = Agenda()
         operation.platforms.on_restrained = self._strike
-        operation.on_stopped_short = self._stopped_short
+        operation.trips.on_stopped_short = self._stopped_short
 
     @property
     def active(self) -> list[Fault]:

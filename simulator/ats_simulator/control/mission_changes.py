@@ -9,7 +9,7 @@ from ats_simulator.control.service_changes import MAX_ADDED_TRIPS, improvised
 from ats_simulator.engine.event_log import EventLog
 from ats_simulator.engine.units import on_step
 from ats_simulator.operations.line_model import LineModel
-from ats_simulator.operations.trips import Operation
+from ats_simulator.operations.operation import Operation
 from ats_simulator.stations.journey import Journey, Stage
 from ats_simulator.timetable.trips import Call, Trip
 from ats_simulator.trains.railway import Railway

@@ -13,7 +13,7 @@ from ats_simulator.engine.event_log import OWN_COMMAND
 from ats_simulator.engine.random_streams import Source, random_stream
 from ats_simulator.engine.units import HOUR_MS, NEVER_MS, STEP_MS, on_step
 from ats_simulator.operations.line_model import LineModel
-from ats_simulator.operations.trips import Operation
+from ats_simulator.operations.operation import Operation
 
 if TYPE_CHECKING:
     from numpy.random import Generator

@@ -10,7 +10,7 @@ from ats_simulator.control.refusal import Refusal, known
 from ats_simulator.engine.event_log import EventLog
 from ats_simulator.engine.units import on_step
 from ats_simulator.operations.line_model import LineModel
-from ats_simulator.operations.trips import Operation
+from ats_simulator.operations.operation import Operation
 from ats_simulator.scenario.errors import ScenarioError
 from ats_simulator.timetable.callings import NoPath
 from ats_simulator.timetable.trips import EXTRA, Pattern, Trip

@@ -11,7 +11,7 @@ from ats_protocol.commands import SendTelegram, SetScreenDoors
 from ats_protocol.commands.rig import StationUnit
 from ats_simulator.control.refusal import Refusal, known
 from ats_simulator.engine.event_log import EventLog
-from ats_simulator.operations.trips import Operation
+from ats_simulator.operations.operation import Operation
 from ats_simulator.stations.door_cycle import State, Trigger
 from ats_simulator.stations.journey import Journey
 from ats_simulator.stations.restraints import DEVICE_OVERRIDES, STOPS_TRIGGER, Restraint

@@ -1,6 +1,6 @@
 """Things due at a time. Those due together come in the order in which they were added."""
 
-import heapq
+from heapq import heappop, heappush
 from typing import Generic, TypeVar
 
 from ats_simulator.engine.units import NEVER_MS
@@ -17,8 +17,9 @@ class Agenda(Generic[Item]):
     def add(self, time_ms: int, item: Item) -> int:
         """Return a ticket, by which the owner can tell later whether it still wants the item."""
         self._added += 1
-        heapq.heappush(self._heap, (time_ms, self._added, item))
-        self.next_ms = self._heap[0][0]
+        heappush(self._heap, (time_ms, self._added, item))
+        if time_ms < self.next_ms:
+            self.next_ms = time_ms
         return self._added
 
     def entries(self) -> list[tuple[int, int, Item]]:
@@ -26,6 +27,6 @@ class Agenda(Generic[Item]):
         return sorted(self._heap, key=lambda entry: entry[:2])
 
     def pop(self) -> tuple[int, Item]:
-        _, ticket, item = heapq.heappop(self._heap)
+        _, ticket, item = heappop(self._heap)
         self.next_ms = self._heap[0][0] if self._heap else NEVER_MS
         return ticket, item

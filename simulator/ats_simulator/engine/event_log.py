@@ -1,6 +1,9 @@
 """Numbers the line's events, and collects them with its replies until they are taken."""
 
+from functools import cache
 from typing import Any, Protocol, TypeVar
+
+from pydantic import BaseModel
 
 from ats_protocol.commands import Reply, ReplyStatus
 from ats_protocol.events import DETAILS, Alarm, Detail, Event, Priority, SafetyRule, VisitEvent
@@ -25,6 +28,27 @@ PRIORITIES: dict[str, Priority] = {
 }
 
 
+# The four attributes that pydantic documents as a model's state.
+_new = object.__new__
+_set_fields, _set_names_given, _set_extra, _set_private = (
+    vars(BaseModel)[name].__set__
+    for name in (
+        "__dict__",
+        "__pydantic_fields_set__",
+        "__pydantic_extra__",
+        "__pydantic_private__",
+    )
+)
+
+
+@cache
+def _blank(model: type[VisitEvent]) -> tuple[Detail, dict[str, Any], set[str]]:
+    """Its detail, its defaults in the order of its fields, and the names that the line gives."""
+    model.model_rebuild()
+    defaults = {name: field.default for name, field in model.model_fields.items()}
+    return model.detail, defaults, defaults.keys() - {"type"}
+
+
 class Visitor(Protocol):
     def describe_visit(self, fields: dict[str, Any]) -> None:
         """Add those that every event of a stop visit has."""
@@ -43,21 +67,35 @@ class EventLog:
         self._outputs: list[Output] = []
 
     def emit(self, model: type[AnyEvent], **fields: Any) -> AnyEvent:
-        return self._number(model, fields)
-
-    def emit_visit(self, model: type[VisitEvent], visitor: Visitor, **fields: Any) -> None:
-        visitor.describe_visit(fields)
-        self._number(model, fields)
-
-    def _number(self, model: type[AnyEvent], fields: dict[str, Any]) -> AnyEvent:
+        detail = model.detail
         fields["run_id"], fields["time_ms"] = self.run_id, self.now_ms
-        fields["seq"], fields["prev_seq"] = self.seq + 1, self.last_seq[model.detail]
+        fields["seq"], fields["prev_seq"] = self.seq + 1, self.last_seq[detail]
         event: AnyEvent = model.__pydantic_validator__.validate_python(fields)
-        if not fields.get("unreported"):  # which leaves its number to the next
-            self.seq = self.last_seq[model.detail] = event.seq
-            self.types_told.add(event.type)
+        self.seq = self.last_seq[detail] = self.seq + 1
+        self.types_told.add(event.type)
         self._outputs.append(event)
         return event
+
+    def emit_visit(self, model: type[VisitEvent], visitor: Visitor, **given: Any) -> None:
+        """These are most of all events, and hold only what has been checked already.
+
+        So they are not validated again, which would take three times as long as making them.
+        """
+        detail, blank, names = _blank(model)
+        fields = blank | given
+        visitor.describe_visit(fields)
+        seq = self.seq + 1
+        fields["run_id"], fields["time_ms"] = self.run_id, self.now_ms
+        fields["seq"], fields["prev_seq"] = seq, self.last_seq[detail]
+        event = _new(model)
+        _set_fields(event, fields)
+        _set_names_given(event, names)
+        _set_extra(event, None)
+        _set_private(event, None)
+        if not given.get("unreported"):  # which leaves its number to the next
+            self.seq = self.last_seq[detail] = seq
+            self.types_told.add(fields["type"])
+        self._outputs.append(event)
 
     def alarm(
         self, kind: str, train: str | None, text: str, rule: SafetyRule | None = None

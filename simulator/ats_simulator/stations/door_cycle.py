@@ -78,7 +78,6 @@ TRANSITIONS = (
 # fmt: on
 
 DOORS_UNLOCKED = frozenset({S.OPENING, S.OPEN, S.MAY_CLOSE, S.CLOSING})
-COUNTING_DOWN = frozenset({S.OPEN, S.CLOSED})  # these last until the train is due to leave
 CODE_CUT = DOORS_UNLOCKED | {S.MAY_OPEN, S.CLOSED}
 SENDER: dict[TwcTelegram, Literal["train", "station"]] = {
     "berthed": "train",
@@ -90,33 +89,42 @@ SENDER: dict[TwcTelegram, Literal["train", "station"]] = {
 }
 
 
+@dataclass(frozen=True, slots=True)
+class Effect:
+    """All that follows from one transition."""
+
+    then: State
+    telegram: TwcTelegram | None
+    unlocks_doors: bool
+    cuts_code: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Wait:
+    """What ends a state, and how soon."""
+
+    trigger: Trigger
+    least_ms: int
+    lead_ms: int | None = None  # if it lasts until the train is due to leave: how long before
+
+
 class DoorCycle:
     """The table for one line's door mode, with the time that each state takes."""
 
     def __init__(self, doors: Doors) -> None:
-        self._table = {(t.state, t.trigger): t for t in TRANSITIONS if doors.mode in t.modes}
-        self._waits = {
-            S.BERTHED: (T.RELAY_PICKS, to_ms(doors.twc_s)),
-            S.MAY_OPEN: (T.DRIVER_OPENS, to_ms(doors.driver_s)),
-            S.OPENING: (T.DOORS_OPENED, to_ms(doors.opening_s)),
-            S.OPEN: (T.DWELL_OVER, 0),
-            S.MAY_CLOSE: (T.DRIVER_CLOSES, to_ms(doors.driver_s)),
-            S.CLOSING: (T.DOORS_LOCKED, to_ms(doors.closing_s)),
-            S.CLOSED: (T.RELAY_DROPS, to_ms(doors.twc_s)),
-        }
         self.closing_ms = doors.closing_ms
-
-    def transition(self, state: State, trigger: Trigger) -> Transition:
-        return self._table[state, trigger]
-
-    def next_trigger(self, state: State, since_ms: int, due_ms: int) -> tuple[Trigger, int] | None:
-        """What ends a state entered at since_ms, and when, if the train is to leave at due_ms."""
-        if state not in self._waits:
-            return None
-        trigger, wait_ms = self._waits[state]
-        if state not in COUNTING_DOWN:
-            return trigger, since_ms + wait_ms
-        if state is S.OPEN:
-            return trigger, max(since_ms, due_ms - self.closing_ms)
-        # A hold that comes too late for the doors is served with them shut.
-        return trigger, max(since_ms + wait_ms, due_ms)
+        self.effects: dict[State, dict[Trigger, Effect]] = {state: {} for state in State}
+        for each in (each for each in TRANSITIONS if doors.mode in each.modes):
+            self.effects[each.state][each.trigger] = Effect(
+                each.then, each.telegram, each.then in DOORS_UNLOCKED, each.then in CODE_CUT
+            )
+        self.waits = {
+            S.BERTHED: Wait(T.RELAY_PICKS, to_ms(doors.twc_s)),
+            S.MAY_OPEN: Wait(T.DRIVER_OPENS, to_ms(doors.driver_s)),
+            S.OPENING: Wait(T.DOORS_OPENED, to_ms(doors.opening_s)),
+            S.OPEN: Wait(T.DWELL_OVER, 0, lead_ms=self.closing_ms),
+            S.MAY_CLOSE: Wait(T.DRIVER_CLOSES, to_ms(doors.driver_s)),
+            S.CLOSING: Wait(T.DOORS_LOCKED, to_ms(doors.closing_s)),
+            # A hold that comes too late for the doors is served with them shut.
+            S.CLOSED: Wait(T.RELAY_DROPS, to_ms(doors.twc_s), lead_ms=0),
+        }

@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass, field
 from enum import StrEnum, auto
-from typing import Any, NamedTuple
+from typing import Any
 
 from ats_protocol.commands import Order
 from ats_protocol.events import PassengerCount
+from ats_simulator.engine.units import LONG_AGO_MS
 from ats_simulator.stations.door_cycle import State
 from ats_simulator.timetable.trips import Call, Trip
 from ats_simulator.trains.network import Berth
@@ -19,7 +20,8 @@ class Stage(StrEnum):
     IN_SERVICE = auto()
 
 
-class Leg(NamedTuple):
+@dataclass(slots=True)
+class Leg:
     """The run to the next stop."""
 
     berth: Berth
@@ -52,7 +54,7 @@ class Journey:
     has_telegram: bool = False  # from a device, to act on once the least dwell allows
     overrun_ms: int = 0  # what growth and delays add to the planned dwell; may be negative
     early_ms: int = 0  # how long before its time it may leave; negative for a late start
-    boarded_ms: int = -(2**60)  # the earliest departure that its passengers allow
+    boarded_ms: int = LONG_AGO_MS  # the earliest departure that its passengers allow
     passengers: PassengerCount | None = None
     extra_ms: int = 0
     orders: dict[str, Order] = field(default_factory=dict)  # by type
@@ -71,20 +73,20 @@ class Journey:
 
     @property
     def planned_arrival_ms(self) -> int:
-        return self.trip.start_ms + self.call.arrival_ms
+        return self.trip.start_ms + self.trip.pattern.calls[self.index].arrival_ms
 
     @property
     def planned_departure_ms(self) -> int:
-        return self.trip.start_ms + self.call.departure_ms
+        return self.trip.start_ms + self.trip.pattern.calls[self.index].departure_ms
 
     @property
     def dwell_from_ms(self) -> int:
         return self.arrival_ms + self.opened_late_ms
 
     def describe_visit(self, fields: dict[str, Any]) -> None:
-        trip = self.trip
-        fields["train"], fields["trip"] = trip.train, trip.id
-        fields["station"], fields["stop_sequence"] = self.call.berth.station.id, self.index + 1
+        trip, index = self.trip, self.index
+        fields["train"], fields["trip"], fields["stop_sequence"] = trip.train, trip.id, index + 1
+        fields["station"] = trip.pattern.calls[index].berth.station.id
         fields["direction"] = trip.pattern.direction
 
     def departure_due_ms(self, min_dwell_ms: int) -> int:
@@ -94,16 +96,19 @@ class Journey:
         even if the train then leaves early, but what holds the train up still does. Doors that open
         late stay open as long as they would have.
         """
-        planned_end_ms = self.arrival_ms + self.call.dwell_ms
-        if self.extra_ms > 0:
-            due_ms = planned_end_ms + max(self.extra_ms, self.overrun_ms)
-        elif self.extra_ms < 0:
-            due_ms = planned_end_ms + self.extra_ms + max(self.overrun_ms, 0)
+        call, extra_ms, overrun_ms = self.call, self.extra_ms, self.overrun_ms
+        dwell_ms = call.departure_ms - call.arrival_ms
+        planned_end_ms = self.arrival_ms + dwell_ms
+        usual_ms, soonest_ms = dwell_ms + (overrun_ms if overrun_ms < 0 else 0), LONG_AGO_MS
+        if extra_ms > 0:
+            due_ms = planned_end_ms + max(extra_ms, overrun_ms)
+        elif extra_ms < 0:
+            due_ms, usual_ms = planned_end_ms + extra_ms + max(overrun_ms, 0), usual_ms + extra_ms
         else:
-            soonest_ms = self.planned_departure_ms + self.shift_ms - self.early_ms
-            due_ms = max(planned_end_ms + self.overrun_ms, soonest_ms)
-        usual_ms = self.call.dwell_ms + min(self.overrun_ms, 0) + min(self.extra_ms, 0)
-        return max(due_ms, self.dwell_from_ms + max(min_dwell_ms, usual_ms), self.boarded_ms)
+            due_ms = planned_end_ms + overrun_ms
+            soonest_ms = self.trip.start_ms + call.departure_ms + self.shift_ms - self.early_ms
+        from_ms = self.arrival_ms + self.opened_late_ms
+        return max(due_ms, soonest_ms, from_ms + min_dwell_ms, from_ms + usual_ms, self.boarded_ms)
 
     def lateness_ms(self, now_ms: int) -> int:
         """As it stands, with nothing made up."""
@@ -115,12 +120,12 @@ class Journey:
 
     def shift_after_visit_ms(self) -> int:
         """A held train keeps the lateness that it was given, or recovery would undo the hold."""
+        if not self.extra_ms:
+            return self.shift_ms
         commanded_ms = self.arrival_ms - self.planned_arrival_ms + self.extra_ms
         if self.extra_ms > 0:
             return max(commanded_ms, 0)
-        if self.extra_ms < 0:
-            return max(min(self.shift_ms, commanded_ms), 0)
-        return self.shift_ms
+        return max(min(self.shift_ms, commanded_ms), 0)
 
     def next_leg(self) -> Leg | None:
         if not self.skips:
@@ -135,7 +140,9 @@ class Journey:
 
     def scheduled_run_ms(self, leg: Leg, now_ms: int) -> int:
         """The planned time, less what a late train should make up."""
-        late_ms = max(now_ms - self.planned_departure_ms - self.shift_after_visit_ms(), 0)
+        late_ms = now_ms - self.planned_departure_ms - self.shift_after_visit_ms()
+        if late_ms <= 0:
+            return leg.planned_ms
         whole_seconds_ms = -(-late_ms // 1000) * 1000  # few distinct times, so that they cache well
         return leg.planned_ms - min(whole_seconds_ms, leg.recovery_ms)
 

@@ -14,9 +14,6 @@ from ats_simulator.engine.units import KWH, STEP_MS, on_step, to_ms
 from ats_simulator.kernel.ato import STOP_TOLERANCE_M
 from ats_simulator.scenario.model import Scenario
 from ats_simulator.stations.door_cycle import (
-    CODE_CUT,
-    COUNTING_DOWN,
-    DOORS_UNLOCKED,
     SENDER,
     DoorCycle,
     State,
@@ -38,7 +35,12 @@ if TYPE_CHECKING:
     from ats_simulator.passengers.crowd import Crowd
     from ats_simulator.stations.drivers import Drivers
 
-LEAVING = (Trigger.DWELL_OVER, Trigger.RELAY_DROPS)
+# Python 3.11 is slow to look up a member of an enum, and each stop would do so sixty times.
+OPEN, CLOSING, READY = State.OPEN, State.CLOSING, State.READY
+WHEELS_STOP, RELAY_PICKS = Trigger.WHEELS_STOP, Trigger.RELAY_PICKS
+DOORS_LOCKED, HELD, WHEELS_START = Trigger.DOORS_LOCKED, Trigger.HELD, Trigger.WHEELS_START
+
+LEAVING = {Trigger.DWELL_OVER, Trigger.RELAY_DROPS}
 LOOK_AGAIN_MS = 1000  # for a train that is held back
 
 
@@ -56,6 +58,7 @@ class Platforms:
         self._railway, self._log, self._orders = railway, log, orders
         self._door_cycle = DoorCycle(scenario.doors)
         self._min_dwell_ms = to_ms(scenario.dwell.min_s)
+        self._growth = scenario.dwell.growth
         self._telegram_ms = to_ms(scenario.doors.twc_s)
         self.timers: Agenda[tuple[Journey, Trigger]] = Agenda()
         self.last_lateness_ms: dict[str, int] = {}  # of the last departure from each platform
@@ -98,32 +101,32 @@ class Platforms:
         if journey.stop_error_m > STOP_TOLERANCE_M:
             text = f"{journey.stop_error_m:.1f} m past the mark, so its doors stay shut"
             self._log.alarm("missed_stop", journey.trip.train, text)
-        self.fire(journey, Trigger.WHEELS_STOP)
+        self.fire(journey, WHEELS_STOP)
         self.on_berthed(journey)
         self.pass_on_orders(journey)
 
     def pass_on_orders(self, journey: Journey) -> None:
         """Give a berthed train the orders that wait for it, if it can hear."""
         self._orders.expire(self._log.now_ms)
-        if not self.restraints.on(journey, Restraint.TWC_LOSS):
+        if self._orders.waiting and not self.restraints.on(journey, Restraint.TWC_LOSS):
             for order in self._orders.collect((journey.trip.id, journey.index)):
                 self._deliver(journey, order)
 
     def reconsider(self, journey: Journey) -> None:
         """What restrains a berthed train has changed."""
         self.pass_on_orders(journey)
-        if journey.door is not State.READY:
+        if journey.door is not READY:
             self._set_timer(journey)
         elif self.restraints.on(journey, *KEEPS_AT_PLATFORM):
-            self.fire(journey, Trigger.HELD)
+            self.fire(journey, HELD)
 
     def call_back(self, journey: Journey) -> None:
         """If a train is ready to leave, have it think again where it is to go."""
-        if journey.door is State.READY:
-            self.fire(journey, Trigger.HELD)
+        if journey.door is READY:
+            self.fire(journey, HELD)
 
     def depart(self, journey: Journey) -> None:
-        self.fire(journey, Trigger.WHEELS_START)
+        self.fire(journey, WHEELS_START)
         lateness_ms = self._log.now_ms - journey.planned_departure_ms
         self.last_lateness_ms[journey.call.berth.platform] = lateness_ms
 
@@ -138,7 +141,7 @@ class Platforms:
     def screen_doors_moved_by_device(self, journey: Journey, *, to_open: bool) -> None:
         if to_open and journey.door is State.BERTHED:
             self._set_timer(journey)
-        elif not to_open and journey.door is State.OPEN:
+        elif not to_open and journey.door is OPEN:
             self._count_people(journey)
             if self._log.now_ms < self._earliest_ms(journey):
                 text = (
@@ -154,30 +157,30 @@ class Platforms:
 
     def fire(self, journey: Journey, trigger: Trigger) -> None:
         """Take one transition of the door cycle, and make the train match the new state."""
-        transition = self._door_cycle.transition(journey.door, trigger)
-        door, train = transition.then, self._railway.trains[journey.number]
+        effect = self._door_cycle.effects[journey.door][trigger]
+        door, train = effect.then, self._railway.trains[journey.number]
         journey.door, journey.door_since_ms, journey.timer = door, self._log.now_ms, 0
         journey.has_telegram = False
-        train.doors_open, train.code_cut = door in DOORS_UNLOCKED, door in CODE_CUT
+        train.doors_open, train.code_cut = effect.unlocks_doors, effect.cuts_code
 
-        telegram = transition.telegram
+        telegram = effect.telegram
         device = self.restraints.any and self.restraints.on(journey, Restraint.DEVICE)
         if telegram and (self._log.signalling or device):
             self._log.emit_visit(Twc, journey, sender=SENDER[telegram], telegram=telegram)
-        if door is State.OPEN:
+        if door is OPEN:
             self._log.emit_visit(DoorsOpen, journey, side=journey.call.berth.station.doors)
-        elif trigger is Trigger.DOORS_LOCKED:
+        elif trigger is DOORS_LOCKED:
             self._log.emit_visit(DoorsClosed, journey)
-        elif door is State.CLOSING:
+        elif door is CLOSING:
             self.on_closing(journey)
-        elif trigger is Trigger.HELD:
+        elif trigger is HELD:
             self._railway.call_back(journey.number)
-        if self.screen_doors.sets and door in (State.OPENING, State.CLOSING):
+        if self.screen_doors.sets and door in (State.OPENING, CLOSING):
             self.screen_doors.follow(journey)
         if self.crowd:
             self._move_people(self.crowd, journey, trigger)
 
-        if door is State.READY:
+        if door is READY:
             self.on_ready(journey)
         else:
             self._set_timer(journey)
@@ -189,10 +192,10 @@ class Platforms:
             journey.extra_ms = on_step(order.extra_ms)
             if not order.automatic:
                 self._log.emit_visit(OperatorHold, journey, extra_ms=journey.extra_ms)
-        if journey.door is not State.READY:
+        if journey.door is not READY:
             self._set_timer(journey)
         elif isinstance(order, AdjustDwell | WithdrawTrain):  # it is waiting for the block ahead
-            self.fire(journey, Trigger.HELD)
+            self.fire(journey, HELD)
 
     def _try(self, journey: Journey, trigger: Trigger) -> None:
         """A train that cannot take its next step waits for reconsider()."""
@@ -207,31 +210,32 @@ class Platforms:
         if trigger in LEAVING and self.is_held_back(journey):
             journey.timer = self.timers.add(self._log.now_ms + LOOK_AGAIN_MS, (journey, trigger))
             return
-        if trigger is Trigger.RELAY_PICKS:
+        if trigger is RELAY_PICKS:
             if self.keeps_doors_shut(journey):
                 trigger = Trigger.INHIBITED
             else:
-                waited_ms = self._log.now_ms - journey.arrival_ms
-                journey.opened_late_ms = max(waited_ms - self._telegram_ms, 0)
+                late_ms = self._log.now_ms - journey.arrival_ms - self._telegram_ms
+                journey.opened_late_ms = late_ms if late_ms > 0 else 0
         self.fire(journey, trigger)
 
     def _earliest_ms(self, journey: Journey) -> int:
         """When the least dwell lets the doors close, or the code return."""
         if journey.door is State.BERTHED:
             return journey.arrival_ms
-        closing_ms = self._door_cycle.closing_ms if journey.door is State.OPEN else 0
+        closing_ms = self._door_cycle.closing_ms if journey.door is OPEN else 0
         return journey.dwell_from_ms + self._min_dwell_ms - closing_ms
 
     def _overrun_ms(self, journey: Journey, delay_ms: int) -> int:
         """A longer gap leaves more people on the platform, and a shorter one fewer."""
+        call = journey.call
         if self.crowd:  # the people themselves will say how long they need
-            return delay_ms or -journey.call.dwell_ms
-        overrun_ms = delay_ms or -journey.call.waiting_ms
-        before_ms = self.last_lateness_ms.get(journey.call.berth.platform)
-        if before_ms is None:
+            return delay_ms or -call.dwell_ms
+        overrun_ms = delay_ms or -call.waiting_ms
+        before_ms = self.last_lateness_ms.get(call.berth.platform)
+        if before_ms is None or not self._growth:
             return overrun_ms
         deviation_ms = journey.arrival_ms - journey.planned_arrival_ms - before_ms
-        return overrun_ms + on_step(self._scenario.dwell.growth * deviation_ms)
+        return overrun_ms + on_step(self._growth * deviation_ms)
 
     def _move_people(self, crowd: Crowd, journey: Journey, trigger: Trigger) -> None:
         now_ms, scenario = self._log.now_ms, self._scenario
@@ -252,10 +256,12 @@ class Platforms:
             train.mass_kg = self._railway.network.stocks[train.stock].mass_kg + load_kg
 
     def _set_timer(self, journey: Journey) -> None:
-        counting = journey.door in COUNTING_DOWN
-        due_ms = journey.departure_due_ms(self._min_dwell_ms) if counting else 0
-        if coming := self._door_cycle.next_trigger(journey.door, journey.door_since_ms, due_ms):
-            trigger, time_ms = coming
-            if journey.has_telegram:
-                time_ms = self._earliest_ms(journey)
-            journey.timer = self.timers.add(time_ms, (journey, trigger))
+        if (wait := self._door_cycle.waits.get(journey.door)) is None:
+            return
+        time_ms = journey.door_since_ms + wait.least_ms
+        if journey.has_telegram:
+            time_ms = self._earliest_ms(journey)
+        elif wait.lead_ms is not None:
+            due_ms = journey.departure_due_ms(self._min_dwell_ms) - wait.lead_ms
+            time_ms = due_ms if due_ms > time_ms else time_ms
+        journey.timer = self.timers.add(time_ms, (journey, wait.trigger))

@@ -3,6 +3,7 @@
 from bisect import bisect_left, bisect_right
 from dataclasses import dataclass, field
 from functools import cache, lru_cache
+from math import sqrt
 
 from ats_simulator.engine.units import GRAVITY_MPS2, KMH
 from ats_simulator.kernel import state
@@ -37,6 +38,7 @@ class Berth:
     station: Station = field(repr=False)
     direction: str
     platform: str  # as the plan names it, whichever track the train is on
+    quickest_run_in_ms: int  # from the start of its block, on the emergency brake
 
     @property
     def section(self) -> Section:
@@ -87,6 +89,7 @@ class Network:
         self.fall_mps2 = lru_cache(CACHED_FALLS)(self._fall_mps2)
         self.rows = lru_cache(CACHED_PATHS)(self._rows)
         self.berth = lru_cache(CACHED_BERTHS)(self._berth)
+        self.berth_after = lru_cache(CACHED_BERTHS)(self._berth_after)
         self.berthing = cache(self._berthing)
 
     def line_berths(self, way: int = 1, stock: int = 0) -> Berthing:
@@ -101,7 +104,7 @@ class Network:
         link = straight_on(platform, way, way) or platform.links[way][0]
         return self.berth(self.paths.over(way, (platform, link.towards(way))), stock, 0)
 
-    def berth_after(self, berth: Berth, site: Site) -> Berth:
+    def _berth_after(self, berth: Berth, site: Site) -> Berth:
         return self.berth(berth.path, berth.stock, berth.path.platform_after(berth.row, site))
 
     def span_at(self, path: Path, position_m: float) -> int:
@@ -176,9 +179,9 @@ class Network:
             stop_m = section.end_m - PLATFORM_MARGIN_M
         else:
             stop_m = section.start_m + PLATFORM_MARGIN_M + length_m
-        return Berth(
-            path, stock, row, stop_m, site, site.station, direction, f"{site.id}-{direction}"
-        )
+        run_in_m, platform = max(stop_m - section.start_m, 0.0), f"{site.id}-{direction}"
+        run_in_ms = int(1000 * sqrt(2 * run_in_m / self.stocks[stock].emergency_brake_mps2))
+        return Berth(path, stock, row, stop_m, site, site.station, direction, platform, run_in_ms)
 
     def _rows(self, path: Path, kind: int) -> Table[PathBlock]:
         """The kernel's table of a path."""

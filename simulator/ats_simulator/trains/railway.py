@@ -61,10 +61,12 @@ class Railway:
 
     def advance(self, now_ms: int, until_ms: int) -> tuple[int, Sequence[int]]:
         """Run until that time or the first news. Return the time, and the trains with news."""
-        frame = self._kernel.frame
+        kernel = self._kernel
+        frame, run = kernel.frame, kernel.run
         frame.now_ms, frame.until_ms = now_ms, until_ms
-        self._kernel.run()
-        return frame.result_0, self._with_news[: frame.result_1]
+        run()
+        count = frame.result_1
+        return frame.result_0, self._with_news[:count] if count else ()
 
     def path(self, number: int) -> Path:
         return self.runs[number].stop.path

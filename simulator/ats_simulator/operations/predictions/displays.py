@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from ats_protocol.plan import DAY_MS, split_trip_id
 from ats_protocol.predictions import LATE_FROM_MS, NextTrain, TrainStatus
 from ats_simulator.operations.line_model import LineModel
+from ats_simulator.operations.operation import Operation
 from ats_simulator.operations.predictions.boarding import Boarding
 from ats_simulator.operations.predictions.forecast import HORIZON_MS, Expected, Forecast
 from ats_simulator.operations.predictions.legs import Legs
-from ats_simulator.operations.trips import Operation
 from ats_simulator.timetable.trips import Call, Pattern, Trip
 from ats_simulator.trains.railway import Railway
 

@@ -16,10 +16,10 @@ from typing import NamedTuple
 
 from ats_simulator.engine.units import to_ms
 from ats_simulator.operations.line_model import LineModel
+from ats_simulator.operations.operation import Operation
 from ats_simulator.operations.predictions.boarding import Boarding
 from ats_simulator.operations.predictions.legs import Legs, Step
 from ats_simulator.operations.predictions.queueing import Moves, Queueing, Runner, Until
-from ats_simulator.operations.trips import Operation
 from ats_simulator.stations.journey import Journey, Stage
 from ats_simulator.stations.restraints import EVERY_TRAIN, KEEPS_AT_PLATFORM, Restraint
 from ats_simulator.timetable.trips import Trip

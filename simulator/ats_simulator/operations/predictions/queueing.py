@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 from ats_simulator.engine.units import NEVER_MS, to_ms
 from ats_simulator.operations.line_model import LineModel
+from ats_simulator.operations.operation import Operation
 from ats_simulator.operations.precedence import DUE_WITHIN_MS
 from ats_simulator.operations.predictions.legs import Legs, Step
-from ats_simulator.operations.trips import Operation
 from ats_simulator.signalling.restrictions import CLOSED, Restriction
 from ats_simulator.track.graph import Block
 from ats_simulator.trains.network import Berth
