@@ -1,4 +1,4 @@
-"""Each rig's how-to, followed from top to bottom in an empty folder."""
+"""The how-tos, each followed from top to bottom in an empty folder."""
 
 import os
 import re
@@ -57,6 +57,27 @@ def following(page, tmp_path):
                 os.killpg(shell.pid, signal.SIGKILL)
             except ProcessLookupError:  # it left nothing in the background
                 continue
+
+
+def test_the_first_run_page_holds_a_train_over_mqtt(tmp_path):
+    require("mosquitto_sub")
+    with following("../tutorials/first-run.md", tmp_path) as reader:
+        logged = reader.type(3, logs=True)
+        wait_until(lambda: "on the broker" in logged(), "the line")
+        heard = reader.type(4)
+        wait_until(lambda: re.search(r'"station":"903".*"extra_ms":60000', heard()), "the hold")
+
+
+def test_the_spreadsheets_on_the_own_line_page_run(tmp_path):
+    files = re.findall(
+        r"```(?:csv|toml)\n(.*?)```", (DOCS / "own-line.md").read_text("utf-8"), re.S
+    )
+    with following("own-line.md", tmp_path) as reader:
+        for name, text in zip(
+            ("stations.csv", "timetable.csv", "scenario.toml"), files, strict=True
+        ):
+            (tmp_path / "empty" / name).write_text(text, "utf-8")
+        assert "completed at 06:25:30, 8 stops" in reader.type(1)()
 
 
 def test_the_modbus_page_holds_a_train(tmp_path):
