@@ -279,6 +279,6 @@ def test_a_route_is_not_taken_from_a_moving_train():
     assert [reply.status for reply in tries] == ["rejected"] * 3
 
 
-@pytest.mark.parametrize("seed", [0, 1, 16, 28, 60, 162])
+@pytest.mark.parametrize("seed", [0, 16, 28, 60, 162, 255])
 def test_random_commands_on_a_random_network_leave_it_safe_whole_and_able_to_resume(seed):
     check_random_commands(seed, resuming=True)

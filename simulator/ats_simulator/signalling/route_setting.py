@@ -49,6 +49,8 @@ class RouteSetting:
     def replan(self, number: int) -> None:
         """Its path, or what it will do at the end of it, has changed."""
         train, path = self._railway.trains[number], self._railway.path(number)
+        if 0 < train.clears_at <= train.tail:  # in this very instant, and its news is yet to come
+            self.tail_has_cleared(number)
         if held := self.interlocking.held.get(number):
             gates = path.gates[bisect_right(path.gates, train.tail) :]
             train.clears_at = gates[0]

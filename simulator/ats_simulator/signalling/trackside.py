@@ -126,7 +126,8 @@ class Trackside:
         sites = {row: site.id for row in path.platform_rows if (site := path.blocks[row].site)}
         behind = [f"after {name}" for row, name in sites.items() if row < head][-1:]
         ahead = [f"before {name}" for row, name in sites.items() if row > head][:1]
-        return " and ".join(behind + ahead)
+        here = [f"at {name}" for row, name in sites.items() if row == head]
+        return " and ".join(here or behind + ahead) or "on its way to or from a depot or siding"
 
     def _why_standing(self, number: int) -> str:
         railway, train = self._railway, self._railway.trains[number]
