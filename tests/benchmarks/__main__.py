@@ -12,6 +12,7 @@ from tests.benchmarks import (
     driving,
     feeds,
     gateways,
+    junctions,
     limits,
     line9,
     lockstep,
@@ -28,6 +29,7 @@ from tests.benchmarks import (
 BENCHMARKS = {
     "bench-line": bench_line.speed,
     "scaling": bench_line.scaling,
+    "junctions": junctions.against_sumo,
     "lockstep": lockstep.against_direct,
     "round-trips": round_trips.round_trips,
     "line9-cases": line9.cases,

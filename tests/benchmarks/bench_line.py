@@ -28,7 +28,7 @@ def speed():
     rounds = []
     for _ in range(PEER_ROUNDS):
         whole_s, megabytes = measure("run", "bench-line", *PLAIN, repeats=5)
-        alone_s = statistics.median(_simulation_s(scenario) for _ in range(9))
+        alone_s = statistics.median(simulation_s(scenario) for _ in range(9))
         rounds.append((whole_s, alone_s, _peer_s(peer_command) if peer_command else math.nan))
         print(f"  {_compared(*rounds[-1])}", flush=True)
     for name, pick in (("median", statistics.median), ("best", min)):
@@ -56,7 +56,7 @@ def _compared(whole_s, alone_s, peer_s):
     return f"{ours}, peer {peer_s:.1f} s: {peer_s / whole_s:.1f} and {peer_s / alone_s:.1f} times"
 
 
-def _simulation_s(scenario):
+def simulation_s(scenario):
     """Working out the track and the timetable, and then making every event."""
     began = time.perf_counter()
     simulation = Simulation(LineModel(scenario))
@@ -95,7 +95,7 @@ def scaling():
             for label, fields in lines.items():
                 path.write_text(as_toml(fields))
                 whole = measure("run", path, *PLAIN, repeats=1, warm=False)
-                samples[label].append((*whole, _simulation_s(parse_scenario(fields))))
+                samples[label].append((*whole, simulation_s(parse_scenario(fields))))
     for label, rounds in samples.items():
         whole_s, megabytes, alone_s = map(statistics.median, zip(*rounds, strict=True))
         print(f"  {label:18} {whole_s:.2f} s, {megabytes:.0f} MB; simulation {alone_s:.2f} s")
