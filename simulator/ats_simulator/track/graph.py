@@ -50,7 +50,10 @@ class Block:
         return self.kind not in ("main", "single")
 
     def link_to(self, other: "Block", way: int) -> "Link | None":
-        return next((link for link in self.links[way] if link.towards(way) is other), None)
+        for link in self.links[way]:
+            if link.towards(way) is other:
+                return link
+        return None
 
 
 @dataclass(eq=False)

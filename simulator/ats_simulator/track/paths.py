@@ -7,7 +7,7 @@ chainage jumps. A path's last block is its overrun, which no train enters.
 from bisect import bisect_left, bisect_right
 from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, field
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from itertools import groupby, pairwise
 from typing import NamedTuple
 from weakref import WeakValueDictionary
@@ -17,6 +17,7 @@ from ats_simulator.track.geometry import Profile
 from ats_simulator.track.graph import Block, Link
 
 RUN_ON_BLOCKS = 3  # beyond a circle's second lap, for the last platform's overlap
+CACHED_TWINS = 512
 # What a path avoids, most of all first
 WRONG_WAY_COST, OTHER_PLATFORM_COST, DIVERGING_COST = 100, 10, 1
 
@@ -152,6 +153,7 @@ class Paths:
             WeakValueDictionary()
         )
         self._runs = cache(self._runs_from)
+        self.twin_of = lru_cache(CACHED_TWINS)(self._twin_of)
 
     def over(self, way: int, blocks: Sequence[Block]) -> Path:
         """The one path through just these blocks. A ValueError says if they do not join."""
@@ -232,7 +234,7 @@ class Paths:
         best = min(runs, key=lambda run: run.cost, default=None)
         return best and self.over(path.way, [platform, *best.blocks, *rest[rejoins + 1 :]])
 
-    def twin_of(self, path: Path, row: int) -> Path | None:
+    def _twin_of(self, path: Path, row: int) -> Path | None:
         """The same path through the other platform of the terminus that it enters at that row."""
         blocks = list(path.blocks)
         while row < len(blocks) and (twin := blocks[row].twin):
