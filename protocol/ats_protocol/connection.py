@@ -11,6 +11,7 @@ from ats_protocol.broker_address import BrokerAddress
 from ats_protocol.mqtt import Packet
 
 KEEPALIVE_S = 30
+MOST_UNANSWERED = 3  # pings. They are counted and not timed, since a busy process hears nothing
 
 Answer = TypeVar("Answer")
 
@@ -46,7 +47,7 @@ class Connection(asyncio.Protocol):
         self._transport: asyncio.Transport | None = None  # until it is lost
         self._frames = mqtt.Frames()
         self._receipts: list[bytes] = []  # they go with the next write, or as the loop next turns
-        self._number = 0
+        self._number = self._unanswered = 0
         self._pinging: asyncio.TimerHandle | None = None
         self._logged_in: asyncio.Future[None] = self._loop.create_future()
         self._lost: asyncio.Future[ConnectionFailed] = self._loop.create_future()
@@ -91,7 +92,7 @@ class Connection(asyncio.Protocol):
         self._write_and_keep_alive(self._hello)
 
     def data_received(self, data: bytes) -> None:
-        taken, owed_before = [], bool(self._receipts)
+        taken, owed_before, self._unanswered = [], bool(self._receipts), 0
         try:
             for first_byte, body in self._frames.add(data):
                 if first_byte == mqtt.PUBACK:
@@ -154,6 +155,10 @@ class Connection(asyncio.Protocol):
             self._transport.write(data)
 
     def _write_and_keep_alive(self, packet: bytes = mqtt.PING) -> None:
+        if self._unanswered >= MOST_UNANSWERED:
+            self._lose(ConnectionFailed("it has stopped answering"))
+            return
+        self._unanswered += 1
         self._write(packet)
         self._pinging = self._loop.call_later(KEEPALIVE_S / 2, self._write_and_keep_alive)
 

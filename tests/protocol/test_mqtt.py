@@ -64,6 +64,13 @@ async def test_a_connection_with_nothing_to_say_keeps_itself_alive(mosquitto, mo
         assert proxy.connections_made == 1
 
 
+async def test_a_connection_whose_broker_has_fallen_silent_is_made_anew(mosquitto, monkeypatch):
+    monkeypatch.setattr(connection, "KEEPALIVE_S", 1)
+    async with FaultProxy(mosquitto.address) as proxy, Link(proxy.address, TOPICS, "me", []):
+        proxy.half_open(unaware="client")
+        await eventually(lambda: proxy.connections_made == 2, "another connection")
+
+
 @pytest.mark.parametrize(
     ("answer", "cause"),
     [
