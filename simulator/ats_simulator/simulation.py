@@ -106,23 +106,31 @@ class Simulation:
         """Run to a time, or to the end of the first instant that has an event of given types."""
         log, operation, desk, railway = self._log, self._operation, self._desk, self.railway
         until_ms = max(until_ms - until_ms % STEP_MS, log.now_ms)
-        devices, journeys = desk.devices, operation.journeys
-        now_ms, desk_ms = log.now_ms, desk.next_due_ms()
+        devices, journeys, platforms = desk.devices, operation.journeys, operation.platforms
+        doors = platforms.timers
+        now_ms = log.expected_ms = log.now_ms  # since a command may have changed anything
         while True:  # Comparisons take the place of min() here, which is five times as slow.
-            if desk_ms <= now_ms:
-                desk.do_what_is_due()
-            operation.do_what_is_due(now_ms)
+            if log.expected_ms <= now_ms:
+                if desk.next_due_ms() <= now_ms:
+                    desk.do_what_is_due()
+                operation.do_what_is_due(now_ms)
+            elif doors.next_ms <= now_ms:
+                platforms.do_what_is_due(now_ms)
+                if log.expected_ms <= now_ms:
+                    operation.do_what_follows_the_doors(now_ms)
+            if log.expected_ms <= now_ms:
+                log.expected_ms = min(desk.next_due_ms(), operation.next_due_ms())
             if (stop_on and not stop_on.isdisjoint(log.types_told)) or (
                 not journeys and operation.finished
             ):
                 until_ms = now_ms
-            desk_ms, operation_ms = desk.next_due_ms(), operation.next_due_ms()
-            next_ms = desk_ms if desk_ms < operation_ms else operation_ms
+            next_ms = doors.next_ms if doors.next_ms < log.expected_ms else log.expected_ms
             if next_ms <= now_ms:
                 continue
-            for due_ms in (until_ms, devices.next_due_ms, self._next_telemetry_ms):
-                if due_ms < next_ms:
-                    next_ms = due_ms
+            if until_ms < next_ms:
+                next_ms = until_ms
+            if devices.next_due_ms < next_ms or self._next_telemetry_ms < next_ms:
+                next_ms = min(devices.next_due_ms, self._next_telemetry_ms)
             settled = next_ms == now_ms
             now_ms, with_news = railway.advance(now_ms, next_ms)
             log.now_ms = now_ms
@@ -133,7 +141,7 @@ class Simulation:
                 if self._next_telemetry_ms == now_ms:
                     self._send_telemetry()
                 devices.do_what_is_due()
-                if now_ms == until_ms and operation.next_due_ms() > until_ms:
+                if now_ms == until_ms < min(doors.next_ms, operation.next_due_ms()):
                     return log.take()
 
     def submit(self, command: LineCommand) -> list[Output]:

@@ -29,7 +29,7 @@ class Faults:
         self._model, self._operation, self._works, self._log = model, operation, works, log
         self.in_force: dict[str, tuple[InjectFault, list[str], Fault]] = {}
         self.struck: set[str] = set()  # those that happen once, and have
-        self.endings: Agenda[InjectFault] = Agenda()
+        self.endings: Agenda[InjectFault] = Agenda(log)
         operation.platforms.on_restrained = self._strike
         operation.trips.on_stopped_short = self._stopped_short
 

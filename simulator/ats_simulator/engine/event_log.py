@@ -58,6 +58,7 @@ class EventLog:
     def __init__(self, run_id: str, detail: Detail, now_ms: int) -> None:
         self.run_id = run_id
         self.now_ms = now_ms
+        self.expected_ms = now_ms  # nothing but a door timer is due before this
         self.seq = 0
         self.signalling = detail != "stops"
         self.telemetry = detail == "telemetry"
@@ -65,6 +66,10 @@ class EventLog:
         self.unacknowledged: dict[int, Alarm] = {}  # the latest, by seq
         self.last_seq = dict.fromkeys(DETAILS, 0)
         self._outputs: list[Output] = []
+
+    def expect(self, time_ms: int) -> None:
+        if time_ms < self.expected_ms:
+            self.expected_ms = time_ms
 
     def emit(self, model: type[AnyEvent], **fields: Any) -> AnyEvent:
         detail = model.detail

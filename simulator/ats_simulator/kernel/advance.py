@@ -18,6 +18,7 @@ from ats_simulator.kernel.state import (
     ARRIVED,
     AT_PLATFORM,
     BERTHED,
+    BREACHED,
     CODE_CHANGED,
     DRIVER,
     EMERGENCY_BRAKE,
@@ -156,22 +157,14 @@ def advance(
         if news or now_ms >= until_ms:
             return now_ms, news
 
-        # Short loops let the processor work on several trains' sums at once.
         now_ms = until_ms if all_berthed else now_ms + STEP_MS
         for number in range(1, len(trains)):
             train = trains[number]
             if train.phase == RUNNING:
                 stock = stocks[train.stock]
                 atc.supervise(train, stock, codes, now_ms)
-                train.wanted_mps2 = _wanted_acceleration_mps2(train, stock, profiles[number])
-        for number in range(1, len(trains)):
-            train = trains[number]
-            if train.phase == RUNNING:
-                move(train, stocks[train.stock], spans, train.wanted_mps2)
-        for number in range(1, len(trains)):
-            train = trains[number]
-            if train.phase == RUNNING:
-                shunt_track_circuits(number, trains, stocks[train.stock], paths[number], blocks)
+                move(train, stock, spans, _wanted_acceleration_mps2(train, stock, profiles[number]))
+                shunt_track_circuits(number, trains, stock, paths[number], blocks)
                 if _has_berthed(train):
                     train.phase, train.constraint = BERTHED, AT_PLATFORM
                     train.emergency = False
@@ -179,7 +172,7 @@ def advance(
                 elif train.halted != (train.speed_mps == 0):
                     train.halted = not train.halted
                     train.news |= HALT_CHANGED
-            if train.phase != ABSENT:
+            if train.phase != ABSENT and newsworthy & BREACHED:  # as it is but in a trial run
                 moving = moving_margin_m > 0
                 safety.inspect(
                     number,
@@ -194,5 +187,5 @@ def advance(
                     moving,
                     now_ms,
                 )
-                if train.news:
-                    signalled_until_ms = now_ms
+            if train.news:
+                signalled_until_ms = now_ms

@@ -215,7 +215,6 @@ class Train:
     target_m: float  # the lower code ahead that needs the earliest service braking
     target_mps: float
     constraint: int
-    wanted_mps2: float  # for this step, by whoever drives
     by_hand: bool
     demand: float  # when driven by hand: from -1, full service brake, to 1, full traction
 

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from math import ceil
 
 from ats_protocol.plan import DAY_MS
-from ats_simulator.engine.agenda import Agenda
+from ats_simulator.engine.agenda import Agenda, due_time
 from ats_simulator.engine.event_log import EventLog
 from ats_simulator.engine.units import LONG_AGO_MS, NEVER_MS, to_ms
 from ats_simulator.operations.line_model import LineModel
@@ -33,6 +33,8 @@ TURN_MS = 150_000  # about how long a train that arrives at a terminus keeps its
 
 
 class Depot:
+    next_due_ms: int = due_time()
+
     def __init__(
         self,
         model: LineModel,

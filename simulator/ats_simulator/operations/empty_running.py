@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from ats_simulator.engine.agenda import Agenda
+from ats_simulator.engine.event_log import EventLog
 from ats_simulator.operations.line_model import LineModel
 from ats_simulator.operations.missions import Missions
 from ats_simulator.signalling.route_setting import RouteSetting
@@ -23,6 +24,7 @@ class EmptyRunning:
         railway: Railway,
         routes: RouteSetting,
         missions: Missions,
+        log: EventLog,
         at_platform: Callable[[Journey, Berth], None],
         on_its_road: Callable[[Journey], None],
     ) -> None:
@@ -30,7 +32,7 @@ class EmptyRunning:
         self._railway, self._routes, self._missions = railway, routes, missions
         self._at_platform, self._on_its_road = at_platform, on_its_road
         self._entry_ms = model.entry_ms
-        self.layovers: Agenda[Journey] = Agenda()
+        self.layovers: Agenda[Journey] = Agenda(log)
 
     def go_on(self, journey: Journey, now_ms: int) -> None:
         """The train stands. Start its next move, or first let it change ends."""

@@ -90,8 +90,8 @@ class Operation:
         return not (self.journeys or self.plan.next_trips)
 
     def next_due_ms(self) -> int:
+        """Of all but the door timers. Each of these must tell the log when its time changes."""
         return min(
-            self.platforms.timers.next_ms,
             self.platforms.screen_doors.next_due_ms,
             self.power.next_due_ms,
             self.trips.siding_waits.next_ms,
@@ -114,6 +114,9 @@ class Operation:
             self.platforms.screen_doors.do_what_is_due()
         if self.platforms.timers.next_ms <= now_ms:
             self.platforms.do_what_is_due(now_ms)
+        self.do_what_follows_the_doors(now_ms)
+
+    def do_what_follows_the_doors(self, now_ms: int) -> None:
         if self.trips.siding_waits.next_ms <= now_ms:
             self.trips.give_up_overdue_turns(now_ms)
         if self.empty.layovers.next_ms <= now_ms:

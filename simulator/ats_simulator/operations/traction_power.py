@@ -10,6 +10,7 @@ from collections.abc import Callable, Mapping
 
 from ats_protocol.events import PowerChanged
 from ats_protocol.snapshot import DeadSection
+from ats_simulator.engine.agenda import due_time
 from ats_simulator.engine.event_log import EventLog
 from ats_simulator.engine.units import NEVER_MS
 from ats_simulator.stations.journey import Journey
@@ -21,6 +22,8 @@ LOOK_MS = 1000
 
 
 class TractionPower:
+    next_due_ms: int = due_time()
+
     def __init__(
         self,
         section_of: Mapping[Block, str],

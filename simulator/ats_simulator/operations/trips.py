@@ -42,9 +42,15 @@ class Trips:
         if model.network.graph.points:
             self._platforms.on_closing = self._call_route
         self.empty = EmptyRunning(
-            model, railway, parts.routes, parts.missions, self._reach_first_platform, self._leave
+            model,
+            railway,
+            parts.routes,
+            parts.missions,
+            log,
+            self._reach_first_platform,
+            self._leave,
         )
-        self.siding_waits: Agenda[Journey] = Agenda()
+        self.siding_waits: Agenda[Journey] = Agenda(log)
         self.on_entry: Callable[[Journey], None] = lambda _: None
         self.on_stopped_short: Callable[[Journey], None] = lambda _: None
         self.stops_made = 0

@@ -11,6 +11,7 @@ from typing import Any, Literal
 
 from ats_protocol import snapshot
 from ats_protocol.events import RestrictionChanged
+from ats_simulator.engine.agenda import due_time
 from ats_simulator.engine.event_log import RUN_ENDED, EventLog
 from ats_simulator.engine.units import NEVER_MS
 from ats_simulator.kernel import state
@@ -38,6 +39,8 @@ class Restriction:
 
 
 class Restrictions:
+    next_due_ms: int = due_time()
+
     def __init__(self, railway: Railway, log: EventLog) -> None:
         self._railway, self._log = railway, log
         self.in_force: dict[str, Restriction] = {}

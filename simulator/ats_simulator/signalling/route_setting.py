@@ -9,6 +9,7 @@ from bisect import bisect_right
 from collections.abc import Callable, Sequence
 
 from ats_protocol.events import PointsChanged, RouteChanged
+from ats_simulator.engine.agenda import due_time
 from ats_simulator.engine.event_log import EventLog
 from ats_simulator.engine.units import NEVER_MS, to_ms
 from ats_simulator.kernel import state
@@ -26,6 +27,8 @@ POINTS_S = 4.0  # at a junction, unless the scenario gives a time for all points
 
 
 class RouteSetting:
+    next_due_ms: int = due_time()
+
     def __init__(self, railway: Railway, rules: Signalling, log: EventLog) -> None:
         self._railway, self._log = railway, log
         self._rules = rules

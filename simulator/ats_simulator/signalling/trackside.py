@@ -10,6 +10,7 @@ from ats_protocol.events import (
     TrainStarted,
     TrainStopped,
 )
+from ats_simulator.engine.agenda import due_time
 from ats_simulator.engine.event_log import EventLog
 from ats_simulator.engine.units import KMH, NEVER_MS
 from ats_simulator.kernel import state
@@ -20,6 +21,8 @@ STALLED_AFTER_MS = 120_000
 
 
 class Trackside:
+    next_due_ms: int = due_time()
+
     def __init__(self, railway: Railway, restrictions: Restrictions, log: EventLog) -> None:
         self._railway, self._restrictions, self._log = railway, restrictions, log
         self._names = railway.names

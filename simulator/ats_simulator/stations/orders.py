@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 
 from ats_protocol.commands import AdjustDwell, Order
 from ats_protocol.snapshot import Adjustment, Skip
+from ats_simulator.engine.agenda import due_time
 from ats_simulator.engine.event_log import EventLog
 from ats_simulator.engine.units import NEVER_MS, STEP_MS
 
@@ -12,6 +13,8 @@ Visit = tuple[str, int]  # a trip's id and the index of its call
 
 class Orders:
     """At most one order of each type waits for a visit, so their number is bounded."""
+
+    next_expiry_ms: int = due_time()
 
     def __init__(self, log: EventLog) -> None:
         self._log = log

@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from ats_protocol.events import ScreenDoorsMoved, ScreenDoorState
+from ats_simulator.engine.agenda import due_time
 from ats_simulator.engine.event_log import EventLog
 from ats_simulator.engine.units import NEVER_MS, to_ms
 from ats_simulator.scenario.model import Doors
@@ -50,6 +51,8 @@ def door_sets(layout: Layout) -> dict[Block, DoorSet]:
 
 
 class ScreenDoors:
+    next_due_ms: int = due_time()
+
     def __init__(
         self, doors: Doors, railway: Railway, restraints: Restraints, log: EventLog
     ) -> None:
