@@ -88,7 +88,7 @@ def test_every_public_name_is_there():
     assert len(rows) >= 10
     for name, cell in rows:
         module, listed = importlib.import_module(name), set(re.findall(r"`(\w+)`", cell))
-        assert listed <= vars(module).keys()
+        assert [each for each in listed if not hasattr(module, each)] == []
         assert name == "ats_protocol.commands" or listed == set(getattr(module, "__all__", listed))
 
 
