@@ -1,6 +1,5 @@
 """Running sums, and intervals over replications."""
 
-import statistics
 from collections.abc import Iterable
 from dataclasses import dataclass
 from math import sqrt
@@ -46,7 +45,9 @@ def estimate(values: Iterable[float | None]) -> Estimate:
     known = [value for value in values if value is not None]
     if len(known) < 2:
         return {"mean": round(known[0], 4) if known else None, "ci95": None}
-    from scipy.special import stdtrit  # slow to import, and seldom needed
+    import statistics  # both slow to import, and seldom needed
+
+    from scipy.special import stdtrit
 
     half = float(stdtrit(len(known) - 1, 0.975)) * statistics.stdev(known) / sqrt(len(known))
     return {"mean": round(statistics.fmean(known), 4), "ci95": round(half, 4)}

@@ -3,6 +3,7 @@
 import atexit
 import contextlib
 import gc
+import os
 import sys
 from typing import Annotated, NoReturn
 
@@ -42,6 +43,8 @@ def ats(
 
 
 def main() -> None:
+    # Looking for them reads the metadata of every installed package, and ats uses none.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
     atexit.register(gc.freeze)  # spares Python a last look through every object as it leaves
     for stream in (sys.stdout, sys.stderr):
         with contextlib.suppress(AttributeError):  # a console that cannot show Korean names

@@ -6,7 +6,6 @@ from is kept, so that an error about ``trips[12].stops[3]`` can name a file, a l
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,19 +14,11 @@ from ats_protocol.message import abridged
 from ats_simulator.scenario.errors import ScenarioError, unknown
 from ats_simulator.scenario.sidecar_entries import Entries
 from ats_simulator.scenario.sidecar_names import StationNames
-from ats_simulator.scenario.sidecar_rows import DEMAND, STATIONS, TRIPS, Kind, Table
-from ats_simulator.scenario.tables.decoding import Opener, check_encoding
-from ats_simulator.scenario.tables.errors import NoHeader, TableError, place
-from ats_simulator.scenario.tables.files import open_tables
-from ats_simulator.scenario.tables.printed import PrintedFile
-from ats_simulator.scenario.tables.reader import Columns, CsvFile
+from ats_simulator.scenario.tables.decoding import check_encoding
+from ats_simulator.scenario.tables.errors import place
 from ats_simulator.scenario.wire_ids import wire_ids
 
 OPTIONS = ("file", "encoding", "decimal", "sheet")
-A_ROW_FOR_EACH_STOP = [
-    Columns(("station", time), others_allowed=True, aliases=TRIPS.columns.aliases)
-    for time in ("arrival", "departure")
-]
 
 
 @dataclass(frozen=True)
@@ -35,7 +26,6 @@ class Reference:
     """A field of the scenario that names a file."""
 
     field: str
-    kind: Kind
     holder: dict[str, Any]
     file: str
     encoding: str | None = None
@@ -53,12 +43,12 @@ class Reference:
 def references(fields: dict[str, Any]) -> list[Reference]:
     """Stations come first, since the other tables may name them."""
     found = []
-    for field, kind, holder in _places(fields):
+    for field, holder in _places(fields):
         value = holder.get(field.rpartition(".")[2])
         if isinstance(value, str):
-            found.append(Reference(field, kind, holder, value))
+            found.append(Reference(field, holder, value))
         elif isinstance(value, dict) and value.keys() & set(OPTIONS):
-            found.append(Reference(field, kind, holder, **_checked_options(field, value)))
+            found.append(Reference(field, holder, **_checked_options(field, value)))
     return found
 
 
@@ -69,17 +59,15 @@ class Sidecars:
         self._fields, self._folder = fields, folder
         self._read: dict[str, list[Entries]] = {}
         named = references(fields)
-        for reference in (each for each in named if each.kind is STATIONS):
-            self._take(reference, StationNames(()))
+        for reference in (each for each in named if each.key == "stations"):
+            self._take(reference, StationNames(()), {})
         self._give_stations_ids()
         stations = self._stations()
         names = StationNames(stations)
         names.put_ids_in(fields)
         order = {str(each.get("id")): n for n, each in enumerate(stations)}
-        for reference in (each for each in named if each.kind.past_midnight):
-            for entries in self._take(reference, names):
-                assert reference.kind.past_midnight
-                reference.kind.past_midnight(entries, order)
+        for reference in (each for each in named if each.key != "stations"):
+            self._take(reference, names, order)
         if "trips" in self._read:
             self._give_trips_ids(self._read["trips"])
 
@@ -102,15 +90,21 @@ class Sidecars:
                 return ScenarioError(place(line, column or ""), error.problem, entries.file)
         return error
 
-    def _take(self, reference: Reference, names: StationNames) -> list[Entries]:
+    def _take(self, reference: Reference, names: StationNames, order: dict[str, int]) -> None:
+        from ats_simulator.scenario.sidecar_reading import KINDS, read_entries
+
         path = self._folder / reference.file.replace("\\", "/")
-        tables = self._read[reference.field] = _read(path, reference, names)
+        tables = self._read[reference.field] = read_entries(path, reference, names)
         reference.holder[reference.key] = [row for entries in tables for row in entries.values]
-        return tables
+        if past_midnight := KINDS[reference.key].past_midnight:
+            for entries in tables:
+                past_midnight(entries, order)
 
     def _stations(self) -> list[dict[str, Any]]:
         lists = (
-            each.get("stations") for _, kind, each in _places(self._fields) if kind is STATIONS
+            each.get("stations")
+            for field, each in _places(self._fields)
+            if field.endswith("stations")
         )
         listed = (station for each in lists if isinstance(each, list) for station in each)
         return [station for station in listed if isinstance(station, dict)]
@@ -148,20 +142,20 @@ class Sidecars:
             tables[0].notes.append("not used: 'route', since the scenario has no public_routes")
 
 
-def _places(fields: dict[str, Any]) -> Iterator[tuple[str, Kind, dict[str, Any]]]:
+def _places(fields: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
     """Each field that may name a file, and the table that holds it."""
     branches = fields.get("branches")
-    for field, kind, holder in (
-        ("line.stations", STATIONS, fields.get("line")),
+    for field, holder in (
+        ("line.stations", fields.get("line")),
         *(
-            (f"branches[{n}].stations", STATIONS, branch)
+            (f"branches[{n}].stations", branch)
             for n, branch in enumerate(branches if isinstance(branches, list) else (), 1)
         ),
-        ("trips", TRIPS, fields),
-        ("passengers.demand", DEMAND, fields.get("passengers")),
+        ("trips", fields),
+        ("passengers.demand", fields.get("passengers")),
     ):
         if isinstance(holder, dict):
-            yield field, kind, holder
+            yield field, holder
 
 
 def _checked_options(field: str, options: Mapping[str, Any]) -> dict[str, Any]:
@@ -182,49 +176,3 @@ def _checked_options(field: str, options: Mapping[str, Any]) -> dict[str, Any]:
     except ValueError as error:
         raise ScenarioError(f"{field}.encoding", str(error)) from None
     return {**options, "sheet": list(dict.fromkeys(sheets))}
-
-
-def _read(path: Path, reference: Reference, names: StationNames) -> list[Entries]:
-    """The entries of the file, or of each of its sheets that is named."""
-    kind = reference.kind
-    decoding: dict[str, Any] = {
-        "encoding": reference.encoding,
-        "how_to_say_encoding": reference.spelt_with("encoding", "{}"),
-    }
-
-    def has_columns(name: str, opener: Opener, columns: Columns) -> bool:
-        with suppress(NoHeader):
-            return bool(CsvFile(name, opener, columns, max_rows=0, **decoding))
-        return False
-
-    def table(name: str, opener: Opener) -> Table:
-        try:
-            return CsvFile(name, opener, kind.columns, max_rows=kind.max_rows, **decoding)
-        except NoHeader:
-            if kind is TRIPS and not any(has_columns(name, opener, c) for c in A_ROW_FOR_EACH_STOP):
-                with suppress(NoHeader):
-                    return PrintedFile(name, opener, kind.columns, names.has, **decoding)
-            raise
-
-    if "\0" in reference.file:
-        raise ScenarioError(reference.field, f"{abridged(reference.file)} is not a file's name")
-    try:
-        if path.exists() and not path.is_file():
-            raise ScenarioError(reference.field, f"{path} is not a file; name a CSV or .xlsx file")
-        tables = open_tables(
-            path,
-            table,
-            sheets=reference.sheet,
-            how_to_say_sheet=reference.spelt_with("sheet", "{}"),
-            decimal=reference.decimal,
-        )
-        advice = f"name the decimal mark, as in {reference.spelt_with('decimal', ',')}"
-        return [kind.read(each, names, reference.decimal, advice) for each in tables]
-    except OSError as error:
-        raise ScenarioError(
-            reference.field,
-            f"cannot read {abridged(str(path), 200)}: {error.strerror}. "
-            "The path counts from the scenario's folder",
-        ) from None
-    except TableError as error:
-        raise ScenarioError(error.place, error.problem, error.file) from None
