@@ -4,7 +4,7 @@ import pytest
 
 from ats_simulator.kernel import state
 from ats_simulator.simulation import Simulation
-from tests.support.lines import FOREVER_MS, delayed, matching, model_of, only, run_until
+from tests.support.lines import FOREVER_MS, bundled, delayed, matching, model_of, only, run_until
 
 
 @pytest.fixture
@@ -151,3 +151,19 @@ def test_a_train_that_moves_with_its_doors_open_is_caught():
     train = simulation.railway.trains[1]
     train.phase, train.stop_m = state.RUNNING, train.stop_m + 1000  # a failed door interlock
     assert broken_rules(for_a_while(simulation, 2)) == ["moved_with_doors_open"]
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_signalling_only_the_trains_that_a_change_touches_misses_nothing(seed):
+    """Against a run in which every train is signalled at every step, through faults and delays."""
+    fields = bundled("metro-network").scenario.model_dump(mode="json", exclude_defaults=True)
+    disturbed = {"random_faults": {"per_hour": 12}, "random_delays": {"per_1000_stops": 100}}
+    model = model_of(fields | disturbed | {"format_version": 1, "seed": seed})
+    woken, all_awake = (Simulation(model, detail="signalling") for _ in range(2))
+    until_ms, events = model.opening_ms + 4_000_000, []
+    while all_awake.now_ms < until_ms:
+        for train in all_awake.railway.trains:
+            train.signalled_until_ms = all_awake.now_ms
+        events += all_awake.advance(all_awake.now_ms + 100)
+    assert {"fault", "speed_code", "train_stopped"} <= {each.type for each in events}
+    assert woken.advance(until_ms) == events

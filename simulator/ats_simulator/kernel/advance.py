@@ -38,7 +38,7 @@ from ats_simulator.kernel.state import (
     Stock,
     Train,
 )
-from ats_simulator.kernel.waking import is_awake, note_signalled
+from ats_simulator.kernel.waking import note_signalled, wake_those_that_python_changed
 
 
 @compiled
@@ -136,6 +136,7 @@ def advance(
 
     Their numbers are put in ``with_news``. With no moving margin, the blocks are fixed.
     """
+    wake_those_that_python_changed(trains)
     news, all_berthed, signalled_until_ms = 0, True, now_ms
     while True:
         if now_ms >= signalled_until_ms:
@@ -143,7 +144,7 @@ def advance(
             for number in range(1, len(trains)):
                 train = trains[number]
                 if train.phase != ABSENT:
-                    if is_awake(train, now_ms):
+                    if now_ms >= train.signalled_until_ms:
                         holds_ms = _signal(
                             number, trains, stocks, paths, blocks, codes, moving_margin_m, now_ms
                         )
@@ -188,4 +189,4 @@ def advance(
                     now_ms,
                 )
             if train.news:
-                signalled_until_ms = now_ms
+                signalled_until_ms = train.signalled_until_ms = now_ms

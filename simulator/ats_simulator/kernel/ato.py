@@ -81,6 +81,15 @@ def _ease_into(shortfall_mps: float, jerk_mps3: float) -> float:
 
 
 @compiled
+def _make_up(stock: Stock, shortfall_mps: float) -> float:
+    """Full power, unless it is near the time to ease off. That test spares most steps a root."""
+    full_mps2, jerk_mps3 = stock.acceleration_mps2, JERK_SHARE * stock.jerk_mps3
+    if shortfall_mps * jerk_mps3 > full_mps2 * (full_mps2 + 2 * jerk_mps3 * STEP_S):
+        return full_mps2
+    return min(_ease_into(shortfall_mps, jerk_mps3), full_mps2)
+
+
+@compiled
 def _is_far_from(
     train: Train, stock: Stock, at_m: float, rate_mps2: float, jerk_mps3: float
 ) -> bool:
@@ -137,8 +146,7 @@ def drive(train: Train, stock: Stock, profile: Sequence[float]) -> float:
     train.constraint = SCHEDULE if train.cruise_mps < train.ceiling_mps else SPEED_CODE
     if train.position_m < train.on_sight_m:
         ceiling_mps, train.constraint = min(ceiling_mps, ON_SIGHT_MPS), SPEED_CODE
-    wanted_mps2 = _ease_into(ceiling_mps - train.speed_mps, JERK_SHARE * stock.jerk_mps3)
-    wanted_mps2 = min(wanted_mps2, stock.acceleration_mps2)
+    wanted_mps2 = _make_up(stock, ceiling_mps - train.speed_mps)
 
     if train.profile_m:
         allowed_mps2 = _follow(train, profile)

@@ -37,15 +37,17 @@ def note_signalled(train: Train, until_ms: int) -> None:
 
 
 @compiled
-def is_awake(train: Train, now_ms: int) -> bool:
-    """One that is ready to start always is, since much else can keep it standing."""
-    return (
-        now_ms >= train.signalled_until_ms
-        or train.first_stop_code < 0
-        or train.phase == READY
-        or train.phase != train.signalled_phase
-        or train.code_cut != train.signalled_code_cut
-        or train.gate != train.signalled_gate
-        or train.routed_to != train.signalled_routed_to
-        or train.stop_m != train.signalled_stop_m
-    )
+def wake_those_that_python_changed(trains: Sequence[Train]) -> None:
+    """And any that is ready to start, since much else can keep that standing."""
+    for number in range(1, len(trains)):
+        train = trains[number]
+        if (
+            train.first_stop_code < 0
+            or train.phase == READY
+            or train.phase != train.signalled_phase
+            or train.code_cut != train.signalled_code_cut
+            or train.gate != train.signalled_gate
+            or train.routed_to != train.signalled_routed_to
+            or train.stop_m != train.signalled_stop_m
+        ):
+            train.signalled_until_ms = LONG_AGO_MS
