@@ -155,9 +155,10 @@ def test_a_train_that_moves_with_its_doors_open_is_caught():
 
 @pytest.mark.parametrize("seed", [1, 2])
 def test_signalling_only_the_trains_that_a_change_touches_misses_nothing(seed):
-    """Against a run in which every train is signalled at every step, through faults and delays."""
+    """Against a run that signals every train, and asks every part what is due, at every step."""
     fields = bundled("metro-network").scenario.model_dump(mode="json", exclude_defaults=True)
-    disturbed = {"random_faults": {"per_hour": 12}, "random_delays": {"per_1000_stops": 100}}
+    delays = {"per_1000_stops": 100, "mean_s": 300, "max_s": 900}
+    disturbed = {"random_faults": {"per_hour": 30, "mean_s": 200}, "random_delays": delays}
     model = model_of(fields | disturbed | {"format_version": 1, "seed": seed})
     woken, all_awake = (Simulation(model, detail="signalling") for _ in range(2))
     until_ms, events = model.opening_ms + 4_000_000, []
