@@ -212,6 +212,14 @@ def test_a_plain_direct_run_loads_nothing_that_it_does_not_use(scenario_file, tm
     }
 
 
+def test_the_help_loads_every_command_and_nothing_heavy():
+    code = "import atexit, sys\natexit.register(lambda: print(*sys.modules))\n"
+    command = [sys.executable, "-c", code + "import ats_services.__main__", "--help"]
+    loaded = set(subprocess.check_output(command, text=True).split())
+    assert {"ats_services.cli.compare", "ats_services.cli.drive"} <= loaded
+    assert not loaded & {"numpy", "numba", "matplotlib", "distributed", "ats_simulator.driving"}
+
+
 def test_the_help_lists_each_command_once_under_its_job():
     shown = ats("--help").stdout
     assert "Run a line:\n  run " in shown

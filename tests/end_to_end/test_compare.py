@@ -4,7 +4,6 @@ import os
 import shlex
 import signal
 import socket
-import subprocess
 import sys
 
 import psutil
@@ -189,10 +188,3 @@ def test_without_dask_the_error_names_the_extra(monkeypatch):
 def test_a_scheduler_needs_a_host_and_a_port(address):
     with pytest.raises(BadInput, match="tcp://HOST:PORT"):
         check_address(address)
-
-
-def test_help_imports_nothing_heavy():
-    code = "import sys, ats_services.cli.app; print(*sys.modules)"
-    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert "ats_services.cli.compare" in loaded
-    assert not {"numpy", "numba", "matplotlib", "distributed"} & set(loaded)

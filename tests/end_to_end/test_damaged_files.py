@@ -86,7 +86,7 @@ def bench(tmp_path_factory):
 def resume(bench, monkeypatch):
     """In this process, since there are many. It returns the warnings."""
     monkeypatch.setattr(gc, "freeze", lambda: None)
-    monkeypatch.setattr("ats_services.cli.line_job.configure_logs", lambda _: None)
+    monkeypatch.setattr("ats_services.logs.configure_logs", lambda *_, **__: None)
 
     def run(folder):
         try:

@@ -1,7 +1,5 @@
 import csv
 import json
-import subprocess
-import sys
 from xml.etree import ElementTree
 
 import pytest
@@ -70,10 +68,3 @@ def test_the_genetic_search_keeps_to_the_jerk_limit_of_a_scenario(capsys):
 def test_bad_input_is_refused_with_its_cause(flags, said):
     with pytest.raises(BadInput, match=said):
         drive(flags)
-
-
-def test_the_help_imports_neither_numba_nor_the_optimisers():
-    code = "import sys, ats_services.cli.app; print(*sys.modules)"
-    imported = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert "ats_services.cli.drive" in imported
-    assert not {"numba", "ats_simulator.driving"} & set(imported)
