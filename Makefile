@@ -15,7 +15,7 @@ demo: .venv/.run
 test: .venv/.dev
 	$(BIN)/pytest --numprocesses auto --maxprocesses 8 --dist loadfile
 
-# The compiled kernel is kept apart, since another Numba would throw ours away.
+# The compiled kernel is kept apart, so that the lowest Numba has to compile it.
 test-lowest: | $(BIN)/python
 	$(PYTHON) -m venv .venv/lowest
 	$(BIN)/python .ci/lowest.py > .venv/lowest/pins.txt
