@@ -16,6 +16,8 @@ from ats_services.line.job import Job, Wire
 from ats_services.line.session import Progress, Session
 from ats_services.stopping import Stop
 
+DIRECT_GC_THRESHOLD = 50_000  # objects; with no clock to keep, few long pauses cost least
+
 
 @dataclass(frozen=True)
 class Ending:
@@ -65,6 +67,7 @@ def _naming_a_full_disk(path: Path) -> Iterator[None]:
 
 def _direct(job: Job, stop: Stop, progress: Progress) -> Session:
     assert job.regulation
+    gc.set_threshold(DIRECT_GC_THRESHOLD)
     session = Session(job, "direct", job.path)
     folder = session.folder
     folder.open()

@@ -14,15 +14,17 @@ import inspect
 import os
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial, update_wrapper
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar, cast, get_args
 
 from ats_simulator.kernel import machine_code
-from ats_simulator.kernel.table import Table, c_type
+from ats_simulator.kernel.table import Grid, Table, c_type
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-NUMBERS = (bool, int, float)
+NUMBERS, TABLES = (bool, int, float), (Table, Grid)
+_view_of = (ctypes.c_char * 0).from_buffer
 
 marked: list[Callable[..., Any]] = []  # all that an entry point may call
 
@@ -50,12 +52,20 @@ class EntryPoint:
         self._parameters: list[Parameter] = []
 
     def __call__(self, *arguments: Any) -> Any:
-        call = self.bind(*arguments)
-        call.run()
-        results = [getattr(call.frame, name) for name in self.results]
-        return tuple(results) if len(results) > 1 else next(iter(results), None)
+        frame = self._frame_of(arguments)
+        if self._code is None:
+            self._interpret(frame, arguments)
+        else:
+            self._code(ctypes.byref(frame))
+        return self._read_results(frame)
 
     def bind(self, *arguments: Any) -> Call:
+        frame = self._frame_of(arguments)
+        if self._code is None:
+            return Call(frame, partial(self._interpret, frame, arguments), arguments)
+        return Call(frame, partial(self._code, ctypes.byref(frame)), arguments)
+
+    def _frame_of(self, arguments: Sequence[Any]) -> Any:
         if not self._parameters:
             self._prepare(arguments)
         words = []
@@ -63,14 +73,16 @@ class EntryPoint:
             if not dimensions:
                 words.append(given)
                 continue
-            its_kind, address = _kind_and_address(given)
-            if its_kind != kind or len(given.shape) != dimensions:
+            if type(given) in TABLES:
+                its_kind, address = given.layout, given.address
+            else:  # this refuses an array that is not contiguous, or not to be written
+                its_kind, address = given.dtype, ctypes.addressof(_view_of(given))
+            shape = given.shape
+            if (its_kind is not kind and its_kind != kind) or len(shape) != dimensions:
                 raise TypeError(f"{name} must hold {kind} in {dimensions} dimensions")
-            words += address, *given.shape
-        frame = self._frame(*words)
-        if self._code is None:
-            return Call(frame, partial(self._interpret, frame, arguments), arguments)
-        return Call(frame, partial(self._code, ctypes.byref(frame)), arguments)
+            words.append(address)
+            words += shape
+        return self._frame(*words)
 
     @cached_property
     def results(self) -> dict[str, type]:
@@ -93,7 +105,7 @@ class EntryPoint:
         parameters = [
             Parameter(each.name, each.annotation, 0)
             if each.annotation in NUMBERS
-            else Parameter(each.name, _kind_and_address(given)[0], len(given.shape))
+            else Parameter(each.name, _kind_of(given), len(given.shape))
             for each, given in zip(declared, arguments, strict=True)
         ]
         fields = []
@@ -102,6 +114,7 @@ class EntryPoint:
             fields += [(f"{name}_{axis}", ctypes.c_int64) for axis in range(dimensions)]
         fields += [(name, c_type(kind)) for name, kind in self.results.items()]
         self._frame = type("Frame", (ctypes.Structure,), {"_fields_": fields, "__slots__": ()})
+        self._read_results = attrgetter(*self.results) if self.results else lambda _: None
         self._code = None if _is_interpreted() else self._machine_code(parameters)
         self._parameters = parameters
 
@@ -156,11 +169,5 @@ def _is_interpreted() -> bool:
     return os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0")
 
 
-def _kind_and_address(given: Any) -> tuple[Any, int]:
-    if isinstance(given, Table):
-        return given.layout, given.address
-    # This refuses an array that is not contiguous, or not to be written.
-    return given.dtype, ctypes.addressof(_NO_BYTES.from_buffer(given))
-
-
-_NO_BYTES = ctypes.c_char * 0
+def _kind_of(given: Any) -> Any:
+    return given.layout if type(given) in TABLES else given.dtype

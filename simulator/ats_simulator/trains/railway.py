@@ -82,11 +82,12 @@ class Railway:
     def clear_run_m(self, number: int, block: Block, last: int) -> tuple[int, float] | None:
         """Where a block is on a train's path, and how far, if no other train is before it."""
         train, sections = self.trains[number], self.path(number).sections
+        circuits = self.blocks.rows
         for ahead in range(train.head + 1, min(last, train.path_end) + 1):
             there = sections[ahead]
             if there.block is block:
                 return ahead, there.start_m - train.position_m
-            if self.blocks[there.block.index].occupant:
+            if circuits[there.block.index].occupant:
                 break
         return None
 
