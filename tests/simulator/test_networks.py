@@ -45,6 +45,10 @@ def test_a_trap_that_lies_many_dead_ends_deep_is_seen_in_time():
     assert trouble_on(model_of_network(1741)) is None
 
 
+def test_a_train_refused_one_platform_of_a_terminus_is_refused_the_other_too():
+    assert trouble_on(model_of_network(1096)) is None
+
+
 def test_the_bundled_network_runs_its_day_on_time():
     model = bundled("metro-network")
     simulation = Simulation(model)

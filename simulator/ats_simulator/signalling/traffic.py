@@ -87,8 +87,11 @@ class Traffic:
 
     def move_on(self, train: int) -> bool:
         """Move a train as far as its reach, if all can still get clear."""
-        at, undo = self._at[train], self._move(train, self._at[train] + self.reach(train))
-        to, outlook = self._at[train], self.outlook_of(train)
+        if not (reach := self.reach(train)):
+            return False
+        at, to = self._at[train], self._at[train] + reach
+        undo = self._move(train, to)
+        outlook = self.outlook_of(train)
         self._undo(*undo)
         if not self.is_no_worse(outlook):
             self._refused.add(train)
