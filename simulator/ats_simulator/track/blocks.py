@@ -15,7 +15,7 @@ from ats_simulator.scenario.model import Scenario
 from ats_simulator.track.chains import Chain, Gap
 
 PLATFORM_MARGIN_M = 10.0  # between each end of a berthed train and the end of its block
-FIELD = "signalling.block_boundaries_m"
+BOUNDARIES_FIELD = "signalling.block_boundaries_m"
 
 
 def longest_train_m(scenario: Scenario) -> float:
@@ -61,7 +61,7 @@ class Divider:
         for gap in chain.gaps:
             start_m = junctions_m[-1] if gap.is_junction(-1) else gap.low_m + half_m
             end_m = junctions_m[1] if gap.is_junction(1) else gap.high_m - half_m
-            least = max(gap.least_blocks - gap.is_junction(-1) - gap.is_junction(1), 1)
+            least = max(gap.least_blocks - len(gap.junction_ends), 1)
             if (short_m := least * self._shortest_m - (end_m - start_m)) > 0:
                 raise _too_near(gap, short_m)
             cuts = [start_m]
@@ -91,7 +91,7 @@ class Divider:
         for n, (start_m, end_m) in enumerate(pairwise(boundaries), 2):
             if end_m - start_m < self._shortest_m:
                 raise ScenarioError(
-                    f"{FIELD}[{n}]",
+                    f"{BOUNDARIES_FIELD}[{n}]",
                     f"{end_m:g} follows {start_m:g}; list the boundaries in rising order, at least "
                     f"{self._shortest_m:.0f} m apart, which is the braking distance from the "
                     "lowest code",
@@ -101,7 +101,7 @@ class Divider:
             beyond = bisect_right(boundaries, start_m + 1e-6)
             if not 0 < beyond < len(boundaries) or boundaries[beyond] < end_m - 1e-6:
                 raise ScenarioError(
-                    FIELD,
+                    BOUNDARIES_FIELD,
                     f"no block holds the platform of {site.id}; one block must reach from "
                     f"{start_m:g} to {end_m:g} m",
                 )
@@ -111,7 +111,7 @@ class Divider:
             least = gap.least_blocks if gap.least_blocks > 1 else 0
             if ends[1] - ends[0] - 1 < least:
                 raise ScenarioError(
-                    FIELD,
+                    BOUNDARIES_FIELD,
                     f"{gap.low.id} and {gap.high.id} need a boundary between them, and "
                     f"{max(least, 2)} whole blocks if there are points, as at a loop or a turnback",
                 )

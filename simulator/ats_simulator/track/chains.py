@@ -88,6 +88,10 @@ class Gap:
         return self.towards(side).chain is not self.chain
 
     @property
+    def junction_ends(self) -> list[int]:
+        return [side for side in WAYS if self.is_junction(side)]
+
+    @property
     def chains(self) -> frozenset[Chain]:
         return frozenset({self.chain, self.low.chain, self.high.chain})
 
@@ -99,9 +103,12 @@ class Gap:
     @property
     def least_blocks(self) -> int:
         """Points lie a block from any platform, so that its overlap is never taken away."""
-        joints = sum(map(self.has_points, WAYS))
-        apart = self.single or self.crossover or any(map(self.is_junction, WAYS))
-        return 1 + (joints + bool(self.crossover) if apart else min(joints, 1))
+        sets_of_points = sum(map(self.has_points, WAYS))
+        if self.crossover:
+            sets_of_points += 1
+        elif not (self.single or self.junction_ends):
+            sets_of_points = min(sets_of_points, 1)  # the two stations' may lie at one joint
+        return sets_of_points + 1
 
 
 class Chains:
@@ -134,25 +141,25 @@ class Chains:
     def between(
         self, start: Site, end: Site, way: int, through: Chain | None = None
     ) -> list[Gap] | None:
-        """The way with the fewest changes of chain, and then the fewest stations, if any."""
+        """The gaps with the fewest changes of chain, and then the fewest stations, if any."""
         queue: deque[tuple[Site, bool, list[Gap]]] = deque([(start, through is None, [])])
         seen: set[tuple[Site, bool]] = set()
         turnings: list[tuple[Site, bool, list[Gap]]] = []
         while queue:
-            site, been, gaps = queue.popleft()
-            if gaps and site is end and been:
+            site, been_through, gaps = queue.popleft()
+            if gaps and site is end and been_through:
                 return gaps
-            if (site, been) not in seen:
-                seen.add((site, been))
+            if (site, been_through) not in seen:
+                seen.add((site, been_through))
                 for n, gap in enumerate(self.onward(site, way)):
-                    step = gap.towards(way), been or gap.chain is through, [*gaps, gap]
+                    step = gap.towards(way), been_through or gap.chain is through, [*gaps, gap]
                     (turnings if n else queue).append(step)
             if not queue:
                 queue, turnings = deque(turnings), []
         return None
 
     def either_way(self, one: Site, other: Site) -> list[Gap] | None:
-        """In the first direction's order. Round a circle, that is from the first named."""
+        """The gaps between two stations, by chainage. Round a circle, they start at ``one``."""
         return self.between(one, other, 1) or self.between(other, one, 1)
 
     def _add(self, given: Line | Branch, line: Line, field: str) -> Chain:
@@ -218,17 +225,21 @@ class Chains:
             field, (one, other) = f"{chain.field}.crossovers[{n}].between", crossover.between
             gaps = [
                 gap
-                for gap in (*chain.gaps, *self.gaps)
-                if {gap.low.id, gap.high.id} == {one, other}
+                for low, high in ((one, other), (other, one))
+                for gap in self.onward(self.sites[low], 1)
+                if gap.high.id == high
             ]
             if not gaps:
                 raise ScenarioError(
                     field, f"{one} and {other} are not neighbours; name two that are"
                 )
-            if gaps[0].single:
+            gap = min(
+                gaps, key=lambda gap: (gap.chain is not chain, self.all.index(gap.chain), gap.wraps)
+            )
+            if gap.single:
                 raise ScenarioError(field, f"there is only one track from {one} to {other}")
-            both = gaps[0].crossover not in (None, crossover.kind)
-            gaps[0].crossover = "scissors" if both else crossover.kind
+            both = gap.crossover not in (None, crossover.kind)
+            gap.crossover = "scissors" if both else crossover.kind
 
     def _count_tracks(self, site: Site) -> None:
         station, gaps = site.station, [gap for way in WAYS for gap in self.onward(site, way)]

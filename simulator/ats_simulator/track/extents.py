@@ -38,7 +38,7 @@ def by_chainage(
 
 
 def by_gaps(layout: Layout, gaps: list[Gap], direction: str | None) -> Extent:
-    """All between two platforms. Their sidings and junctions stay in use."""
+    """All the track between two platforms. Their sidings and junctions stay in use."""
     cells: list[Cell] = []
     for gap in gaps:
         cells += [layout.platforms[gap.low]] if cells else []

@@ -74,7 +74,7 @@ class Link:
     index: int
     low: Block
     high: Block
-    joint: Hashable  # which the links at one place share
+    joint: Hashable  # the same for all the links at one place
     lanes: Lanes | None  # none if it crosses nothing on the level
     jump_m: float = 0.0  # in chainage, as where a circle closes or a branch comes back in
     diverges: bool = False  # so the turnout's speed holds
@@ -91,7 +91,7 @@ class Link:
         return self.high if way > 0 else self.low
 
     def route_id(self, way: int) -> str:
-        return f"R{2 * self.index + (way < 0)}"
+        return f"R{2 * self.index + WAYS.index(way)}"
 
     def is_self_acting(self, way: int) -> bool:
         """Whether its route is set as a train comes up, since no other train could want it first.
@@ -124,7 +124,9 @@ class Graph:
         if link := block.link_to(other, side):
             return link
         low, high = (block, other)[::side]
-        link = Link(len(self.links), low, high, joint, lanes and (lanes[side < 0], lanes[side > 0]))
+        if lanes and side < 0:
+            lanes = lanes[1], lanes[0]
+        link = Link(len(self.links), low, high, joint, lanes)
         link.jump_m = round(high.low_m - low.high_m, 6)
         low.links[1].append(link)
         high.links[-1].append(link)
@@ -135,7 +137,7 @@ class Graph:
         return ((link, way) for link in self.links if link.needs_route for way in WAYS)
 
     def add_points(self) -> None:
-        """Once all links are there."""
+        """Lay the points and the diamonds that the links need, once all links are there."""
         joints: dict[Hashable, list[Link]] = defaultdict(list)
         for link in self.links:
             joints[link.joint].append(link)
@@ -143,10 +145,14 @@ class Graph:
             if any(link.is_junction for link in links):
                 for link in links:
                     link.is_junction = True
-            for block, side in dict.fromkeys(
-                (each.towards(-way), way) for each in links for way in WAYS
-            ):
-                self._add_ladder(block, side)
+            toes = {
+                (toe, side): None
+                for link in links
+                for toe, side in ((link.low, 1), (link.high, -1))
+                if len(toe.links[side]) > 1
+            }
+            for toe, side in toes:
+                self._add_ladder(toe, side)
             self._add_diamonds(links)
 
     def _add_ladder(self, toe: Block, side: int) -> None:

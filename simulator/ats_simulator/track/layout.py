@@ -76,7 +76,7 @@ class Layout:
         return way in self.platforms[site].loops
 
     def cells_in(self, gap: Gap, *, whole: bool = False) -> list[Cell]:
-        """By chainage: those of its own chain, or also the one before a junction's points."""
+        """A gap's cells by chainage. ``whole`` adds the other chain's cell before a junction."""
         cell: Cell | None = (
             self.cells[gap.chain][0] if gap.is_junction(-1) else self.platforms[gap.low].next[1]
         )
@@ -84,9 +84,8 @@ class Layout:
         while cell and not cell.main[1].is_platform:
             cells.append(cell)
             cell = cell.next.get(1)
-        for side in WAYS if whole else ():
-            if gap.is_junction(side):
-                cells.insert(len(cells) if side > 0 else 0, self._exit(gap.towards(side), -side))
+        for side in gap.junction_ends if whole else ():
+            cells.insert(len(cells) if side > 0 else 0, self._exit(gap.towards(side), -side))
         return cells
 
     def _lay_chain(self, chain: Chain) -> None:
@@ -97,8 +96,9 @@ class Layout:
         self._lay_cells(chain, self._divider.boundaries_m(chain, junctions_m))
         self._make_single(chain)
         for cell in self.cells[chain]:
-            for way in WAYS if 1 in cell.next else ():
-                self._join_plainly(cell, way)
+            if 1 in cell.next:
+                for way in WAYS:
+                    self._join_plainly(cell, way)
         for way in WAYS:
             for site in chain.sites[::way]:
                 self._add_loop(site, way)
@@ -142,9 +142,9 @@ class Layout:
     def _make_single(self, chain: Chain) -> None:
         """The block of the other track keeps its id, and lies unused."""
 
-        def share(cell: Cell, way: int, site: Site | None = None, kind: Kind = "single") -> None:
+        def share(cell: Cell, way: int, site: Site | None = None) -> None:
             if (block := cell.main[way]).way:
-                block.way, block.kind, block.site = 0, kind, site or block.site
+                block.way, block.kind, block.site = 0, "single", site or block.site
                 cell.main[-way] = block
 
         for site in chain.sites:
@@ -154,7 +154,7 @@ class Layout:
             way = ends[0] if ends else 1  # at a terminus, the blocks are the arriving track's
             share(self.platforms[site], way)
             for end in ends:
-                share(self._exit(site, end), way, site, "single")
+                share(self._exit(site, end), way, site)
                 share(self._exit(site, -end), way, site)
         for gap in chain.gaps:
             cells = self.cells_in(gap) if gap.single else []
@@ -198,16 +198,17 @@ class Layout:
         name = f"{direction}-{site.id}-loop"
         platform.loops[way] = self._add_beside(name, platform.main[way], "loop", site)
         exit.loops[way] = self._add_beside(f"{name}-exit", exit.main[way], "loop", site)
-        for cell, side, block, other in (
-            (platform, -way, platform.loops[way], platform.next[-way].main[way]),
-            (platform, way, platform.loops[way], exit.loops[way]),
-            *([(exit, way, exit.loops[way], exit.next[way].main[way])] if way in exit.next else []),
-        ):
-            self.graph.join(block, side, other, cell.joint(side))
+        join = self.graph.join
+        join(platform.loops[way], -way, platform.next[-way].main[way], platform.joint(-way))
+        join(platform.loops[way], way, exit.loops[way], platform.joint(way))
+        if way in exit.next:
+            join(exit.loops[way], way, exit.next[way].main[way], exit.joint(way))
 
     def _add_sidings(self, site: Site, way: int) -> None:
+        if site.station.turnback != "siding":
+            return
         exit, name = self._exit(site, way), f"{self.chains.directions[way]}-{site.id}"
-        for n in range(1, site.station.sidings + 1) if site.station.turnback == "siding" else ():
+        for n in range(1, site.station.sidings + 1):
             names = f"{name}-siding{n}", f"{name}-buffer{n}"
             siding = self._add_dead_end(names, exit.main[way], way, "siding")
             siding.site = site
@@ -234,10 +235,11 @@ class Layout:
     def _add_crossover(self, gap: Gap) -> None:
         """At the free boundary that is nearest the middle."""
         cells = self.cells_in(gap)
-        first = gap.has_points(-1) and not gap.is_junction(-1)
-        last = gap.has_points(1) and not gap.is_junction(1)
+        for side in WAYS:
+            if gap.has_points(side) and not gap.is_junction(side):
+                del cells[-1 if side > 0 else 0]
         middle_m = (gap.low_m + gap.high_m) / 2
-        cell = min(cells[first : len(cells) - 1 - last], key=lambda c: abs(c.edge_m(1) - middle_m))
+        cell = min(cells[:-1], key=lambda cell: abs(cell.edge_m(1) - middle_m))
         for way, kind in ((1, "facing"), (-1, "trailing")):
             if gap.crossover in (kind, "scissors"):
                 self._cross(cell, 1, way, cell.next[1].main[-way], LANES[-way])
@@ -245,15 +247,15 @@ class Layout:
     def _add_junction(self, chain: Chain, end: int) -> None:
         (site, _, flying), side = chain.junctions[end], -end
         exit, first = self._exit(site, side), self.cells[chain][-1 if end > 0 else 0]
-        across = 2 * (self._branches_at[site, side] + (side in exit.next))
+        lines_beside = self._branches_at[site, side] + (1 if side in exit.next else 0)
         self._branches_at[site, side] += 1
         for way in WAYS:
             to = first.main[way]
             for block in exit.tracks(way) + ([exit.main[-way]] if exit.main[way].twin else []):
-                lanes = LANES[block.way], across + LANES[to.way]
+                lanes = LANES[block.way], 2 * lines_beside + LANES[to.way]
                 link = self.graph.join(block, side, to, exit.joint(side), None if flying else lanes)
                 link.is_junction = True
-                link.diverges = bool(across) or block.way * to.way < 0
+                link.diverges = lines_beside > 0 or block.way * to.way < 0
 
     def _add_depot(self, depot: Depot) -> None:
         site = self.chains.sites[depot.station]

@@ -5,10 +5,10 @@ chainage jumps. A path's last block is its overrun, which no train enters.
 """
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Mapping, Sequence, Set
+from collections.abc import Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from functools import cache, cached_property, lru_cache
-from itertools import groupby, pairwise
+from itertools import groupby, islice, pairwise
 from typing import NamedTuple
 from weakref import WeakValueDictionary
 
@@ -16,7 +16,7 @@ from ats_simulator.track.chains import Chain, Gap, Site
 from ats_simulator.track.geometry import Profile
 from ats_simulator.track.graph import Block, Link
 
-RUN_ON_BLOCKS = 3  # beyond a circle's second lap, for the last platform's overlap
+RUN_ON_BLOCKS = 3  # from where a circle closes or the next platform, for the last stop's overlap
 CACHED_TWINS = 512
 # What a path avoids, most of all first
 WRONG_WAY_COST, OTHER_PLATFORM_COST, DIVERGING_COST = 100, 10, 1
@@ -123,7 +123,8 @@ class _Run(NamedTuple):
 
 
 def step_cost(link: Link, way: int) -> int:
-    return WRONG_WAY_COST * (link.towards(way).way == -way) + DIVERGING_COST * link.diverges
+    cost = DIVERGING_COST if link.diverges else 0
+    return cost + WRONG_WAY_COST if link.towards(way).way == -way else cost
 
 
 def straight_on(block: Block, way: int, looking: int) -> Link | None:
@@ -185,15 +186,12 @@ class Paths:
                     end = run.blocks[-1]
                     if run.leg.to is not leg.to or (leg.chains and run.leg.chains != leg.chains):
                         continue
-                    if (platforms and platforms.get(n, end) is not end) or not avoid.isdisjoint(
-                        run.blocks
-                    ):
+                    is_wanted = not platforms or platforms.get(n, end) is end
+                    if not (is_wanted and avoid.isdisjoint(run.blocks)):
                         continue
-                    total = (
-                        cost
-                        + run.cost
-                        + OTHER_PLATFORM_COST * ((end.kind == "loop") != (n in loops))
-                    )
+                    total = cost + run.cost
+                    if (end.kind == "loop") != (n in loops):
+                        total += OTHER_PLATFORM_COST
                     if end not in best or total < best[end][0]:
                         best[end] = total, (*runs, run.blocks)
         if not best:
@@ -222,10 +220,8 @@ class Paths:
     def rejoining(self, platform: Block, path: Path, row: int) -> Path | None:
         """From another platform than the path's own in that row, back onto it by the next."""
         rest = path.blocks[row:]
-        leg, rejoins = (
-            legs_of(rest)[0],
-            next(n for n, each in enumerate(rest) if n and each.is_platform),
-        )
+        leg = legs_of(rest)[0]
+        rejoins = next(n for n, each in enumerate(rest) if n and each.is_platform)
         runs = [
             run
             for run in self._runs(platform, path.way)
@@ -259,21 +255,24 @@ class Paths:
 
 def _overrun(platform: Block, way: int) -> list[Block]:
     """To the end of the line, or a little beyond where a circle closes or the next platform."""
-    blocks, left = [platform], -1
-    if platform.kind == "loop":
-        blocks.append(platform.links[way][0].towards(way))
-    while left and (link := straight_on(blocks[-1], way, way)):
+    blocks = [platform.links[way][0].towards(way)] if platform.kind == "loop" else []
+    links = _straight_ahead(blocks[0] if blocks else platform, way)
+    for link in links:
         blocks.append(link.towards(way))
-        if left < 0 and (link.jump_m or blocks[-1].is_platform):
-            left = RUN_ON_BLOCKS
-        left -= 1
-    return blocks[1:]
+        if link.jump_m or blocks[-1].is_platform:
+            break
+    return blocks + [link.towards(way) for link in islice(links, RUN_ON_BLOCKS - 1)]
+
+
+def _straight_ahead(block: Block, way: int) -> Iterator[Link]:
+    while link := straight_on(block, way, way):
+        yield link
+        block = link.towards(way)
 
 
 def _sections(way: int, blocks: Sequence[Block]) -> list[Section]:
     sections, offset_m = [], 0.0
-    for before, block in pairwise([None, *blocks]):
-        assert block
+    for before, block in zip([None, *blocks], blocks, strict=False):
         link = before.link_to(block, way) if before else None
         if before and not link:
             raise ValueError(f"block {before.id} does not lead to {block.id}")

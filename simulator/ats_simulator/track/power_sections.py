@@ -6,25 +6,27 @@ that both directions use goes with the first direction.
 """
 
 from bisect import bisect_left
+from functools import cache
+from operator import attrgetter
 
-from ats_simulator.track.chains import Site
+from ats_simulator.track.chains import Chain, Site
 from ats_simulator.track.graph import Block
 from ats_simulator.track.layout import Layout
 
 
 def power_sections(layout: Layout) -> dict[Block, str]:
     directions, sections = layout.chains.directions, {}
+    nearest_site = cache(_nearest_site)  # blocks lie side by side
     for block in layout.graph.blocks:
-        station = (block.site or _nearest_site(block)).station
-        sections[block] = f"{station.power_section or station.id}-{directions[block.way or 1]}"
+        site = block.site or nearest_site(block.chain, (block.low_m + block.high_m) / 2)
+        sections[block] = f"{site.station.power_section or site.id}-{directions[block.way or 1]}"
     return sections
 
 
-def _nearest_site(block: Block) -> Site:
-    chain, at_m = block.chain, (block.low_m + block.high_m) / 2
+def _nearest_site(chain: Chain, at_m: float) -> Site:
     if not chain.sites:
         return next(iter(chain.junctions.values())).site
-    after = bisect_left(chain.sites, at_m, key=lambda site: site.at_m)
+    after = bisect_left(chain.sites, at_m, key=attrgetter("at_m"))
 
     def distance_m(site: Site) -> float:
         straight_m = abs(site.at_m - at_m)

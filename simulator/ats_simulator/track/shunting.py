@@ -42,7 +42,7 @@ class Shunting:
         self.moves = lru_cache(4096)(self._moves)
 
     def _moves(self, start: Stand, goal: Stand) -> tuple[Move, ...] | None:
-        """The cheapest. The train may have to reverse before the first, and after the last."""
+        """The cheapest moves. The train may have to reverse before the first, or after the last."""
         ticket = count()
         queue: list[tuple[float, int, Stand, Stand | None]] = [(0.0, next(ticket), start, None)]
         came_from: dict[Stand, Stand | None] = {}
@@ -65,7 +65,7 @@ class Shunting:
         for link in block.links[way]:
             ahead = link.towards(way)
             factor = WRONG_WAY_FACTOR if ahead.way == -way else 1
-            yield Stand(ahead, way), factor * ahead.length_m + DIVERGING_M * link.diverges
+            yield Stand(ahead, way), factor * ahead.length_m + (DIVERGING_M if link.diverges else 0)
         if block.kind == "siding":
             yield stand.reversed(), SIDING_M
         elif block.is_platform:
@@ -74,7 +74,7 @@ class Shunting:
             yield stand.reversed(), RUNNING_LINE_M
 
     def _beyond_crossover(self, stand: Stand) -> list[Block]:
-        """The blocks that a train needs to stand just clear of one, and then their overlap."""
+        """The blocks in which a train stands just clear of a crossover, and then their overlap."""
         block, way = stand
         if not any(link.is_crossover for link in block.links[-way]):
             return []

@@ -74,6 +74,7 @@ class Stretches:
 
 
 def _run_through(block: Block) -> list[Block]:
+    """The blocks that plain joints join to this one, by chainage."""
     run = {block: None}
     for way in (-1, 1):
         run = dict.fromkeys(reversed(run)) if way > 0 else run
