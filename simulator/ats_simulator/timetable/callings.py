@@ -49,8 +49,11 @@ class Callings:
             service.to_station or next(reversed(listed), None),
             service.direction,
         )
-        between = listed[listed[:1] == [first] :]
-        between = between[: len(between) - (between[-1:] == [last])]
+        between = list(listed)
+        if between and between[0] == first:
+            del between[0]
+        if between and between[-1] == last:
+            del between[-1]
         try:
             whole = self.all_stops(first, last, service.direction, stock, service.via)
         except NoPath as error:
@@ -134,10 +137,11 @@ class Callings:
         ways = [chains.ways[direction]] if direction else WAYS
         way = next((way for way in ways if chains.between(sites[0], sites[1], way)), ways[0])
         gaps: list[Gap] = []
-        reached = [0]
+        reached, used = [0], set[Gap]()
         for here, there in pairwise(sites):
             more = self._between(here, there, way, to_pass)
-            if more is None or len({*gaps, *more}) < len(gaps) + len(more):
+            used.update(more or ())
+            if more is None or len(used) < len(gaps) + len(more):
                 raise NoPath(self._why_not(here, there, way))
             gaps += more
             reached.append(len(gaps))

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from functools import cache
 from math import ceil
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,8 +15,15 @@ from ats_simulator.scenario.model import Passengers, Period, Scenario
 from ats_simulator.timetable.callings import Calling
 
 MAX_RIDERS = 20_000_000  # in a day
+USUAL_STREAM = 0  # of random numbers, for all the demand rows; each surge has its own
 
 Floats = NDArray[np.float64]
+
+
+class _Flow(NamedTuple):
+    period: Period
+    people: float
+    stream: int
 
 
 def door_times_ms(passengers: Passengers) -> tuple[float, float]:
@@ -37,10 +45,7 @@ class Demand:
         self.numbers = {station.id: n for n, station in enumerate(scenario.stations)}
         self._ways = self._directions_taken(callings)
         rows, surges = self._passengers.demand, self._passengers.surges
-        # A flow is a period, how many come in it, and the random stream that it draws on.
-        self._flows: dict[str, list[tuple[Period, float, int]]] = {
-            name: [] for name in self.numbers
-        }
+        self._flows: dict[str, list[_Flow]] = {name: [] for name in self.numbers}
         self._spans_ms = np.array([_span_ms(row) for row in rows]).reshape(-1, 2)
         self._row_stations = np.array([self.numbers[row.station] for row in rows], np.intp)
         self._alightings = np.array([row.alightings_per_h or 0.0 for row in rows])
@@ -48,9 +53,9 @@ class Demand:
         people = boardings * np.diff(self._spans_ms).ravel() / HOUR_MS
         self._daily_usage = np.bincount(self._row_stations, people, len(self.numbers))
         for row, count in zip(rows, people, strict=True):
-            self._flows[row.station].append((row, count, 0))
-        for stream, surge in enumerate(surges, 1):
-            self._flows[surge.station].append((surge, surge.people, stream))
+            self._flows[row.station].append(_Flow(row, count, USUAL_STREAM))
+        for stream, surge in enumerate(surges, USUAL_STREAM + 1):
+            self._flows[surge.station].append(_Flow(surge, surge.people, stream))
         if people.sum() + sum(surge.people for surge in surges) > MAX_RIDERS:
             raise ScenarioError("passengers", f"a day may have at most {MAX_RIDERS:,} riders")
         self._usage = cache(self._usage_between)
@@ -87,7 +92,7 @@ class Demand:
         busy = np.zeros((max(len(edges_ms), 1), len(self.numbers)))
         for station, origin in self.numbers.items():
             for start_ms, end_ms, people, stream in self.flows(station, direction):
-                if stream == 0:
+                if stream == USUAL_STREAM:
                     during = slice(*np.searchsorted(edges_ms, (start_ms, end_ms)))
                     busy[during] += people * alighting_ms / (end_ms - start_ms)
                     busy[during, origin] += people.sum() * boarding_ms / (end_ms - start_ms)
@@ -104,10 +109,9 @@ class Demand:
         ways = {direction: np.zeros((count, count), bool) for direction in line.directions}
         for calling in callings:
             stops = [self.numbers[station] for station in calling.stations]
+            served = ways[calling.corridor.direction]
             for n, origin in enumerate(stops):
-                ways[calling.corridor.direction][origin, stops if calling.is_lap else stops[n:]] = (
-                    True
-                )
+                served[origin, stops if calling.is_lap else stops[n:]] = True
         outward, back = ways.values()
         for chain in self._scenario.chains:
             if lap_m := chain.circumference_m:

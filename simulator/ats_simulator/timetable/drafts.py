@@ -7,6 +7,7 @@ from functools import cache
 from itertools import pairwise
 
 from ats_simulator.engine.units import on_step, to_ms
+from ats_simulator.scenario.checks import PAST_MIDNIGHT
 from ats_simulator.scenario.errors import ScenarioError
 from ats_simulator.scenario.fields import clock_time, ms_from_midnight
 from ats_simulator.scenario.model import Scenario, Service, TimedTrip
@@ -18,18 +19,37 @@ from ats_simulator.trains.run_times import RunTimes
 
 START_STOP_LOSS_MS = 12_000  # about what starting, or stopping, adds to a run at speed
 
+Offsets = tuple[int, ...]  # for each stop, from the trip's first departure
+
 
 @dataclass(eq=False)
 class Draft:
+    """The times of its stops count from ``start_ms``, so a service's drafts share them."""
+
     field: str  # where in the scenario it comes from
     service_class: str
     calling: Calling
     berthing: Berthing
-    arrivals_ms: list[int]
-    departures_ms: list[int]
+    start_ms: int  # its first departure
+    arrivals_ms: Offsets
+    departures_ms: Offsets
     first_train: str = "T1"
     train_step: int = 1
     timed: TimedTrip | None = None
+
+    @property
+    def entry_ms(self) -> int:
+        """When its train is due at the first platform."""
+        return self.start_ms + self.arrivals_ms[0]
+
+    @property
+    def last_arrival_ms(self) -> int:
+        return self.start_ms + self.arrivals_ms[-1]
+
+    @property
+    def end_ms(self) -> int:
+        """When its last stop is over."""
+        return self.start_ms + self.departures_ms[-1]
 
     @property
     def first_berth(self) -> Berth:
@@ -40,24 +60,33 @@ class Draft:
         return self.berthing.berths[self.calling.places[-1]]
 
     def times_at(self, place: int) -> tuple[int, int]:
-        """Its arrival and departure there, or an estimate of when it passes."""
+        """When it reaches and leaves a place, by the clock. A time of passing is an estimate."""
         places = self.calling.places
         index = bisect_left(places, place)
         if places[index] == place:
-            return self.arrivals_ms[index], self.departures_ms[index]
+            return self.start_ms + self.arrivals_ms[index], self.start_ms + self.departures_ms[
+                index
+            ]
         from_m, at_m, to_m = (
             self.berthing.berths[each].stop_m for each in (places[index - 1], place, places[index])
         )
         at_speed_ms = self.arrivals_ms[index] - self.departures_ms[index - 1]
         at_speed_ms -= 2 * START_STOP_LOSS_MS
         since_ms = START_STOP_LOSS_MS + on_step(at_speed_ms * (at_m - from_m) / (to_m - from_m))
-        return (self.departures_ms[index - 1] + since_ms,) * 2
+        passes_ms = self.start_ms + self.departures_ms[index - 1] + since_ms
+        return passes_ms, passes_ms
 
     def hold(self, index: int, wait_ms: int) -> None:
         """Wait longer at a stop. At the first, the whole trip is put back."""
-        for later in range(index, len(self.departures_ms)):
-            self.departures_ms[later] += wait_ms
-            self.arrivals_ms[later] += wait_ms if later > index or index == 0 else 0
+        if index == 0:
+            self.start_ms += wait_ms
+        else:
+            self.arrivals_ms = _later_from(index + 1, self.arrivals_ms, wait_ms)
+            self.departures_ms = _later_from(index, self.departures_ms, wait_ms)
+
+
+def _later_from(index: int, times_ms: Offsets, by_ms: int) -> Offsets:
+    return (*times_ms[:index], *[time_ms + by_ms for time_ms in times_ms[index:]])
 
 
 def departures_ms(service: Service) -> Iterator[int]:
@@ -86,14 +115,14 @@ class Drafter:
         self._network = network
         self._all_stops = cache(self._all_stop_runs_ms)
 
-    def times_ms(self, calling: Calling, berthing: Berthing) -> tuple[list[int], list[int]]:
+    def times_ms(self, calling: Calling, berthing: Berthing) -> tuple[Offsets, Offsets]:
         """Arrivals and departures, from the first departure."""
         berths = [berthing.berths[place] for place in calling.places]
         arrivals, departures = [-self._dwell_ms(berths[0])], [0]
         for run_ms, berth in zip(self._runs_ms(calling, berthing), berths[1:], strict=True):
             arrivals.append(departures[-1] + run_ms)
             departures.append(arrivals[-1] + self._dwell_ms(berth))
-        return arrivals, departures
+        return tuple(arrivals), tuple(departures)
 
     def of_service(
         self, service: Service, calling: Calling, berthing: Berthing, field: str
@@ -105,8 +134,9 @@ class Drafter:
                 service.service_class,
                 calling,
                 berthing,
-                [start_ms + offset for offset in arrivals],
-                [start_ms + offset for offset in departures],
+                start_ms,
+                arrivals,
+                departures,
                 first_train=service.first_train,
                 train_step=service.train_step,
             )
@@ -114,7 +144,8 @@ class Drafter:
         ]
 
     def of_trip(self, trip: TimedTrip, calling: Calling, berthing: Berthing, field: str) -> Draft:
-        draft = Draft(field, trip.service_class, calling, berthing, [], [], timed=trip)
+        arrivals: list[int] = []
+        departures: list[int] = []
         limits = self._scenario.dwell
         for n, (stop, place) in enumerate(zip(trip.stops, calling.places, strict=True), 1):
             dwell_ms, where = self._dwell_ms(berthing.berths[place]), f"{field}.stops[{n}]"
@@ -132,15 +163,25 @@ class Drafter:
                     f"trip {trip.id} dwells {dwell_ms / 1000:g} s at {stop.station}; it must lie "
                     f"between dwell.min_s and dwell.max_s, {limits.min_s:g} and {limits.max_s:g}",
                 )
-            if draft.departures_ms and arrival_ms <= draft.departures_ms[-1]:
+            if departures and arrival_ms <= departures[-1]:
                 raise ScenarioError(
                     where,
                     f"trip {trip.id} reaches {stop.station} at {clock_time(arrival_ms)}, no later "
-                    "than it leaves the stop before; after midnight write 24:05, not 00:05",
+                    f"than it leaves the stop before; {PAST_MIDNIGHT}",
                 )
-            draft.arrivals_ms.append(arrival_ms)
-            draft.departures_ms.append(arrival_ms + dwell_ms)
-        return draft
+            arrivals.append(arrival_ms)
+            departures.append(arrival_ms + dwell_ms)
+        start_ms = departures[0]
+        return Draft(
+            field,
+            trip.service_class,
+            calling,
+            berthing,
+            start_ms,
+            tuple(time_ms - start_ms for time_ms in arrivals),
+            tuple(time_ms - start_ms for time_ms in departures),
+            timed=trip,
+        )
 
     def _runs_ms(self, calling: Calling, berthing: Berthing) -> list[int]:
         all_stops_ms, stretch = self._all_stops(berthing)
@@ -179,7 +220,8 @@ class Drafter:
             stretch = 1 + self._scenario.running.margin
         elif first.stock == 0 and all(gap in legs for gap in line.gaps):
             starts = [leg[0] for gap, leg in legs.items() if gap.chain is line]
-            fixed_ms = sum(map(self._dwell_ms, starts[not line.lap_m :]))
+            stops_on_the_way = starts if line.lap_m else starts[1:]
+            fixed_ms = sum(map(self._dwell_ms, stops_on_the_way))
             fixed_ms += sum(given_ms[gap] for gap in line.gaps)
             stretch = self._end_to_end_stretch(fixed_ms, sum(free_ms[gap] for gap in line.gaps))
         else:  # the time is the usual train's on the line itself, and others get the same margin

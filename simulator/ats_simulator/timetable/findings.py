@@ -66,6 +66,7 @@ def _crossings(network: Network, timetable: Timetable) -> Iterator[Finding]:
 def _single_line_used(
     network: Network, pattern: Pattern
 ) -> Iterator[tuple[Stretch, int, int, int]]:
+    """Each stretch of single line, when the pattern enters and leaves it, and its way."""
     first, last = pattern.calls[0], pattern.calls[-1]
     path = first.berth.path
     rows = [
@@ -110,17 +111,14 @@ def _stalls(scenario: Scenario, network: Network, timetable: Timetable) -> Itera
     for pattern, trip in firsts.items():
         start, end = pattern.calls[0].berth, pattern.onward or pattern.calls[-1].berth
         stock = network.stocks[start.stock]
-        force_n = (
-            stock.curve_n[0] if stock.curve_points else stock.traction_n
-        ) - stock.resistance_n
+        starting_n = stock.curve_n[0] if stock.curve_points else stock.traction_n
+        force_n, weight_n = (
+            starting_n - stock.resistance_n,
+            (stock.mass_kg + load_kg) * GRAVITY_MPS2,
+        )
         for piece in start.path.profile.between(start.stop_m - stock.length_m, end.stop_m):
             share = min((piece.end_m - piece.start_m) / stock.length_m, 1)
-            pull_n = (
-                (stock.mass_kg + load_kg)
-                * GRAVITY_MPS2
-                * (piece.gradient + piece.curve_slope)
-                * share
-            )
+            pull_n = weight_n * (piece.gradient + piece.curve_slope) * share
             at_m = max(piece.start_m, start.stop_m)
             chainage_m = round(start.path.chainage_m(start.path.row_under_head(at_m), at_m))
             if (

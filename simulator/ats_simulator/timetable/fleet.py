@@ -1,6 +1,5 @@
 """The trains that depots hold. Each has a road of its own, and goes back there between duties."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -36,13 +35,20 @@ class Fleet:
         return self._transfers.time_ms(transfer) + POINTS_ALLOWANCE_MS if transfer else None
 
     def _depots_for(self, first: Berth) -> list[str]:
-        """Those from which a train can reach the platform, nearest first."""
+        """The depots from which a train can reach the platform, nearest first."""
         leads_ms = {depot: self.lead_ms(roads[0], first) for depot, roads in self._depots.items()}
         return [depot for _, depot in sorted((ms, depot) for depot, ms in leads_ms.items() if ms)]
 
     def rested(self, draft: Draft) -> str | None:
         """A train that is back from an earlier duty in time for this trip."""
-        return next(self._rested(draft), None)
+        for depot in self.depots_for(draft.first_berth):
+            lead_ms = self.lead_ms(self._depots[depot][0], draft.first_berth) or 0
+            for name, train in self.trains.items():
+                fits = train.road.depot == depot and train.stock == draft.calling.stock
+                is_ready = train.back_ms + REST_MS <= draft.entry_ms - lead_ms
+                if fits and is_ready and not train.named:
+                    return name
+        return None
 
     def begin(self, train: str, draft: Draft, *, named: bool) -> None:
         """Give a train a road, if it has none yet and its line has a depot."""
@@ -55,7 +61,7 @@ class Fleet:
             trip = f"trip {draft.timed.id}, " if draft.timed else ""
             raise ScenarioError(
                 draft.field,
-                f"no train is left for {trip}the {clock_time(draft.departures_ms[0])} from "
+                f"no train is left for {trip}the {clock_time(draft.start_ms)} from "
                 f"{draft.calling.stations[0]}: depot {' and '.join(depots)} has too few, with "
                 f"{roads} roads for one each. Add roads, or run fewer trains",
             )
@@ -68,16 +74,6 @@ class Fleet:
                 raise ScenarioError(
                     draft.field,
                     f"no path leads from {draft.calling.stations[-1]}, where train {train} ends at "
-                    f"{clock_time(draft.arrivals_ms[-1])}, to depot {stabled.road.depot}",
+                    f"{clock_time(draft.last_arrival_ms)}, to depot {stabled.road.depot}",
                 )
-            stabled.back_ms = draft.departures_ms[-1] + self._transfers.time_ms(home)
-
-    def _rested(self, draft: Draft) -> Iterator[str]:
-        for depot in self.depots_for(draft.first_berth):
-            leaves_ms = draft.arrivals_ms[0] - (
-                self.lead_ms(self._depots[depot][0], draft.first_berth) or 0
-            )
-            for name, train in self.trains.items():
-                fits = train.road.depot == depot and train.stock == draft.calling.stock
-                if fits and not train.named and train.back_ms + REST_MS <= leaves_ms:
-                    yield name
+            stabled.back_ms = draft.end_ms + self._transfers.time_ms(home)

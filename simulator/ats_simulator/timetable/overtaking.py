@@ -7,15 +7,24 @@ it has nowhere to wait, so there its departure is put back instead.
 
 from bisect import bisect_left, insort
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 from ats_simulator.scenario.errors import ScenarioError
 from ats_simulator.scenario.fields import clock_time
 from ats_simulator.timetable.drafts import Draft
 from ats_simulator.track.chains import Gap
 
-LONGEST_LEG_MS = 3_600_000  # how far apart in time two trains on one stretch can still conflict
+
+class _Passage(NamedTuple):
+    """A train's times at two neighbouring stations. Passages sort by when they leave the first."""
+
+    leaves_ms: int
+    arrives_ms: int
+    reaches_next_ms: int
+    leaves_next_ms: int
+    is_express: bool
 
 
 def thread_stopping_trains(drafts: Sequence[Draft], headway_ms: int, max_dwell_ms: int) -> int:
@@ -26,62 +35,76 @@ def thread_stopping_trains(drafts: Sequence[Draft], headway_ms: int, max_dwell_m
         if draft.calling.skips or draft.timed:
             laid.add(draft)
     put_back = 0
-    for draft in sorted(movable, key=lambda each: each.departures_ms[0]):
-        start_ms, last = draft.departures_ms[0], len(draft.calling.places) - 1
+    for draft in sorted(movable, key=lambda each: each.start_ms):
+        asked_ms, last = draft.start_ms, len(draft.calling.places) - 1
         loops = [n for n, place in enumerate(draft.calling.places) if place in draft.calling.loops]
         for first, until in pairwise(sorted({0, *loops, last})):
             while wait_ms := laid.wait_needed_ms(draft, first, until):
                 draft.hold(first, wait_ms)
-                since_ms = draft.arrivals_ms[first] if first else start_ms
-                if draft.departures_ms[first] - since_ms > max_dwell_ms:
+                arrives_ms, leaves_ms = draft.times_at(draft.calling.places[first])
+                if leaves_ms - (arrives_ms if first else asked_ms) > max_dwell_ms:
                     raise ScenarioError(
                         draft.field,
-                        f"the {clock_time(start_ms)} finds no path between the expresses from "
+                        f"the {clock_time(asked_ms)} finds no path between the expresses from "
                         f"{draft.calling.stations[first]} to {draft.calling.stations[until]}; "
                         "add a passing_loop, run fewer trains, or lower "
                         "signalling.planning_headway_s",
                     )
-        put_back += draft.departures_ms[0] != start_ms
+        if draft.start_ms != asked_ms:
+            put_back += 1
         laid.add(draft)
     return put_back
 
 
+def _passages(draft: Draft, first_place: int, last_place: int) -> Iterator[tuple[int, _Passage]]:
+    """Each with the place that it begins at."""
+    times_ms = map(draft.times_at, range(first_place, last_place + 1))
+    for place, ((arrives_ms, leaves_ms), next_ms) in enumerate(pairwise(times_ms), first_place):
+        yield place, _Passage(leaves_ms, arrives_ms, *next_ms, draft.calling.skips)
+
+
 class _LaidDown:
-    """Each leg between neighbouring stations, with the trains on it in order of time."""
+    """Each gap between neighbouring stations, with the trains over it in order of time."""
 
     def __init__(self, headway_ms: int) -> None:
         self._headway_ms = headway_ms
-        self._legs: dict[Gap, list[tuple[int, int, int, int, bool]]] = defaultdict(list)
+        self._passages: dict[Gap, list[_Passage]] = defaultdict(list)
+        self._longest_ms: dict[Gap, int] = defaultdict(int)  # of its passages, with both stops
 
     def add(self, draft: Draft) -> None:
-        for place in range(draft.calling.places[0], draft.calling.places[-1]):
-            arrival_ms, departure_ms = draft.times_at(place)
-            leg = (departure_ms, arrival_ms, *draft.times_at(place + 1), draft.calling.skips)
-            insort(self._legs[draft.calling.corridor.gaps[place]], leg)
+        calling = draft.calling
+        for place, passage in _passages(draft, calling.places[0], calling.places[-1]):
+            gap = calling.corridor.gaps[place]
+            insort(self._passages[gap], passage)
+            length_ms = passage.leaves_next_ms - passage.arrives_ms
+            self._longest_ms[gap] = max(self._longest_ms[gap], length_ms)
 
     def wait_needed_ms(self, draft: Draft, first: int, until: int) -> int:
-        """The least wait at one stop that clears a conflict on the way to another, or 0."""
-        gap_ms = self._headway_ms
-        for index in range(first, until):
-            place = draft.calling.places[index]
-            (arrives, leaves), (reaches, goes_on) = draft.times_at(place), draft.times_at(place + 1)
-            loops = [each in draft.calling.loops for each in (place, place + 1)]
-            legs = self._legs[draft.calling.corridor.gaps[place]]
-            for other in legs[bisect_left(legs, (leaves - LONGEST_LEG_MS,)) :]:
-                its_leaving, its_arrival, its_reaching, its_going_on, express = other
-                if its_leaving > leaves + LONGEST_LEG_MS:
-                    break
+        """The least wait at stop ``first`` that clears a conflict before stop ``until``, or 0."""
+        calling, headway_ms = draft.calling, self._headway_ms
+        for place, own in _passages(draft, calling.places[first], calling.places[until]):
+            waits_in_loop = first > 0 and place == calling.places[first]
+            for other in self._near(calling.corridor.gaps[place], own):
                 # On different tracks of a loop, two trains may stand at a station together.
-                apart_here, apart_there = (loop and express for loop in loops)
+                apart_here = other.is_express and place in calling.loops
+                apart_next = other.is_express and place + 1 in calling.loops
                 ahead_by_ms = min(
-                    (its_leaving if apart_here else its_arrival) - leaves,
-                    its_reaching - (reaches if apart_there else goes_on),
+                    (other.leaves_ms if apart_here else other.arrives_ms) - own.leaves_ms,
+                    other.reaches_next_ms
+                    - (own.reaches_next_ms if apart_next else own.leaves_next_ms),
                 )
-                waits_here = apart_here or (index == first and index > 0)
                 behind_by_ms = min(
-                    (leaves if waits_here else arrives) - its_leaving,
-                    reaches - (its_reaching if apart_there else its_going_on),
+                    (own.leaves_ms if apart_here or waits_in_loop else own.arrives_ms)
+                    - other.leaves_ms,
+                    own.reaches_next_ms
+                    - (other.reaches_next_ms if apart_next else other.leaves_next_ms),
                 )
-                if ahead_by_ms < gap_ms and behind_by_ms < gap_ms:
-                    return gap_ms - behind_by_ms
+                if ahead_by_ms < headway_ms and behind_by_ms < headway_ms:
+                    return headway_ms - behind_by_ms
         return 0
+
+    def _near(self, gap: Gap, own: _Passage) -> list[_Passage]:
+        """All the passages that could come within a headway of this one."""
+        passages, reach_ms = self._passages[gap], self._longest_ms[gap] + self._headway_ms
+        first = bisect_left(passages, (own.arrives_ms - reach_ms,))
+        return passages[first : bisect_left(passages, (own.leaves_next_ms + reach_ms,))]

@@ -5,11 +5,11 @@ turnback or a crossover, or straight on round a circle. With none to take it goe
 a trip with no train gets one from there. So the fleet follows the headway through the day.
 """
 
-import re
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import cache
+from string import digits
 
 from ats_simulator.engine.units import to_ms
 from ats_simulator.scenario.errors import ScenarioError
@@ -47,17 +47,17 @@ class Roster:
         self._scenario, self._network, self._transfers = scenario, network, transfers
         self.turns: dict[Draft, Turn] = {}  # by the trip that the turn leads to
         self.following: dict[Draft, Draft] = {}
-        self._drafts = sorted(drafts, key=lambda draft: draft.departures_ms[0])
+        self._drafts = sorted(drafts, key=lambda draft: draft.start_ms)
         self._starting: dict[tuple[Site, int, int], list[Draft]] = defaultdict(list)
         self._free_at_ms: dict[Block, float] = defaultdict(lambda: float("-inf"))  # by siding
         self._ending_ms: dict[Block | Site, list[int]] = defaultdict(list)  # arrivals
         self._coming_ms = cache(self._times_of_all_trains_ms)
-        self._duty_began_ms = {draft: draft.arrivals_ms[0] for draft in drafts}
-        by_end = sorted(drafts, key=lambda draft: draft.arrivals_ms[-1])
+        self._duty_began_ms = {draft: draft.entry_ms for draft in drafts}
+        by_end = sorted(drafts, key=lambda draft: draft.last_arrival_ms)
         for draft in self._drafts:
             self._starting[draft.first_berth.site, _way(draft), draft.calling.stock].append(draft)
         for draft in by_end:
-            self._ending_ms[_end_of(draft)].append(draft.arrivals_ms[-1])
+            self._ending_ms[_end_of(draft)].append(draft.last_arrival_ms)
         named_next = self._next_of_named_trains()
         for draft in by_end:
             if not _named_train(draft):
@@ -66,7 +66,7 @@ class Roster:
                 self._try_turn(draft, named_next[draft], named=True)
 
     def runs_on(self, draft: Draft) -> bool:
-        """Whether its last stop is its train's next trip's first."""
+        """Whether the train goes straight on, so that this trip's last stop is the next's first."""
         following = self.following.get(draft)
         return following is not None and _way(following) == _way(draft)
 
@@ -100,11 +100,11 @@ class Roster:
             if not (train := _named_train(draft)):
                 continue
             if before := latest.get(train):
-                if draft.departures_ms[0] <= before.arrivals_ms[-1]:
+                if draft.start_ms <= before.last_arrival_ms:
                     raise ScenarioError(
                         f"{draft.field}.train",
-                        f"train {train} leaves at {clock_time(draft.departures_ms[0])}, but its "
-                        f"trip before ends at {clock_time(before.arrivals_ms[-1])}",
+                        f"train {train} leaves at {clock_time(draft.start_ms)}, but its "
+                        f"trip before ends at {clock_time(before.last_arrival_ms)}",
                     )
                 if draft.calling.stock != before.calling.stock:
                     raise ScenarioError(
@@ -123,18 +123,16 @@ class Roster:
             way = -_way(ending)
         else:
             return
-        starting, arrival_ms = (
-            self._starting[site, way, ending.calling.stock],
-            ending.arrivals_ms[-1],
-        )
-        first = bisect_left(starting, arrival_ms, key=lambda draft: draft.departures_ms[0])
+        starting = self._starting[site, way, ending.calling.stock]
+        arrival_ms = ending.last_arrival_ms
+        first = bisect_left(starting, arrival_ms, key=lambda draft: draft.start_ms)
         latest_ms = min(
-            ending.departures_ms[-1] + to_ms(self._scenario.layover.max_s),
-            self._duty_began_ms[ending] + LONGEST_DUTY_MS - (arrival_ms - ending.arrivals_ms[0]),
+            ending.end_ms + to_ms(self._scenario.layover.max_s),
+            self._duty_began_ms[ending] + LONGEST_DUTY_MS - (arrival_ms - ending.entry_ms),
         )
         for index in range(first, len(starting)):
             draft = starting[index]
-            if draft.arrivals_ms[0] > latest_ms:
+            if draft.entry_ms > latest_ms:
                 return
             if (
                 draft not in self.turns
@@ -160,8 +158,8 @@ class Roster:
         return turn is not None
 
     def _straight_on(self, ending: Draft, starting: Draft, named: bool) -> Turn | None:
-        dwell_ms = starting.departures_ms[0] - ending.arrivals_ms[-1]
-        slack_ms = starting.arrivals_ms[0] - ending.arrivals_ms[-1]
+        dwell_ms = starting.start_ms - ending.last_arrival_ms
+        slack_ms = starting.entry_ms - ending.last_arrival_ms
         same_track = ending.last_berth.block is starting.first_berth.block
         limits = self._scenario.dwell
         if not same_track or not to_ms(limits.min_s) <= dwell_ms <= to_ms(limits.max_s):
@@ -177,17 +175,15 @@ class Roster:
         transfer = self._transfers.to_trip(here.stand, starting.first_berth, siding)
         if transfer is None:
             return None
-        slack_ms = (
-            starting.arrivals_ms[0] - ending.departures_ms[-1] - self._transfers.time_ms(transfer)
-        )
+        slack_ms = starting.entry_ms - ending.end_ms - self._transfers.time_ms(transfer)
         if siding:
-            free = self._free_at_ms[siding] <= ending.departures_ms[-1]
+            free = self._free_at_ms[siding] <= ending.end_ms
         else:
             free = not self._stands_in_the_way(ending, starting)
         if not named and not (free and slack_ms >= to_ms(self._scenario.layover.min_s)):
             return None
         if siding:
-            self._free_at_ms[siding] = starting.arrivals_ms[0]
+            self._free_at_ms[siding] = starting.entry_ms
         return Turn(max(slack_ms, 0), siding)
 
     def _stands_in_the_way(self, ending: Draft, starting: Draft) -> bool:
@@ -199,11 +195,13 @@ class Roster:
             if on_running_line
             else self._ending_ms[_end_of(ending)]
         )
-        following = bisect_left(times_ms, ending.arrivals_ms[-1] + 1) + bool(here.block.twin)
-        return following < len(times_ms) and times_ms[following] < starting.departures_ms[0]
+        following = bisect_right(times_ms, ending.last_arrival_ms)
+        if here.block.twin:  # the next train has the other platform
+            following += 1
+        return following < len(times_ms) and times_ms[following] < starting.start_ms
 
     def _times_of_all_trains_ms(self, site: Site, way: int) -> list[int]:
-        """When each reaches a station, whether it stops there or not."""
+        """When each train reaches a station, whether it stops there or not."""
         return sorted(
             draft.times_at(place)[0]
             for draft in self._drafts
@@ -215,4 +213,6 @@ class Roster:
 
 def _counted_on(name: str, step: int) -> str:
     """T009 and 1 give T010."""
-    return re.sub(r"\d+$", lambda number: f"{int(number[0]) + step:0{len(number[0])}}", name)
+    stem = name.rstrip(digits)
+    number = name[len(stem) :]
+    return f"{stem}{int(number) + step:0{len(number)}}"

@@ -7,16 +7,17 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from ats_protocol.plan import DAY_MS, trip_id_on
-from ats_simulator.engine.units import STEP_MS, to_ms
+from ats_simulator.engine.units import to_ms
 from ats_simulator.scenario.errors import ScenarioError, unknown
 from ats_simulator.scenario.model import MAX_STOPS, MAX_TRIPS, Delay, Scenario
 from ats_simulator.timetable.callings import Calling, Callings
 from ats_simulator.timetable.drafts import Draft, Drafter, departures_ms
 from ats_simulator.timetable.fleet import Fleet
 from ats_simulator.timetable.overtaking import thread_stopping_trains
+from ats_simulator.timetable.patterns import Patterns
 from ats_simulator.timetable.roster import Roster
 from ats_simulator.timetable.transfers import Transfers
-from ats_simulator.timetable.trips import EXTRA, Call, Pattern, Trip
+from ats_simulator.timetable.trips import EXTRA, Pattern, Trip
 from ats_simulator.track.chains import WAYS
 from ats_simulator.trains.network import Berth, Berthing, Network
 from ats_simulator.trains.run_times import RunTimes
@@ -27,9 +28,9 @@ if TYPE_CHECKING:
 
 class Timetable:
     def __init__(self, scenario: Scenario, network: Network, run_times: RunTimes) -> None:
-        self._scenario, self._network, self._run_times = scenario, network, run_times
+        self._scenario, self._network = scenario, network
         self.days = scenario.days
-        self._patterns: dict[tuple[object, ...], Pattern] = {}
+        self._patterns = Patterns(network, run_times, self._dwell_ms, scenario.running.recovery)
         self.demand: Demand | None = None
         self.put_back = 0  # trips that start later than asked, to fit between expresses
         self.callings = Callings(network)
@@ -47,8 +48,8 @@ class Timetable:
                     Trip(
                         id=draft.timed.id if draft.timed else f"{train}-{number + 1}",
                         train=train,
-                        pattern=self._pattern(draft, came_on, roster.runs_on(draft)),
-                        start_ms=draft.departures_ms[0],
+                        pattern=self._patterns.shared(draft, came_on, roster.runs_on(draft)),
+                        start_ms=draft.start_ms,
                         turn=roster.turns.get(draft),
                         number=number,
                         duty=train,
@@ -64,14 +65,14 @@ class Timetable:
 
     @property
     def patterns(self) -> list[Pattern]:
-        return list(self._patterns.values())
+        return self._patterns.all
 
     @property
     def stop_count(self) -> int:
         return self.days * sum(len(trip.pattern.calls) for trip in self.trips)
 
     def trips_of(self, train: str) -> list[Trip]:
-        """On the first day."""
+        """The train's trips of the first day."""
         return self._duties.get(train, [])
 
     def on_day(self, trip: Trip, day: int) -> Trip:
@@ -83,7 +84,7 @@ class Timetable:
         )
 
     def after(self, trip: Trip) -> Trip | None:
-        """The next trip of its duty."""
+        """The next trip of the same duty, which may be on the next day."""
         if trip.number == EXTRA:
             return None
         duty = self._duties[trip.duty]
@@ -113,10 +114,8 @@ class Timetable:
     def improvise(self, name: str, calling: Calling, service_class: str) -> Pattern:
         """A pattern that the timetable lacks, timed as one of its services would be."""
         berthing = self._network.berthing(calling.corridor, calling.stock, frozenset())
-        draft = Draft(
-            name, service_class, calling, berthing, *self._drafter.times_ms(calling, berthing)
-        )
-        return self._new_pattern(name, draft, draft.arrivals_ms[0], (0, 0), runs_on=False)
+        times_ms = self._drafter.times_ms(calling, berthing)
+        return self._patterns.new(name, Draft(name, service_class, calling, berthing, 0, *times_ms))
 
     def _draft(self) -> list[Draft]:
         scenario, drafter = self._scenario, self._drafter
@@ -128,7 +127,10 @@ class Timetable:
             f"trips[{n}]": (trip, self.callings.of_trip(trip, f"trips[{n}]"))
             for n, trip in enumerate(scenario.trips, 1)
         }
-        counts = [(sum(1 for _ in departures_ms(each)), its) for each, its in services.values()]
+        counts = [
+            (sum(1 for _ in departures_ms(service)), calling)
+            for service, calling in services.values()
+        ]
         counts += [(1, calling) for _, calling in timed.values()]
         _check_size(counts)
         callings = list(dict.fromkeys(calling for _, calling in counts))
@@ -149,7 +151,10 @@ class Timetable:
             loops = calling.loops if calling in mixed and not calling.skips else frozenset()
             return self._network.berthing(calling.corridor, calling.stock, loops)
 
-        drafts = [drafter.of_trip(t, c, berthing(c), field) for field, (t, c) in timed.items()]
+        drafts = [
+            drafter.of_trip(trip, calling, berthing(calling), field)
+            for field, (trip, calling) in timed.items()
+        ]
         for field, (service, calling) in services.items():
             drafts += drafter.of_service(service, calling, berthing(calling), field)
         for way in WAYS:
@@ -172,79 +177,6 @@ class Timetable:
             return to_ms(dwell.planned_s)
         needed_s = self.demand.peak_dwell_s(berth.station.id, berth.direction)
         return to_ms(min(max(dwell.planned_s, needed_s), dwell.max_s))
-
-    def _pattern(self, draft: Draft, came_on_from: Draft | None, runs_on: bool) -> Pattern:
-        start_ms, first_gains_ms = draft.departures_ms[0], (0, 0)
-        arrivals_ms = [time_ms - start_ms for time_ms in draft.arrivals_ms]
-        departures_ms = tuple(time_ms - start_ms for time_ms in draft.departures_ms)
-        if came_on_from:
-            arrivals_ms[0] = came_on_from.arrivals_ms[-1] - start_ms
-            first_gains_ms = self._gains_ms(came_on_from, len(came_on_from.calling.places) - 1)
-        key = (
-            draft.berthing,
-            draft.calling,
-            draft.service_class,
-            *arrivals_ms,
-            departures_ms,
-            runs_on,
-        )
-        if key not in self._patterns:
-            name = f"p{len(self._patterns) + 1}"
-            self._patterns[key] = self._new_pattern(
-                name, draft, arrivals_ms[0], first_gains_ms, runs_on=runs_on
-            )
-        return self._patterns[key]
-
-    def _new_pattern(
-        self,
-        name: str,
-        draft: Draft,
-        entry_ms: int,
-        first_gains_ms: tuple[int, int],
-        *,
-        runs_on: bool,
-    ) -> Pattern:
-        start_ms, berthing, calling = draft.departures_ms[0], draft.berthing, draft.calling
-        arrivals_ms = [entry_ms, *(time_ms - start_ms for time_ms in draft.arrivals_ms[1:])]
-        departures_ms = [time_ms - start_ms for time_ms in draft.departures_ms]
-        corridor, places = calling.corridor, calling.places
-        if calling.is_lap and not runs_on and places[-1] in calling.loops:
-            # It ends in the loop, clear of the trains that start or go round again.
-            loops = {n for n, berth in enumerate(berthing.berths) if berth.block.kind == "loop"}
-            berthing = self._network.berthing(
-                corridor, calling.stock, frozenset({*loops, places[-1]})
-            )
-        berths = [berthing.berths[place] for place in places]
-        calls = tuple(
-            Call(
-                berth,
-                arrivals_ms[n],
-                departures_ms[n],
-                *(self._gains_ms(draft, n) if n else first_gains_ms),
-                waiting_ms=max(departures_ms[n] - arrivals_ms[n] - self._dwell_ms(berth), 0),
-            )
-            for n, berth in enumerate(berths[: len(berths) - runs_on])
-        )
-        passing_ms = {
-            corridor.sites[place].id: draft.times_at(place)[1] - start_ms
-            for place in range(places[0], places[-1])
-            if calling.skips and place in calling.loops
-        }
-        onward = berths[-1] if runs_on else None
-        onward_ms = arrivals_ms[-1] - calls[-1].departure_ms if runs_on else 0
-        return Pattern(
-            name, corridor.direction, draft.service_class, calls, onward, passing_ms, onward_ms
-        )
-
-    def _gains_ms(self, draft: Draft, index: int) -> tuple[int, int]:
-        """What a late train makes up on the run to a stop, and the most that it could."""
-        leg = (
-            draft.berthing.berths[place] for place in draft.calling.places[index - 1 : index + 1]
-        )
-        run_ms = draft.arrivals_ms[index] - draft.departures_ms[index - 1]
-        spare_ms = max(run_ms - self._run_times.fastest_ms(*leg), 0)
-        share_ms = int(run_ms * self._scenario.running.recovery / STEP_MS) * STEP_MS
-        return min(share_ms, spare_ms), spare_ms
 
     def _check_ids(self) -> None:
         seen: set[str] = set()

@@ -15,6 +15,7 @@ from ats_simulator.trains.run_times import RunTimes
 # What a stop adds to a run. An empty train takes as long over each station that it passes, so that
 # it keeps its place among the trains in service.
 PASSING_MS = 50_000
+CACHED_TRANSFERS = 4096
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +33,7 @@ class Transfer:
 
     @property
     def blocks(self) -> list[Block]:
-        """Those that it enters."""
+        """The blocks that the train enters."""
         runs = (start.path.blocks[start.row + 1 : end.row + 1] for start, end in self.moves)
         return [block for run in runs for block in run]
 
@@ -46,8 +47,8 @@ class Transfers:
     def __init__(self, network: Network, run_times: RunTimes, change_ends_ms: int) -> None:
         self._network, self._run_times = network, run_times
         self.change_ends_ms = change_ends_ms
-        self.to_trip = lru_cache(4096)(self._to_trip)
-        self.to_road = lru_cache(4096)(self._to_road)
+        self.to_trip = lru_cache(CACHED_TRANSFERS)(self._to_trip)
+        self.to_road = lru_cache(CACHED_TRANSFERS)(self._to_road)
 
     def can_turn_at(self, site: Site) -> bool:
         gaps = (gap for way in WAYS for gap in self._network.chains.onward(site, way))
@@ -61,12 +62,7 @@ class Transfers:
         moving_ms = sum(self.paced_ms(*move) for move in transfer.moves)
         return moving_ms + transfer.reversals * self.change_ends_ms
 
-    def _to_trip(
-        self,
-        start: Stand,
-        first: Berth,
-        siding: Block | None = None,
-    ) -> Transfer | None:
+    def _to_trip(self, start: Stand, first: Berth, siding: Block | None = None) -> Transfer | None:
         """A train that is at the right station goes through its siding, if it is given one.
 
         Otherwise it leaves from the platform where it stands, if it can cross over from there.
@@ -83,12 +79,7 @@ class Transfers:
                 return Transfer(start, (), network.berth(path, first.stock, 0))
         return self._of(start, search(start, first.stand), first)
 
-    def _to_road(
-        self,
-        start: Stand,
-        road: Block,
-        stock: int,
-    ) -> Transfer | None:
+    def _to_road(self, start: Stand, road: Block, stock: int) -> Transfer | None:
         assert road.site
         goal = Stand(road, road.site.depot_side)
         moves = self._network.shunting.moves(start, goal)

@@ -18,7 +18,7 @@ class Call:
     arrival_ms: int
     departure_ms: int
     recovery_ms: int  # the most that a late train makes up on the run to here
-    spare_ms: int  # the most that it could
+    spare_ms: int  # the most that the train could make up there, if ordered to
     waiting_ms: int  # the part of its dwell that is only to keep to the timetable
 
     @property
