@@ -89,6 +89,13 @@ def test_other_kinds_of_line_are_fitted_too(tmp_path, shape, check):
     assert max(distances.values()) < 0.15
 
 
+@pytest.mark.parametrize("directions", [["down", "up"], ["up", "down"], ["east", "west"]])
+def test_a_run_is_fitted_whatever_its_directions_are_called(directions):
+    day, _ = simulated_day(model_of(stations=5, trips=20, line={"directions": directions}))
+    assert {trip.direction for trip in day.trips} == {"down"}
+    assert len(calibrate(day).fields["trips"]) == 20
+
+
 def without(log, column):
     rows = [line.split(",") for line in log.splitlines()]
     return "\n".join(

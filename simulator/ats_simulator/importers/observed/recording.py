@@ -27,12 +27,17 @@ class SourceIds:
         return self._trips.get(id_) or id_
 
 
+def _rising_direction(plan: Plan) -> str:
+    """The direction in which positions rise, whatever it is called. Its platforms come first."""
+    directions = list(dict.fromkeys(platform.direction for platform in plan.platforms))
+    return DOWN if directions in ([], [UP]) else directions[0]  # a log may have only trips up
+
+
 def recorded_day(plan: Plan, events: Iterable[Event]) -> Day:
     """Raises ``ValueError`` for an event that does not fit the plan."""
     sources, schedule = SourceIds(plan), Schedule(plan)
     stations = {each.id for each in plan.stations}
-    down = plan.platforms[0].direction if plan.platforms else DOWN
-    down = DOWN if down == UP else down
+    down = _rising_direction(plan)
 
     def planned(trip_id: str) -> Journey:
         trip, pattern = schedule.trip(trip_id), schedule.pattern(trip_id)
