@@ -52,8 +52,8 @@ def anneal(
 
 
 class _Walk:
-    def __init__(self, section: Section, deadline_s: float, points: int, chance: Random) -> None:
-        self._section, self._deadline_s, self._chance = section, deadline_s, chance
+    def __init__(self, section: Section, deadline_s: float, points: int, random: Random) -> None:
+        self._section, self._deadline_s, self._random = section, deadline_s, random
         self._orders = Table.of(Order, [{"share": 1 - n % 2} for n in range(points)])
         self._switches_m = self._orders.array["from_m"][1:]
         # Every coast starts with no length, which is the fastest run, and so is on time.
@@ -76,7 +76,7 @@ class _Walk:
                 continue
             on_time += 1
             rise_j = score.energy_j - self.energy_j
-            if rise_j <= 0 or exp(-rise_j / temperature_j) > self._chance.random():
+            if rise_j <= 0 or exp(-rise_j / temperature_j) > self._random.random():
                 self._points_m, self.energy_j = points_m, score.energy_j
                 accepted += 1
                 if score.energy_j < self.best.energy_j:
@@ -87,15 +87,15 @@ class _Walk:
 
     def _neighbour(self) -> list[float]:
         """Move one point or two, or slide a whole stretch of power or coasting."""
-        chance, length_m = self._chance, self._section.length_m
+        random, length_m = self._random, self._section.length_m
         points_m = self._points_m.copy()
-        stride_m = length_m * 10 ** (-STRIDE_DECADES * chance.random())
-        first = chance.randrange(len(points_m))
-        shift_m = chance.gauss(0, stride_m)
-        kind = chance.random()
+        stride_m = length_m * 10 ** (-STRIDE_DECADES * random.random())
+        first = random.randrange(len(points_m))
+        shift_m = random.gauss(0, stride_m)
+        kind = random.random()
         points_m[first] += shift_m
         if kind < SLIDE_CHANCE and first + 1 < len(points_m):
             points_m[first + 1] += shift_m
         elif kind < SLIDE_CHANCE + PAIR_CHANCE:
-            points_m[chance.randrange(len(points_m))] += chance.gauss(0, stride_m)
+            points_m[random.randrange(len(points_m))] += random.gauss(0, stride_m)
         return sorted(min(abs(point_m), length_m) for point_m in points_m)

@@ -14,6 +14,7 @@ from ats_simulator.kernel.compiler import compiled, entry_point
 from ats_simulator.kernel.state import Stock
 
 ARRIVED = -1.0  # in place of the distance at which the train stalled
+NO_RUNAWAY = -1  # in place of the cell in which the brakes cannot hold the train
 CEILING_JERK_SHARE = 0.99  # so that rounding never keeps a train from following the ceiling
 
 
@@ -21,7 +22,7 @@ CEILING_JERK_SHARE = 0.99  # so that rounding never keeps a train from following
 def lay_ceiling(stocks: Sequence[Stock], cells: Sequence[Cell], ceiling: Floats) -> int:
     """The most kinetic energy at each edge from which every limit ahead, and the stop, can be met.
 
-    Return the cell in which the brakes cannot hold the train even from rest, or -1.
+    Return the cell in which the brakes cannot hold the train even from rest, or NO_RUNAWAY.
     """
     stock = stocks[0]
     jerk_mps3, granted_mps2 = CEILING_JERK_SHARE * stock.jerk_mps3, 0.0
@@ -37,7 +38,7 @@ def lay_ceiling(stocks: Sequence[Stock], cells: Sequence[Cell], ceiling: Floats)
             entry = eased(cell.length_m, leaving, entry, granted_mps2, jerk_mps3)
             granted_mps2 = max(granted_after_mps2(cell.length_m, leaving, entry, jerk_mps3), 0.0)
         ceiling[n] = entry
-    return -1
+    return NO_RUNAWAY
 
 
 @compiled

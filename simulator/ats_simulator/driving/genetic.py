@@ -67,14 +67,14 @@ class _Search:
         history: list[Score],
     ) -> None:
         self._section, self._deadline_s, self._free = section, deadline_s, boundaries
-        self._chance, self._history = np.random.default_rng(seed), history
+        self._random, self._history = np.random.default_rng(seed), history
         changes = np.diff(section.cells.array["limit_mps"], prepend=inf) != 0
         self._fixed_m = section.edges_m[:-1][changes]
         self._orders = Table(Order, len(self._fixed_m) + boundaries)
         self._best, self._all_stalled = Score(inf, inf), False
 
     def founders(self) -> Floats:
-        genomes = self._chance.random((POPULATION, self._free + len(self._orders)))
+        genomes = self._random.random((POPULATION, self._free + len(self._orders)))
         efforts = genomes[:, self._free :]
         efforts[:] = np.interp(efforts, (0, 1), (GENE_MARKS[1], 1))  # none brakes, so few stall
         if self._deadline_s or self._all_stalled:
@@ -114,13 +114,13 @@ class _Search:
         return max(score.time_s - self._deadline_s, 0.0), score.energy_j
 
     def _children(self, genomes: Floats, fitness: list[tuple[float, float]]) -> Floats:
-        chance, shape = self._chance, genomes.shape
-        rivals = chance.integers(POPULATION, size=(POPULATION, 2)).tolist()
+        random, shape = self._random, genomes.shape
+        rivals = random.integers(POPULATION, size=(POPULATION, 2)).tolist()
         mates = genomes[[min(pair, key=fitness.__getitem__) for pair in rivals]]
-        along = chance.uniform(-OVERSHOOT, 1 + OVERSHOOT, (POPULATION, 1))
-        swapped = chance.random(shape) < 0.5
-        blended = chance.random((POPULATION, 1)) < BLEND_CHANCE
+        along = random.uniform(-OVERSHOOT, 1 + OVERSHOOT, (POPULATION, 1))
+        swapped = random.random(shape) < 0.5
+        blended = random.random((POPULATION, 1)) < BLEND_CHANCE
         children = genomes + np.where(blended, along, swapped) * (mates - genomes)
-        strides = 10 ** (-STRIDE_DECADES * chance.random(shape))
-        children += (chance.random(shape) < MUTATION) * chance.normal(0, strides)
+        strides = 10 ** (-STRIDE_DECADES * random.random(shape))
+        children += (random.random(shape) < MUTATION) * random.normal(0, strides)
         return np.clip(children, 0, 1)

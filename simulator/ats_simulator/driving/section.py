@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from ats_simulator.driving.cells import Floats, Ground
-from ats_simulator.driving.driver import ARRIVED, drive_orders, lay_ceiling, meter
+from ats_simulator.driving.driver import ARRIVED, NO_RUNAWAY, drive_orders, lay_ceiling, meter
 from ats_simulator.driving.errors import DrivingError, Stall, TooLittleTime
 from ats_simulator.driving.jerk import keep_effort_in_hand
 from ats_simulator.driving.layouts import Order, Reading
@@ -120,7 +120,7 @@ class Section:
     def _flat_out(self) -> Run:
         """Lay the ceiling, and drive under it at full power."""
         runaway = lay_ceiling(self.stocks, self.cells, self._ceiling)
-        if runaway >= 0:
+        if runaway != NO_RUNAWAY:
             raise DrivingError(
                 f"the brakes cannot hold the train on the fall {self.edges_m[runaway]:.0f} m "
                 "after the start"
