@@ -208,6 +208,21 @@ def test_stations_answer_to_their_names_unless_two_share_one(load):
         load(text.replace("Marche\u0301", "Marchez"))
 
 
+def test_a_service_goes_via_a_branch_though_a_station_has_that_name(load):
+    bypass = '[[branches]]\nid = "centre"\nleaves = "A"\njoins = "C"\nlength_m = 2600\n'
+    toml = f"{LINE.replace('Marché', 'Centre')}{bypass}{SERVICE}via = "
+    assert load("", f'{toml}"centre"').services[0].via == ["centre"]
+    assert load("", f'{toml}"Centre"').services[0].via == ["B"]
+
+
+@pytest.mark.parametrize("wrong", ["127,1", "3_7", "nan", "37 N"])
+def test_a_latitude_is_degrees_within_ninety(stations, wrong):
+    text = "id;position_m;lat;lon\nA;0;37,566;126,978\nB;1200;{};127\n"
+    assert [each.lat for each in stations(text.format("\u221237.5"))] == [37.566, -37.5]
+    with pytest.raises(ScenarioError, match=r"line 3, column lat: .* degrees, at most 90 either"):
+        stations(text.format(wrong))
+
+
 @pytest.mark.parametrize("heading", ["id", "name", "역명"])
 def test_stations_with_only_korean_names_get_ids_and_keep_the_names(stations, tmp_path, heading):
     more = 'to_station = "신사"\n'

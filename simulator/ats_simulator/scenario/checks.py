@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterator, Sequence
 from itertools import pairwise
 
 from ats_protocol.plan import split_trip_id
-from ats_simulator.scenario.errors import ScenarioError, unknown
+from ats_simulator.scenario.errors import ScenarioError, check_known, check_unique
 from ats_simulator.scenario.fields import ms_from_midnight
 from ats_simulator.scenario.model import Period, RollingStock, Scenario, Service, TimedTrip
 from ats_simulator.scenario.track_checks import chain_fields, check_track, station_fields
@@ -24,6 +24,8 @@ def check(scenario: Scenario) -> None:
     _check_services(scenario)
     _check_public_routes(scenario)
     _check_bends(scenario)
+    if scenario.variation:
+        scenario.variation.check([each.id for each in scenario.stations], scenario.line.directions)
 
 
 def stock_fields(scenario: Scenario) -> list[tuple[str, RollingStock]]:
@@ -118,8 +120,7 @@ def _check_names(scenario: Scenario) -> None:
     }
 
     def check_name(field: str, name: str | None, what: str) -> None:
-        if name is not None and name not in names[what]:
-            raise ScenarioError(field, unknown(what, name, names[what]))
+        check_known(field, what, name, names[what])
 
     for field, station in station_fields(scenario):
         if isinstance(station.passing_loop, str):
@@ -199,18 +200,13 @@ def _check_not_before(field: str, time: str, earliest: str) -> None:
 def _check_bends(scenario: Scenario) -> None:
     stations = dict.fromkeys(station.id for station in scenario.stations)
     for n, bend in enumerate(scenario.bends, 1):
-        if strange := next((each for each in bend.between if each not in stations), None):
-            raise ScenarioError(f"bends[{n}].between", unknown("station", strange, stations))
+        for name in bend.between:
+            check_known(f"bends[{n}].between", "station", name, stations)
 
 
 def _check_public_routes(scenario: Scenario) -> None:
-    routes: dict[str, None] = {}
-    for n, route in enumerate(scenario.public_routes, 1):
-        if route.id in routes:
-            raise ScenarioError(
-                f"public_routes[{n}].id", f"{route.id} is used twice; give each route its own"
-            )
-        routes[route.id] = None
+    ids = {f"public_routes[{n}]": each.id for n, each in enumerate(scenario.public_routes, 1)}
+    check_unique("route", ids.items())
+    routes = dict.fromkeys(ids.values())
     for n, trip in enumerate(scenario.trips, 1):
-        if trip.route is not None and trip.route not in routes:
-            raise ScenarioError(f"trips[{n}].route", unknown("public route", trip.route, routes))
+        check_known(f"trips[{n}].route", "public route", trip.route, routes)

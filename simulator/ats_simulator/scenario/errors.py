@@ -1,7 +1,7 @@
 """How a wrong scenario is reported: the file, the field, what was found and a likely fix."""
 
 import difflib
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 
 from ats_protocol.message import abridged
@@ -24,6 +24,21 @@ def blaming(source: str) -> Iterator[None]:
     except ScenarioError as error:
         error.source = error.source or source
         raise
+
+
+def check_known(field: str, what: str, name: str | None, choices: Collection[str]) -> None:
+    """A name that is not given passes."""
+    if name is not None and name not in choices:
+        raise ScenarioError(field, unknown(what, name, choices))
+
+
+def check_unique(what: str, ids: Iterable[tuple[str, str]]) -> None:
+    """Each id comes after the field of the table that has it."""
+    seen: set[str] = set()
+    for field, name in ids:
+        if name in seen:
+            raise ScenarioError(f"{field}.id", f"{name} is used twice; give each {what} its own")
+        seen.add(name)
 
 
 def unknown(what: str, name: str, choices: Iterable[str]) -> str:

@@ -99,8 +99,6 @@ def parse_scenario(fields: Mapping[str, Any]) -> Scenario:
         first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
         raise ScenarioError(_field_path(first), _explain(first)) from None
     check(scenario)
-    if scenario.variation:
-        scenario.variation.check([each.id for each in scenario.stations], scenario.line.directions)
     return scenario
 
 

@@ -47,6 +47,7 @@ from ats_simulator.scenario.service_model import (
 )
 from ats_simulator.scenario.track_model import (
     MAX_BRANCHES,
+    MAX_SIDINGS,
     MAX_STATIONS,
     Branch,
     Chain,
@@ -65,6 +66,7 @@ __all__ = [
     "MAX_INCIDENTS_A_DAY",
     "MAX_REPLICATIONS",
     "MAX_SEED",
+    "MAX_SIDINGS",
     "MAX_STATIONS",
     "MAX_STOPS",
     "MAX_TRIPS",

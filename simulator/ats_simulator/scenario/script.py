@@ -20,7 +20,7 @@ FIELDS: dict[str, Collection[str]] = {
 def read_script(
     scenario: Scenario, names: Mapping[str, Collection[str]]
 ) -> list[tuple[int, LineCommand]]:
-    """``names`` has the choices for the fields train, station, direction and block."""
+    """``names`` has the choices for each field that names something, such as a train."""
     script, added = [], set[str]()
     for n, entry in enumerate(scenario.script, 1):
         fields = {"id": str(n), **(entry.model_extra or {})}

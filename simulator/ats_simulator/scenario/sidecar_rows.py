@@ -17,7 +17,7 @@ from ats_simulator.scenario.sidecar_trips import (
     trips_past_midnight,
 )
 from ats_simulator.scenario.tables.ids import read_id, refuse_totals
-from ats_simulator.scenario.tables.numbers import Numbers, read_degrees
+from ats_simulator.scenario.tables.numbers import Numbers, read_latitude, read_longitude
 from ats_simulator.scenario.tables.positions import POSITION_ALIASES, position_reader, without_unit
 from ats_simulator.scenario.tables.printed import NO_STOP, PrintedFile
 from ats_simulator.scenario.tables.reader import Columns, CsvFile
@@ -29,7 +29,6 @@ NUMBERS = (
     *("position_m", "platform_m", "dwell_s", "run_s", "sidings", "source_sequence"),
     *("boardings_per_h", "alightings_per_h"),
 )
-DEGREES = ("lat", "lon")
 TIMES = ("arrival", "departure", "from_time", "to_time", "source_start")
 IDS = ("id", "station", "trip", "train")
 CHOICES = ("doors", "turnback")
@@ -100,9 +99,10 @@ def _typed_rows(file: Table, stations: StationNames, decimal: str | None, advice
         **dict.fromkeys(TIMES, cache(lambda cell: clock_time(1000 * times.read_s(cell)))),
         **dict.fromkeys(CHOICES, str.casefold),
         **dict.fromkeys(IDS, cache(read_id)),
-        **dict.fromkeys(DEGREES, read_degrees),
         **dict.fromkeys(("source_id", "source_stop"), read_id_cell),
         **dict.fromkeys(TRUE_OR_FALSE, lambda cell: TRUTH.get(cell.casefold(), cell)),
+        "lat": read_latitude,
+        "lon": read_longitude,
         "via": lambda cell: cell.split(),
         "position_m": lambda cell: whole_if_it_is(position_m(cell)),
     }

@@ -78,7 +78,7 @@ def _past_midnight(
         certain, doubtful = [], certain
     later, moved = set(certain), []
     for n, (places, times_s) in enumerate(zip(cells, given_s, strict=True)):
-        meant_s = [time_s + DAY_S * (n in later) for time_s in run_on(times_s)]
+        meant_s = [time_s + (DAY_S if n in later else 0) for time_s in run_on(times_s)]
         if meant_s != times_s:
             moved.append(n)
             for (row, key), time_s in zip(places, meant_s, strict=True):
@@ -99,4 +99,5 @@ def _past_midnight(
 def _lines(entries: Entries, places: Iterable[int]) -> str:
     lines = sorted({entries.lines[n][0] for n in places})
     more = f" and {len(lines) - LINES_SHOWN:,} more" if len(lines) > LINES_SHOWN else ""
-    return f"line{'s' * (len(lines) > 1)} {', '.join(map(str, lines[:LINES_SHOWN]))}{more}"
+    noun = "lines" if len(lines) > 1 else "line"
+    return f"{noun} {', '.join(map(str, lines[:LINES_SHOWN]))}{more}"

@@ -63,7 +63,8 @@ class Sidecars:
             self._take(reference, StationNames(()), {})
         self._give_stations_ids()
         stations = self._stations()
-        names = StationNames(stations)
+        branches = (each for field, each in _places(fields) if field.startswith("branches"))
+        names = StationNames(stations, {str(branch.get("id")) for branch in branches})
         names.put_ids_in(fields)
         order = {str(each.get("id")): n for n, each in enumerate(stations)}
         for reference in (each for each in named if each.key != "stations"):
@@ -138,7 +139,9 @@ class Sidecars:
                 for key, known in (("trip", ids["id"]), ("train", ids["id"] | ids["train"])):
                     if isinstance(entry, dict) and isinstance(entry.get(key), str):
                         entry[key] = known.get(entry[key], entry[key])
-        if "public_routes" not in self._fields and [t.pop("route") for t in trips if "route" in t]:
+        if "public_routes" not in self._fields and any("route" in trip for trip in trips):
+            for trip in trips:
+                trip.pop("route", None)
             tables[0].notes.append("not used: 'route', since the scenario has no public_routes")
 
 

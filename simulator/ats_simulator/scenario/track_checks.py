@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator, Sequence
 from itertools import pairwise
 
-from ats_simulator.scenario.errors import ScenarioError, unknown
+from ats_simulator.scenario.errors import ScenarioError, check_known, check_unique
 from ats_simulator.scenario.model import MAX_STATIONS, Branch, Line, Scenario, Station, Stretch
 
 MAX_LINE_M = 1_200_000
@@ -25,9 +25,9 @@ def check_track(scenario: Scenario) -> None:
         raise ScenarioError(
             "line.directions", f"found {line.directions[0]} twice; give each direction its own name"
         )
-    _check_unique("station", [(field, each.id) for field, each in station_fields(scenario)])
-    _check_unique("branch", [(field, each.id) for field, each in chain_fields(scenario)[1:]])
-    _check_unique("depot", [(f"depots[{n}]", each.id) for n, each in enumerate(scenario.depots, 1)])
+    check_unique("station", [(field, each.id) for field, each in station_fields(scenario)])
+    check_unique("branch", [(field, each.id) for field, each in chain_fields(scenario)[1:]])
+    check_unique("depot", [(f"depots[{n}]", each.id) for n, each in enumerate(scenario.depots, 1)])
     if (count := len(scenario.stations)) > MAX_STATIONS:
         raise ScenarioError("branches", f"a network may have {MAX_STATIONS} stations, not {count}")
     stations = dict.fromkeys(station.id for station in scenario.stations)
@@ -41,33 +41,17 @@ def check_track(scenario: Scenario) -> None:
             _check_stretches(f"{field}.{name}", getattr(chain, name))
         for n, crossover in enumerate(chain.crossovers, 1):
             for name in crossover.between:
-                _check_station(f"{field}.crossovers[{n}].between", name, stations)
+                check_known(f"{field}.crossovers[{n}].between", "station", name, stations)
         for n, single in enumerate(chain.single_track, 1):
             for key, name in single:
-                _check_station(f"{field}.single_track[{n}].{key}", name, stations)
+                check_known(f"{field}.single_track[{n}].{key}", "station", name, stations)
         earlier |= dict.fromkeys(station.id for station in chain.stations)
     _check_depots(scenario, stations)
 
 
-def _check_unique(what: str, ids: list[tuple[str, str]]) -> None:
-    seen: set[str] = set()
-    for field, name in ids:
-        if name in seen:
-            raise ScenarioError(f"{field}.id", f"{name} is used twice; give each {what} its own")
-        seen.add(name)
-
-
-def _check_station(field: str, name: str, choices: Collection[str], what: str = "station") -> None:
-    if name not in choices:
-        raise ScenarioError(field, unknown(what, name, choices))
-
-
 def _check_branch(field: str, branch: Branch, earlier: Collection[str]) -> None:
     for key, name in (("leaves", branch.leaves), ("joins", branch.joins)):
-        if name is not None:
-            _check_station(
-                f"{field}.{key}", name, earlier, "station of the line or an earlier branch"
-            )
+        check_known(f"{field}.{key}", "station of the line or an earlier branch", name, earlier)
     if (branch.joins is None) != (branch.length_m is None) or (branch.joins and not branch.leaves):
         raise ScenarioError(field, "a branch that comes back in needs leaves, joins and length_m")
     if branch.leaves and branch.circumference_m is not None:
@@ -115,11 +99,10 @@ def _check_order(field: str, chain: Line | Branch) -> None:
 
 def _check_circle(field: str, chain: Line | Branch) -> None:
     lap_m = chain.circumference_m
-    stretches = (*chain.speed_limits, *chain.gradients, *chain.curves, *chain.tunnels)
     inside = lap_m is None or (
         chain.stations[0].position_m >= 0
         and chain.stations[-1].position_m < lap_m
-        and all(each.from_m >= 0 and each.to_m <= lap_m for each in stretches)
+        and all(each.from_m >= 0 and each.to_m <= lap_m for each in chain.stretches)
     )
     if not inside:
         raise ScenarioError(
@@ -147,7 +130,7 @@ def _check_stretches(field: str, stretches: Sequence[Stretch]) -> None:
 def _check_depots(scenario: Scenario, stations: Collection[str]) -> None:
     taken: set[str] = set()
     for n, depot in enumerate(scenario.depots, 1):
-        _check_station(f"depots[{n}].station", depot.station, stations)
+        check_known(f"depots[{n}].station", "station", depot.station, stations)
         if depot.station in taken:
             raise ScenarioError(
                 f"depots[{n}].station",

@@ -18,6 +18,7 @@ from ats_simulator.scenario.fields import (
 MAX_STATIONS = 1000
 MAX_BRANCHES = 100
 MAX_ROADS = 200  # in a depot
+MAX_SIDINGS = 8  # at one end of a station
 
 
 class Station(TomlTable):
@@ -32,7 +33,7 @@ class Station(TomlTable):
     platform_m: float | None = Field(default=None, ge=5, le=2000)
     screen_doors: bool = False
     power_section: Name | None = None  # its own, unless it shares this one with others
-    sidings: int = Field(default=2, ge=1, le=8)
+    sidings: int = Field(default=2, ge=1, le=MAX_SIDINGS)
     lat: float | None = Field(default=None, ge=-90, le=90)
     lon: float | None = Field(default=None, ge=-180, le=180)
     source_id: SourceId | None = None
@@ -87,6 +88,10 @@ class Chain(TomlTable):
     tunnels: list[Tunnel] = []
     crossovers: list[Crossover] = Field(default=[], max_length=MAX_STATIONS)
     single_track: list[SingleTrack] = Field(default=[], max_length=MAX_STATIONS)
+
+    @property
+    def stretches(self) -> list[Stretch]:
+        return [*self.speed_limits, *self.gradients, *self.curves, *self.tunnels]
 
 
 class Line(Chain):

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from ats_protocol.message import abridged
-from ats_simulator.scenario.errors import ScenarioError, unknown
+from ats_simulator.scenario.errors import ScenarioError, check_known
 from ats_simulator.scenario.fields import Name, Seconds, TomlTable
 
 MAX_PLACES = 10_000
@@ -129,8 +129,7 @@ class Variation(TomlTable):
                 field, names = f"variation.{table}[{n}]", [getattr(place, key) for key in keys]
                 for key, name in zip(keys, names, strict=True):
                     what = key.rpartition("_")[2]
-                    if name is not None and name not in known[what]:
-                        raise ScenarioError(f"{field}.{key}", unknown(what, name, known[what]))
+                    check_known(f"{field}.{key}", what, name, known[what])
                 if (table, *names) in seen:
                     raise ScenarioError(field, "an earlier entry is for this place; remove one")
                 seen.add((table, *names))

@@ -43,8 +43,7 @@ class Profile:
 
     @classmethod
     def of_chain(cls, line: Chain, limit_kmh: float) -> Self:
-        stretches = (*line.speed_limits, *line.gradients, *line.curves, *line.tunnels)
-        edges = {edge for stretch in stretches for edge in (stretch.from_m, stretch.to_m)}
+        edges = {edge for stretch in line.stretches for edge in (stretch.from_m, stretch.to_m)}
         limits, gradients = _Lookup(line.speed_limits), _Lookup(line.gradients)
         curves, tunnels = _Lookup(line.curves), _Lookup(line.tunnels)
         pieces = []

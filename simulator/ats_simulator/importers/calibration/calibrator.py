@@ -10,22 +10,21 @@ from typing import Any
 from ats_protocol.message import abridged
 from ats_simulator.importers.calibration import fitting
 from ats_simulator.importers.calibration.fitting import LEAST_DWELL_S, Fit
-from ats_simulator.importers.calibration.network import Network
 from ats_simulator.importers.calibration.samples import Place, by_place, dwells_of, runs_of
 from ats_simulator.importers.calibration.timetable import timed_trips, with_gaps_filled
+from ats_simulator.importers.calibration.track import Track
 from ats_simulator.importers.calibration.turns import Turn, most_at_once, quickest_s, turns_of
 from ats_simulator.importers.gtfs.equipment import LADDER, Equipment
 from ats_simulator.importers.observed.day import Day, Journey
 from ats_simulator.scenario.loading import parse_scenario
-from ats_simulator.scenario.model import FORMAT_VERSION, Dwell
+from ats_simulator.scenario.model import FORMAT_VERSION, MAX_SIDINGS, Dwell
 from ats_simulator.timetable.timetable import Timetable
-from ats_simulator.trains import network
+from ats_simulator.trains.network import Network
 from ats_simulator.trains.run_times import RunTimes
 
 LEAST_TRIPS, LEAST_TIMES = 20, 50
 TOLERATED_S = 5  # over a whole line, or in one turn
 WORTH_A_FASTER_TRAIN = 0.9  # it must cut the time that is lost to this share
-MOST_SIDINGS = 8
 LONGEST_CHANGE_ENDS_S = 600
 PROBE_RUN_MS = 4 * 3_600_000
 NAMES_SHOWN = 5
@@ -65,16 +64,16 @@ def require_enough(day: Day) -> None:
 
 def _worked_out(fields: dict[str, Any]) -> Timetable:
     scenario = parse_scenario(fields)
-    railway = network.Network(scenario)
-    return Timetable(scenario, railway, RunTimes(railway))
+    network = Network(scenario)
+    return Timetable(scenario, network, RunTimes(network))
 
 
 class _Calibrator:
     def __init__(self, day: Day, evidence: set[str]) -> None:
         require_enough(day)
         self._day, self._evidence, self._notes = day, evidence, list[str]()
-        self._network = Network(day, self._notes)
-        carried = [trip for trip in day.trips if self._network.carries(trip)]
+        self._track = Track(day, self._notes)
+        carried = [trip for trip in day.trips if self._track.carries(trip)]
         self._trips = with_gaps_filled(carried, day.positions_m)
         self._scheduled = [trip for trip in self._trips if trip.scheduled]
         kept = {trip.id for trip in carried}
@@ -98,7 +97,7 @@ class _Calibrator:
             if turn.before.direction != turn.after.direction:
                 at[turn.station].append(turn)
         for station, turns in at.items():
-            sidings = min(most_at_once(turns) + 2, MOST_SIDINGS)
+            sidings = min(most_at_once(turns) + 2, MAX_SIDINGS)
             self._turnbacks[station] = {"turnback": "siding", "sidings": sidings}
         change_ends_s = self._fit_turnbacks(at, self._fit())
         fit = self._fit()
@@ -122,24 +121,27 @@ class _Calibrator:
             for trip in self._trips
             for a, b in pairwise(trip.visits)
         }
-        tried = []
+        chosen: tuple[float, Equipment, Fit] | None = None
         for equipment in LADDER[1:]:
-            self._equipment, fit = equipment, fitting.fit(trips, self._turns)
-            short_s = fit.move_to_runs(self._fastest_s(fit, platform_of), platform_of)
-            tried.append((short_s, equipment, fit))
-            if tried[1:] and short_s > WORTH_A_FASTER_TRAIN * tried[-2][0]:
-                tried.pop()
+            fit = fitting.fit(trips, self._turns)
+            short_s = fit.move_to_runs(self._fastest_s(equipment, fit, platform_of), platform_of)
+            if chosen and short_s > WORTH_A_FASTER_TRAIN * chosen[0]:
                 break
+            chosen = short_s, equipment, fit
             if short_s <= TOLERATED_S:
                 break
-        short_s, self._equipment, fit = tried[-1]
+        assert chosen
+        short_s, self._equipment, fit = chosen
         note = f"No train can keep the log's quickest runs, so trips lose up to {short_s:.0f} s."
-        self._notes += [note] * (short_s > TOLERATED_S and note not in self._notes)
+        if short_s > TOLERATED_S and note not in self._notes:
+            self._notes.append(note)
         return fit
 
-    def _fastest_s(self, fit: Fit, platform_of: dict[Place, Place]) -> dict[Place, float]:
+    def _fastest_s(
+        self, equipment: Equipment, fit: Fit, platform_of: dict[Place, Place]
+    ) -> dict[Place, float]:
         """What a trip with hours to spare on each run could give up shows how quick a train is."""
-        ids, runs = self._network.ids, list(fit.runs_s)
+        ids, runs = self._track.ids, list(fit.runs_s)
         probes = [
             {
                 "id": str(n),
@@ -153,7 +155,7 @@ class _Calibrator:
         ]
         if not probes:
             return {}
-        timetable = _worked_out(self._railway(self._equipment) | {"trips": probes})
+        timetable = _worked_out(self._railway(equipment) | {"trips": probes})
         return {
             runs[int(trip.id)]: (PROBE_RUN_MS - trip.pattern.calls[1].spare_ms) / 1000
             for trip in timetable.trips
@@ -182,7 +184,7 @@ class _Calibrator:
                 return round(min(max(min(spare_s.values()), 0), LONGEST_CHANGE_ENDS_S))
             for station in slow:
                 had = self._turnbacks.pop(station)
-                if had["turnback"] == "siding" and self._network.is_an_end(station):
+                if had["turnback"] == "siding" and self._track.is_an_end(station):
                     self._turnbacks[station] = {"turnback": "platforms"}
                     continue
                 del at[station]
@@ -194,7 +196,7 @@ class _Calibrator:
         return 0
 
     def _railway(self, equipment: Equipment) -> dict[str, Any]:
-        tables = self._network.tables(self._turnbacks)
+        tables = self._track.tables(self._turnbacks)
         tables["line"] = {"speed_limit_kmh": equipment.top_speed_kmh} | tables["line"]
         codes = equipment.codes()
         return {
@@ -212,7 +214,7 @@ class _Calibrator:
         }
         usual_s = round(min(median(dwells_s.values() or [longest_s]), Dwell().planned_s))
         trips, put_back = timed_trips(
-            self._scheduled, self._turns, self._network.ids, dwells_s, usual_s
+            self._scheduled, self._turns, self._track.ids, dwells_s, usual_s
         )
         calendar = {"service_date": day.date, "timezone": day.timezone}
         fields = {
@@ -226,7 +228,7 @@ class _Calibrator:
         return fields, put_back
 
     def _variation(self, fit: Fit) -> dict[str, Any]:
-        ids, trips = self._network.ids, [t for t in self._trips if t.id in self._evidence]
+        ids, trips = self._track.ids, [t for t in self._trips if t.id in self._evidence]
         scheduled = [trip for trip in trips if trip.scheduled]
         starts_ms = [trip.visits[0].planned_departure_ms or 0 for trip in self._scheduled]
         extra_ms = [trip.seen[0].seen_ms or 0 for trip in trips if not trip.scheduled]

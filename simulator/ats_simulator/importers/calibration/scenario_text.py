@@ -1,18 +1,17 @@
 """A fitted scenario as the files that a person can read and edit."""
 
-import json
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from ats_simulator.importers.toml_text import SCENARIO as SCENARIO
+from ats_simulator.importers.toml_text import TIMETABLE as TIMETABLE
+from ats_simulator.importers.toml_text import WIDTH, printable, toml_value
 from ats_simulator.scenario.tables.writing import id_cell
-
-SCENARIO, TIMETABLE = "scenario.toml", "timetable.csv"
-WIDTH = 100
 
 
 def files_of(fields: Mapping[str, Any], notes: Sequence[str]) -> dict[str, str]:
-    heading = [f"# {line}" for note in notes for line in textwrap.wrap(_printable(note), WIDTH - 2)]
+    heading = [f"# {line}" for note in notes for line in textwrap.wrap(printable(note), WIDTH - 2)]
     toml = [*heading, "", *_lines({**fields, "trips": TIMETABLE})]
     rows = ["trip,station,arrival,departure,train,direction,source_id"]
     for trip in fields["trips"]:
@@ -50,12 +49,11 @@ def _keys(table: Mapping[str, Any]) -> Iterator[str]:
 
 
 def _value(value: object) -> str:
+    return toml_value(_without_needless_points(value))
+
+
+def _without_needless_points(value: object) -> object:
+    """30.0 is written as 30."""
     if isinstance(value, dict):
-        return f"{{ {', '.join(_keys(value))} }}"
-    if isinstance(value, float) and value.is_integer():
-        return str(int(value))
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
-
-
-def _printable(text: str) -> str:
-    return "".join(each if each.isprintable() else " " for each in text)
+        return {key: _without_needless_points(each) for key, each in value.items()}
+    return int(value) if isinstance(value, float) and value.is_integer() else value

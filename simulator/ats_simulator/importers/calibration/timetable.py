@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import count, pairwise
 from typing import Any
 
 from ats_simulator.importers.calibration.fitting import LEAST_DWELL_S
@@ -21,16 +21,16 @@ LONGEST_GAP = 4  # stops
 def with_gaps_filled(trips: Sequence[Journey], positions_m: Mapping[str, float]) -> list[Journey]:
     """Put back a stop that nearly all trips make, where a few have no row for it."""
     ways: dict[Place, Counter[tuple[str, ...]]] = defaultdict(Counter)
-    for stations, count in Counter(tuple(v.station for v in t.visits) for t in trips).items():
+    for stations, trip_count in Counter(tuple(v.station for v in t.visits) for t in trips).items():
         for n, here in enumerate(stations):
             for m, there in enumerate(stations[n + 1 : n + 2 + LONGEST_GAP], n + 1):
-                ways[here, there][stations[n + 1 : m]] += count
+                ways[here, there][stations[n + 1 : m]] += trip_count
     filled = []
     for trip in trips:
         visits = trip.visits[:1]
         for a, b in pairwise(trip.visits):
-            ((between, count),) = ways[a.station, b.station].most_common(1)
-            if count >= USUAL_SHARE * ways[a.station, b.station].total():
+            ((between, trip_count),) = ways[a.station, b.station].most_common(1)
+            if trip_count >= USUAL_SHARE * ways[a.station, b.station].total():
                 visits += [_between(a, b, station, positions_m) for station in between]
             visits.append(b)
         filled.append(replace(trip, visits=visits))
@@ -53,13 +53,11 @@ def timed_trips(
     dwells_s: Mapping[Place, int],
     usual_dwell_s: int,
 ) -> tuple[list[dict[str, Any]], int]:
-    """Also how many times had to be put back, for following the stop before too closely."""
-    ids, came_from = (
-        wire_ids((t.id for t in trips), "trip"),
-        {t.after.id: t.before.id for t in turns},
-    )
+    """The trips, and how many times were put back for following the stop before too closely."""
+    ids = wire_ids((trip.id for trip in trips), "trip")
+    came_from = {turn.after.id: turn.before.id for turn in turns}
     trains: dict[str, int] = {}
-    timed, fleet, put_back = [], 0, 0
+    timed, numbers, put_back = [], count(1), 0
     for trip in sorted(trips, key=lambda trip: trip.visits[0].planned_departure_ms or 0):
         first, *_, last = trip.visits
         left_s = round((first.planned_departure_ms or 0) / 1000)
@@ -67,16 +65,16 @@ def timed_trips(
         for visit in trip.visits[1:]:
             planned_ms = visit.planned_arrival_ms if visit is last else visit.planned_departure_ms
             planned_s, soonest_s = round((planned_ms or 0) / 1000), left_s + SHORTEST_RUN_S
-            left_s = max(planned_s, soonest_s + LEAST_DWELL_S * (visit is not last))
-            put_back += left_s != planned_s
+            left_s = max(planned_s, soonest_s if visit is last else soonest_s + LEAST_DWELL_S)
+            if left_s != planned_s:
+                put_back += 1
             times_s = {"arrival": left_s}
             if visit is not last:
                 dwell_s = dwells_s.get((visit.station, trip.direction), usual_dwell_s)
                 times_s = {"arrival": max(left_s - dwell_s, soonest_s), "departure": left_s}
             times = {key: clock_time(1000 * time_s) for key, time_s in times_s.items()}
             stops.append({"station": station_ids[visit.station], **times})
-        fleet += trip.id not in came_from
-        trains[trip.id] = trains[came_from[trip.id]] if trip.id in came_from else fleet
+        trains[trip.id] = trains[came_from[trip.id]] if trip.id in came_from else next(numbers)
         timed.append(
             {"id": ids[trip.id], "train": f"T{trains[trip.id]}", "direction": trip.direction}
             | ({"source_id": trip.id} if trip.id != ids[trip.id] else {})

@@ -1,1 +1,1 @@
-"""From one route of a GTFS feed, on one date, to a scenario. ``importer`` has the steps."""
+"""From routes of a GTFS feed, on one date, to a scenario. ``importer`` has the steps."""

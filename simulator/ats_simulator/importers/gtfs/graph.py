@@ -35,7 +35,7 @@ class Graph:
                 self._part(a, b)
 
     def path(self, pattern: Pattern) -> Pattern:
-        """Every station that it calls at or passes."""
+        """Every station that a pattern calls at or passes."""
         path, taken = [pattern[0]], set(pattern)
         for a, b in pairwise(pattern):
             way = (a, b) if b in self._around[a] else self._way(a, b, taken) or (a, b)
@@ -80,7 +80,7 @@ class Graph:
         return way is not None and self._distances.is_same_track((a, b), way)
 
     def _way(self, start: str, end: str, avoid: Set[str], direct: bool = True) -> Pattern | None:
-        """The shortest."""
+        """The shortest way between two stations, through none of those to avoid."""
         seen: set[str] = set()
         ways: list[tuple[float, Pattern]] = [(0.0, (start,))]
         while ways:

@@ -35,7 +35,7 @@ MOST_ROUTES_NAMED = 3
 
 
 def import_routes(feed: Feed, routes: Mapping[Route, bool], day: date | None) -> ImportedNetwork:
-    """Each route is with whether it has to run. With no date, the error names the dates."""
+    """``routes`` says which must run that day. With no date, the error names the dates."""
     findings, calendar = Findings(), RouteCalendar(feed, routes)
     if day is None:
         raise FeedError(f"--date is needed for {calendar.name}; {calendar.days.describe()}")
@@ -101,7 +101,7 @@ def _at_shared_stations(
 
 
 def _read_agency(feed: Feed, findings: Findings) -> tuple[str, str | None]:
-    """Its name if there is but one, and the time zone, which all of a feed's share."""
+    """The agency's name if there is only one, and the time zone, which all agencies share."""
     if feed.has("agency.txt"):
         with contextlib.suppress(FeedError, TableError, ValueError, IndexError):
             file = feed.table("agency.txt", "agency_timezone", "agency_name")

@@ -24,6 +24,7 @@ from ats_simulator.scenario.track_checks import MAX_LINE_M
 SHORTEST_LEG_M = 250  # two platforms, and room for a train to wait between them
 JUNCTION_M = 125  # more, at each end that has one
 DIRECTION_VOTES = {"0": 1, "1": -1}
+TIE_BREAK = 0.4  # the day's nth trip adds this to the power n + 1, which outweighs all later ones
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,8 +40,15 @@ class Chain:
 
     @property
     def stations(self) -> Pattern:
-        """Its own."""
-        return self.way[self.leaves : len(self.way) - self.joins]
+        """Those of its way that are its own."""
+        own = self.way[1:] if self.leaves else self.way
+        return own[:-1] if self.joins else own
+
+    @property
+    def junctions(self) -> int:
+        if not self.leaves:
+            return 0
+        return 2 if self.joins else 1
 
 
 class Layout:
@@ -167,7 +175,7 @@ class Layout:
                 f"tracks of their own at {some_of(doubled)}, for trips that could otherwise not "
                 "keep one direction"
             )
-        if junctions := sum(chain.leaves * (1 + chain.joins) for chain in self.chains):
+        if junctions := sum(chain.junctions for chain in self.chains):
             findings.assumed.append(f"{counted(junctions, 'junction')}, flying: no tracks cross")
 
     def _check_size(self) -> None:
@@ -194,6 +202,6 @@ def _courses(
     by_start = sorted(trips, key=lambda t: ((t.stops[0].departure_s or 0) + t.offsets_s[0], t.id))
     for n, trip in enumerate(by_start, 2):
         weights[paths[trip.places]] += trip.departures * len(trip.stops)
-        votes[paths[trip.places]] += DIRECTION_VOTES.get(trip.direction_id, 0) + 0.4**n
+        votes[paths[trip.places]] += DIRECTION_VOTES.get(trip.direction_id, 0) + TIE_BREAK**n
     orientation = Orientation(weights, votes, places)
     return {each: orientation.courses[path] for each, path in paths.items()}, orientation.doubles

@@ -34,7 +34,7 @@ class Orientation:
         Stations that have to be doubled are added to ``places``.
         """
         self._places = places
-        self.doubles: dict[str, str] = {}  # with the station of which each is one
+        self.doubles: dict[str, str] = {}  # for each double, the station that it stands for
         self.courses: dict[Pattern, Course] = {}
         self._down: set[Leg] = set()
         self._beside: dict[str, dict[str, int]] = defaultdict(dict)  # the sign towards each
@@ -49,7 +49,7 @@ class Orientation:
                     )
 
     def _orient_part(self, waiting: list[Pattern]) -> list[Pattern]:
-        """The first of them, and all that it is joined to."""
+        """Settle the first waiting path, and all the paths that it is joined to."""
         part: list[Pattern] = []
         self._down.clear()
         self._beside.clear()

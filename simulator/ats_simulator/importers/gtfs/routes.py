@@ -124,4 +124,4 @@ def find_route(routes: Sequence[Route], wanted: str) -> Route:
 
 def _listed(routes: Sequence[Route]) -> str:
     shown = [f"{abridged(route.id)} ({route.name})" for route in routes[:MAX_SHOWN]]
-    return ", ".join(shown + ["..."] * (len(routes) > MAX_SHOWN))
+    return ", ".join([*shown, "..."] if len(routes) > MAX_SHOWN else shown)

@@ -1,6 +1,5 @@
 """An import as text: a scenario that a person can read and edit, and its timetable beside it."""
 
-import json
 import textwrap
 from collections.abc import Iterator
 from itertools import pairwise
@@ -12,9 +11,16 @@ from ats_simulator.importers.gtfs.layout import Chain
 from ats_simulator.importers.gtfs.text import one_line
 from ats_simulator.importers.gtfs.timetable_text import timetable_csv
 from ats_simulator.importers.gtfs.workings import MIN_DWELL_S, PLANNED_DWELL_S
+from ats_simulator.importers.toml_text import SCENARIO as SCENARIO
+from ats_simulator.importers.toml_text import (
+    TIMETABLE,
+    WIDTH,
+    printable,
+    toml_keys,
+    toml_value,
+)
 from ats_simulator.scenario.model import FORMAT_VERSION, Dwell
 
-SCENARIO, TIMETABLE = "scenario.toml", "timetable.csv"
 # Points lie a block from their platform, and even under moving block they pass one train at a time.
 SHORT_BLOCKS_M = {"fixed_block": 100, "moving_block": 60}
 ASSUMED = "  # assumed"
@@ -34,8 +40,9 @@ def _heading(network: ImportedNetwork, ids: Ids) -> Iterator[str]:
     for title, notes in network.findings.by_title(in_full=True).items():
         yield f"#\n# {title}:"
         for note in notes:
-            text = "".join(each if each.isprintable() else " " for each in note)
-            yield textwrap.fill(text, 100, initial_indent="# - ", subsequent_indent="#   ")
+            yield textwrap.fill(
+                printable(note), WIDTH, initial_indent="# - ", subsequent_indent="#   "
+            )
     yield ""
 
 
@@ -101,8 +108,9 @@ def _chain(network: ImportedNetwork, ids: Ids, chain: Chain) -> Iterator[str]:
         crossovers = (_inline(between=[ids.places[each] for each in leg]) for leg in legs)
         yield f"crossovers = [{', '.join(crossovers)}]{ASSUMED}"
     if chain.stations:
+        own_positions_m = positions_m[1:] if chain.leaves else positions_m
         yield "stations = ["
-        for station, position_m in zip(chain.stations, positions_m[chain.leaves :], strict=False):
+        for station, position_m in zip(chain.stations, own_positions_m, strict=False):
             yield f"    {_station(network, ids, station, position_m)}"
         yield "]"
 
@@ -121,8 +129,8 @@ def _station(network: ImportedNetwork, ids: Ids, station: str, position_m: int) 
         turnback=turnback and turnback.kind,
         sidings=(turnback and turnback.sidings) or None,
     )
-    assumed = " and ".join(["the loop"] * bool(loops) + ["the turnback"] * bool(turnback))
-    return f"{fields},{assumed and f'{ASSUMED}: {assumed}'}"
+    assumed = [name for name, there in (("the loop", loops), ("the turnback", turnback)) if there]
+    return f"{fields},{ASSUMED}: {' and '.join(assumed)}" if assumed else f"{fields},"
 
 
 def _equipment(network: ImportedNetwork, ids: Ids) -> Iterator[str]:
@@ -157,13 +165,8 @@ def _bends(network: ImportedNetwork, ids: Ids) -> Iterator[str]:
 
 
 def _keys(**fields: object) -> list[str]:
-    """Those that have a value. JSON's values and escapes are all TOML's too."""
-    return [
-        f"{key} = {json.dumps(value, ensure_ascii=False)}".replace("\x7f", "\\u007f")
-        for key, value in fields.items()
-        if value is not None
-    ]
+    return toml_keys(fields)
 
 
 def _inline(**fields: object) -> str:
-    return f"{{ {', '.join(_keys(**fields))} }}"
+    return toml_value(fields)

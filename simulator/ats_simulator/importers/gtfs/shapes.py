@@ -6,7 +6,6 @@ that passes one place twice, as round a loop, puts each on the right pass.
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -16,9 +15,10 @@ from numpy.typing import NDArray
 from ats_protocol.geography import Point, moved, offset_m
 from ats_simulator.importers.gtfs.feed import SHAPES, Feed, FeedError
 from ats_simulator.importers.gtfs.findings import Findings
-from ats_simulator.importers.gtfs.places import Place, read_degrees
+from ats_simulator.importers.gtfs.places import Place
 from ats_simulator.importers.gtfs.trips import FeedTrip
 from ats_simulator.scenario.tables.errors import TableError
+from ats_simulator.scenario.tables.numbers import read_latitude, read_longitude
 
 OFF_SHAPE_M = 300  # a stop further than this from its shape is not on it
 STRAY_M = 40  # the most that the bends which are kept lie from the shape
@@ -74,12 +74,11 @@ def read_stretches(
 
 def _read_shapes(feed: Feed, ids: frozenset[str]) -> dict[str, list[Point]]:
     file = feed.table(SHAPES, "shape_id shape_pt_lat shape_pt_lon shape_pt_sequence")
-    latitude, longitude = partial(read_degrees, 90), partial(read_degrees, 180)
     shapes: dict[str, list[tuple[float, Point]]] = defaultdict(list)
     for line, (shape, lat, lon, sequence) in file.rows(ids):
         point = (
-            file.parse(latitude, lat, line, "shape_pt_lat"),
-            file.parse(longitude, lon, line, "shape_pt_lon"),
+            file.parse(read_latitude, lat, line, "shape_pt_lat"),
+            file.parse(read_longitude, lon, line, "shape_pt_lon"),
         )
         shapes[shape].append((file.parse(_sequence, sequence, line, "shape_pt_sequence"), point))
     return {shape: [point for _, point in sorted(rows)] for shape, rows in shapes.items()}

@@ -107,7 +107,7 @@ def _twins(sites: list[Place], patterns: list[Pattern]) -> dict[str, str]:
             kept, gone = joined.get(first, first), joined.get(second, second)
             beside = [{joined.get(n, n) for n in neighbours[each]} for each in (kept, gone)]
             in_common = len(beside[0] & beside[1])
-            needed = (0, 1, min(map(len, beside)))[doubt]
+            needed = {Doubt.NONE: 0, Doubt.SOME: 1, Doubt.MUCH: min(map(len, beside))}[doubt]
             if patterns_at[kept].isdisjoint(patterns_at[gone]) and in_common >= needed:
                 patterns_at[kept] |= patterns_at[gone]
                 neighbours[kept] |= neighbours[gone]

@@ -39,7 +39,8 @@ def with_time_to_turn(
             )
             ready_s = first.departure_s - MIN_DWELL_S + max(short_s - gained_s, 0)
             points[later][0] = replace(first, arrival_s=ready_s)
-            sooner_s += [gained_s] * bool(gained_s)
+            if gained_s:
+                sooner_s.append(gained_s)
     if sooner_s:
         findings.adjusted.append(
             f"{counted(len(sooner_s), 'trip')} end up to {max(sooner_s)} s sooner, so that their "

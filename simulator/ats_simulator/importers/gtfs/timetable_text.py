@@ -29,14 +29,14 @@ def timetable_csv(network: ImportedNetwork, ids: Ids) -> str:
     by_depot -= network.turning.turned
     for trip in network.times:
         first, *others = _stops(network, ids, trip)
-        feeds, repeats_from_s = trip.trip, trip.trip.repeats_from_s
+        in_feed, repeats_from_s = trip.trip, trip.trip.repeats_from_s
         first |= {
-            "note": "" if feeds.id == ids.trips[trip] else text_cell(one_line(feeds.id)),
+            "note": "" if in_feed.id == ids.trips[trip] else text_cell(one_line(in_feed.id)),
             "train": chaining.trains[trip],
             "from_depot": "yes" if trip in by_depot else "",
             "via": " ".join(ids.places[each] for each in _via(network.layout, trip)),
-            "route": ids.routes[feeds.route],
-            "source_id": id_cell(feeds.id),
+            "route": ids.routes[in_feed.route],
+            "source_id": id_cell(in_feed.id),
         }
         if repeats_from_s is not None:
             first["source_start"] = clock_time(1000 * (repeats_from_s + trip.offset_s))

@@ -86,7 +86,8 @@ def read_trips(
         if fault := _fault(stops):
             findings.leave_out(trip_id, len(starts_s.get(trip_id, [0])), fault)
             continue
-        wrapped += stops != given
+        if stops != given:
+            wrapped += 1
         first_s = stops[0].departure_s or 0
         offsets_s = tuple(sorted(each - first_s for each in starts_s.get(trip_id, [first_s])))
         if not offsets_s:

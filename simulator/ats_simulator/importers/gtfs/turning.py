@@ -17,7 +17,7 @@ from ats_simulator.importers.gtfs.orientation import Leg
 from ats_simulator.importers.gtfs.running_on import Links
 from ats_simulator.importers.gtfs.text import counted
 from ats_simulator.importers.gtfs.workings import Times, Working
-from ats_simulator.scenario.model import Layover
+from ats_simulator.scenario.model import MAX_SIDINGS, Layover
 
 # Between a trip's departure from its last stop and the next one's arrival at its first:
 CHANGE_ENDS_S = int(Layover().change_ends_s)
@@ -27,7 +27,6 @@ LONGEST_LAYOVER_S = 2700
 RUN_IN_S = 60  # for which a platform has to be free before a train is due there
 ENTRY_S = 180  # and before one is due from the depot, which trains that run in early would shut out
 ROOM_FOR_A_CROSSOVER_M = 550
-MOST_SIDINGS = 8
 PLATFORMS = 2
 # Of the trips that end at a station, or start there, taken over a few of them:
 BUSY_HEADWAY_S = 200  # below which sidings do better than two platforms,
@@ -71,7 +70,8 @@ class Turning:
             least_s = min(*arriving_s.values(), *leaving_s.values())
             if layout.is_an_end(station):
                 at_platforms = self._at_platforms(turns, trips, starting[station])
-                is_better = len(at_platforms) >= len(made) + (least_s < BUSY_HEADWAY_S)
+                more = len(at_platforms) - len(made)
+                is_better = more > 0 or (more == 0 and least_s >= BUSY_HEADWAY_S)
                 if is_better and least_s >= PLATFORMS_HEADWAY_S:
                     made, turnback = at_platforms, Turnback("platforms")
             elif made and layout.length_m(*_came_by(made[0])) >= ROOM_FOR_A_CROSSOVER_M:
@@ -105,16 +105,16 @@ class Turning:
         return self._times[self._following[trip]][0].arrival_s - self._times[trip][-1].departure_s
 
     def _in_sidings(self, turns: Iterable[Working]) -> tuple[list[Working], Turnback]:
-        """With one to spare, for a train that is late."""
+        """The turns that sidings can take. There is a siding to spare, for a late train."""
         made, taken_until_s, most = [], list[int](), 0
         for trip in turns:
             while taken_until_s and taken_until_s[0] <= self._times[trip][-1].arrival_s:
                 heapq.heappop(taken_until_s)
-            if self._gap_s(trip) >= SIDING_S and len(taken_until_s) < MOST_SIDINGS:
+            if self._gap_s(trip) >= SIDING_S and len(taken_until_s) < MAX_SIDINGS:
                 made.append(trip)
                 heapq.heappush(taken_until_s, self._times[self._following[trip]][0].departure_s)
                 most = max(most, len(taken_until_s))
-        return made, Turnback("siding", min(most + 1, MOST_SIDINGS))
+        return made, Turnback("siding", min(most + 1, MAX_SIDINGS))
 
     def _at_platforms(
         self, turns: Sequence[Working], ending: Sequence[Working], starting: Sequence[Working]

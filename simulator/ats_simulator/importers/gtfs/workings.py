@@ -9,11 +9,12 @@ from ats_simulator.importers.gtfs.findings import Findings
 from ats_simulator.importers.gtfs.layout import Layout
 from ats_simulator.importers.gtfs.text import counted
 from ats_simulator.importers.gtfs.trips import FeedStop, FeedTrip
+from ats_simulator.timetable.roster import LONGEST_DUTY_MS
 
 PLANNED_DWELL_S = 20  # where the feed has none
 MIN_DWELL_S = 10
 MAX_END_DWELL_S = 60  # more than this at the first or last stop is a layover, off the line
-LONGEST_DUTY_S = 22 * 3600  # so that a train is back before the next day needs it
+LONGEST_DUTY_S = LONGEST_DUTY_MS // 1000
 
 Platform = tuple[int, str]  # a direction's sign, and a station
 

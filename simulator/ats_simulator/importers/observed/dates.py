@@ -26,6 +26,7 @@ SPELLINGS = [
 ]
 
 Readings = tuple[datetime.date | None, datetime.date | None]  # with the day first, or the month
+DAY_FIRST, MONTH_FIRST = 0, 1  # places in Readings
 
 
 def split_date(cell: str) -> tuple[Readings | None, str]:
@@ -57,27 +58,27 @@ def _date(year: int, month: str, day: str) -> datetime.date | None:
 
 
 def which_reading(seen: Iterable[Readings], asked: datetime.date | None) -> int:
-    """0 if a file's dates have the day first, and 1 if the month.
+    """Whether a file's dates are DAY_FIRST or MONTH_FIRST.
 
     The right reading makes most of them dates, and keeps them closest together: a day that runs
     from 2/7 into 2/8 does not last a month.
     """
     seen = list(seen)
     if all(a == b for a, b in seen):
-        return 0
+        return DAY_FIRST
 
     def doubt(reading: int) -> tuple[int, bool, int]:
         real = [date for each in seen if (date := each[reading])]
         return -len(real), asked not in real, (max(real) - min(real)).days if real else 0
 
-    if doubt(0) == doubt(1):
+    if doubt(DAY_FIRST) == doubt(MONTH_FIRST):
         a, b = next(each for each in seen if each[0] != each[1])
         raise ValueError(f"its dates could mean {a} or {b}; say which with --date")
-    return int(doubt(1) < doubt(0))
+    return min(DAY_FIRST, MONTH_FIRST, key=doubt)
 
 
 def read_date(text: str) -> datetime.date:
-    """One that a user gives, and that can be read in one way only."""
+    """A date that a user gives, which must have only one reading."""
     readings, rest = split_date(text.strip())
     dates = {each for each in readings or () if each}
     if rest or len(dates) != 1:

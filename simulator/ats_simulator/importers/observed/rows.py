@@ -50,7 +50,7 @@ class Row(NamedTuple):
 @dataclass
 class DayRows:
     date: datetime.date
-    reading: int  # of dates such as 2/7/2024
+    reading: int  # of dates such as 2/7/2024: DAY_FIRST or MONTH_FIRST
     rows: list[Row]
     stamps: dict[str, Stamp]
 
@@ -69,7 +69,6 @@ def rows_of_the_day(
     if missing := set(routes) - routes_seen:
         raise file.error(f"it has no route {abridged(min(missing))}, only {_listed(routes_seen)}")
     dates = {cell: found for cell in cells if (found := split_date(cell)[0]) and any(found)}
-    reading = 0
     if len(set(dates.values())) > 1:
         reading = file.parse(lambda _: which_reading(dates.values(), asked), "", 0, "service_date")
         days = {cell: each[reading] for cell, each in dates.items() if each[reading]}

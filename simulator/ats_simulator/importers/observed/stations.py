@@ -1,16 +1,14 @@
 """The stations file that goes with a log: each one's id, and how far along the line it lies."""
 
-import unicodedata
-
 from ats_protocol.message import abridged
+from ats_simulator.importers.gtfs.text import one_line
 from ats_simulator.importers.observed.day import Place
 from ats_simulator.scenario.fields import MAX_CHAINAGE_M
 from ats_simulator.scenario.tables.ids import read_id, refuse_totals
-from ats_simulator.scenario.tables.numbers import Numbers, read_degrees
+from ats_simulator.scenario.tables.numbers import Numbers, read_latitude, read_longitude
 from ats_simulator.scenario.tables.positions import POSITION_ALIASES, position_reader, without_unit
 from ats_simulator.scenario.tables.reader import Columns, CsvFile
 
-MAX_NAME_CHARACTERS = 200
 COLUMNS = Columns(
     ("stop_id", "position_m"),
     ("stop_name", "stop_lat", "stop_lon"),
@@ -33,15 +31,12 @@ def read_stations(file: CsvFile, decimal: str | None) -> list[Place]:
         advice="name the decimal mark with --decimal",
         decimal=decimal,
     )
-    position_m = position_reader(file.heading("position_m"), numbers)
+    read_m = position_reader(file.heading("position_m"), numbers)
 
-    def number(cell: str, line: int, column: str, most: float) -> float:
-        value = file.parse(
-            position_m if column == "position_m" else read_degrees, cell, line, column
-        )
-        if abs(value) > most:
-            raise file.error(f"found {abridged(cell)}; it may be at most {most:,}", line, column)
-        return value
+    def read_position_m(cell: str) -> float:
+        if abs(position_m := read_m(cell)) > MAX_CHAINAGE_M:
+            raise ValueError(f"found {abridged(cell)}; it may be at most {MAX_CHAINAGE_M:,}")
+        return position_m
 
     stations: dict[str, Place] = {}
     for line, (id_, position, name, lat, lon) in rows:
@@ -52,10 +47,10 @@ def read_stations(file: CsvFile, decimal: str | None) -> list[Place]:
             )
         station = Place(
             id_,
-            " ".join(unicodedata.normalize("NFC", name or id_)[:MAX_NAME_CHARACTERS].split()),
-            number(position, line, "position_m", MAX_CHAINAGE_M),
-            number(lat, line, "stop_lat", 90) if lat else None,
-            number(lon, line, "stop_lon", 180) if lon else None,
+            one_line(name or id_),
+            file.parse(read_position_m, position, line, "position_m"),
+            file.parse(read_latitude, lat, line, "stop_lat") if lat else None,
+            file.parse(read_longitude, lon, line, "stop_lon") if lon else None,
         )
         if stations.setdefault(id_, station) != station:
             raise file.error(f"{abridged(id_)} is listed twice, differently", line, "stop_id")

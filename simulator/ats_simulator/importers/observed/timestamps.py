@@ -46,10 +46,8 @@ def read_stamp(cell: str, undated: Times) -> Stamp:
     offset_ms = None
     if (dates or ":" in text) and (offset := OFFSET.search(text)):
         minutes = 60 * int(offset[2] or 0) + int(offset[3] or 0)
-        offset_ms, text = (
-            (-60_000 if offset[1] == "-" else 60_000) * minutes,
-            text[: offset.start()],
-        )
+        offset_ms = (-60_000 if offset[1] == "-" else 60_000) * minutes
+        text = text[: offset.start()]
     fraction = FRACTION.search(text)
     try:
         seconds = (_DATED_TIMES if dates else undated).read_s(FRACTION.sub("", text))
@@ -63,7 +61,7 @@ def _thousandths(digits: str | None) -> int:
 
 
 def read_stamps(cells: Iterable[str]) -> dict[str, Stamp]:
-    """Those that can be read."""
+    """Of the cells that can be read as timestamps."""
     cells = set(cells)
     undated, stamps = Times(cells), {}
     for cell in cells:

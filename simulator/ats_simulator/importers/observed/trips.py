@@ -18,6 +18,7 @@ from ats_simulator.scenario.tables.midnight import day_break_s
 
 LONGEST_DAY_MS = 2 * DAY_MS
 UNPLANNED = ("added", "unscheduled", "duplicated", "new")
+PLANNED, ACTUAL = (0, 1), (2, 3)  # where a row's times have each arrival and departure
 
 Times = list[int | None]
 
@@ -71,9 +72,9 @@ class TripReader:
         for row in rows:
             times: Times = [None] * 4
             skipped = row.relationship == "skipped"
-            if skipped and any(row.times[2:]):
+            if skipped and any(row.times[n] for n in ACTUAL):
                 self._defects.add(causes.SKIPPED, row.line, abridged(row.station))
-            for n in range(2 if added else 0, 2 if skipped else 4):
+            for n in (*(() if added else PLANNED), *(() if skipped else ACTUAL)):
                 if not (cell := row.times[n]):
                     continue
                 stamp = self._day.stamps.get(cell)
@@ -98,7 +99,7 @@ class TripReader:
         """By sequence number, or else by the kind of time that all have, or else as listed."""
         if all(row.sequence.isdecimal() for row, _ in pairs):
             return sorted(pairs, key=lambda pair: int(pair[0].sequence))
-        for kinds in ((2, 3), (0, 1), (2, 3, 0, 1)):
+        for kinds in (ACTUAL, PLANNED, ACTUAL + PLANNED):
             known = [[t for n in kinds if (t := times[n]) is not None] for _, times in pairs]
             if all(known):
                 return [pairs[n] for n in sorted(range(len(pairs)), key=lambda n: known[n][0])]
@@ -143,8 +144,10 @@ class TripReader:
             arrival_ms, departure_ms = visit.arrival_ms, visit.departure_ms
             visit.arrival_ms, visit.departure_ms = kept[2 * n : 2 * n + 2]
             if (arrival_ms, departure_ms) != (visit.arrival_ms, visit.departure_ms):
-                crossed = None not in (arrival_ms, departure_ms) and (departure_ms or 0) < (
-                    arrival_ms or 0
+                crossed = (
+                    arrival_ms is not None
+                    and departure_ms is not None
+                    and departure_ms < arrival_ms
                 )
                 times = ("-" if ms is None else clock_time(ms) for ms in (arrival_ms, departure_ms))
                 self._defects.add(

@@ -25,7 +25,7 @@ def day_break_s(times_s: Iterable[int]) -> int:
 
 
 def run_on(times_s: Sequence[int]) -> list[int]:
-    """A trip's own times. Once they fall back by over 18 hours, they are of the next."""
+    """A trip's own times. Once they fall back by over 18 hours, they are of the next day."""
     result: list[int] = []
     for time_s in times_s:
         result.append(time_s + DAY_S if result and result[-1] - time_s > EVENING_S else time_s)

@@ -12,6 +12,7 @@ from collections.abc import Iterable
 from ats_protocol.message import abridged
 
 PLAIN = re.compile(r"-?[0-9]{1,15}")
+DEGREES = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?")
 
 
 def _spelling(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -59,7 +60,7 @@ class Numbers:
 
 def _readings(cell: str) -> dict[str, float]:
     """The value under each decimal mark that the cell could have been written with."""
-    text = unicodedata.normalize("NFKC", cell).replace("\u2212", "-")
+    text = _in_ascii(cell)
     readings = {}
     for mark, spelling in SPELLINGS.items():
         if spelling.fullmatch(text):
@@ -69,9 +70,22 @@ def _readings(cell: str) -> dict[str, float]:
     return readings
 
 
-def read_degrees(cell: str) -> float:
-    """They never reach a thousand, so a comma can only be the decimal mark."""
-    readings = _readings(cell)
-    if not readings:
-        raise ValueError(f"found {abridged(cell)}; write degrees, such as 37.5665")
-    return min(readings.values(), key=abs)
+def read_latitude(cell: str) -> float:
+    return _read_degrees(cell, 90)
+
+
+def read_longitude(cell: str) -> float:
+    return _read_degrees(cell, 180)
+
+
+def _read_degrees(cell: str, limit: int) -> float:
+    """Degrees never reach a thousand, so a comma can only be the decimal mark."""
+    text = _in_ascii(cell).replace(",", ".")
+    if DEGREES.fullmatch(text) and abs(degrees := float(text)) <= limit:
+        return degrees
+    raise ValueError(f"found {abridged(cell)}; it should be degrees, at most {limit} either way")
+
+
+def _in_ascii(cell: str) -> str:
+    """Full-width digits and the minus sign, as their plain forms."""
+    return unicodedata.normalize("NFKC", cell).replace("\u2212", "-")

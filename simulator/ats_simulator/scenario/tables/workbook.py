@@ -15,6 +15,7 @@ from typing import Any
 
 from ats_protocol.message import abridged
 from ats_simulator.scenario.errors import unknown
+from ats_simulator.scenario.fields import DAY_S, clock_time
 from ats_simulator.scenario.tables.errors import TableError
 
 MAX_UNPACKED_BYTES = 128 * 2**20
@@ -167,5 +168,4 @@ def _time_text(value: object, epoch: datetime.datetime) -> str:
         return (value + datetime.timedelta(seconds=0.5)).isoformat(" ", "seconds")
     if days < 0 or (isinstance(value, datetime.date) and days >= MAX_CLOCK_DAYS):
         return str(value)
-    minutes, seconds = divmod(round(86_400 * days), 60)
-    return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
+    return clock_time(1000 * round(DAY_S * days))

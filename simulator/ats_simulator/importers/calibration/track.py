@@ -16,7 +16,7 @@ LEAST_GAP_WITH_POINTS_M = 250
 
 
 @dataclass
-class Network:
+class Track:
     day: Day
     notes: list[str]
     chains: list[Chain] = field(init=False)
@@ -61,7 +61,8 @@ class Network:
                 gap_m = round(abs(places[there].position_m - places[here].position_m))
                 least_m = LEAST_GAP_WITH_POINTS_M if {here, there} & points else LEAST_GAP_M
                 at_m[there] = at_m[here] + max(gap_m, least_m)
-                widened += [abridged(places[there].name)] * (gap_m < least_m)
+                if gap_m < least_m:
+                    widened.append(abridged(places[there].name))
             table: dict[str, Any] = {"id": f"branch{n}"}
             if not n:
                 table = {"id": wire_ids([self.day.name], "line")[self.day.name]}
@@ -89,7 +90,8 @@ class Network:
             tables.append(table)
         if widened:
             note = f"These stations are moved on, to leave room for blocks: {', '.join(widened)}."
-            self.notes += [note] * (note not in self.notes)
+            if note not in self.notes:
+                self.notes.append(note)
         return {"line": tables[0], "branches": tables[1:]}
 
     def _stations_beyond(self, station: str) -> set[str]:
