@@ -14,9 +14,15 @@ from typing import Self
 
 from ats_protocol import parts, refusals
 from ats_protocol.broker_address import BrokerAddress
-from ats_protocol.connection import Connection, ConnectionFailed, HungUp, LoginRefused
+from ats_protocol.connection import (
+    MAX_PAYLOAD_BYTES,
+    Connection,
+    ConnectionFailed,
+    HungUp,
+    LoginRefused,
+)
 from ats_protocol.message import MalformedMessage, Message
-from ats_protocol.mqtt import Packet, matches
+from ats_protocol.mqtt import Packet, check_topic, matches
 from ats_protocol.packet_limit import PacketLimit
 from ats_protocol.presence import HEARTBEAT_S, Status
 from ats_protocol.queues import Inbox, Outbox, Received
@@ -25,7 +31,6 @@ from ats_protocol.topics import Topics
 
 __all__ = ["BrokerRefused", "BrokerUnreachable", "Link", "Received"]
 
-MAX_PAYLOAD_BYTES = 16 * 2**20
 FIRST_RETRY_S, LAST_RETRY_S = 0.1, 2.0
 HANDSHAKE_S = 5.0
 SUBSCRIBE_S = 60.0  # a cluster's nodes must agree on each subscription
@@ -54,11 +59,13 @@ class Link:
         self.participant = participant
         self.status = Status(state="online", boot_id=uuid.uuid4().hex[:12])
         self.connected = False
-        self.logged_in_s = 0.0  # when it last did, by time.monotonic()
+        self.logged_in_s = 0.0  # of the latest login, by time.monotonic()
         self.dropped = 0
         self._subscriptions = list(subscriptions)
         self._connect_timeout_s = connect_timeout_s
-        self._optional = [*optional, *[topics.command_of()] * (topics.command in subscriptions)]
+        self._optional = list(optional)
+        if topics.command in subscriptions:
+            self._optional.append(topics.command_of())
         # The same for each connection, so that the broker ends a dead one and its will at once.
         self._client_id = f"ats-{uuid.uuid4().hex[:16]}"
         self._limit, self._assembler = PacketLimit(broker, topics), parts.Assembler()
@@ -67,7 +74,7 @@ class Link:
         self._command_topics = broker.credentials.command_topics(topics)
         self._fetching: dict[str, asyncio.Task[None]] = {}  # the other parts of a retained topic
         self._connection: Connection | None = None  # from its login on
-        self._spent: Connection | None = None
+        self._spent: Connection | None = None  # one to give up, as a subscription on it failed
         self._will_send = False
         self._traceless = False
         self._failure = "no answer"
@@ -99,8 +106,9 @@ class Link:
     async def __aexit__(self, *_: object) -> None:
         # A broker sends no will after a clean disconnection.
         self.announce(state="offline")
-        for topic in list(self._outbox.retained) if self._traceless else ():
-            self.publish(topic, b"", retain=True)
+        if self._traceless:
+            for topic in list(self._outbox.retained):
+                self.publish(topic, b"", retain=True)
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(FAREWELL_S):
                 await self.flush()
@@ -116,8 +124,7 @@ class Link:
         A retained one is published again after each reconnection. A command for the shared topic
         goes to that of the login's role, if it has one.
         """
-        if not topic or "+" in topic or "#" in topic:
-            raise ValueError(f"cannot publish on {topic!r}; give a topic with no wildcard")
+        check_topic(topic)
         payload = message if isinstance(message, bytes) else message.encode()
         is_command = topic == self.topics.command
         if self._drops and is_command and self._follows(self.topics.reply):
@@ -230,7 +237,7 @@ class Link:
 
     async def _stay_connected(self) -> None:
         """Try the nodes in turn. A refusal ends only a link that has never been up."""
-        nodes, pause_s, reported = self.broker.nodes, FIRST_RETRY_S, ""
+        nodes, pause_s, reported = self.broker.nodes, FIRST_RETRY_S, False
         for attempt, node in enumerate(itertools.cycle(nodes), 1):
             self._node, refusal = node, None
             try:
@@ -241,14 +248,15 @@ class Link:
             self._connection = None
             if self.connected:
                 log.warning("lost the broker at %s; reconnecting", node)
-                self.connected, pause_s, reported = False, FIRST_RETRY_S, ""
+                self.connected, pause_s, reported = False, FIRST_RETRY_S, False
                 lasted_s = time.monotonic() - self.logged_in_s
                 self._limit.note_loss(self._outbox.largest_in_flight, lasted_s)
             if refusal and not self._first_connection.done():
                 self._first_connection.set_exception(refusal)
                 return
             if refusal and not reported:
-                log.error("%s; trying again", reported := str(refusal))
+                log.error("%s; trying again", refusal)
+                reported = True
             await asyncio.sleep(pause_s / len(nodes))
             if attempt % len(nodes) == 0:
                 pause_s = min(2 * pause_s, LAST_RETRY_S)
@@ -287,8 +295,10 @@ class Link:
             self._connection, self.logged_in_s = connection, time.monotonic()
             handshake.reschedule(asyncio.get_running_loop().time() + SUBSCRIBE_S)
             await self._subscribe(connection, list(self._subscriptions))
-            wants_echo = bool(self._drops) and not self._follows(self._own_status)
-            if optional := self._optional + [self._own_status] * wants_echo:
+            optional = list(self._optional)
+            if self._drops and not self._follows(self._own_status):
+                optional.append(self._own_status)  # for its echo
+            if optional:
                 await connection.refused_of(optional)
             handshake.reschedule(None)
             if self._first_connection.done():

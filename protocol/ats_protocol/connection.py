@@ -11,13 +11,14 @@ from ats_protocol.broker_address import BrokerAddress
 from ats_protocol.mqtt import Packet
 
 KEEPALIVE_S = 30
-MOST_UNANSWERED = 3  # pings. They are counted and not timed, since a busy process hears nothing
+MAX_PAYLOAD_BYTES = 16 * 2**20  # that is heard
+MOST_UNANSWERED_PINGS = 3  # counted and not timed, since a busy process hears nothing
 
 Answer = TypeVar("Answer")
 
 
 class ConnectionFailed(Exception):
-    """It could not be made, or has been lost."""
+    """The connection could not be made, or has been lost."""
 
 
 class HungUp(ConnectionFailed):
@@ -45,9 +46,10 @@ class Connection(asyncio.Protocol):
         login = node.credentials.username, node.credentials.password
         self._hello = mqtt.connect(client_id, will, *login, KEEPALIVE_S)
         self._transport: asyncio.Transport | None = None  # until it is lost
-        self._frames = mqtt.Frames()
+        self._frames = mqtt.Frames(mqtt.MAX_PUBLISH_HEADER_BYTES + MAX_PAYLOAD_BYTES)
         self._receipts: list[bytes] = []  # they go with the next write, or as the loop next turns
-        self._number = self._unanswered = 0
+        self._number = self._unanswered_pings = 0
+        self._numbers_in_use: set[int] = set()  # of packets that the broker has yet to answer
         self._pinging: asyncio.TimerHandle | None = None
         self._logged_in: asyncio.Future[None] = self._loop.create_future()
         self._lost: asyncio.Future[ConnectionFailed] = self._loop.create_future()
@@ -71,15 +73,17 @@ class Connection(asyncio.Protocol):
 
     async def refused_of(self, topics: Sequence[str]) -> list[str]:
         """Subscribe, and return the topics that the broker will not give."""
-        codes = await self._ask(mqtt.subscribe(self._next_number(), topics))
+        number = self._next_number()
+        codes = await self._ask(number, mqtt.subscribe(number, topics))
         answers = zip(topics, codes, strict=False)
         return [topic for topic, code in answers if code >= mqtt.REFUSED_SUBSCRIPTION]
 
     async def unsubscribe(self, topic: str) -> None:
-        await self._ask(mqtt.unsubscribe(self._next_number(), topic))
+        number = self._next_number()
+        await self._ask(number, mqtt.unsubscribe(number, topic))
 
     def send(self, packets: Sequence[Packet]) -> list[int]:
-        """Write them to the socket at one go, and return their numbers."""
+        """Write the packets to the socket at one go, and return their numbers."""
         numbers = [self._next_number() for _ in packets]
         self._write(*map(mqtt.publish, numbers, packets))
         return numbers
@@ -92,7 +96,8 @@ class Connection(asyncio.Protocol):
         self._write_and_keep_alive(self._hello)
 
     def data_received(self, data: bytes) -> None:
-        taken, owed_before, self._unanswered = [], bool(self._receipts), 0
+        taken, owed_before = [], bool(self._receipts)
+        self._unanswered_pings = 0
         try:
             for first_byte, body in self._frames.add(data):
                 if first_byte == mqtt.PUBACK:
@@ -102,6 +107,7 @@ class Connection(asyncio.Protocol):
         except ValueError as error:
             self._lose(ConnectionFailed(f"it does not speak MQTT: {error}"))
         if taken:
+            self._numbers_in_use.difference_update(taken)
             self._on_taken(taken)
         if self._receipts and not owed_before:
             self._loop.call_soon(self._write)
@@ -117,8 +123,9 @@ class Connection(asyncio.Protocol):
             self._receipts.append(receipt)
             self._on_packet(packet)
         elif first_byte in (mqtt.SUBACK, mqtt.UNSUBACK):
-            answer = self._subscribing.pop(int.from_bytes(body[:2]), None)
-            if answer:
+            number = int.from_bytes(body[:2])
+            if answer := self._subscribing.pop(number, None):
+                self._numbers_in_use.discard(number)
                 answer.set_result(body[2:])
 
     def _hear_login(self, first_byte: int, body: bytes) -> None:
@@ -133,12 +140,16 @@ class Connection(asyncio.Protocol):
             self._logged_in.set_result(None)
 
     def _next_number(self) -> int:
-        self._number = self._number % mqtt.LAST_NUMBER + 1
-        return self._number
+        """Numbers go round in seconds, so a late answer's number may still be in use [2.3.1]."""
+        while True:
+            self._number = self._number % mqtt.LAST_NUMBER + 1
+            if self._number not in self._numbers_in_use:
+                self._numbers_in_use.add(self._number)
+                return self._number
 
-    async def _ask(self, request: bytes) -> bytes:
+    async def _ask(self, number: int, request: bytes) -> bytes:
         answer: asyncio.Future[bytes] = self._loop.create_future()
-        self._subscribing[self._number] = answer
+        self._subscribing[number] = answer
         self._write(request)
         return await self._unless_lost(answer)
 
@@ -155,10 +166,10 @@ class Connection(asyncio.Protocol):
             self._transport.write(data)
 
     def _write_and_keep_alive(self, packet: bytes = mqtt.PING) -> None:
-        if self._unanswered >= MOST_UNANSWERED:
+        if self._unanswered_pings >= MOST_UNANSWERED_PINGS:
             self._lose(ConnectionFailed("it has stopped answering"))
             return
-        self._unanswered += 1
+        self._unanswered_pings += 1
         self._write(packet)
         self._pinging = self._loop.call_later(KEEPALIVE_S / 2, self._write_and_keep_alive)
 

@@ -5,7 +5,10 @@ for each of those and for its receipt, which costs more than simulating it. Here
 and read in bulk. Numbers in brackets are sections of the OASIS standard.
 """
 
+import re
+import sys
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 CONNECT, CONNACK, PUBLISH, PUBACK = 0x10, 0x20, 0x30, 0x40
@@ -13,6 +16,12 @@ SUBSCRIBE, SUBACK, UNSUBSCRIBE, UNSUBACK = 0x82, 0x90, 0xA2, 0xB0
 PING, DISCONNECT = b"\xc0\x00", b"\xe0\x00"
 QOS = 1
 LAST_NUMBER = 0xFFFF  # of a packet; they count from 1
+MAX_FIELD_BYTES = 0xFFFF  # of a topic or a login
+MAX_PUBLISH_HEADER_BYTES = 5 + 2 + MAX_FIELD_BYTES + 2  # the frame's own, a topic and a number
+MAX_TOPIC_LEVELS = 200  # Mosquitto's limit; the standard has none
+# [1.5.3] Control characters, surrogates and Unicode's noncharacters, for which a broker may hang up
+_PLANE_ENDS = "".join(chr(plane << 16 | end) for plane in range(17) for end in (0xFFFE, 0xFFFF))
+NOT_IN_A_TOPIC = re.compile(f"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufdd0-\ufdef{_PLANE_ENDS}]")
 REFUSED_SUBSCRIPTION = 0x80
 LOGIN_REFUSALS = (4, 5)
 CONNACK_REASONS = {
@@ -42,6 +51,20 @@ def matches(topic: str, subscription: str) -> bool:
     return len(levels) == len(wanted) and all(
         each in ("+", level) for each, level in zip(wanted, levels, strict=True)
     )
+
+
+@lru_cache(4096)
+def check_topic(topic: str) -> None:
+    """[4.7.3] A broker hangs up on a bad topic, and would again each time that it was resent."""
+    if not topic or "+" in topic or "#" in topic:
+        wanted = "with no wildcard"
+    elif NOT_IN_A_TOPIC.search(topic):
+        wanted = "with no control character or Unicode noncharacter"
+    elif len(topic.encode()) > MAX_FIELD_BYTES or topic.count("/") >= MAX_TOPIC_LEVELS:
+        wanted = f"of at most {MAX_FIELD_BYTES:,} bytes and {MAX_TOPIC_LEVELS} levels"
+    else:
+        return
+    raise ValueError(f"cannot publish on {topic!r:.200}; give a topic {wanted}")
 
 
 def connect(
@@ -78,7 +101,7 @@ def unsubscribe(number: int, topic: str) -> bytes:
 
 
 def read_publish(first_byte: int, body: bytes) -> tuple[Packet, bytes]:
-    """[3.3] Return it with its receipt, which at QoS 0 is empty."""
+    """[3.3] Return the message with its receipt, which at QoS 0 is empty."""
     topic_end = 2 + int.from_bytes(body[:2])
     payload_start = topic_end + (2 if first_byte & 0x06 else 0)
     if payload_start > len(body):
@@ -91,19 +114,25 @@ def read_publish(first_byte: int, body: bytes) -> tuple[Packet, bytes]:
 class Frames:
     """[2.2] Cuts a stream into packets: each one's first byte, and all after its length."""
 
-    def __init__(self) -> None:
+    def __init__(self, most_bytes: int = sys.maxsize) -> None:
+        """A packet of over ``most_bytes`` is cut short, so that its 256 MB are never held."""
+        self._most_bytes = most_bytes
         self._held = bytearray()
         self._awaited = 0  # bytes that the first packet held is known to have
+        self._skipped = 0  # of those, since they came past the limit
 
     def add(self, data: bytes) -> list[tuple[int, bytes]]:
         """Raises ValueError if the stream is not MQTT."""
         self._held += data
-        if len(self._held) < self._awaited:
+        if len(self._held) + self._skipped < self._awaited:
+            self._skipped += max(len(self._held) - self._most_bytes, 0)
+            del self._held[self._most_bytes :]
             return []
         return list(self._whole_in(bytes(self._held)))
 
     def _whole_in(self, stream: bytes) -> Iterator[tuple[int, bytes]]:
-        start, size, self._awaited = 0, len(stream), 0
+        start, size, skipped = 0, len(stream), self._skipped
+        self._awaited = self._skipped = 0
         while start + 1 < size:
             at, length, shift = start + 1, 0, 0
             while at < size and stream[at] & 0x80:
@@ -112,17 +141,17 @@ class Frames:
                     raise ValueError("a packet's length has over four bytes")
             if at == size:
                 break
-            end = at + 1 + (length | stream[at] << shift)
+            end = at + 1 + (length | stream[at] << shift) - skipped
             if end > size:
                 self._awaited = end - start
                 break
-            yield stream[start], stream[at + 1 : end]
-            start = end
+            yield stream[start], stream[at + 1 : min(end, start + self._most_bytes)]
+            start, skipped = end, 0
         del self._held[:start]
 
 
 def _sized(field: bytes) -> bytes:
-    if len(field) > 0xFFFF:
+    if len(field) > MAX_FIELD_BYTES:
         raise ValueError(f"MQTT allows a topic or a login 65,535 bytes, and not {len(field):,}")
     return len(field).to_bytes(2) + field
 

@@ -74,7 +74,7 @@ class Outbox:
     def __init__(
         self, on_drop: Callable[[str], None], fit: Callable[[Packet], list[Packet]]
     ) -> None:
-        """``fit`` gives the packets that one is sent as."""
+        """``fit`` gives the packets that a message is sent as."""
         self._on_drop, self._fit = on_drop, fit
         self._queue: deque[Packet] = deque()
         self._in_flight: dict[int, Packet] = {}  # by the connection's number for it
@@ -83,7 +83,7 @@ class Outbox:
         self.emptied.set()
 
     def __len__(self) -> int:
-        """Those that have not been written yet."""
+        """The packets that have not been written yet."""
         return len(self._queue)
 
     @property
@@ -122,4 +122,7 @@ class Outbox:
         again = (*self.retained.values(), *unsent.values())
         self._queue = deque(part for each in again for part in self._fit(each))
         self._in_flight.clear()
-        (self.emptied.clear if self._queue else self.emptied.set)()
+        if self._queue:
+            self.emptied.clear()
+        else:
+            self.emptied.set()

@@ -77,10 +77,21 @@ async def test_a_retained_message_reaches_only_those_who_subscribed_to_it(broker
             assert await ids_received(other, 1) == ["live"]
 
 
-async def test_publishing_on_a_wildcard_is_an_error_at_once():
+@pytest.mark.parametrize(
+    ("topic", "cause"),
+    [
+        (TOPICS.status(), "no wildcard"),
+        ("a/\0", "no control character"),
+        ("a/\U0001fffe", "noncharacter"),
+        ("역" * 22_000, "65,535 bytes"),
+        ("a/" * 300, "200 levels"),
+    ],
+    ids=lambda text: ascii(text[:16]),
+)
+async def test_publishing_on_a_topic_that_a_broker_hangs_up_on_is_an_error_at_once(topic, cause):
     link = Link(BrokerAddress("127.0.0.1", free_port()), TOPICS, "me", [])
-    with pytest.raises(ValueError, match="no wildcard"):
-        link.publish(TOPICS.status(), b"")
+    with pytest.raises(ValueError, match=cause):
+        link.publish(topic, b"")
     assert link.backlog == 0
 
 

@@ -1,6 +1,7 @@
 """Packets to and from bytes. paho, which shares no code with ours, is the judge."""
 
 import asyncio
+import random
 
 import paho.mqtt.client as paho
 import pytest
@@ -33,6 +34,16 @@ def test_packets_come_out_whole_wherever_the_stream_is_cut(sizes, cut):
     assert [mqtt.read_publish(*each) for each in got] == [(p, b"\x40\x02\x01\x02") for p in sent]
 
 
+@given(st.lists(st.sampled_from(SIZES[:-1]), max_size=5), st.integers(1, 300))
+def test_a_packet_over_the_limit_is_cut_short_as_it_comes_and_the_next_is_whole(sizes, cut):
+    sent = [mqtt.publish(1, mqtt.Packet("a", random.Random(n).randbytes(n), False)) for n in sizes]
+    stream, frames, got = b"".join(sent), mqtt.Frames(most_bytes=200), []
+    for at in range(0, len(stream), cut):
+        got += frames.add(stream[at : at + cut])
+        assert len(frames._held) <= 200 + cut
+    assert [body for _, body in got] == [each[each.index(b"\0\1a") : 200] for each in sent]
+
+
 async def test_messages_of_any_size_pass_both_ways_between_a_link_and_paho(mosquitto, observe):
     other = observe(mosquitto, "small", "reply")
     async with Link(mosquitto.address, TOPICS, "me", [TOPICS.command]) as link:
@@ -53,6 +64,32 @@ async def test_packet_numbers_begin_again_after_the_last(mosquitto):
         link.publish(TOPICS.reply, b"last")
         assert (await link.receive(PATIENCE_S)).payload == b"last"
         assert link.logged_in_s == logged_in_s
+
+
+async def test_a_packet_number_is_not_used_again_while_its_receipt_is_awaited(monkeypatch):
+    monkeypatch.setattr(mqtt, "LAST_NUMBER", 100)
+    numbers = []
+
+    async def take_all_but_the_first(reader, writer):
+        frames = mqtt.Frames()
+        while data := await reader.read(2**16):
+            for first_byte, body in frames.add(data):
+                if first_byte == mqtt.CONNECT:
+                    writer.write(mqtt.framed(mqtt.CONNACK, bytes(2)))
+                elif first_byte & 0xF0 == mqtt.PUBLISH:
+                    numbers.append(receipt := mqtt.read_publish(first_byte, body)[1])
+                    writer.write(receipt if len(numbers) > 1 else b"")
+                    if len(numbers) == 300:
+                        writer.write(numbers[0])
+        writer.close()
+
+    async with await asyncio.start_server(take_all_but_the_first, "127.0.0.1", 0) as server:
+        address = BrokerAddress("127.0.0.1", server.sockets[0].getsockname()[1])
+        async with Link(address, TOPICS, "me", []) as link:
+            for _ in range(300):
+                link.publish(TOPICS.reply, b"")
+            await link.flush()
+    assert numbers[:300].count(numbers[0]) == 1
 
 
 async def test_a_connection_with_nothing_to_say_keeps_itself_alive(mosquitto, monkeypatch):

@@ -95,6 +95,14 @@ def test_a_sources_id_is_what_they_see_and_stays_within_its_level_of_the_topic(l
     assert received(rules, "hold/개화%2F%23%2B", {}, imported)["station"] == "901"
 
 
+def test_no_value_makes_a_topic_that_a_broker_would_hang_up_on(load):
+    rules = load('format_version = 1\n[[send]]\nmessage = "alarm"\ntopic = "{text}"\n')
+    assert sent(rules, "alarm", text="\0\U0001fffe") == [("%00%F0%9F%BF%BE", {})]
+    for text in ("", "/" * 30_000):
+        with pytest.raises(MalformedMessage, match="this alarm's topic: cannot publish"):
+            sent(rules, "alarm", text=text)
+
+
 @pytest.mark.parametrize(
     ("payload", "named"),
     [

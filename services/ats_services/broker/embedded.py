@@ -18,10 +18,10 @@ from amqtt.plugins.base import BaseAuthPlugin
 
 from ats_protocol.broker_address import BrokerAddress
 from ats_protocol.credentials import Credentials
+from ats_protocol.mqtt import CONNECT
 from ats_services.broker.mosquitto import cannot_listen
 from ats_services.errors import RunFailed
 
-CONNECT = 0x10
 MAX_CONNECT_BYTES = 5 * 65_537 + 10  # its header, and five fields of the greatest length
 LOGIN_S, TAKE_OVER_S = 30.0, 5.0
 SESSION_KEPT_S = 3600

@@ -193,7 +193,10 @@ class _End(asyncio.Protocol):
             elif held:
                 self._timer = loop.call_at(held[0][0], self._deliver)
         if self.other and (source := self.other._transport):
-            (source.pause_reading if self._held_bytes > MAX_HELD_BYTES else source.resume_reading)()
+            if self._held_bytes > MAX_HELD_BYTES:
+                source.pause_reading()
+            else:
+                source.resume_reading()
 
 
 def _topic_of(first_byte: int, body: bytes) -> str | None:

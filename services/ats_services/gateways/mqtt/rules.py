@@ -96,7 +96,8 @@ def _outgoing(rule: Rule, fields: Fields, line: str, context: Context) -> Outgoi
                 raise MalformedMessage(f"this {rule.message} has no {binding.field} for its topic")
             texts[binding.field] = text_of(_their_value(binding, fields[binding.field], context))
     _write(rule.bindings, fields, tree, context)
-    return Outgoing(rule.topic.fill(line, texts), to_json(tree), rule.retain)
+    with _naming(f"this {rule.message}'s topic"):
+        return Outgoing(rule.topic.fill(line, texts), to_json(tree), rule.retain)
 
 
 def _write(bindings: Sequence[Binding], fields: Fields, tree: Fields, context: Context) -> Fields:

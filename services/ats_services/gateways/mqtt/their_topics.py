@@ -5,11 +5,12 @@ from collections.abc import Mapping, Sequence
 from urllib.parse import quote, unquote
 
 from ats_protocol.message import abridged
+from ats_protocol.mqtt import NOT_IN_A_TOPIC, check_topic
 
 MAX_TOPIC_LENGTH = 256
 LINE_FIELD = "{line}"
 LEVEL = re.compile(r"([^{}+#]*)(?:\{(\w+)\}([^{}+#]*))?")
-UNSAFE = re.compile(r"[%/+#$\x00-\x1f\x7f-\x9f\ufdd0-\ufdef\ufffe\uffff]")
+UNSAFE = re.compile(f"[%/+#$]|{NOT_IN_A_TOPIC.pattern}")
 
 
 class TheirTopic:
@@ -50,7 +51,9 @@ class TheirTopic:
         """A value stays within its level: what MQTT gives a meaning to is percent-encoded."""
         safe = {k: UNSAFE.sub(lambda found: quote(found[0], safe=""), v) for k, v in texts.items()}
         safe["line"] = line
-        return "/".join(f"{a}{safe[name] if name else ''}{b}" for a, name, b in self._levels)
+        topic = "/".join(f"{a}{safe[name] if name else ''}{b}" for a, name, b in self._levels)
+        check_topic(topic)
+        return topic
 
     def read(self, line: str, topic: str) -> dict[str, str] | None:
         levels, texts = topic.split("/"), {}
