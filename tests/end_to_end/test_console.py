@@ -155,6 +155,22 @@ def test_a_full_circle_joined_late_is_legible_and_only_its_own_page_commands_it(
     assert heard.all("emergency_stop") == []
     expect(page.locator("#alarms")).to_contain_text("In force: hold, 2001")
 
+    send(page, "Emergency stop", train="2001")
+    held, stopped = (
+        page.locator("#alarms li", has_text=f"In force: {what}, 2001")
+        for what in ("hold", "emergency stop")
+    )
+    expect(stopped).to_have_count(1)
+    held.get_by_role("button", name="Release").click()
+    expect(held).to_have_count(0)
+    expect(stopped).to_have_count(1)
+
+    heard.send("command", {"type": "inject_fault", "id": "1", "kind": "twc_loss", "train": "2001"})
+    expect(page.locator("#alarms")).to_contain_text("Fault: twc loss")
+    slow = {"type": "restrict_speed", "id": "slow-1", "from_m": 0, "to_m": 900, "limit_kmh": 25}
+    heard.send("command", slow)
+    expect(page.locator("#alarms")).to_contain_text("at 25 km/h")
+
 
 def test_beyond_loopback_needs_a_token():
     result = ats("console", "--host", "0.0.0.0")

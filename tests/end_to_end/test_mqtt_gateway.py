@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 import ats_services.examples
+from ats_protocol.examples import EXAMPLES
 from tests.support.lines import dwell_s
 from tests.support.processes import Observer, wait_until
 
@@ -103,8 +104,31 @@ def test_our_regulator_serves_their_line_as_it_would_our_own(
     assert "may not send" in ours.wait_for("reply", id="d", status="rejected")["reason"]
     ours.send("command/operator", {"type": "hold", "id": "h", "train": "T4"})
     assert "no rule" in ours.wait_for("reply", id="h", status="rejected")["reason"]
+    refused = ours.wait_for("reply", id="h")
+    line.run_until("departure", train="T2", station="G")
+    ours.wait_for("departure", train="T2", station="G")
+    ours.send("command/operator", {"type": "hold", "id": "h", "train": "T4"})
+    wait_until(lambda: ours.all("reply", id="h") == [refused] * 2, "the first reply again")
+
+    boot_id = ours.wait_for("status", topic="status/regulator")["boot_id"]
+    ours.send("status/intruder", {"state": "offline", "boot_id": boot_id})
+    ours.send("command", {"type": "request_plan", "id": "p"})
+    ours.wait_for("reply", id="p")
+    holders = [each.get("in_charge") for each in ours.all("status", topic="status/line")]
+    assert set(holders[holders.index(boot_id) :]) == {boot_id}
     assert stand_in.stop() == 0
     assert ours.wait_for("status", topic="status/line", state="offline")
+
+
+def test_a_plan_with_an_unknown_time_zone_is_a_bad_message_and_the_gateway_goes_on(
+    mosquitto, start, observe
+):
+    plan = EXAMPLES["plan"] | {"line": "small", "timezone": "Asia/Nowhere"}
+    observe(mosquitto, "small").send("plan", plan, retain=True)
+    flags = ("--map", MAPS / "line-as-occ.toml", "--broker", mosquitto.url, "--line", "small")
+    gateway = start("gateway", "mqtt", *flags)
+    assert "'Asia/Nowhere'" in gateway.wait_for_log("bad message")[0]["reason"]
+    assert gateway.stop() == 0
 
 
 def test_it_does_not_pass_on_the_predictions_that_a_killed_line_left(

@@ -197,6 +197,16 @@ def test_on_a_network_events_alone_keep_the_routes_the_points_and_each_train_on_
     assert (len(routes_seen) > 10, len(lanes_seen)) == (True, 2)
 
 
+def test_a_snapshot_shows_no_route_as_set_while_its_points_still_move():
+    simulation, by_events = followed(bundled("metro-network"), "signalling")
+    while "moving" not in by_events.signals.lies.values():
+        tell(by_events, simulation.advance(simulation.now_ms + 1000))
+    snapshot, late = simulation.snapshot(), Picture(simulation.plan)
+    late.restore(snapshot)
+    held = {route for each in snapshot.trains for route in each.routes or ()}
+    assert late.sections(0)["signals"]["routes"].keys() <= by_events.signals.routes.keys() < held
+
+
 def test_without_blocks_a_train_is_drawn_on_its_branch_and_where_it_stands():
     simulation, picture = followed(bundled("metro-network"), "stops")
     tell(picture, run_until(simulation, "departure", station="DOC", direction="east"))

@@ -32,13 +32,15 @@ class AdviceList:
         """Newest first."""
         return list(reversed(self._rows.values()))
 
-    def accept(self, key: str) -> list[KnownCommand] | None:
+    def commands_of(self, key: str) -> list[KnownCommand] | None:
         """The commands of a row or an option. Advice never works the clock."""
         if (commands := self._commands.get(key)) is None:
             return None
+        return [command for command in commands if isinstance(command, LineCommand)]
+
+    def mark_accepted(self, key: str) -> None:
         if self.offer and any(option["id"] == key for option in self.offer["options"]):
             self.offer = self.offer | {"accepted": key}
-        return [command for command in commands if isinstance(command, LineCommand)]
 
     def _take_offer(self, advice: Advice) -> None:
         self._offers += 1

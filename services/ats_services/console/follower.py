@@ -1,7 +1,6 @@
 """The console on the broker: it hears everyone's commands, and sends the page's."""
 
 import time
-from collections import deque
 from typing import Any
 
 from pydantic_core import from_json, to_json
@@ -16,6 +15,7 @@ from ats_services.console.command_log import BY_THIS_CONSOLE
 from ats_services.console.holds import BY_OPERATOR, BY_REGULATOR
 from ats_services.console.picture import Picture
 from ats_services.following.access import Refused
+from ats_services.following.command_rate import CommandRate
 from ats_services.following.follower import Follower
 
 MAX_COMMANDS_PER_S = 20
@@ -37,7 +37,7 @@ class ConsoleFollower(Follower[Picture]):
     def __init__(self, link: Link, *, read_only: bool) -> None:
         super().__init__(link, Picture, read_only=read_only)
         self.viewers = 0
-        self._sent_s: deque[float] = deque(maxlen=MAX_COMMANDS_PER_S)
+        self._rate = CommandRate(MAX_COMMANDS_PER_S)
 
     def health(self) -> dict[str, Any]:
         link, line = self.link, self.line
@@ -75,26 +75,28 @@ class ConsoleFollower(Follower[Picture]):
             asked = decode(Acceptance, payload)
         except MalformedMessage as error:
             raise Refused(400, str(error)) from None
-        commands = state.advice.accept(asked.advice) if asked.run_id == state.plan.run_id else None
-        if commands is None:
+        commands = state.advice.commands_of(asked.advice)
+        if commands is None or asked.run_id != state.plan.run_id:
             raise Refused(409, "not sent: that advice is no longer on offer")
         if len(commands) > MAX_ACCEPTED:
             raise Refused(413, f"not sent: an option may have at most {MAX_ACCEPTED} commands")
         self._publish(
             state, [each.model_copy(update={"run_id": asked.run_id}) for each in commands]
         )
+        state.advice.mark_accepted(asked.advice)
         return [command.id for command in commands]
 
     def _ready_to_send(self) -> Picture:
         # Queued through an outage, a command would strike whenever the broker came back.
         if (why := self.why_stale()) or self.state is None:
             raise Refused(503, f"not sent: {why}")
-        if len(self._sent_s) == MAX_COMMANDS_PER_S and time.monotonic() - self._sent_s[0] < 1:
-            raise Refused(429, f"not sent: at most {MAX_COMMANDS_PER_S} commands a second")
         return self.state
 
     def _publish(self, state: Picture, commands: list[KnownCommand]) -> None:
-        self._sent_s.append(now_s := time.monotonic())
+        """An accepted option counts as one command, however many it holds."""
+        if not self._rate.take():
+            raise Refused(429, self._rate.refusal)
+        now_s = time.monotonic()
         for command in commands:
             state.hear_command(command, BY_THIS_CONSOLE, now_s)
             self.link.publish(self.link.topics.command, command)

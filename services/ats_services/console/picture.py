@@ -6,13 +6,10 @@ from ats_protocol import events
 from ats_protocol.advice import Advice
 from ats_protocol.commands import (
     AdjustDwell,
-    CancelRoute,
     KnownCommand,
-    LockPoints,
     Reply,
     RequestPlan,
     RequestSnapshot,
-    SetRoute,
     SilentCommand,
 )
 from ats_protocol.plan import Plan
@@ -24,7 +21,6 @@ from ats_services.console.headways import Headways
 from ats_services.console.history import History, place_on_graph
 from ats_services.console.holds import BY_OPERATOR, BY_REGULATOR, Hold, Holds
 from ats_services.console.reasons import mission_changed, reasons, restraints_on
-from ats_services.console.signals import Signals
 from ats_services.console.ways import public_routes_by_gap, ways_shown
 from ats_services.following.fleet import Train
 from ats_services.following.state import LineState
@@ -32,15 +28,13 @@ from ats_services.recent import Recent
 
 LOOK_AGAIN_MS = 20_000  # of the line's time
 
-ByHand = SetRoute | CancelRoute | LockPoints
-
 
 class Picture(LineState):
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
         self.headways = Headways(self.schedule)
         self.holds, self.commands, self.advice = Holds(), CommandLog(), AdviceList()
-        self.history, self._signals = History(self.fleet), Signals()
+        self.history = History(self.fleet)
         self.layout = Layout(self.fleet.network)
         self._headings: dict[str, tuple[float, int]] = {}  # each train's last column and way
         self._lost: Recent[str, None] = Recent()  # trips, so that each counts once
@@ -64,7 +58,6 @@ class Picture(LineState):
     def take_event(self, event: events.Event) -> None:
         self.history.hear(event)
         super().take_event(event)
-        self._signals.hear(event)
         match event:
             case events.Arrival():
                 self.holds.arrived(event)
@@ -93,7 +86,7 @@ class Picture(LineState):
             return
         if isinstance(entry.command, AdjustDwell):
             self.holds.answered(entry.command, entry.by, reply)
-        elif isinstance(entry.command, SilentCommand | ByHand) and reply.status != "rejected":
+        elif isinstance(entry.command, SilentCommand) and reply.status != "rejected":
             self.wants_snapshot = True
 
     def hear_advice(self, advice: Advice) -> None:
@@ -104,7 +97,6 @@ class Picture(LineState):
         super().take_snapshot(snapshot)
         self._forget_trains_out_of_service()
         self._snapshot_ms = snapshot.time_ms
-        self._signals.restore(snapshot)
         self.headways.restore(snapshot)
         self.history.restricted(self.restrictions, snapshot.time_ms)
         self.holds.restore(
@@ -128,7 +120,12 @@ class Picture(LineState):
             "restraints": self.restraints,
             "restrictions": [self._restriction(each) for each in self.restrictions],
             "bands": self.history.bands(),
-            "signals": self._signals.shown(),
+            "signals": {
+                "routes": dict(self.signals.routes),
+                "lies": dict(self.signals.lies),
+                "locked": self.signals.locked_points,
+                "barred": self.signals.barred_routes,
+            },
             "added_trips": [self.schedule.trip(trip) for trip in self.added_trips],
             "patterns": [self.schedule.pattern(trip) for trip in self._with_own_pattern()],
             "holding_back": self.holding_back,
@@ -179,7 +176,8 @@ class Picture(LineState):
         }
 
     def _lose(self, trip: str) -> None:
-        self._trips_lost += trip not in self._lost
+        if trip not in self._lost:
+            self._trips_lost += 1
         self._lost[trip] = None
 
     def _with_own_pattern(self) -> list[str]:
@@ -190,7 +188,7 @@ class Picture(LineState):
     def _heading(self, train: Train, x: float) -> int:
         """1 to the right. A train that shunts does not yet run in its trip's direction."""
         heading = self.fleet.network.sign(self.fleet.direction(train))
-        if self.fleet.measured and not train.berthed and train.left is None:
+        if self.fleet.has_telemetry and not train.berthed and train.left is None:
             before, heading = self._headings.get(train.id, (x, -heading))
             if 0 < abs(x - before) < 1:
                 heading = 1 if x > before else -1
@@ -206,7 +204,7 @@ class Picture(LineState):
         return restriction.model_dump() | {"strokes": strokes}
 
     def _forget_trains_out_of_service(self) -> None:
-        """One that comes back from the depot must not show its last trip's headway."""
+        """A train that comes back from the depot must not show its last trip's headway."""
         for train in self._headings.keys() - self.fleet.trains.keys():
             del self._headings[train]
         for train in self.headways.of_train.keys() - self.fleet.trains.keys():

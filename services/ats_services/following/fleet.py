@@ -52,8 +52,7 @@ class Train:
 class Fleet:
     def __init__(self, schedule: Schedule) -> None:
         self._schedule, self._plan = schedule, schedule.plan
-        self.measured = self._plan.detail == "telemetry"
-        self.stations_m = {station.id: station.position_m for station in self._plan.stations}
+        self.has_telemetry = self._plan.detail == "telemetry"
         self.network = Network(self._plan)
         self.trains: dict[str, Train] = {}
         self.closures: list[tuple[Stretch, str | None]] = []  # each with its direction
@@ -74,7 +73,7 @@ class Fleet:
         return trip if trip and trip.train == train.id and trip.id not in self._cancelled else None
 
     def late_ms(self, train: Train, now_ms: int) -> int:
-        """It grows while a train is overdue, without waiting for its next event."""
+        """Lateness grows while a train is overdue, without waiting for its next event."""
         call, start_ms = self.call(train), self._schedule.trip(train.trip).start_ms
         due_ms = start_ms + (call.departure_ms if train.berthed else call.arrival_ms)
         return max(train.late_ms, now_ms - due_ms)
@@ -87,7 +86,7 @@ class Fleet:
 
     def place(self, train: Train, now_ms: int) -> Place:
         known = self.network.locate(train.branch, train.known_m)
-        if self.measured or train.stopped_ms is not None or not (leg := self.leg(train)):
+        if self.has_telemetry or train.stopped_ms is not None or not (leg := self.leg(train)):
             return known
         if train.left is None or (known_m := leg.distance_m(leg.adopt(known))) is None:
             return known
@@ -95,7 +94,7 @@ class Fleet:
         sign = self.network.sign(direction)
 
         def progress_m(distance_m: float) -> float:
-            """It also turns progress back into distance."""
+            """From a distance along the leg to the train's progress, or back again."""
             return distance_m if sign > 0 else leg.length_m - distance_m
 
         limits_m = [NEARLY_THERE * leg.length_m]
@@ -110,7 +109,7 @@ class Fleet:
 
     def position_m(self, train: Train, now_ms: int) -> float:
         """As the branch of its place counts chainage."""
-        if self.measured or train.berthed:
+        if self.has_telemetry or train.berthed:
             return train.known_m
         place = self.place(train, now_ms)
         lap_m = self.network.lap_m(place.gap.branch)
@@ -172,7 +171,7 @@ class Fleet:
             train.late_ms = state.departures_ms[-1] - left.departure_ms
         if self._plan.detail != "stops":  # what no event will keep fresh is better not shown
             train.blocks, train.code_kmh = list(state.blocks), state.code_kmh
-        if self.measured:
+        if self.has_telemetry:
             train.speed_mps, train.constraint = state.speed_mps, state.constraint
         return train
 
@@ -227,7 +226,7 @@ class Fleet:
     def _note_visit(self, train: Train, event: events.VisitEvent, planned_ms: int | None) -> None:
         train.trip, train.index = event.trip, event.stop_sequence - 1
         train.late_ms = 0 if planned_ms is None else event.time_ms - planned_ms
-        if not self.measured:
+        if not self.has_telemetry:
             self._note_station(train, event)
 
     def _note_station(self, train: Train, event: events.VisitEvent) -> None:

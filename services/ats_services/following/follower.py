@@ -150,7 +150,10 @@ class Follower(Generic[State]):
             if not retained:  # the line has reconnected, and events may be gone
                 self.state.wants_snapshot = True
             return
-        self.state, self._line_boot_id = self._new_state(plan), None
+        try:
+            self.state, self._line_boot_id = self._new_state(plan), None
+        except ValueError as error:  # as for a date or a time zone that does not exist
+            raise MalformedMessage(f"the plan cannot be followed: {error}") from None
         self._log.info("following", line=plan.line, run_id=plan.run_id, detail=plan.detail)
         if (line := self.line) and line.run_id == plan.run_id:
             self._line_boot_id = line.boot_id

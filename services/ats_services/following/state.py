@@ -7,8 +7,10 @@ from ats_protocol.plan import DwellLimits, Pattern, Plan, Trip
 from ats_protocol.schedule import Schedule
 from ats_protocol.snapshot import Adjustment, Restraint, Restriction, Snapshot, TrainState
 from ats_services.following.fleet import Fleet
+from ats_services.following.signals import Signals
 
 MAX_ALARMS = 200
+FAILED_TRACK_CIRCUIT = "fault:"  # how the id of such a restriction starts
 NO_PLAN = Plan(  # stands in until one is heard
     run_id="none",
     line="none",
@@ -26,7 +28,7 @@ class LineState:
 
     def __init__(self, plan: Plan) -> None:
         self.plan, self.schedule = plan, Schedule(plan)
-        self.fleet = Fleet(self.schedule)
+        self.fleet, self.signals = Fleet(self.schedule), Signals(plan)
         for pattern in plan.patterns:
             self._check_pattern(pattern)
         self.now_ms = 0
@@ -106,6 +108,8 @@ class LineState:
                 self.wants_snapshot = True
             case events.RestrictionChanged():
                 self._take_restriction(event)
+            case events.RouteChanged() | events.PointsChanged():
+                self.signals.hear(event)
             case events.RegulationSwitched():
                 self.regulating = event.enabled
             case events.TripAdded():
@@ -117,6 +121,7 @@ class LineState:
 
     def take_snapshot(self, snapshot: Snapshot) -> None:
         self.fleet.restore(snapshot)
+        self.signals.restore(snapshot)
         self.added_trips = {trip.id: trip for trip in snapshot.added_trips}
         self.alarms = {alarm.seq: alarm for alarm in snapshot.alarms}
         self.faults = {fault.fault: fault for fault in snapshot.faults}
@@ -133,7 +138,7 @@ class LineState:
         if event.state != "ended":
             told = event.model_dump(include=set(Restriction.model_fields))
             restrictions[event.id] = Restriction(**told, blocks=before.blocks if before else [])
-            self.wants_snapshot = True  # only that names its blocks
+            self.wants_snapshot = True  # only a snapshot names its blocks
         self._restrict(list(restrictions.values()))
 
     def _restrict(self, restrictions: list[Restriction]) -> None:
@@ -149,12 +154,13 @@ class LineState:
         self.restrictions = restrictions
 
     def _check_pattern(self, pattern: Pattern) -> None:
-        if strange := [c.station for c in pattern.calls if c.station not in self.fleet.stations_m]:
-            raise MalformedMessage(f"pattern {pattern.id} has unknown station {strange[0]}")
+        for call in pattern.calls:
+            if call.station not in self.fleet.network.stations:
+                raise MalformedMessage(f"pattern {pattern.id} has unknown station {call.station}")
 
     def _check_visit(self, trip: str, stop_sequence: int, station: str | None = None) -> None:
         if not self.schedule.has_visit(trip, stop_sequence):
             self.wants_snapshot = True  # it may be a trip that was added unheard
             raise MalformedMessage(f"the plan has no stop {stop_sequence} of trip {trip}")
-        if station is not None and station not in self.fleet.stations_m:
+        if station is not None and station not in self.fleet.network.stations:
             raise MalformedMessage(f"the plan has no station {station}")

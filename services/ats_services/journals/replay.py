@@ -10,7 +10,7 @@ from typing import Literal
 import structlog
 
 from ats_protocol.client import Link, Received
-from ats_protocol.commands import Reply
+from ats_protocol.commands import KnownCommand, Reply, RequestPlan
 from ats_protocol.events import EVENT_TYPES, Event
 from ats_protocol.message import MalformedMessage, decode
 from ats_protocol.presence import Clock, Status
@@ -18,7 +18,7 @@ from ats_protocol.topics import Topics, checked_level
 from ats_services.journals.entries import End
 from ats_services.journals.parts import BadLine, Line
 from ats_services.journals.reader import Journal
-from ats_services.journals.replay_commands import REMEMBERED_COMMANDS, ReplayCommands
+from ats_services.line_duties.answers import REMEMBERED_COMMANDS, Answers
 from ats_services.logs import BadMessages
 from ats_services.recent import Recent
 from ats_services.stopping import POLL_S, Stop
@@ -43,7 +43,7 @@ class Replay:
         renamed = {"run_id": self.run_id, "line": link.topics.line}
         self._plan = journal.header.plan.model_copy(update=renamed)
         self._bad_messages = BadMessages(log)
-        self._commands = ReplayCommands(self._plan, link, self._bad_messages)
+        self._answers = Answers(link, self.run_id, self._carry_out)
         self._awaited: set[str] = set()
         self._undecided: Recent[str, None] = Recent(REMEMBERED_COMMANDS)
         first = next(journal.lines(), None)
@@ -76,7 +76,7 @@ class Replay:
     async def _close(self) -> None:
         """A line gives every accepted command an outcome, even if it is cut short."""
         for command_id in self._undecided:
-            self._commands.reply(command_id, "expired", self._now_ms, "the replay ended")
+            self._answers.reply(command_id, "expired", self._now_ms, "the replay ended")
         self._announce("finished")
         while self._link.backlog and not self._stop.requested:  # noqa: ASYNC110
             await asyncio.sleep(BACKLOG_WAIT_S)
@@ -101,17 +101,24 @@ class Replay:
         received = await self._link.receive(wait_s)
         if received is None or not received.payload:  # an empty one clears a retained message
             return
-        if received.channel == "command":
-            self._commands.answer(received, self._now_ms)
-        elif received.subtopic in self._awaited:
-            self._admit(received)
-
-    def _admit(self, received: Received) -> None:
         try:
-            status = decode(Status, received.payload)
+            if received.channel == "command":
+                self._answers.answer(received, self._now_ms)
+            elif received.subtopic in self._awaited:
+                self._admit(received)
         except MalformedMessage as error:
             self._bad_messages.note(received.channel, str(error))
-            return
+
+    def _carry_out(self, command: KnownCommand) -> bool:
+        if not isinstance(command, RequestPlan):
+            raise MalformedMessage(
+                "this is a replay of a recorded run, which takes only request_plan"
+            )
+        self._link.publish(self._link.topics.plan, self._plan, retain=True)
+        return True
+
+    def _admit(self, received: Received) -> None:
+        status = decode(Status, received.payload)
         if status.state == "online" and status.run_id == self.run_id:
             self._awaited.remove(received.subtopic)
 

@@ -16,8 +16,8 @@ from ats_services.line.claim import started_earlier
 from ats_services.line.lockstep import Participants
 from ats_services.line.pace import Pace
 from ats_services.line.publisher import Publisher
-from ats_services.line.regulators import Regulators
 from ats_services.line.run import LineRun
+from ats_services.line_duties.regulators import Regulators
 from ats_services.regulation.regulator import PARTICIPANT as REGULATOR
 
 MESSAGES_PER_TURN = 200  # so that a flood of commands cannot stop the clock

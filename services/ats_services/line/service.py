@@ -2,7 +2,7 @@
 
 It gathers its participants, catches up if it was resumed or starts late, keeps time, and closes.
 The parts that it turns are elsewhere: ``pace`` says how far the clock may go, ``lockstep`` who must
-answer a step, ``regulators`` who is in charge, and ``listener`` takes what comes.
+answer a step, ``Regulators`` who is in charge, and ``listener`` takes what comes.
 """
 
 import asyncio
@@ -20,10 +20,10 @@ from ats_services.line.lockstep import Participants
 from ats_services.line.news import Mode, News
 from ats_services.line.pace import Pace
 from ats_services.line.publisher import Publisher
-from ats_services.line.regulators import Regulators
 from ats_services.line.run import LineRun
 from ats_services.line.stepping import Stepper
 from ats_services.line.timing import Timing
+from ats_services.line_duties.regulators import Regulators
 from ats_services.stopping import POLL_S, Stop
 from ats_simulator.engine.units import STEP_MS
 

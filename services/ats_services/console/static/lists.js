@@ -5,6 +5,7 @@ import { LATE_MS, clock, inWords, isStalled, minutes, seconds, signed, stationNa
 
 const UNEVEN_SHARE = 0.25;
 const HOLDS_LISTED = 60;
+const FAILED_TRACK_CIRCUIT = "fault:"; // starts the id of a restriction that is listed as its fault
 const PRIORITIES = ["critical", "major", "minor"];
 
 export function showMetrics({ plan, trains, metrics, now_ms }) {
@@ -76,10 +77,10 @@ export function showAlarms({ plan, alarms, faults, restraints, restrictions, hol
       return {
         text: `In force: ${words(each.kind)}, ${each.train ?? each.platform ?? "all trains"}`,
         action: each.train || station ? "Release" : "Release all",
-        command: { type: "release", train: each.train, station, direction },
+        command: { type: "release", train: each.train, station, direction, only: each.kind },
       };
     }),
-    ...restrictions.filter(({ id }) => !faults.some(({ fault }) => id.endsWith(fault))).map((each) => ({
+    ...restrictions.filter(({ id }) => !id.startsWith(FAILED_TRACK_CIRCUIT)).map((each) => ({
       text: `In force: ${restrictionInWords(plan, each)}`,
       mood: "caution",
       action: "Lift",

@@ -5,17 +5,18 @@ from collections.abc import Iterator, Sequence
 from google.transit import gtfs_realtime_pb2 as gtfs
 
 from ats_protocol.snapshot import Restriction
+from ats_services.following.state import FAILED_TRACK_CIRCUIT
 from ats_services.gateways.gtfs.catalogue import FeedTrip
 from ats_services.gateways.gtfs.forecast import HORIZON_MS
 from ats_services.gateways.gtfs.realtime import descriptor, entity_id
 from ats_services.gateways.gtfs.service import Service
 
-FAILED_TRACK_CIRCUIT = "fault:"  # how the id of such a restriction starts
-
 
 def alerts(service: Service) -> Iterator[gtfs.FeedEntity]:
-    for work in service.restrictions:
-        yield gtfs.FeedEntity(id=f"restriction {work.id}", alert=_of_work(service, work))
+    for restriction in service.restrictions:
+        yield gtfs.FeedEntity(
+            id=f"restriction {restriction.id}", alert=_of_restriction(service, restriction)
+        )
     names = (name for name in service.disrupted_trips() if name not in service.replanned)
     trips = {entity_id(service, trip): trip for trip in map(service.feed_trip, names)}
     for name, trip in trips.items():
@@ -29,46 +30,49 @@ def alerts(service: Service) -> Iterator[gtfs.FeedEntity]:
             yield gtfs.FeedEntity(id=f"added {trip.id}", alert=_of_added_trip(service, trip))
 
 
-def _of_work(service: Service, work: Restriction) -> gtfs.Alert:
-    catalogue, stations = service.catalogue, _stations_by(service, work)
+def _of_restriction(service: Service, restriction: Restriction) -> gtfs.Alert:
+    catalogue, stations = service.catalogue, _stations_around(service, restriction)
     names = [catalogue.stations[each].name for each in stations]
     where = f"between {names[0]} and {names[-1]}" if len(names) > 1 else "on the line"
-    direction = None if work.single_line else work.direction
+    direction = None if restriction.single_line else restriction.direction
     if direction in catalogue.directions and len(names) > 1:
         first, last = (0, -1) if direction == catalogue.directions[0] else (-1, 0)
         where = f"from {names[first]} to {names[last]}"
     until = "further notice"
-    if work.ends_ms is not None:
-        until = f"about {service.calendar.local(work.ends_ms):%H:%M}"
-    if work.code_kmh:
+    if restriction.ends_ms is not None:
+        until = f"about {service.calendar.local(restriction.ends_ms):%H:%M}"
+    if restriction.code_kmh:
         alert = _alert(
-            f"Trains run slowly {where}", f"The limit is {work.code_kmh:g} km/h until {until}."
+            f"Trains run slowly {where}",
+            f"The limit is {restriction.code_kmh:g} km/h until {until}.",
         )
         alert.effect = alert.OTHER_EFFECT
-    elif work.single_line:
+    elif restriction.single_line:
         alert = _alert(f"Delays {where}", f"Both directions share one track until {until}.")
         alert.effect = alert.SIGNIFICANT_DELAYS
-    elif work.id.startswith(FAILED_TRACK_CIRCUIT):
+    elif restriction.id.startswith(FAILED_TRACK_CIRCUIT):
         alert = _alert(f"Delays {where}", f"A signalling fault holds trains until {until}.")
         alert.cause, alert.effect = alert.TECHNICAL_PROBLEM, alert.SIGNIFICANT_DELAYS
     else:
         alert = _alert(f"No trains {where}", f"The track is closed until {until}.")
         alert.effect = alert.NO_SERVICE
-    if work.id in service.restricted_from_ms or work.ends_ms is not None:
+    if restriction.id in service.restricted_from_ms or restriction.ends_ms is not None:
         period = alert.active_period.add()
-        if work.id in service.restricted_from_ms:
-            period.start = service.calendar.unix_ms(service.restricted_from_ms[work.id]) // 1000
-        if work.ends_ms is not None:
-            period.end = service.unix_s(work.ends_ms)
+        if restriction.id in service.restricted_from_ms:
+            period.start = (
+                service.calendar.unix_ms(service.restricted_from_ms[restriction.id]) // 1000
+            )
+        if restriction.ends_ms is not None:
+            period.end = service.unix_s(restriction.ends_ms)
     alert.informed_entity.extend(_informed(service, stations, direction))
     return alert
 
 
-def _stations_by(service: Service, work: Restriction) -> Sequence[str]:
+def _stations_around(service: Service, restriction: Restriction) -> Sequence[str]:
     """The nearest on each side, and all between."""
-    if work.stations:
-        return [each for each in work.stations if each in service.catalogue.stations]
-    gaps = [stretch.gap for stretch in service.fleet.network.covered_by(work)]
+    if restriction.stations:
+        return [each for each in restriction.stations if each in service.catalogue.stations]
+    gaps = [stretch.gap for stretch in service.fleet.network.covered_by(restriction)]
     return [gap.low for gap in gaps] + [gap.high for gap in gaps[-1:]]
 
 
@@ -95,7 +99,7 @@ def _informed(
 
 
 def _of_missed_calls(service: Service, trip: FeedTrip) -> gtfs.Alert:
-    told, which = descriptor(service, trip), _called(service, trip)
+    told, which = descriptor(service, trip), _trip_in_words(service, trip)
     if service.is_cancelled(trip):
         why = service.cancelled[trip.parts[0].id]
         alert = _alert(f"The {which} is cancelled", f"Cause: {why}." if why else "It will not run.")
@@ -111,13 +115,13 @@ def _of_missed_calls(service: Service, trip: FeedTrip) -> gtfs.Alert:
 
 
 def _of_added_trip(service: Service, trip: FeedTrip) -> gtfs.Alert:
-    alert = _alert("An extra train runs", f"It is the {_called(service, trip)}.")
+    alert = _alert("An extra train runs", f"It is the {_trip_in_words(service, trip)}.")
     alert.effect = alert.ADDITIONAL_SERVICE
     alert.informed_entity.add(route_id=trip.route, trip=descriptor(service, trip))
     return alert
 
 
-def _called(service: Service, trip: FeedTrip) -> str:
+def _trip_in_words(service: Service, trip: FeedTrip) -> str:
     first = trip.calls[0]
     origin = service.catalogue.stations[first.station].name
     leaves = service.calendar.local(first.departure_ms)

@@ -10,15 +10,16 @@ from ats_protocol.client import Link, Received
 from ats_protocol.commands import Reply, decode_command
 from ats_protocol.events import decode_event
 from ats_protocol.message import MalformedMessage, Message, decode
+from ats_protocol.plan import Plan
 from ats_protocol.predictions import Prediction
 from ats_protocol.presence import HEARTBEAT_S
 from ats_protocol.topics import Topics
 from ats_services.following import follower
+from ats_services.following.command_rate import CommandRate
 from ats_services.following.state import NO_PLAN, LineState
 from ats_services.gateways.mqtt.conversions import Context
 from ats_services.gateways.mqtt.rules import Fields, Map, Unreadable
 from ats_services.gateways.mqtt.shapes import Health
-from ats_services.gateways.sending import TOO_MANY, CommandRate
 from ats_services.recent import Recent
 from ats_services.stopping import POLL_S, Stop
 
@@ -30,14 +31,26 @@ def subscriptions(topics: Topics) -> list[str]:
     return [*follower.subscriptions(topics), topics.reply, topics.prediction()]
 
 
-class OurLineAsTheirs(follower.Follower[LineState]):
+class OurLine(LineState):
+    def __init__(self, plan: Plan) -> None:
+        super().__init__(plan)
+        self._context = Context(plan)
+
+    @property
+    def context(self) -> Context:
+        self._context.now_ms = self.now_ms
+        return self._context
+
+
+class OurLineAsTheirs(follower.Follower[OurLine]):
     def __init__(self, link: Link, theirs: Link, rules: Map, *, read_only: bool) -> None:
         """``theirs`` is the same link, unless they have a broker of their own."""
-        super().__init__(link, LineState, read_only=read_only)
+        super().__init__(link, OurLine, read_only=read_only)
         self._theirs, self._map, self._rate = theirs, rules, CommandRate()
-        self._context, self._context_of = Context(NO_PLAN), NO_PLAN
+        self._no_line = OurLine(NO_PLAN)
         self._their_ids: Recent[str, str | None] = Recent(REMEMBERED_COMMANDS)  # by ours
-        self._told: tuple[str | None, float] = (None, 0.0)
+        self._told_why: str | None = None
+        self._told_s = 0.0
         self.on_turn = lambda: self._tell_health(self.why_stale())
 
     async def serve(self, stop: Stop) -> None:
@@ -50,7 +63,7 @@ class OurLineAsTheirs(follower.Follower[LineState]):
         await asyncio.gather(self.follow(stop), hear_their_broker())
         self._tell_health("the gateway has stopped")
 
-    def hear(self, state: LineState, received: Received) -> None:
+    def hear(self, state: OurLine, received: Received) -> None:
         if received.channel == "event":
             event = decode_event(received.payload)
             if event.run_id == state.plan.run_id:
@@ -75,16 +88,14 @@ class OurLineAsTheirs(follower.Follower[LineState]):
                 return
             if received.retained:
                 raise MalformedMessage("it was retained by the broker, so it may be an old one")
-            fields = self._map.to_ours(
-                received.topic, received.payload, line, self._fresh_context()
-            )
+            fields = self._map.to_ours(received.topic, received.payload, line, self._ours.context)
             if fields is not None:
                 self._command(fields, their_id := fields.get("id"))
         except MalformedMessage as error:
             self.bad_messages.note(received.topic[:MAX_ID_LENGTH], str(error))
             their_id = error.id if isinstance(error, Unreadable) else their_id
             if their_id is not None:
-                run_id, now_ms = self._context_of.run_id, self._context.now_ms
+                run_id, now_ms = self._ours.plan.run_id, self._ours.now_ms
                 refusal = {"status": "rejected", "reason": str(error), "time_ms": now_ms}
                 self._send(Reply.model_validate({"id": their_id, "run_id": run_id, **refusal}))
 
@@ -102,26 +113,24 @@ class OurLineAsTheirs(follower.Follower[LineState]):
             name = f"{self.link.participant[:32]}-{digest}"
         command = decode_command(to_json(fields | {"id": name, "run_id": self.state.plan.run_id}))
         if not self._rate.take():
-            raise MalformedMessage(TOO_MANY)
+            raise MalformedMessage(self._rate.refusal)
         self._their_ids[name] = their_id
         self.link.publish(self.link.topics.command, command)
 
     def _send(self, message: Message) -> None:
         try:
-            for each in self._map.to_theirs(message, self.link.topics.line, self._fresh_context()):
+            for each in self._map.to_theirs(message, self.link.topics.line, self._ours.context):
                 self._theirs.publish(each.topic, each.payload, retain=each.retain)
         except MalformedMessage as error:
             self.bad_messages.note(vars(message)["type"], str(error))
 
     def _tell_health(self, why: str | None) -> None:
         now_s = time.monotonic()
-        if why != self._told[0] or (now_s - self._told[1] > HEARTBEAT_S and self._theirs.connected):
-            self._told, now_ms = (why, now_s), self._fresh_context().now_ms
-            self._send(Health(stale=why is not None, reason=why or "", time_ms=now_ms))
+        is_due = now_s - self._told_s > HEARTBEAT_S and self._theirs.connected
+        if is_due or why != self._told_why:
+            self._told_why, self._told_s = why, now_s
+            self._send(Health(stale=why is not None, reason=why or "", time_ms=self._ours.now_ms))
 
-    def _fresh_context(self) -> Context:
-        if self.state:
-            if self.state.plan is not self._context_of:
-                self._context, self._context_of = Context(self.state.plan), self.state.plan
-            self._context.now_ms = self.state.now_ms
-        return self._context
+    @property
+    def _ours(self) -> OurLine:
+        return self.state or self._no_line

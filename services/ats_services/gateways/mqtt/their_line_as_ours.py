@@ -2,12 +2,10 @@
 
 import asyncio
 import time
-from collections import OrderedDict
 
 import structlog
 from pydantic_core import to_json
 
-from ats_protocol import roles
 from ats_protocol.calendar import Calendar
 from ats_protocol.client import Link, Received
 from ats_protocol.commands import (
@@ -17,23 +15,23 @@ from ats_protocol.commands import (
     ReplyStatus,
     RequestPlan,
     RequestSnapshot,
-    decode_command,
-    salvage_id,
 )
 from ats_protocol.message import MalformedMessage, decode
 from ats_protocol.plan import DAY_MS, Plan
-from ats_protocol.presence import HEARTBEAT_S, SILENT_S, Clock, Status
+from ats_protocol.presence import HEARTBEAT_S, Clock, Status
 from ats_protocol.snapshot import RetainedState
 from ats_protocol.topics import Topics
-from ats_services.following.follower import MAX_PARTICIPANTS
+from ats_services.following.command_rate import CommandRate
 from ats_services.gateways.mqtt.conversions import Context
 from ats_services.gateways.mqtt.rules import Fields, Map
 from ats_services.gateways.mqtt.their_line import TheirLine
-from ats_services.gateways.sending import TOO_MANY, CommandRate
+from ats_services.gateways.mqtt.their_topics import MAX_TOPIC_LENGTH
+from ats_services.line_duties.answers import REMEMBERED_COMMANDS, Answers
+from ats_services.line_duties.regulators import Regulators
 from ats_services.logs import BadMessages
+from ats_services.recent import Recent
 from ats_services.stopping import POLL_S, Stop
 
-REMEMBERED_COMMANDS = 10_000
 DAYS = 3660  # their railway runs every day, whatever the scenario says
 
 log = structlog.get_logger("gateway")
@@ -55,21 +53,23 @@ class TheirLineAsOurs:
         starts_ms = [trip.start_ms for trip in plan.trips] or [0]
         self._context = Context(self._line.plan, (min(starts_ms) + max(starts_ms)) // 2)
         self._bad_messages, self._rate = BadMessages(log), CommandRate()
-        self._first_replies: OrderedDict[str, tuple[KnownCommand, Reply]] = OrderedDict()
-        self._awaited: dict[str, KnownCommand] = {}  # sent to them, and with no outcome yet
-        self._regulators: dict[str, float] = {}  # by boot id, the longest known first: last heard
+        self._answers = Answers(link, self._line.plan.run_id, self._carry_out)
+        self._regulators = Regulators(link, self._line.plan.run_id)
+        # Sent to them, and with no outcome yet.
+        self._awaited: Recent[str, KnownCommand] = Recent(REMEMBERED_COMMANDS)
         self._heard_s, self._told_s = time.monotonic(), 0.0
         self._told: tuple[object, ...] = ()
 
     async def serve(self, stop: Stop) -> None:
         async def listen(link: Link) -> None:
             while not stop.requested:
+                self._regulators.review()
                 self._tell_news()
                 if (received := await link.receive(POLL_S)) and received.payload:
                     try:
                         self._hear(received, ours=link is self._link)
                     except MalformedMessage as error:
-                        self._bad_messages.note(received.topic[:256], str(error))
+                        self._bad_messages.note(received.topic[:MAX_TOPIC_LENGTH], str(error))
                 await asyncio.sleep(0)
 
         self._link.publish(self._link.topics.plan, self._line.plan, retain=True)
@@ -85,30 +85,25 @@ class TheirLineAsOurs:
 
     def _tell_news(self) -> None:
         link, line, now_s = self._link, self._line, time.monotonic()
-        self._regulators = {r: s for r, s in self._regulators.items() if now_s - s <= SILENT_S}
-        why, in_charge = self._why_stale(), next(iter(self._regulators), None)
-        waiting = line.first_heard_ms is None
-        if (why, in_charge, waiting) == self._told and now_s - self._told_s < HEARTBEAT_S / 2:
+        why, waiting = self._why_stale(), line.first_heard_ms is None
+        if (why, waiting) == self._told and now_s - self._told_s < HEARTBEAT_S / 2:
             return
         if self._told and why != self._told[0]:
             log.warning("stale" if why else "live", why=why)
-        self._told, self._told_s = (why, in_charge, waiting), now_s
+        self._told, self._told_s = (why, waiting), now_s
         clock = Clock(mode="paced", state="waiting" if waiting else "running", time_ms=line.now_ms)
-        link.announce(state="offline" if why else "online", clock=clock, in_charge=in_charge)
+        link.announce(state="offline" if why else "online", clock=clock)
         link.publish(link.topics.state, RetainedState.of(line.snapshot()), retain=True)
 
     def _hear(self, received: Received, *, ours: bool) -> None:
         if not (ours and received.topic.startswith(self._link.topics.root)):
             self._hear_theirs(received)
         elif received.channel == "command":
-            self._hear_command(received)
+            reply = self._answers.answer(received, self._line.now_ms)
+            if reply.status == "rejected":
+                self._bad_messages.note(received.topic[:MAX_TOPIC_LENGTH], reply.reason)
         else:
-            status = decode(Status, received.payload)
-            offers = status.role == "regulator" and status.run_id == self._line.plan.run_id
-            if status.state == "offline":
-                self._regulators.pop(status.boot_id, None)
-            elif offers and len(self._regulators.keys() - {status.boot_id}) < MAX_PARTICIPANTS:
-                self._regulators[status.boot_id] = time.monotonic()
+            self._regulators.hear(received.subtopic, decode(Status, received.payload))
 
     def _hear_theirs(self, received: Received) -> None:
         link, line, context = self._link, self._line, self._context
@@ -137,71 +132,35 @@ class TheirLineAsOurs:
         marks = {"run_id": self._line.plan.run_id, "time_ms": self._line.now_ms}
         reply = decode(Reply, to_json(fields | marks))
         if reply.status != "accepted" and (command := self._awaited.pop(reply.id, None)):
-            self._reply(
-                reply.id, "applied" if reply.status == "applied" else "expired", reply.reason
-            )
+            outcome: ReplyStatus = "applied" if reply.status == "applied" else "expired"
+            self._answers.reply(reply.id, outcome, self._line.now_ms, reply.reason)
             if reply.status == "rejected":
                 log.warning("their ATS refused a command", id=reply.id, reason=reply.reason)
                 if isinstance(command, AdjustDwell):
                     self._line.refused(command)
 
-    def _hear_command(self, received: Received) -> None:
-        name, role = salvage_id(received.payload), received.subtopic
-        try:
-            if received.retained:
-                raise MalformedMessage("it was retained by the broker; publish it without retain")
-            command = decode_command(received.payload)
-            if first := self._first_replies.get(command.id):
-                if first[0] != command:
-                    raise MalformedMessage("this id was used for a different command")
-                self._link.publish(self._link.topics.reply, first[1])
-                return
-            if role and (refusal := roles.refusal_of(role, command.type)):
-                raise MalformedMessage(refusal)
-            self._obey(command)
-        except MalformedMessage as error:
-            if name is not None:
-                self._reply(name, "rejected", str(error))
-            raise
-
-    def _obey(self, command: KnownCommand) -> None:
+    def _carry_out(self, command: KnownCommand) -> bool:
         link, line = self._link, self._line
-        if command.run_id not in (None, line.plan.run_id):
-            raise MalformedMessage(
-                f"it is for run {command.run_id}, and this is {line.plan.run_id}"
-            )
         if isinstance(command, RequestPlan):
             link.publish(link.topics.plan, line.plan, retain=True)
         elif isinstance(command, RequestSnapshot):
             link.publish(link.topics.snapshot, line.snapshot())
         else:
             self._pass_on(command)
-        self._first_replies[command.id] = command, self._reply(command.id, "accepted")
-        if len(self._first_replies) > REMEMBERED_COMMANDS:
-            self._awaited.pop(self._first_replies.popitem(last=False)[0], None)
-        if command.id not in self._awaited:
-            self._reply(command.id, "applied")
+        return command.id not in self._awaited
 
     def _pass_on(self, command: KnownCommand) -> None:
         if self._read_only:
             raise MalformedMessage("this gateway is read-only; see --writable")
         if why := self._why_stale():
             raise MalformedMessage(f"not sent: {why}")
-        if command.expires_ms is not None and command.expires_ms < self._line.now_ms:
-            raise MalformedMessage("its time has passed")
         if not (outgoing := self._map.to_theirs(command, self._link.topics.line, self._context)):
             raise MalformedMessage(f"the map has no rule that sends this {command.type}")
         if not self._rate.take():
-            raise MalformedMessage(TOO_MANY)
+            raise MalformedMessage(self._rate.refusal)
         for each in outgoing:
             self._theirs.publish(each.topic, each.payload)
         if isinstance(command, AdjustDwell):
             self._line.ordered(command)
         if any(rule.message == "reply" for rule in self._map.receive):
             self._awaited[command.id] = command
-
-    def _reply(self, name: str, status: ReplyStatus, reason: str = "") -> Reply:
-        run_id, now_ms = self._line.plan.run_id, self._line.now_ms
-        reply = Reply(id=name, status=status, reason=reason, run_id=run_id, time_ms=now_ms)
-        self._link.publish(self._link.topics.reply, reply)
-        return reply

@@ -16,8 +16,8 @@ from ats_protocol.commands import AdjustDwell, KnownCommand, Reply
 from ats_protocol.message import decode
 from ats_protocol.topics import Topics
 from ats_services.following import follower
+from ats_services.following.command_rate import CommandRate
 from ats_services.following.state import NO_PLAN
-from ats_services.gateways.sending import TOO_MANY, CommandRate
 from ats_services.gateways.table.points import Failure, Point, Value, WriteFailed
 from ats_services.gateways.table.readings import Readings
 from ats_services.gateways.table.table import Table
@@ -83,7 +83,7 @@ class TableGateway(follower.Follower[Readings]):
                 self._note(write, "rejected", str(failed))
                 raise
         if not self._rate.take(len(orders)):
-            raise WriteFailed(Failure.BUSY, TOO_MANY)
+            raise WriteFailed(Failure.BUSY, self._rate.refusal)
         for write, command in orders:
             self._send(write, command)
         await self._follow_up([write for write, _ in orders])

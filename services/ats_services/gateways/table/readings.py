@@ -6,7 +6,7 @@ from ats_protocol import events
 from ats_protocol.plan import Plan
 from ats_protocol.snapshot import Snapshot
 from ats_services.following.fleet import Train
-from ats_services.following.state import LineState
+from ats_services.following.state import FAILED_TRACK_CIRCUIT, LineState
 
 ADDED_TRAINS = 64  # rows for trains that are in service and not in the plan
 
@@ -43,14 +43,9 @@ class Readings(LineState):
         self.closed_blocks: set[str] = set()
         self.screen_doors: dict[str, str] = {}
         self.dead_sections: dict[str, bool] = {}  # whether each is switched on
-        self.routes: dict[str, str | None] = {}  # those that are set, and for which train
-        self.lies: dict[str, str] = {}  # of the points
-        self.barred_routes: set[str] = set()
-        self.locked_points: set[str] = set()
         self.extra_ms: dict[tuple[str, int], int] = {}  # by trip and stop_sequence
         self.changed: set[Key] | None = None  # since someone last emptied it; None is everything
         self._restrained: set[tuple[str, str | None, str | None]] = set()
-        self._points_of = _points_of_routes(plan)
         self._added: dict[str, str] = {}  # the train in each row for added ones
         self._numbers = {
             kind: {name: number for number, name in enumerate(names, 1)}
@@ -83,7 +78,9 @@ class Readings(LineState):
             for train in self.fleet.trains.values()
             if train.berthed and self.fleet.call(train).platform == platform
         )
-        return max(there, key=lambda train: (train.doors != "ready", _since(train)), default=None)
+        return max(
+            there, key=lambda train: (train.doors != "ready", _arrival_ms(train)), default=None
+        )
 
     def take_event(self, event: events.Event) -> None:
         super().take_event(event)
@@ -110,12 +107,8 @@ class Readings(LineState):
                     del self.dead_sections[event.section]
                 self._touch(("power", event.section))
             case events.RouteChanged():
-                self.routes[event.route] = event.train
-                if event.state != "set":
-                    del self.routes[event.route]
                 self._touch(("route", event.route))
             case events.PointsChanged():
-                self.lies[event.points] = event.lie
                 self._touch(("points", event.points))
             case _:
                 self._seat_added_trains()
@@ -136,28 +129,13 @@ class Readings(LineState):
         self._restrained = {(each.kind, each.train, each.platform) for each in snapshot.restraints}
         self.failed_blocks, self.closed_blocks = set(), set()
         for closure in (each for each in snapshot.restrictions if each.code_kmh == 0):
-            failed = closure.id.startswith("fault:")
+            failed = closure.id.startswith(FAILED_TRACK_CIRCUIT)
             (self.failed_blocks if failed else self.closed_blocks).update(closure.blocks)
-        self.lies = dict(snapshot.points)
-        self._take_routes(snapshot)
         self.screen_doors = dict(snapshot.screen_doors)
         self.dead_sections = {each.section: each.switched_on for each in snapshot.dead_sections}
         self.extra_ms = {(a.trip, a.stop_sequence): a.extra_ms for a in snapshot.adjustments}
         self._seat_added_trains()
         self.changed = None
-
-    def _take_routes(self, snapshot: Snapshot) -> None:
-        """A train holds its routes while their points move, but they are set only after that."""
-        moving = {points for points, lie in self.lies.items() if lie == "moving"}
-        before, self.routes = self.routes, dict.fromkeys(snapshot.routes_by_hand)
-        self.barred_routes, self.locked_points = (
-            set(snapshot.barred_routes),
-            set(snapshot.locked_points),
-        )
-        for each in snapshot.trains:
-            held = each.routes or ()
-            proved = not any(moving.intersection(self._points_of.get(r, ())) for r in held)
-            self.routes |= {r: each.train for r in held if proved or before.get(r) == each.train}
 
     def _take_visit(self, event: events.VisitEvent, train: Train | None) -> None:
         if train and isinstance(event, events.Arrival):
@@ -188,15 +166,5 @@ class Readings(LineState):
             )
 
 
-def _points_of_routes(plan: Plan) -> dict[str, list[str]]:
-    if not (topology := plan.topology):
-        return {}
-    over = {frozenset((k.from_block, k.to_block)): k.points for k in topology.links or ()}
-    return {
-        route.id: list(over.get(frozenset((route.from_block, route.to_block))) or ())
-        for route in topology.routes or ()
-    }
-
-
-def _since(train: Train) -> int:
+def _arrival_ms(train: Train) -> int:
     return train.door_cycle[0][1] if train.door_cycle else 0

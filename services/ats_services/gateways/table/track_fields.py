@@ -155,8 +155,8 @@ BLOCK = (
 
 def _lock(line: Readings, points: str) -> int:
     """While locked points move, it is 0: a snapshot does not say where to."""
-    lie = line.lies.get(points, "normal")
-    return LOCKS.index(lie) + 1 if points in line.locked_points and lie in LOCKS else 0
+    lie = line.signals.lie_of(points)
+    return LOCKS.index(lie) + 1 if points in line.signals.locked_points and lie in LOCKS else 0
 
 
 def _set_lock(_line: Readings, points: str, number: int) -> KnownCommand:
@@ -165,11 +165,11 @@ def _set_lock(_line: Readings, points: str, number: int) -> KnownCommand:
 
 
 def _route_command(route: str, *, to_set: bool) -> KnownCommand:
-    return (SetRoute if to_set else CancelRoute)(id=UNNAMED, route=route)
+    return SetRoute(id=UNNAMED, route=route) if to_set else CancelRoute(id=UNNAMED, route=route)
 
 
 POINTS = (
-    Field("lie", "uint16", "", lambda r, p: LIES.index(r.lies.get(p, "normal")), choices=LIES),
+    Field("lie", "uint16", "", lambda r, p: LIES.index(r.signals.lie_of(p)), choices=LIES),
     outcome("points"),
     Field("locked", "uint16", "By hand, in that lie", _lock, _set_lock, choices=("free", *LOCKS)),
 )
@@ -179,22 +179,22 @@ ROUTE = (
         "train",
         "uint16",
         "The number of the train that it is set for, or 0",
-        lambda r, route: r.number("train", r.routes.get(route)),
+        lambda r, route: r.number("train", r.signals.routes.get(route)),
     ),
     outcome("route"),
-    Field("set", "bool", "And locked", lambda r, route: route in r.routes),
+    Field("set", "bool", "And locked", lambda r, route: route in r.signals.routes),
     Field(
         "by_hand",
         "bool",
         "It is set for the next train that needs it",
-        lambda r, route: route in r.routes and r.routes[route] is None,
+        lambda r, route: route in r.signals.routes and r.signals.routes[route] is None,
         lambda _, route, on: _route_command(route, to_set=bool(on)),
     ),
     Field(
         "barred",
         "bool",
         "It is out of automatic working. 0 also sets it",
-        lambda r, route: route in r.barred_routes,
+        lambda r, route: route in r.signals.barred_routes,
         lambda _, route, on: _route_command(route, to_set=not on),
     ),
 )
