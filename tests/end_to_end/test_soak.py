@@ -35,13 +35,22 @@ def test_chaos_reaches_every_part_loses_no_command_and_leaves_a_journal_that_sim
     scenario_file, tmp_path
 ):
     require("mosquitto")
-    flags = ("--mosquitto", "--speed", 2000, "--no-report", "--out", tmp_path / "s", "--json")
+    flags = (
+        "--broker-kind=auto",
+        "--speed",
+        2000,
+        "--no-report",
+        "--out",
+        tmp_path / "s",
+        "--json",
+    )
     flags += ("--chaos", "--gateway", "modbus", "--duration", "5s")
     summary = json.loads(ats("soak", scenario_file(), *flags).stdout)
     assert summary["result"] == "passed", summary["checks"]
     assert {name for name, kills in summary["kills"].items() if kills} == {
         *("line", "regulator", "broker", "modbus")
     }
+    assert "--broker-kind=mosquitto" in summary["command"]
     assert len(summary["network_faults"]) >= 4
     assert summary["replies"]["applied"] >= summary["reply_ms"]["count"] > 0
     resumed = Journal(tmp_path / "s/run")
@@ -100,6 +109,8 @@ def test_a_process_that_dies_fails_the_soak_which_says_how_to_repeat_it(
         (("--gateway", "ftp"), "give any of console"),
         (("--direct", "--chaos"), "--chaos needs a broker"),
         (("--mosquitto", "--broker", "mqtt://127.0.0.1:1"), "give one of them"),
+        (("--mosquitto", "--broker-kind", "embedded"), "--mosquitto chooses too"),
+        (("--direct", "--broker-kind", "embedded"), "no broker is started"),
     ],
 )
 def test_bad_flags_are_named(flags, message, tmp_path):

@@ -236,3 +236,9 @@ def test_editing_a_policy_makes_another_batch(define, tmp_path, monkeypatch):
         (tmp_path / "edited_policy.py").write_text(source.format(gain))
         ids.append(define(policies=["edited_policy:Mine"])[0].short_id)
     assert ids[0] == ids[1] != ids[2]
+
+
+def test_the_command_that_repeats_a_run_has_every_flag_that_changed_the_line(define):
+    batch, origin = define(policies=["none"], days=2, random_faults=1.5, energy_saving=True)
+    command = Table(batch, origin, {}).command(batch.cases[0])
+    assert command.endswith("--days 2 --random-faults 1.5 --energy-saving")

@@ -70,20 +70,10 @@ async def mosquitto_if_wanted(
     kind: BrokerKind, address: BrokerAddress, stop: Stop
 ) -> AsyncIterator[BrokerAddress | None]:
     """Where it listens, or None if the embedded broker is to serve. If it dies, the run stops."""
-    program = None if kind == BrokerKind.embedded else find_mosquitto()
-    if program is None and kind == BrokerKind.mosquitto:
-        raise BadInput("--broker-kind: Mosquitto is not installed; install it, or give embedded")
-    started = None
-    try:
-        started = await _start(program, address) if program else None
-    except _Unusable as error:
-        if kind == BrokerKind.mosquitto:
-            raise RunFailed(f"Mosquitto cannot serve: {error}") from None
-        log.warning("Mosquitto cannot serve, so the embedded broker will", cause=str(error))
-    if started is None:
+    if (started := await _start_if_wanted(kind, address)) is None:
         yield None
         return
-    process, listening = started
+    program, process, listening = started
     log.info("started Mosquitto", program=program, broker=str(listening))
     watcher = asyncio.create_task(_relay_log(process, stop))
     try:
@@ -91,6 +81,34 @@ async def mosquitto_if_wanted(
     finally:
         watcher.cancel()
         await _end(process)
+
+
+async def usable_mosquitto(kind: BrokerKind) -> str | None:
+    """The program, once it has been seen to start, or None if the embedded broker is to serve."""
+    if (started := await _start_if_wanted(kind, BrokerAddress("127.0.0.1", 0))) is None:
+        return None
+    program, process, _ = started
+    await _end(process)
+    return program
+
+
+async def _start_if_wanted(
+    kind: BrokerKind, address: BrokerAddress
+) -> tuple[str, Child, BrokerAddress] | None:
+    program = None if kind == BrokerKind.embedded else find_mosquitto()
+    if program is None:
+        if kind == BrokerKind.mosquitto:
+            raise BadInput(
+                "--broker-kind: Mosquitto is not installed; install it, or give embedded"
+            )
+        return None
+    try:
+        return program, *await _start(program, address)
+    except _Unusable as error:
+        if kind == BrokerKind.mosquitto:
+            raise RunFailed(f"Mosquitto cannot serve: {error}") from None
+        log.warning("Mosquitto cannot serve, so the embedded broker will", cause=str(error))
+        return None
 
 
 async def _start(program: str, address: BrokerAddress) -> tuple[Child, BrokerAddress]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from ats_protocol.message import abridged
 from ats_protocol.plan import MAX_K_S, MIN_K_S, Regulation
-from ats_services.batch.definition import MAX_RUNS, Batch, Setup, Variant
+from ats_services.batch.definition import MAX_RUNS, Batch, Setup, Variant, number_text
 from ats_services.batch.fingerprints import fingerprints
 from ats_services.batch.table import Origin
 from ats_services.cli.flags import in_range
@@ -85,6 +85,10 @@ def define_batch(
     line_flags = [word for delay in delays for word in ("--delay", delay)]
     if days is not None:
         line_flags += ["--days", str(days)]
+    if random_faults is not None:
+        line_flags += ["--random-faults", number_text(random_faults)]
+    if energy_saving:
+        line_flags.append("--energy-saving")
     if scenario.replications > 1:
         line_flags += ["--replications", "1"]
     batch = Batch(setup, variants, seeds=range(scenario.seed, scenario.seed + seeds), swept=swept)

@@ -32,8 +32,9 @@ def soak(
     speed: flags.Speed = None,
     direct: flags.Direct = False,
     broker: flags.Broker = None,
+    broker_kind: flags.BrokerKind = flags.KindOfBroker.auto,
     mosquitto: Annotated[
-        bool, flags.option("mosquitto", None, "Start Mosquitto in place of the embedded broker.")
+        bool, flags.option("mosquitto", None, "The same as --broker-kind mosquitto.")
     ] = False,
     prefix: flags.Prefix = "ats",
     connect_timeout: flags.ConnectTimeout = 5.0,
@@ -81,6 +82,14 @@ def soak(
     gateways = _gateways(gateway or [], chaos=chaos)
     if broker is not None and mosquitto:
         raise BadInput("--mosquitto starts a broker, and --broker names one; give one of them")
+    starts_a_broker = not direct and broker is None
+    if not starts_a_broker:
+        inputs.refuse_flags(
+            context, "no broker is started with --direct or --broker", "broker_kind"
+        )
+    if mosquitto and broker_kind != flags.KindOfBroker.mosquitto:
+        inputs.refuse_flags(context, "--mosquitto chooses too; give one of them", "broker_kind")
+        broker_kind = flags.KindOfBroker.mosquitto
     if kill_every is not None and not chaos:
         raise BadInput("--kill-every needs --chaos; without that, nothing is killed")
     if kill_every is not None:
@@ -95,10 +104,11 @@ def soak(
     from ats_protocol.plan import Regulation
     from ats_services import event_loop
     from ats_services.analysis.conclusions import REPORT
+    from ats_services.broker.mosquitto import BrokerKind, usable_mosquitto
     from ats_services.cli.line_inputs import build_line
     from ats_services.cli.out_folder import claim_folder
+    from ats_services.line.launching import as_flags
     from ats_services.soak.outputs import write_outputs
-    from ats_services.soak.processes import find_mosquitto
     from ats_services.soak.setup import Setup
     from ats_services.soak.trial import Trial
     from ats_services.stopping import stop_on_signals
@@ -119,42 +129,49 @@ def soak(
         random_incidents = INCIDENTS_A_DAY
     regulation = overrides.over(Regulation(**chosen.regulation.model_dump()))
     inputs.warn_if_k_is_unused(k, regulation.policy)
-    line_flags = _as_flags(
-        seed=chosen.seed,
-        days=chosen.days,
-        random_delays=random_delays,
-        random_faults=random_faults,
-        random_incidents=random_incidents,
-        energy_saving=energy_saving,
-        speed=speed,
-        detail=detail,
-        journal_mb=journal_mb,
+    program, kind_started = None, None
+    if starts_a_broker:
+        program = event_loop.run(usable_mosquitto(BrokerKind(broker_kind)))
+        kind_started = BrokerKind.mosquitto if program else BrokerKind.embedded
+    line_flags = as_flags(
+        {
+            "seed": chosen.seed,
+            "days": chosen.days,
+            "random_delays": random_delays,
+            "random_faults": random_faults,
+            "random_incidents": random_incidents,
+            "energy_saving": energy_saving,
+            "speed": speed,
+            "detail": detail,
+            "journal_mb": journal_mb,
+            "delay": delay,
+        }
     )
-    line_flags += [f"--delay={each}" for each in delay or ()]
-    regulator_flags = _as_flags(regulator=regulator, k=k)
-    regulator_flags += [f"--set={each}" for each in settings or ()]
-    own_flags = _as_flags(
-        duration=duration,
-        direct=direct,
-        broker=address,
-        mosquitto=mosquitto,
-        prefix=None if prefix == "ats" else prefix,
-        chaos=chaos,
-        kill_every=kill_every,
-        max_growth=max_growth,
+    regulator_flags = as_flags({"regulator": regulator, "k": k, "set": settings})
+    own_flags = as_flags(
+        {
+            "duration": duration,
+            "direct": direct,
+            "broker": address,
+            "broker_kind": kind_started,
+            "prefix": None if prefix == "ats" else prefix,
+            "chaos": chaos,
+            "kill_every": kill_every,
+            "max_growth": max_growth,
+            "gateway": gateway,
+        }
     )
-    own_flags += [f"--gateway={each}" for each in gateway or ()]
     lockstep = not direct and speed is None
     setup = Setup(
         scenario=scenario,
         seed=chosen.seed,
         clock="direct" if direct else "lockstep" if lockstep else "paced",
-        line_flags=line_flags + _as_flags(lockstep=lockstep),
+        line_flags=line_flags + as_flags({"lockstep": lockstep}),
         regulator_flags=regulator_flags,
         topics=inputs.topics(chosen.line.id, prefix),
         broker=address,
         connect_timeout_s=connect_timeout,
-        mosquitto=find_mosquitto() if mosquitto else None,
+        mosquitto=program,
         gateways=gateways,
         duration_s=duration_s,
         kill_every_s=(kill_every or KILL_EVERY_S) if chaos else None,
@@ -183,12 +200,3 @@ def _gateways(asked: list[str], *, chaos: bool) -> list[str]:
             choices = ", ".join(installed)
             raise BadInput(f"--gateway: found {kind[:40]!r}; give any of {choices}, or none alone")
     return list(dict.fromkeys(asked))
-
-
-def _as_flags(**values: object) -> list[str]:
-    """None and False are left out, and True is a flag with no value."""
-    return [
-        f"--{name.replace('_', '-')}" + ("" if value is True else f"={value}")
-        for name, value in values.items()
-        if value is not None and value is not False
-    ]

@@ -3,7 +3,7 @@
 import json
 import os
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from subprocess import PIPE, Popen
 
@@ -15,6 +15,16 @@ ATS = (sys.executable, "-P", "-m", "ats_services")
 WITH_PARENT = "--stop-with-parent"
 CONNECT_S = 600  # the parent has reached the broker, so a child has only to wait its turn
 FLAGS_TO_COME = "--flags-to-come"  # as one line of JSON, on its standard input
+
+
+def as_flags(options: Mapping[str, object]) -> list[str]:
+    """True is a flag with no value, a list repeats its flag, and None and False are left out."""
+    return [
+        f"--{name.replace('_', '-')}" + ("" if each is True else f"={each}")
+        for name, value in options.items()
+        for each in (value if isinstance(value, list | tuple) else [value])
+        if each is not None and each is not False
+    ]
 
 
 def launch(command: str, flags: Sequence[str], *, with_login: bool) -> Popen[bytes]:

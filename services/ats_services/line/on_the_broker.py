@@ -17,6 +17,7 @@ from ats_services.line.checkpoints.recovery import recover
 from ats_services.line.children import child, first_line, private_broker
 from ats_services.line.claim import Remains, refuse_if_taken
 from ats_services.line.job import Job, Wire
+from ats_services.line.launching import as_flags
 from ats_services.line.output_folder import folder_after, resets_in, set_aside
 from ats_services.line.service import subscriptions
 from ats_services.line.session import Progress, Session
@@ -112,14 +113,14 @@ async def _serve(session: BrokerSession, wire: Wire, vitals: Vitals, progress: P
 
 
 def _line_flags(broker: BrokerAddress, topics: Topics) -> list[str]:
-    return [f"--broker={broker}", f"--line={topics.line}", f"--prefix={topics.prefix}"]
+    return as_flags({"broker": broker, "line": topics.line, "prefix": topics.prefix})
 
 
 def _regulator_flags(broker: BrokerAddress, topics: Topics, regulation: Regulation) -> list[str]:
-    return [
-        *_line_flags(broker, topics),
-        f"--regulator={regulation.policy}",
-        *[f"--k={regulation.k_s or 'auto'}"] * reads_k(regulation.policy),
-        *(f"--set={name}={value}" for name, value in regulation.settings.items()),
-        *["--advisory"] * regulation.advisory,
-    ]
+    options = {
+        "regulator": regulation.policy,
+        "k": (regulation.k_s or "auto") if reads_k(regulation.policy) else None,
+        "set": [f"{name}={value}" for name, value in regulation.settings.items()],
+        "advisory": regulation.advisory,
+    }
+    return _line_flags(broker, topics) + as_flags(options)

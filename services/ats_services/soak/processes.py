@@ -14,7 +14,6 @@ import psutil
 
 from ats_protocol.broker_address import BrokerAddress
 from ats_services.broker import mosquitto as installed
-from ats_services.errors import BadInput
 from ats_services.event_loop import Child, spawn
 from ats_services.line.launching import ATS, WITH_PARENT, child_environment
 
@@ -111,12 +110,6 @@ def _figures(process: psutil.Process) -> dict[str, float]:
 def ats_command(name: str, *arguments: str) -> list[str]:
     common = ("--log-level=warning", WITH_PARENT)
     return [*ATS, *name.split(), *common, *arguments]
-
-
-def find_mosquitto() -> str:
-    if program := installed.find_mosquitto():
-        return program
-    raise BadInput("--mosquitto: it is not installed; drop the flag for the embedded broker")
 
 
 def own_broker(logs: Path, mosquitto: str | None) -> tuple[Supervised, BrokerAddress]:

@@ -1,6 +1,6 @@
 """A gateway that a test has started: a real ``ats gateway`` process."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import AsyncExitStack
 from dataclasses import dataclass
 from urllib.parse import urlsplit
@@ -15,16 +15,6 @@ class Gateway:
     url: str  # as it printed it
     host: str | None
     port: int | None
-
-
-def as_flags(options: Mapping[str, object]) -> list[str]:
-    """True is a flag with no value, a list repeats its flag, and None and False are left out."""
-    return [
-        f"--{name.replace('_', '-')}" + ("" if each is True else f"={each}")
-        for name, value in options.items()
-        for each in (value if isinstance(value, list | tuple) else [value])
-        if each is not None and each is not False
-    ]
 
 
 async def start_gateway(stack: AsyncExitStack, kind: str, flags: Sequence[str]) -> Gateway:

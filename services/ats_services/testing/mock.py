@@ -20,10 +20,11 @@ from ats_protocol.snapshot import Snapshot
 from ats_protocol.topics import DEFAULT_PREFIX, Topics
 from ats_services.broker.proxy import FaultProxy
 from ats_services.line.claim import refuse_if_taken
+from ats_services.line.launching import as_flags
 from ats_services.line.run import LineRun
 from ats_services.line.service import ClockSettings
 from ats_services.regulation.settings import policy_class
-from ats_services.testing.gateway import Gateway, as_flags, start_gateway
+from ats_services.testing.gateway import Gateway, start_gateway
 from ats_services.testing.host import Delays, LineHost
 from ats_services.testing.network import Network
 from ats_services.testing.rig import OWN_IDS, ClientMessage, Rig
@@ -224,12 +225,13 @@ class MockLine:
         return [each for each in self._rig.sent if _has(each.fields, fields)]
 
     def _control(self, kind: str, **fields: Any) -> Reply:
-        reply = self._command({"type": kind, "id": f"{OWN_IDS}{next(self._ids)}", **fields}, True)
+        command = {"type": kind, "id": f"{OWN_IDS}{next(self._ids)}", **fields}
+        reply = self._command(command, to_the_end=True)
         if reply.status == "rejected":
             raise ValueError(reply.reason)
         return reply
 
-    def _command(self, command: Mapping[str, Any], to_the_end: bool) -> Reply:
+    def _command(self, command: Mapping[str, Any], *, to_the_end: bool) -> Reply:
         work = self._rig.command(
             json.dumps(command).encode(), str(command["id"]), to_the_end=to_the_end
         )
