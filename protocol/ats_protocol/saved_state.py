@@ -1,4 +1,4 @@
-"""State as plain JSON, for checkpoints. Unlike pickle, reading it runs no code from the data.
+"""A regulator's memory as plain JSON. Unlike pickle, reading it runs no code from the data.
 
 A *component* lists its changing attributes in ``SAVED``, and is restored in place, onto one that
 was built afresh. Other values are tagged with their kind. Only messages, and the classes that the

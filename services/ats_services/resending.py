@@ -42,7 +42,9 @@ class Resender:
     def resend_due(self) -> None:
         """Call it often. It adds nothing to a link that is down or behind."""
         now_s, link = time.monotonic(), self._link
-        for sent in self._unanswered.values() if link.connected and not link.backlog else ():
+        if not link.connected or link.backlog:
+            return
+        for sent in self._unanswered.values():
             if now_s - sent.last_s >= RESEND_S:
                 sent.last_s = now_s
                 link.publish(link.topics.command, sent.command)

@@ -138,7 +138,7 @@ class Table:
     def extent(self) -> str:
         first, last, runs = self.batch.seeds[0], self.batch.seeds[-1], len(self.batch.cases)
         seeds = f"seed {first}" if first == last else f"seeds {first} to {last}"
-        return f"{runs:,} run{'s' * (runs > 1)}, {seeds}"
+        return f"1 run, {seeds}" if runs == 1 else f"{runs:,} runs, {seeds}"
 
     def as_text(self) -> list[list[str]]:
         """Headings first."""

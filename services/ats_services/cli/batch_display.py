@@ -27,7 +27,7 @@ def showing_progress(
 ) -> Iterator[Callable[[Outcome], None]]:
     """A bar on a terminal, and otherwise a log line now and then. Give the result each outcome."""
     total = len(batch.cases)
-    done, failed = total - to_run, 0
+    done, failures_shown = total - to_run, 0
     log.info("resuming" if done else "starting", done=done, of=total, folder=str(folder))
     with ExitStack() as stack:
         redraw = (
@@ -39,9 +39,10 @@ def showing_progress(
         )
 
         def show(outcome: Outcome) -> None:
-            nonlocal done, failed
-            done, failed = done + 1, failed + (outcome.failure is not None)
-            if outcome.failure is not None and failed <= MAX_FAILURES_SHOWN:
+            nonlocal done, failures_shown
+            done += 1
+            if outcome.failure is not None and failures_shown < MAX_FAILURES_SHOWN:
+                failures_shown += 1
                 case = batch.cases[outcome.number]
                 label = batch.label(case.variant)
                 log.error("run failed", policy=label, seed=case.seed, error=outcome.failure)

@@ -18,25 +18,14 @@ def console(
     with_parent: flags.WithParent = False,
 ) -> None:
     """Show a line live on a web page, and print the page's address."""
-    from ats_services import event_loop
     from ats_services.console.follower import subscriptions
     from ats_services.console.server import serve_console
     from ats_services.following.access import Access
-    from ats_services.following.serving import listen, url_of
+    from ats_services.following.serving import listen
     from ats_services.logs import configure_logs
-    from ats_services.stopping import stop_on_signals
 
     configure_logs(log_level)
     access = Access(host, token=token, names=allow_host or (), read_only=read_only)
     joining = following.Joining.of(broker, line, prefix, name, connect_timeout)
-
-    async def serve() -> None:
-        async with joining.link(subscriptions) as link:
-            print(url_of(listener), flush=True)
-            await serve_console(link, listener, access, stop)
-
-    with (
-        listen(host, port, "the console") as listener,
-        stop_on_signals(with_parent=with_parent) as stop,
-    ):
-        event_loop.run(serve())
+    with listen(host, port, "the console") as listener:
+        joining.serve_site(subscriptions, serve_console, listener, access, with_parent=with_parent)

@@ -1,8 +1,9 @@
 """What the console and the gateways share: their flags, and how they join a line."""
 
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
+from socket import socket
 from typing import TYPE_CHECKING, Annotated
 
 from ats_services.cli import flags
@@ -12,6 +13,8 @@ if TYPE_CHECKING:
     from ats_protocol.broker_address import BrokerAddress
     from ats_protocol.client import Link
     from ats_protocol.topics import Topics
+    from ats_services.following.access import Access
+    from ats_services.stopping import Stop
 
 LOOPBACK = "127.0.0.1"
 
@@ -80,3 +83,25 @@ class Joining:
                 topics = inputs.topics(await find_line(search), topics.prefix)
         async with link_to(topics, subscriptions(topics)) as link:
             yield link
+
+    def serve_site(
+        self,
+        subscriptions: Callable[["Topics"], list[str]],
+        site: Callable[["Link", socket, "Access", "Stop"], Awaitable[None]],
+        listener: socket,
+        access: "Access",
+        *,
+        with_parent: bool,
+    ) -> None:
+        """Join the line, print the site's address, and serve until asked to stop."""
+        from ats_services import event_loop
+        from ats_services.following.serving import url_of
+        from ats_services.stopping import stop_on_signals
+
+        async def serve() -> None:
+            async with self.link(subscriptions) as link:
+                print(url_of(listener), flush=True)
+                await site(link, listener, access, stop)
+
+        with stop_on_signals(with_parent=with_parent) as stop:
+            event_loop.run(serve())

@@ -121,8 +121,14 @@ def _write(files: Mapping[str, str], scenario: str, out: Path, *, force: bool) -
 
 def _shape(report: Mapping[str, Any]) -> str:
     lines, branches = report["separate_lines"], report["branches"]
-    shape = f" in {lines} separate lines" if lines > 1 else " in a circle" * report["circular"]
-    return f"{shape} with {branches} branch{'es' * (branches > 1)}" if branches else shape
+    shape = ""
+    if lines > 1:
+        shape = f" in {lines} separate lines"
+    elif report["circular"]:
+        shape = " in a circle"
+    if branches:
+        shape += " with 1 branch" if branches == 1 else f" with {branches} branches"
+    return shape
 
 
 def _described(report: Mapping[str, Any], notes: Mapping[str, list[str]]) -> str:

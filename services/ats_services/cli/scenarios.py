@@ -95,8 +95,7 @@ def check(
     model = build_line(scenario)
     trips, findings = model.timetable.trips, model.findings()
     if faults := [finding.text for finding in findings if finding.cannot_work]:
-        more = [f"and {len(faults) - FINDINGS_SHOWN} more"] * (len(faults) > FINDINGS_SHOWN)
-        listed = "".join(f"\n  {text}" for text in (*faults[:FINDINGS_SHOWN], *more))
+        listed = "".join(f"\n  {text}" for text in _first_few(faults))
         raise BadInput(f"{scenario} cannot run to its timetable:{listed}")
     length_m = sum(gap.high_m - gap.low_m for gap in model.network.chains.gaps)
     facts = {
@@ -120,5 +119,11 @@ def check(
     print(f"{scenario} is valid")
     for name, value in facts.items():
         print(f"  {name.replace('_', ' '):<16} {value}")
-    for text in warnings[:FINDINGS_SHOWN]:
+    for text in _first_few(warnings):
         print(f"warning: {text}")
+
+
+def _first_few(findings: list[str]) -> list[str]:
+    if len(findings) <= FINDINGS_SHOWN:
+        return findings
+    return [*findings[:FINDINGS_SHOWN], f"and {len(findings) - FINDINGS_SHOWN} more"]

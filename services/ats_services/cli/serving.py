@@ -100,14 +100,13 @@ def broker(
     from ats_services import event_loop
     from ats_services.broker import serve_broker
     from ats_services.cli.inputs import bad_input
-    from ats_services.errors import BadInput
+    from ats_services.following.access import check_host
     from ats_services.logs import configure_logs
     from ats_services.stopping import stop_on_signals
 
     configure_logs(log_level)
     host = host.removeprefix("[").removesuffix("]")
-    if not host.strip() or host.isdigit():  # either could be taken for "every interface"
-        raise BadInput(f"--host: found {host!r}; give an address, such as 127.0.0.1")
+    check_host(host)
     with bad_input():
         address = BrokerAddress(host, port, credentials=Credentials.from_environment(os.environ))
 

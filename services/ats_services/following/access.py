@@ -8,11 +8,13 @@ import hmac
 import ipaddress
 import re
 from collections.abc import Iterable
-
-from starlette.requests import Request
+from typing import TYPE_CHECKING
 
 from ats_protocol.message import abridged
 from ats_services.errors import BadInput
+
+if TYPE_CHECKING:
+    from starlette.requests import Request
 
 TOKEN_PATTERN = r"[A-Za-z0-9_.~-]{16,256}"
 HOST_PATTERN = r"(?:\[([0-9a-f:.]+)\]|([a-z0-9_.-]+))(?::\d{1,5})?"
@@ -31,10 +33,14 @@ def is_loopback(host: str) -> bool:
         return host == "localhost"
 
 
+def check_host(host: str) -> None:
+    if not host.strip() or host.isdigit():  # either could be taken for "every interface"
+        raise BadInput(f"--host: found {host!r}; give an address, such as 127.0.0.1")
+
+
 def beyond_loopback(host: str) -> bool:
     """Whether ``--host`` lets other machines in."""
-    if not host.strip() or host.isdigit():
-        raise BadInput(f"--host: found {host!r}; give an address, such as 127.0.0.1")
+    check_host(host)
     return not is_loopback(host)
 
 
@@ -43,7 +49,7 @@ def check_token(token: str) -> None:
         raise BadInput("--token must be 16 to 256 letters, digits, '_', '.', '~' or '-'")
 
 
-def cookie_name(request: Request) -> str:
+def cookie_name(request: "Request") -> str:
     """Browsers share cookies between ports, and each console has a token of its own."""
     return f"ats_console_{request.scope['server'][1]}"
 
@@ -61,7 +67,7 @@ class Access:
         self._token, self._names = token, names | {host.lower()}
         self.read_only = read_only
 
-    def admit(self, request: Request) -> None:
+    def admit(self, request: "Request") -> None:
         header = request.headers.get("host", "").lower()
         match = re.fullmatch(HOST_PATTERN, header)
         name = (match[1] or match[2]) if match else ""
@@ -78,7 +84,7 @@ class Access:
     def is_token(self, text: str) -> bool:
         return self._token is not None and hmac.compare_digest(text.encode(), self._token.encode())
 
-    def admit_command(self, request: Request) -> None:
+    def admit_command(self, request: "Request") -> None:
         if self.read_only:
             raise Refused(403, "this console is read-only")
         host, origin = request.headers["host"].lower(), request.headers.get("origin")

@@ -33,8 +33,9 @@ class Resequencer:
         """False if its seq has been heard before with other content."""
         seq, digest = event.seq, hash(event.encode())
         if seq in self._hashes:
-            self.repeats += self._hashes[seq] == digest
-            return self._hashes[seq] == digest
+            if is_repeat := self._hashes[seq] == digest:
+                self.repeats += 1
+            return is_repeat
         self._hashes[seq] = digest
         if self._next_seq is None:
             self._next_seq, self._joined_s = seq, now_s
@@ -43,7 +44,8 @@ class Resequencer:
         if seq < self._next_seq:
             self.too_late += 1
             return True
-        self.reordered += seq < self.highest_seq
+        if seq < self.highest_seq:
+            self.reordered += 1
         self.highest_seq = max(self.highest_seq, seq)
         self._waiting[seq] = event, now_s
         return True

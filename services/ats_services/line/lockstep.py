@@ -169,8 +169,9 @@ class Participants:
         if is_due and self._awaited:
             link.publish(link.topics.step, self._awaited)
             self._resend_after_s = waited_s + RESEND_S
-        for name in missing if waited_s >= GIVE_UP_ON_DEVICE_S and link.connected else ():
-            self._give_up_on(name)
+        if waited_s >= GIVE_UP_ON_DEVICE_S and link.connected:
+            for name in missing:
+                self._give_up_on(name)
         return None
 
     def _note_quiet(self, name: str, quiet: Quiet | None) -> None:

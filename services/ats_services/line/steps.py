@@ -50,7 +50,7 @@ class Steps:
             yield from each.events
 
     def latest(self, count: int, *, awaited: bool) -> Step:
-        """That many, as one message."""
+        """That many of the latest steps, as one message."""
         last, *earlier = islice(reversed(self._kept), count)
         return Step(
             run_id=self._run_id,

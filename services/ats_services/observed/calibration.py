@@ -64,9 +64,8 @@ class Calibrated:
         texts = {FIGURES: json.dumps(self.figures, indent=2) + "\n", **self.files}
         (folder / PAGE).unlink(missing_ok=True)
         if page:
-            from ats_services.observed.calibration_page import (
-                render,
-            )  # Matplotlib is slow to import
+            # Matplotlib is slow to import.
+            from ats_services.observed.calibration_page import render
 
             texts[PAGE] = render(self.observed, self.simulated, self.figures)
         for name, text in texts.items():

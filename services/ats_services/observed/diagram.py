@@ -119,7 +119,9 @@ class Diagram:
             if line and line[-1] != start:
                 yield line
                 line = []
-            line += [start] * (not line) + [(to_ms / 60_000, band[there])]
+            if not line:
+                line.append(start)
+            line.append((to_ms / 60_000, band[there]))
         if line:
             yield line
 
@@ -146,6 +148,7 @@ def clock_axis(axes: Axes, window: Window, most_ticks: int = 14) -> None:
 
 def add_key(figure: Figure, *, holds: bool = False) -> None:
     keys = [("Down", RESULT, 1), ("Up", RETURNING, 1), ("Unplanned", DELAYED, 1), ("Plan", PLAN, 1)]
-    keys += [("Hold advised", HOLD, 4)] * holds
+    if holds:
+        keys.append(("Hold advised", HOLD, 4))
     handles = [Line2D([], [], label=name, color=c, linewidth=width) for name, c, width in keys]
     figure.legend(handles=handles, loc="outside upper right", ncols=len(handles))

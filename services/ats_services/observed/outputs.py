@@ -6,7 +6,9 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from ats_services.analysis.conclusions import REPORT, SUMMARY
 from ats_services.analysis.stops import COLUMNS as STOP_COLUMNS
+from ats_services.analysis.stops import STOPS
 from ats_services.observed.advice import Advice
 from ats_services.observed.headways import Headways, day_figures
 from ats_services.observed.recording import Recording
@@ -81,13 +83,13 @@ def write_conclusions(
         left_out = sum(each.rows for each in log.defects if each.left_out)
         summary |= {"rows_used": log.rows - left_out, "rows_left_out": left_out, **log.model_dump()}
     summary |= {"stations": headways.table(), "versions": header.versions}
-    (folder / "summary.json").write_text(json.dumps(summary, indent=2) + "\n", encoding="ascii")
-    (folder / "report.html").unlink(missing_ok=True)
+    (folder / SUMMARY).write_text(json.dumps(summary, indent=2) + "\n", encoding="ascii")
+    (folder / REPORT).unlink(missing_ok=True)
     if report:
         from ats_services.observed.report import render_report  # Matplotlib is slow to import
 
         page = render_report(recording, headways, summary, advice)
-        (folder / "report.html").write_text(page, encoding="utf-8")
+        (folder / REPORT).write_text(page, encoding="utf-8")
     return summary
 
 
@@ -113,7 +115,7 @@ def write_stops(recording: Recording, headways: Headways, folder: Path) -> None:
     rows = sorted(_stop_rows(recording, headways), key=lambda row: row[0])
     width = STOP_COLUMNS.count(",") + 1
     padded = ([*row, *[None] * (width - len(row))] for _, row in rows)
-    _write_csv(folder / "stops.csv", STOP_COLUMNS, padded)
+    _write_csv(folder / STOPS, STOP_COLUMNS, padded)
 
 
 def _stop_rows(recording: Recording, headways: Headways) -> Iterator[tuple[int, list[Cell]]]:

@@ -91,8 +91,8 @@ class Audit:
             progress.hear(entry, place)
             if isinstance(entry, Fault) and entry.active:
                 self.faults += 1
-            elif isinstance(entry, RestrictionChanged) and entry.state == "begun":
-                self.incidents += "incident-" in entry.id
+            elif _begins_a_random_incident(entry):
+                self.incidents += 1
         elif isinstance(entry, LoggedCommand):
             self._take_command(entry.command.id, place)
         elif isinstance(entry, Reply):
@@ -109,3 +109,9 @@ class Audit:
             self._verdict.commands.fail(place, f"{command_id} was carried out twice")
         self._carried_out[command_id] = None
         self._owed.discard(command_id)
+
+
+def _begins_a_random_incident(event: Event) -> bool:
+    return (
+        isinstance(event, RestrictionChanged) and event.state == "begun" and "incident-" in event.id
+    )

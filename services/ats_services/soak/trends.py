@@ -31,12 +31,14 @@ class Trend:
     def __init__(self) -> None:
         self.points: list[Point] = []
         self._stride, self._pending = 1, list[Point]()
-        self._lives: dict[int, tuple[float, float]] = {}  # the present one and the longest
+        self._life: int | None = None  # a new number means that the process was restarted
+        self._present_life = self._longest_past_life = (0.0, 0.0)  # from and until, in seconds
 
     def add(self, at_s: float, value: float, life: int = 0) -> None:
-        if life not in self._lives and self._lives:
-            self._lives = {-1: self._longest_life()}
-        self._lives[life] = self._lives.get(life, (at_s, at_s))[0], at_s
+        if life != self._life:
+            self._longest_past_life = self._longest_life()
+            self._life, self._present_life = life, (at_s, at_s)
+        self._present_life = self._present_life[0], at_s
         self._pending.append((at_s, value))
         if len(self._pending) >= self._stride:
             self.points.append(_highest(self._pending))
@@ -58,7 +60,7 @@ class Trend:
         return Levels(*(round(each, 1) for each in (medians[0], medians[-1], growth)))
 
     def _longest_life(self) -> tuple[float, float]:
-        return max(self._lives.values(), key=lambda life: life[1] - life[0])
+        return max(self._longest_past_life, self._present_life, key=lambda life: life[1] - life[0])
 
     def _between(self, from_s: float, until_s: float) -> list[float]:
         return [value for at_s, value in self.points if from_s <= at_s <= until_s]

@@ -7,11 +7,11 @@ from ats_services.verdicts.verdict import Verdict
 
 def junit_xml(verdict: Verdict, command_name: str) -> bytes:
     """An interrupted verdict has an error too, or a build server would show it as a pass."""
-    interrupted = verdict.result == "interrupted"
+    errors = 1 if verdict.result == "interrupted" else 0
     counts = {
-        "tests": str(len(verdict.checks) + interrupted),
+        "tests": str(len(verdict.checks) + errors),
         "failures": str(len(verdict.named("failed"))),
-        "errors": str(int(interrupted)),
+        "errors": str(errors),
         "skipped": str(len(verdict.named("skipped"))),
     }
     suites = Element("testsuites", counts, name=f"ats {command_name}")
@@ -27,7 +27,7 @@ def junit_xml(verdict: Verdict, command_name: str) -> bytes:
             failure.text = "\n".join(check.listing())
         elif check.result == "skipped":
             SubElement(case, "skipped", message=check.summary)
-    if interrupted:
+    if errors:
         SubElement(test_case("completed"), "error", message="it was interrupted")
     if verdict.notes:
         SubElement(suite, "system-out").text = "\n".join(verdict.notes)

@@ -22,24 +22,13 @@ def gtfs_rt(
     The feeds are /trip-updates.pb, /vehicle-positions.pb, /alerts.pb and /gtfs.zip. Their times are
     the line's own clock, on its service date. It is always read-only.
     """
-    from ats_services import event_loop
     from ats_services.following.access import Access
-    from ats_services.following.serving import listen, url_of
+    from ats_services.following.serving import listen
     from ats_services.gateways.gtfs.server import serve_feeds, subscriptions
     from ats_services.logs import configure_logs
-    from ats_services.stopping import stop_on_signals
 
     configure_logs(log_level)
     access = Access(host, token=token, names=allow_host or (), read_only=read_only)
     joining = following.Joining.of(broker, line, prefix, name, connect_timeout)
-
-    async def serve() -> None:
-        async with joining.link(subscriptions) as link:
-            print(url_of(listener), flush=True)
-            await serve_feeds(link, listener, access, stop)
-
-    with (
-        listen(host, port, "the GTFS-Realtime gateway") as listener,
-        stop_on_signals(with_parent=with_parent) as stop,
-    ):
-        event_loop.run(serve())
+    with listen(host, port, "the GTFS-Realtime gateway") as listener:
+        joining.serve_site(subscriptions, serve_feeds, listener, access, with_parent=with_parent)

@@ -82,7 +82,9 @@ class Grid:
         for low, high in pairwise(chain.stops):
             forks = low not in chain.own and bool(self._after[low])
             merges = high not in chain.own and bool(self._before[high])
-            span = 3 if not chain.own else 1 + (forks or merges)
+            span = 2 if forks or merges else 1
+            if not chain.own:  # a branch with no station, between two junctions
+                span = 3
             offsets.append(offsets[-1] + span)
             if not self._leads(high, low):  # or it is drawn as two ends with the same letter
                 self._after[low][high] = self._before[high][low] = span
@@ -123,7 +125,9 @@ class Grid:
             spans = [self._after[a].get(b, 0) for a, b in pairwise(stops[first : last + 1])]
             start = self.columns[stops[first]]
             spare = self.columns[stops[last]] - start - sum(spans)
-            for n in range(1, len(spans)) if all(spans) else ():
+            if not all(spans):
+                continue
+            for n in range(1, len(spans)):
                 self.columns[stops[first + n]] = start + sum(spans[:n]) + spare * n // len(spans)
 
     def _choose_lane(self, chain: Chain) -> None:

@@ -60,12 +60,13 @@ class Layout:
         """The running lines in a stretch, for one direction or both."""
         gap, found = stretch.gap, []
         lap_m = self._laps_m[gap.branch or LINE] or 0
-        others = self.network.sign(direction) if direction else None
+        sign = self.network.sign(direction) if direction else 0
         for piece in self._pieces[gap.branch or LINE]:
             for start_m in {gap.start_m, gap.start_m - lap_m}:
                 low_m = max(piece.low_m, start_m + stretch.from_m)
                 high_m = min(piece.high_m, start_m + stretch.to_m)
-                if high_m > low_m and not (others and others * piece.offset > 0):
+                is_the_other_track = sign * piece.offset > 0
+                if high_m > low_m and not is_the_other_track:
                     found += self._strokes(piece._replace(low_m=low_m, high_m=high_m))
         return found
 

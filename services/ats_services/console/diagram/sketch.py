@@ -43,7 +43,9 @@ class _Sketch:
         down, up = (middle._replace(offset=offset) for offset in offsets)
         self._platforms[station.id] = down, up
         self.track.pieces += dict.fromkeys((down, up))
-        for direction in () if any(gap.single for gap in gaps) else loops:
+        if any(gap.single for gap in gaps):  # there, the loop is the station's second track
+            loops = []
+        for direction in loops:
             main = down if network.sign(direction) > 0 else up
             loop = main._replace(offset=-network.sign(direction) * LOOP)
             self.track.pieces.append(loop)
@@ -73,12 +75,14 @@ class _Sketch:
         self.track.pieces += dict.fromkeys(middles)
         for low, middle, high in dict.fromkeys(zip(lows, middles, highs, strict=True)):
             self.track.joins += [Join(low.high, middle.low), Join(middle.high, high.low)]
+        if gap.single:
+            return
         crossovers = {(low_m + high_m) / 2: gap.crossover} if gap.crossover else {}
         for station, share in ((gap.low, 0.15), (gap.high, 0.85)):
             end = self._network.stations[station]
             if end.terminal_platforms == 2 and end.branch == gap.branch and not gap.crossover:
                 crossovers[low_m + share * (high_m - low_m)] = "scissors"
-        for at_m, kind in () if gap.single else crossovers.items():
+        for at_m, kind in crossovers.items():
             self.track.joins += [
                 Join(End(chain, at_m, left), End(chain, at_m, right))
                 for left, right in DIAGONALS[kind]

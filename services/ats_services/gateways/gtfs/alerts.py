@@ -89,8 +89,9 @@ def _informed(
     stops: dict[tuple[str, str | None], None] = {}
     for route in catalogue.routes:
         served = [each for each in platforms if route in catalogue.routes_at[each.id]]
-        for each in served if len({each.station for each in served}) > 1 else ():
-            stops |= {(route, stop): None for stop in catalogue.stops_at(each.id, each.station)}
+        if len({each.station for each in served}) > 1:
+            for each in served:
+                stops |= {(route, stop): None for stop in catalogue.stops_at(each.id, each.station)}
     for route, stop in list(stops) or [(each, None) for each in catalogue.routes]:
         selector = gtfs.EntitySelector(route_id=route, stop_id=stop)
         if direction in catalogue.directions and not catalogue.imported:

@@ -70,7 +70,7 @@ class Catalogue:
         self._train_names = {alias.id: alias.source_id for alias in plan.trains or ()}
         self._routes = {route.id: route for route in plan.public_routes or ()}
         self._whole_line = PublicRoute(id=plan.line, name=plan.name)
-        self._parts: dict[str, list[Trip]] = {}  # by each of them
+        self._parts: dict[str, list[Trip]] = {}  # a feed trip's parts, by the id of each
         self._stops_at: dict[str, Counter[str]] = defaultdict(Counter)  # by platform
         self.routes_at: dict[str, Counter[str]] = defaultdict(Counter)
         self.routes: dict[str, PublicRoute] = {}
@@ -91,7 +91,7 @@ class Catalogue:
         self._names = {parts[0].id: name for (name, _), parts in sources.items()}
 
     def planned(self) -> list[FeedTrip]:
-        """Those of the first day."""
+        """The trips of the first day."""
         return [self.trip(name) for name, parts in self._parts.items() if parts[0].id == name]
 
     def trip(self, trip_id: str) -> FeedTrip:
@@ -154,7 +154,7 @@ class Catalogue:
         return lists[trip.source_stops or 0] if known else ()
 
     def _added(self, trip: Trip) -> FeedTrip:
-        """It belongs to the route that serves most of its platforms."""
+        """An added trip belongs to the route that serves most of its platforms."""
         calls = self._schedule.pattern(trip.id).calls
         served = Counter(route for call in calls for route in self.routes_at[call.platform])
         route = served.most_common(1)[0][0] if served else next(iter(self.routes), self.plan.line)

@@ -69,7 +69,6 @@ class Forecast:
             if shown:
                 known = shown.status != "no_time"
                 departure_ms = max(shown.departure_ms, arrival_ms)
-                known = shown.status != "no_time"
             else:
                 departure_ms = self._departure_ms(visit, call, arrival_ms, planned_ms)
             departure_ms = max(departure_ms, self._now_ms)

@@ -81,8 +81,8 @@ class LineMap:
         lap_m = self._network.lap_m(first.branch) or 0
         south = min(self.points.values(), default=OPEN_SEA)
         origin = self.points[first.id] = moved(south, -1j * (APART_M + lap_m / math.pi))
-        for station in self._stations.values() if lap_m else ():
-            if station.branch == first.branch:
+        for station in self._stations.values():
+            if lap_m and station.branch == first.branch:
                 angle = math.tau * (station.position_m - first.position_m) / lap_m
                 round_m = 1j * lap_m / math.tau * (1 - cmath.exp(1j * angle))
                 self.points[station.id] = moved(origin, round_m)

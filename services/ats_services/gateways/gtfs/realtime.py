@@ -146,11 +146,13 @@ def _put_times(
     update: Update, service: Service, trip: FeedTrip, call: FeedCall, times: Times
 ) -> None:
     """A delay is given only where the static feed's times are sure to be the plan's."""
-    ends = call is trip.calls[-1]
-    for event, time_ms, planned_ms in (
-        (update.arrival, times.arrival_ms, call.arrival_ms),
-        (update.departure, times[not ends], call.arrival_ms if ends else call.departure_ms),
-    ):
+    arrival, departure = (
+        (times.arrival_ms, call.arrival_ms),
+        (times.departure_ms, call.departure_ms),
+    )
+    if call is trip.calls[-1]:  # a trip ends as it arrives
+        departure = arrival
+    for event, (time_ms, planned_ms) in ((update.arrival, arrival), (update.departure, departure)):
         event.time = service.unix_s(time_ms)
         if not (trip.imported or trip.added):
             origin_s = service.calendar.origin_ms(trip.day) // 1000

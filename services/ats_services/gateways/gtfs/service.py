@@ -51,7 +51,7 @@ class Service(LineState):
         return self.calendar.unix_ms(self.now_ms) // 1000
 
     def will_call(self, visit: Visit) -> bool:
-        """Or has called."""
+        """Whether the visit will be made, or has been."""
         if visit.place == NOT_MADE:
             return False
         if visit.trip in self.cancelled or visit in self._passed or visit in self._to_pass:
@@ -67,7 +67,7 @@ class Service(LineState):
 
     @property
     def in_service(self) -> list[Train]:
-        """Less the trains that run empty after their trips."""
+        """The fleet, less the trains that run empty after their trips."""
         return [
             train
             for train in self.fleet.trains.values()
@@ -127,7 +127,8 @@ class Service(LineState):
         self._note_changes([*self.changed, *(trip.id for trip in snapshot.changed_trips)])
         for train in snapshot.trains:
             if train.berthed or train.departures_ms:
-                self._begun[train.trip] = train.stop_sequence - 1 - (not train.berthed)
+                place = train.stop_sequence - 1  # of its present or next call
+                self._begun[train.trip] = place if train.berthed else place - 1
             if train.arrival_ms is not None:
                 self._arrived_ms[train.train] = train.arrival_ms
         self._to_pass = {Visit(each.trip, each.stop_sequence - 1) for each in snapshot.skips}

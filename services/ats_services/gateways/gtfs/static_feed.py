@@ -38,8 +38,7 @@ def static_feed(catalogue: Catalogue, calendar: Calendar, line_map: LineMap) -> 
     for trip in catalogue.planned():
         repeats[trip.id].append(trip)
     trips = [each[0] for each in repeats.values()]
-    shapes = {_calls(trip): "" for trip in trips}
-    shapes = {calls: f"shape-{n}" for n, calls in enumerate(shapes, 1)}
+    shapes = {calls: f"shape-{n}" for n, calls in enumerate(dict.fromkeys(map(_calls, trips)), 1)}
     tables = {
         "agency": _agency(catalogue, calendar),
         "feed_info": _feed_info(catalogue, calendar),

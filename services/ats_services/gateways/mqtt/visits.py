@@ -16,7 +16,7 @@ class Visit(NamedTuple):
     """These sort in the order in which one train makes them."""
 
     start_ms: int
-    call: int
+    call_index: int
     phase: int
     trip: str
     planned_ms: int
@@ -53,7 +53,7 @@ class Visits:
         known: Fields = {"train": train, "direction": self._schedule.pattern(visit.trip).direction}
         if visit.phase != STANDING:
             known["planned_ms"] = visit.planned_ms
-        return known | fields | {"trip": visit.trip, "stop_sequence": visit.call + 1}
+        return known | fields | {"trip": visit.trip, "stop_sequence": visit.call_index + 1}
 
     def _possible(self, fields: Fields) -> list[Visit]:
         schedule, time_ms, found = self._schedule, fields["time_ms"], []

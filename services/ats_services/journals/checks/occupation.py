@@ -45,7 +45,7 @@ class Occupation:
         self._blocks = _Places(blocks) if blocks else None
         termini = {station.id: station.terminal_platforms for station in plan.stations}
         self._room = {
-            (p.station, p.direction): termini.get(p.station) or 1 + p.passing_loop
+            (p.station, p.direction): termini.get(p.station) or (2 if p.passing_loop else 1)
             for p in plan.platforms
         }
 
