@@ -20,30 +20,33 @@ class DelayedPeople:
     def newly_delayed(self, visit: StopVisit, lateness_ms: int, by_ms: int) -> float:
         arrival, count = visit.arrival, visit.passengers
         assert count is not None
-        came_in = count.on_board - count.boarded + count.alighted
-        staying = (came_in - count.alighted) / came_in if came_in else 0.0
+        boarded, alighted, on_board = count.boarded, count.alighted, count.on_board
+        came_in = on_board - boarded + alighted
+        staying = (came_in - alighted) / came_in if came_in else 0.0
         delayed, riders = 0.0, dict[int, float]()
+        arrived_late_ms = arrival.time_ms - visit.planned_arrival_ms
         for boarded_at_ms, people in self.riders.pop(arrival.train, {}).items():
-            if arrival.time_ms - visit.planned_arrival_ms - boarded_at_ms > by_ms:
+            if arrived_late_ms - boarded_at_ms > by_ms:
                 delayed += people
             elif lateness_ms - boarded_at_ms > by_ms:
                 delayed += people * staying
             elif staying:
                 riders[boarded_at_ms] = people * staying
-        waited = self._waited_too_long(visit, count.boarded, by_ms)
-        self.left_behind[f"{arrival.station} {arrival.direction}"] = count.left_behind
-        if count.on_board:
+        platform = f"{arrival.station} {arrival.direction}"
+        waited = _waited_too_long(visit, boarded, self.left_behind.get(platform, 0), by_ms)
+        self.left_behind[platform] = count.left_behind
+        if on_board:
             step_ms = round(lateness_ms / STEP_MS) * STEP_MS
-            riders[step_ms] = riders.get(step_ms, 0.0) + count.boarded - waited
+            riders[step_ms] = riders.get(step_ms, 0.0) + boarded - waited
             self.riders[arrival.train] = riders
         return delayed + waited
 
-    def _waited_too_long(self, visit: StopVisit, boarded: int, by_ms: int) -> float:
-        """Those whom the last train left, and those whose own should have gone long before."""
-        headway_ms, planned_ms = visit.headway_ms, visit.planned_headway_ms
-        if not headway_ms or not planned_ms or headway_ms <= by_ms:
-            return 0.0
-        platform = f"{visit.arrival.station} {visit.arrival.direction}"
-        left = min(self.left_behind.get(platform, 0), boarded)
-        missed_ms = (headway_ms - by_ms) // planned_ms * planned_ms
-        return left + (boarded - left) * missed_ms / headway_ms
+
+def _waited_too_long(visit: StopVisit, boarded: int, left_behind: int, by_ms: int) -> float:
+    """Those whom the last train left, and those whose own should have gone long before."""
+    headway_ms, planned_ms = visit.headway_ms, visit.planned_headway_ms
+    if not headway_ms or not planned_ms or headway_ms <= by_ms:
+        return 0.0
+    left = min(left_behind, boarded)
+    missed_ms = (headway_ms - by_ms) // planned_ms * planned_ms
+    return left + (boarded - left) * missed_ms / headway_ms

@@ -53,7 +53,7 @@ def squared_deviations(
         [traffic.progress(lap.id) for lap in laps if lap],
         offsets_s[rows],
         np.where(there, targets_ms[rows], -np.inf),
-        [None if trains[row].finished else final_s[row] for row in rows],
+        [final_s.get(row) for row in rows],
     )
     return total + further
 
@@ -64,53 +64,62 @@ def _sweep(
     offsets_s: Floats,
     targets_ms: Floats,
     carried_s: Sequence[Floats | None],
-) -> tuple[Floats, list[Floats]]:
-    """Return the sum, and each train's lateness at its last stop."""
+) -> tuple[Floats, dict[int, Floats]]:
+    """Return the sum, and by its row the lateness of each unfinished train at its last stop."""
     candidates, platforms = targets_ms.shape[1], len(traffic.plan.platforms)
     ahead_late_s = np.full((candidates, platforms), np.nan)
     ahead_planned_s = np.full(platforms, np.nan)
-    total, final_s = np.zeros(candidates), []
-    for row, train in enumerate(trains):
-        offset_s, target_ms, brought_s = offsets_s[row], targets_ms[row], carried_s[row]
-        calls = _calls_of(traffic.schedule, train.pattern.id)
+    floors_s = np.maximum(targets_ms, [[train.floor_ms] for train in trains]) / 1000
+    total, final_s = np.zeros(candidates), {}
+    for row, (train, follower) in enumerate(zip(trains, [*trains[1:], None], strict=True)):
+        if train.finished and follower and follower.finished and follower.pattern is train.pattern:
+            continue  # no train still to come has it as its leader
+        offset_s, calls = offsets_s[row], _calls_of(traffic.schedule, train.pattern.id)
         start_s, first = train.trip.start_ms / 1000, train.index
         late_s = np.empty((candidates, len(calls.platforms)))
-        late_s[:, :first] = [train.lateness_ms.get(n, np.nan) / 1000 for n in range(first)]
+        if first:
+            late_s[:, :first] = [train.lateness_ms.get(n, np.nan) / 1000 for n in range(first)]
         if not train.finished:
-            coming = calls.platforms[first:]
+            coming, brought_s = calls.platforms[first:], carried_s[row]
             leader_s = ahead_late_s[:, coming] - offset_s
             clear_s = leader_s + offset_s + ahead_planned_s[coming] + calls.separation_s[first:]
-            floor_s = np.maximum(target_ms, train.floor_ms)[:, None] / 1000
-            least_s = np.fmax(clear_s - start_s - calls.arrival_s[first:], floor_s)
-            if brought_s is None:
-                overdue_ms = traffic.now_ms - train.trip.start_ms - train.call.departure_ms
-                so_far_ms = max(
-                    traffic.expected_lateness_ms(train) - train.call.slack_ms, overdue_ms
-                )
-                brought_s = np.array(so_far_ms / 1000)
-            else:
-                brought_s = brought_s - calls.recovery_s[0]
-            least_s[:, 0] = np.maximum(least_s[:, 0], brought_s)
+            least_s = np.fmax(clear_s - start_s - calls.arrival_s[first:], floors_s[row, :, None])
+            least_s[:, 0] = np.maximum(
+                least_s[:, 0],
+                _so_far_s(traffic, train) if brought_s is None else brought_s - calls.recovery_s[0],
+            )
             late_s[:, first:] = _roll_forward(calls, first, least_s, leader_s)
-            total += np.nansum((late_s[:, first:] - leader_s) ** 2, axis=1)
+            total += (_deviation_s(late_s[:, first:], leader_s) ** 2).sum(axis=1)
+            final_s[row] = late_s[:, -1]
         ahead_late_s[:, calls.platforms] = late_s + offset_s
         ahead_planned_s[calls.platforms] = start_s + calls.departure_s - offset_s
-        final_s.append(late_s[:, -1])
     return total, final_s
+
+
+def _so_far_s(traffic: Traffic, train: Progress) -> float:
+    """The least lateness with which it can leave its present or next stop."""
+    overdue_ms = traffic.now_ms - train.planned_departure_ms
+    return max(traffic.expected_lateness_ms(train) - train.call.slack_ms, overdue_ms) / 1000
 
 
 def _roll_forward(calls: _Calls, first: int, least_s: Floats, leader_s: Floats) -> Floats:
     """Solve late[n] = max(late[n − 1] − gain[n], least[n]) as a running maximum."""
 
     def lateness_s(gain_s: Floats) -> Floats:
-        gained_s = np.cumsum(gain_s, axis=-1)
+        gained_s = np.add.accumulate(gain_s, axis=-1)
         return np.maximum.accumulate(least_s + gained_s, axis=1) - gained_s
 
     # Dwell growth is a few per cent, so one correction from a first estimate is enough.
     recovery_s = calls.recovery_s[first:]
-    deviation_s = lateness_s(recovery_s) - leader_s
-    deviation_s[np.isnan(deviation_s)] = 0
+    deviation_s = _deviation_s(lateness_s(recovery_s), leader_s)
     return lateness_s(recovery_s - calls.growth[first:] * deviation_s)
+
+
+def _deviation_s(late_s: Floats, leader_s: Floats) -> Floats:
+    """0 where there is no train ahead."""
+    deviation_s = late_s - leader_s
+    deviation_s[np.isnan(deviation_s)] = 0
+    return deviation_s
 
 
 @lru_cache(maxsize=1024)

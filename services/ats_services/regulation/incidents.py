@@ -100,13 +100,15 @@ class Incidents:
                 self._close(each.id, Closure(parts, each.ends_ms, now_ms))
 
     def review(self, order: RunningOrder, now_ms: int, *, steady: bool) -> None:
+        if not (self.by_part or self.closures or _is_any_silent(order, now_ms - BLOCKED_MS)):
+            return
         worst_ms: dict[str, int] = defaultdict(int)
         waiting: dict[Progress, int] = {}  # between the ends of their trips, and for how long
         for train in order.members:
             if train.begun:
                 part, lag_ms = self.part_of(train), order.lag_ms(train, now_ms)
                 worst_ms[part] = max(worst_ms[part], lag_ms)
-                if lag_ms > WAITING_MS and 0 < train.index < len(train.pattern.calls) - 1:
+                if lag_ms > WAITING_MS and train.index and not train.at_last_call:
                     waiting[train] = lag_ms - order.lag_ms(train, train.heard_ms or now_ms)
         waiting = {train: ms for train, ms in waiting.items() if ms > WAITING_MS}
         closed = self._parts_closed({self.part_of(each) for each in waiting}, now_ms)
@@ -163,6 +165,11 @@ class Incidents:
             if run_m and min(run_m) <= high_m and low_m <= max(run_m):
                 parts.add(self._part_of[pattern.id])
         return sorted(parts or {self._part_of[each.id] for each in ours or self._plan.patterns})
+
+
+def _is_any_silent(order: RunningOrder, since_ms: int) -> bool:
+    """A blockage shows only in a train under way that has not been heard of for as long."""
+    return any(train.heard_ms and train.heard_ms < since_ms for train in order.members)
 
 
 def _is_behind(train: Progress, other: Progress) -> bool:

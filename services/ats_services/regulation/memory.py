@@ -166,7 +166,8 @@ def _fill(traffic: Traffic, memory: Memory) -> None:
         schedule.change(trip.id, trip.train, trip.pattern)
     for trip_id in memory.replaced:
         schedule.remove(trip_id)
-    schedule.fitted.update((trip.id, trip) for trip in memory.fitted)
+    for trip in memory.fitted:
+        schedule.keep_fitted(trip)
     for run in memory.runs:
         trip = schedule.trip(run.trip).model_copy(update={"train": run.train})
         figures = {name: getattr(run, name) for name in _FIGURES}

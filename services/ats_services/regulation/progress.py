@@ -28,7 +28,7 @@ class Progress:
 
     @property
     def begun(self) -> bool:
-        return self.index > 0 or self.berthed
+        return self.index > 0 or self.arrival_ms is not None
 
     @property
     def berthed(self) -> bool:
@@ -43,6 +43,19 @@ class Progress:
         return self.pattern.calls[self.index]
 
     @property
+    def planned_arrival_ms(self) -> int:
+        return self.trip.start_ms + self.pattern.calls[self.index].arrival_ms
+
+    @property
+    def planned_departure_ms(self) -> int:
+        return self.trip.start_ms + self.pattern.calls[self.index].departure_ms
+
+    @property
+    def at_last_call(self) -> bool:
+        """It stands there, or is on its way there."""
+        return self.index == len(self.pattern.calls) - 1
+
+    @property
     def floor_ms(self) -> int:
         """The least lateness with which it leaves a stop unasked."""
         return self.shift_ms or self.early_ms
@@ -52,6 +65,7 @@ class Progress:
         return Slot(departure_ms, self.trip.id, index)
 
     def move_to(self, index: int) -> None:
+        """For a train in the running order, call ``RunningOrder.move`` instead."""
         self.index, self.arrival_ms, self.operator_ms = index, None, None
 
     def finish(self) -> None:

@@ -22,6 +22,8 @@ from ats_services.regulation.traffic import Traffic
 
 PARTICIPANT = "regulator"
 
+_NamesPattern = TripAdded | TripChanged
+
 
 class Regulator:
     def __init__(self, plan: Plan, regulation: Regulation, name: str = PARTICIPANT) -> None:
@@ -63,13 +65,12 @@ class Regulator:
 
     def hear(self, now_ms: int, events: Iterable[Event] = ()) -> list[KnownCommand]:
         """Take the events of one instant, and return the commands that follow from them."""
-        wanted = [event for event in events if event.type in self.event_types]
-        for event in wanted:
-            if isinstance(event, TripAdded | TripChanged) and event.definition:
-                self._check(event.definition)
-                self._traffic.schedule.define(event.definition)
-            if isinstance(event, TripAdded) and event.pattern not in self._traffic.schedule.streams:
-                raise MalformedMessage(f"the plan has no pattern {event.pattern}")
+        wanted = []
+        for event in events:
+            if event.type in self.event_types:
+                wanted.append(event)
+                if isinstance(event, _NamesPattern):
+                    self._learn_pattern(event)
         try:
             commands = self._consult(now_ms, wanted)
         except Exception as error:
@@ -92,25 +93,32 @@ class Regulator:
         offered = offer._asdict() if offer else {}
         return Advice(run_id=self.plan.run_id, time_ms=now_ms, commands=commands, **offered)
 
-    def _check(self, pattern: Pattern) -> None:
+    def _learn_pattern(self, event: _NamesPattern) -> None:
+        if event.definition:
+            self._define(event.definition)
+        if isinstance(event, TripAdded) and event.pattern not in self._traffic.schedule.streams:
+            raise MalformedMessage(f"the plan has no pattern {event.pattern}")
+
+    def _define(self, pattern: Pattern) -> None:
         for call in pattern.calls:
             if call.platform not in self._traffic.platforms:
                 raise MalformedMessage(f"pattern {pattern.id} has unknown platform {call.platform}")
+        self._traffic.schedule.define(pattern)
 
     def _consult(self, now_ms: int, events: list[Event]) -> list[KnownCommand]:
         policy, traffic, before_ms = self._policy, self._traffic, self._traffic.now_ms
-        traffic.advance_to(max(traffic.now_ms, now_ms) if self._seq else now_ms)
+        traffic.advance_to(before_ms if self._seq and now_ms < before_ms else now_ms)
         news = []
         for event in events:  # all first, so that no command is for a train that has just left
             late = event.seq <= self._seq
             if not late:
                 self._seq, self._sent_since = event.seq, 0
-            news += [event] if traffic.observe(event, late=late) else []
+            if traffic.observe(event, late=late):
+                news.append(event)
         traffic.review()
-        reasons = traffic.incidents.reasons()
-        if policy.stands_back and (self._standing_back != bool(reasons)):
-            self._standing_back = bool(reasons)
-            policy.decisions.append({"stands_back": "; ".join(reasons) or None})
+        if self._standing_back != bool(traffic.incidents.by_part) and policy.stands_back:
+            self._standing_back = not self._standing_back
+            policy.decisions.append({"stands_back": "; ".join(traffic.incidents.reasons()) or None})
         is_woken = policy.wake_ms is not None and policy.wake_ms <= traffic.now_ms
         if self._quiet_spell and not is_woken and self._quiet_spell.is_kept(now_ms, events):
             return []
@@ -124,13 +132,9 @@ class Regulator:
 
     def _ask_policy(self, news: list[Event]) -> list[KnownCommand]:
         policy, traffic, commands = self._policy, self._traffic, list[KnownCommand]()
-        for switch in [event for event in news if isinstance(event, RegulationSwitched)]:
-            self._enabled = switch.enabled
-            for train in traffic.in_service():  # the line has dropped what had not reached a train
-                train.adjustments = {
-                    n: a for n, a in train.adjustments.items() if train.berthed and n == train.index
-                }
-            policy.on_restored()
+        for event in news:
+            if isinstance(event, RegulationSwitched):
+                self._switch(enabled=event.enabled)
         if not self._enabled:
             policy.wake_ms = None
             return []
@@ -147,10 +151,18 @@ class Regulator:
             self._offer = Offer(offer.summary, options)
         return commands
 
+    def _switch(self, *, enabled: bool) -> None:
+        """Either way, the line drops the commands that had not reached a train."""
+        self._enabled = enabled
+        for train in self._traffic.in_service():
+            train.adjustments = {
+                n: a for n, a in train.adjustments.items() if train.berthed and n == train.index
+            }
+        self._policy.on_restored()
+
     def restore(self, snapshot: Snapshot) -> None:
         for pattern in snapshot.patterns:
-            self._check(pattern)
-            self._traffic.schedule.define(pattern)
+            self._define(pattern)
         for added in snapshot.added_trips:
             self._traffic.schedule.add(added)
         for changed in snapshot.changed_trips:

@@ -7,16 +7,18 @@ physical order. Each service class has its own order, since one may overtake ano
 
 from bisect import insort
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from operator import attrgetter
 from typing import NamedTuple
 
 from ats_protocol.schedule import SERVICE_BREAK_MS, Slot, Stream
 from ats_services.regulation.progress import Progress
-from ats_services.regulation.wishes import Wishes
+from ats_services.regulation.wishes import UNREPORTED_STOPS, Wishes
 
 LEAST_KEPT, MOST_KEPT = 8, 64  # departures from a platform; beyond the least, only of running trips
+_TIME = attrgetter("time_ms")
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,22 +40,35 @@ class RunningOrder:
         self._wishes, self._trips = wishes, trips
         self.departed: dict[Stream, list[Departed]] = defaultdict(list)
         self._bound: dict[Stream, dict[Progress, list[int]]] = defaultdict(dict)  # their calls
-        self.members: dict[Progress, None] = {}
+        self.members: dict[Progress, Stream] = {}  # each with the stream of its present call
+        self._next_at: dict[Stream, list[Progress]] = defaultdict(list)  # the same, by stream
 
     def enter(self, train: Progress) -> None:
         if train not in self.members and not train.finished:
-            self.members[train], train.missing = None, False
-            for index, stream in enumerate(self._wishes.streams[train.pattern.id]):
+            streams, train.missing = self._wishes.streams[train.pattern.id], False
+            self.members[train] = streams[train.index]
+            self._next_at[streams[train.index]].append(train)
+            for index, stream in enumerate(streams):
                 self._bound[stream].setdefault(train, []).append(index)
 
     def leave(self, train: Progress) -> None:
         if train in self.members:
-            del self.members[train]
+            self._next_at[self.members.pop(train)].remove(train)
             for stream in self._wishes.streams[train.pattern.id]:
                 self._bound[stream].pop(train, None)
 
+    def move(self, train: Progress, index: int) -> None:
+        """A member makes for that call, or leaves the order if it has no more."""
+        train.move_to(index)
+        if train.finished:
+            self.leave(train)
+        else:
+            self._next_at[self.members[train]].remove(train)
+            self.members[train] = stream = self._wishes.streams[train.pattern.id][index]
+            self._next_at[stream].append(train)
+
     def clear(self) -> None:
-        for each in (self.departed, self._bound, self.members):
+        for each in (self.departed, self._bound, self.members, self._next_at):
             each.clear()
 
     def record(self, train: Progress, index: int, time_ms: int) -> None:
@@ -62,7 +77,7 @@ class RunningOrder:
         if index in train.lateness_ms:
             made[:] = [each for each in made if each.slot != slot]
         train.lateness_ms[index] = time_ms - slot.departure_ms
-        insort(made, Departed(slot, time_ms), key=lambda each: each.time_ms)
+        insort(made, Departed(slot, time_ms), key=_TIME)
         while len(made) > LEAST_KEPT and (
             len(made) > MOST_KEPT or self._trips.get(made[0].slot.trip) not in self.members
         ):
@@ -77,22 +92,24 @@ class RunningOrder:
             if stream in streams:
                 self.record(train, streams.index(stream), slot.departure_ms + late_ms)
 
-    def bound_for(self, stream: Stream) -> Iterator[tuple[Progress, int]]:
-        """The trains that have yet to leave it, each with the index of that call."""
-        for train, indexes in self._bound[stream].items():
-            for index in indexes:
-                if index >= train.index:
-                    yield train, index
+    def rivals(self, train: Progress) -> list[Progress]:
+        """The others whose present or next call is at the same platform as this member's."""
+        there = self._next_at[self.members[train]]
+        return [other for other in there if other is not train] if len(there) > 1 else []
 
-    def was_ahead(self, train: Progress, other: Progress) -> bool:
-        """Whether the other has followed it from the last platform that it left."""
-        stream = self._wishes.stream_at(train.pattern, train.index - 1)
-        followed = False
-        for each in reversed(self.departed[stream]):
-            if each.slot.trip == train.trip.id:
-                return followed
-            followed |= each.slot.trip == other.trip.id
-        return False
+    def passed_unheard(self, train: Progress) -> list[Progress]:
+        """Those that were ahead of this member, and yet are last known to be just short of it."""
+        stream, streams, passed = self.members[train], self._wishes.streams, []
+        for near in self._wishes.approaches[stream]:
+            for other in self._next_at[near]:
+                if other.arrival_ms is None and (index := other.index):
+                    its = streams[other.pattern.id]
+                    if (
+                        _follows(train, other, self.departed[its[index - 1]])
+                        and stream in its[index : index + UNREPORTED_STOPS + 1]
+                    ):
+                        passed.append(other)
+        return passed
 
     def running_before(self, train: Progress) -> Progress | None:
         """The trip that its train must first finish, if that is under way or awaited."""
@@ -123,10 +140,14 @@ class RunningOrder:
         return due_ms, not train.berthed, train.heard_ms or train.trip.start_ms, train.trip.id
 
     def coming(self, stream: Stream, now_ms: int) -> list[tuple[Progress, int]]:
-        return sorted(
-            self.bound_for(stream),
-            key=lambda visit: self.rank(visit[0], visit[1], self.lag_ms(visit[0], now_ms)),
-        )
+        """The trains that have yet to leave it, in order, each with the index of that call."""
+        visits = [
+            (train, index)
+            for train, indexes in self._bound[stream].items()
+            for index in indexes
+            if index >= train.index
+        ]
+        return sorted(visits, key=lambda visit: self.rank(*visit, self.lag_ms(visit[0], now_ms)))
 
     def neighbours(self, train: Progress, index: int, count: int, now_ms: int) -> list[Neighbour]:
         """Up to that many behind a departure, or ahead if negative, nearest first."""
@@ -145,10 +166,7 @@ class RunningOrder:
         return self._chain(slots[max(place + count, 0) : place + 1][::-1], -1)
 
     def _alone(self, train: Progress, stream: Stream) -> bool:
-        return not any(
-            other.arrival_ms is not None and other.index in indexes and other is not train
-            for other, indexes in self._bound[stream].items()
-        )
+        return not any(other.berthed and other is not train for other in self._next_at[stream])
 
     def _chain(self, slots: Sequence[Slot], way: int) -> list[Neighbour]:
         """It ends at the night, or wherever else no headway is wanted."""
@@ -163,3 +181,13 @@ class RunningOrder:
             offset_ms += way * surplus_ms
             found.append(Neighbour(other, far, offset_ms))
         return found
+
+
+def _follows(train: Progress, other: Progress, made: list[Departed]) -> bool:
+    """Whether it comes after the other among those departures."""
+    followed, other_id = False, other.trip.id
+    for each in reversed(made):
+        if each.slot.trip == other_id:
+            return followed
+        followed |= each.slot.trip == train.trip.id
+    return False

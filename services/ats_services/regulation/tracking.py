@@ -30,9 +30,10 @@ ADDED_PATIENCE_MS = 30_000  # for an added trip to begin
 START_PATIENCE_MS = 900_000  # for a planned trip to begin, if no later one has
 SILENCE_MS = 5_400_000  # from a train under way that nothing has passed
 FORGET_AFTER_MS = 6 * 3_600_000  # how long a trip that is over stays known
-UNREPORTED_STOPS = 3  # how far back to look for a train that should have come first
 MOST_UNPLACED = 20
 MOST_FITTED = 5000  # unplanned trips known at once
+
+AtCall = Arrival | Departure | OperatorHold | StopSkipped  # the events that place a train
 
 
 class Tracker:
@@ -59,9 +60,11 @@ class Tracker:
 
     def visit_of(self, event: VisitEvent) -> tuple[Progress, int] | None:
         """The trip and the index of the call, which the station decides if the number differs."""
-        if not self.schedule.knows(event.trip):
-            return None
-        train = self.progress(event.trip)
+        train = self.trips.get(event.trip)
+        if train is None:
+            if not self.schedule.knows(event.trip):
+                return None
+            train = self.progress(event.trip)
         calls, index = train.pattern.calls, event.stop_sequence - 1 - train.renumbered
         if 0 <= index < len(calls) and calls[index].station == event.station:
             return train, index
@@ -85,6 +88,8 @@ class Tracker:
 
     def observe(self, event: Event, *, late: bool = False) -> bool:
         """Return whether it is news. ``late`` says that a later event has been heard already."""
+        if isinstance(event, AtCall):
+            return self._observe_visit(event, late=late)
         if isinstance(event, TripAdded):
             is_news = not self.schedule.knows(event.trip)
             if is_news:
@@ -106,8 +111,6 @@ class Tracker:
             self.schedule.amend(event)
             self._change(event.trip)
             return True
-        if isinstance(event, Arrival | Departure | OperatorHold | StopSkipped):
-            return self._observe_visit(event, late=late)
         return not late and (not isinstance(event, VisitEvent) or self.schedule.knows(event.trip))
 
     def _change(self, trip_id: str) -> None:
@@ -126,9 +129,7 @@ class Tracker:
             elif in_order or not train.begun:
                 self.order.enter(train)
 
-    def _observe_visit(
-        self, event: Arrival | Departure | OperatorHold | StopSkipped, *, late: bool
-    ) -> bool:
+    def _observe_visit(self, event: AtCall, *, late: bool) -> bool:
         visit = self.visit_of(event) or (None if late else self._fit(event))
         if visit is None:
             self.unplaced.append(f"{event.station}, going {event.direction}")
@@ -148,7 +149,9 @@ class Tracker:
             return False
         train.renumbered = event.stop_sequence - 1 - index
         self._take_up(train, event)
-        self._pass_to(train, index + isinstance(event, StopSkipped), event)
+        next_index = index + 1 if event.type == "stop_skipped" else index
+        if next_index > train.index:
+            self._pass_to(train, next_index, event)
         if isinstance(event, Arrival):
             self._arrive(train, event)
         elif isinstance(event, Departure):
@@ -157,8 +160,6 @@ class Tracker:
             train.operator_ms = event.extra_ms or None
             train.adjustments.pop(index, None)
         train.heard_ms = event.time_ms
-        if train.finished:
-            self._finish(train)
         return True
 
     def _fit(self, event: VisitEvent) -> tuple[Progress, int] | None:
@@ -196,8 +197,6 @@ class Tracker:
 
     def _pass_to(self, train: Progress, index: int, event: VisitEvent) -> None:
         """It has left the stops before that one, about as late as it was last known to be."""
-        if index <= train.index:
-            return
         if train.heard_ms is not None:
             lag_ms = self.order.lag_ms(train, train.heard_ms)
             for passed in range(train.index, index):
@@ -206,36 +205,32 @@ class Tracker:
                     left_ms = min(left_ms, event.time_ms)
                 self.order.record(train, passed, left_ms)
                 train.adjustments.pop(passed, None)
-        train.move_to(index)
+        self.order.move(train, index)
 
     def _arrive(self, train: Progress, event: Arrival) -> None:
         train.arrival_ms, train.gain_ms = event.time_ms, None
-        late_ms = event.time_ms - train.trip.start_ms - train.call.arrival_ms
+        late_ms = event.time_ms - train.planned_arrival_ms
         if late_ms < train.shift_ms - 1000:  # it was told to run faster
             train.shift_ms = max(late_ms, 0)
         if train.early_ms:
             train.early_ms = min(late_ms, 0)
-        train.held_ms = min(train.held_ms, max(late_ms, 0))
+        if train.held_ms:
+            train.held_ms = min(train.held_ms, max(late_ms, 0))
         self._clear_the_way(train)
         if train.trip.id in self.schedule.fitted:  # it may run in the place of one
             self._miss_those_passed(train, leaving=False)
 
     def _clear_the_way(self, train: Progress) -> None:
         """No train that was ahead on its track can still be short of this platform, or at it."""
-        one_track = not self.platforms[train.call.platform].passing_loop
-        stream = self.schedule.stream_at(train.pattern, train.index)
-        for other, there in list(self.order.bound_for(stream)):
-            if other is train or there - other.index > UNREPORTED_STOPS:
+        for other in self.order.passed_unheard(train):
+            self._miss(other)
+        for other in self.order.rivals(train):
+            if other.arrival_ms is None or not other.index or other.at_last_call:
                 continue
-            if other.arrival_ms is None:
-                if other.index and self.order.was_ahead(other, train):
-                    self._miss(other)
-            elif one_track and 0 < other.index == there < len(other.pattern.calls) - 1:
-                left_ms = other.slot(there).departure_ms + self.order.lag_ms(
-                    other, other.arrival_ms
-                )
-                self.order.record(other, there, min(left_ms, self.now_ms))
-                other.move_to(there + 1)
+            if not self.platforms[train.call.platform].passing_loop:
+                left_ms = other.planned_departure_ms + self.order.lag_ms(other, other.arrival_ms)
+                self.order.record(other, other.index, min(left_ms, self.now_ms))
+                self.order.move(other, other.index + 1)
                 self._miss(other)  # it may as well have ended its trip here
 
     def _depart(self, train: Progress, event: Departure) -> None:
@@ -245,8 +240,7 @@ class Tracker:
         if event.extra_ms:
             kept_ms = late_ms
             if train.arrival_ms is not None:
-                arrived_ms = train.arrival_ms - train.trip.start_ms - train.call.arrival_ms
-                kept_ms = arrived_ms + event.extra_ms
+                kept_ms = train.arrival_ms - train.planned_arrival_ms + event.extra_ms
             if event.extra_ms < 0:
                 kept_ms = min(kept_ms, train.shift_ms)
             elif train.operator_ms is None:
@@ -258,51 +252,53 @@ class Tracker:
             train.on_board = event.passengers.on_board
         train.adjustments.pop(index, None)
         self._miss_those_passed(train, leaving=True)
-        train.move_to(index + 1)
+        self.order.move(train, index + 1)
 
     def _miss_those_passed(self, train: Progress, *, leaving: bool) -> None:
         """Trips that should have started here before it, and trains that it leaves standing."""
-        planned_ms = train.slot(train.index).departure_ms
-        stream = self.schedule.stream_at(train.pattern, train.index)
-        for other, there in list(self.order.bound_for(stream)):
-            if other is train or other.index != there:
-                continue
+        for other in self.order.rivals(train):
             if other.arrival_ms is not None:
                 passed = leaving and other.arrival_ms < (train.arrival_ms or 0)
-            elif there or self.order.running_before(other):
+            elif other.index or other.trip.start_ms > train.planned_departure_ms:
                 passed = False
             else:
                 late_ms = self.now_ms - other.trip.start_ms
                 is_due = late_ms > 0 if leaving else late_ms >= other.call.arrival_ms
-                passed = is_due and other.trip.start_ms <= planned_ms
+                passed = is_due and not self.order.running_before(other)
             if passed:
                 self._miss(other)
 
-    def sweep(self) -> None:
-        """Give up on trips that are long overdue, and forget those that are long over."""
-        now_ms = self.now_ms
+    def miss_the_overdue(self) -> None:
+        """Give up on trips that should have been heard of long ago."""
+        lately_ms = self.now_ms - START_PATIENCE_MS
         for train in list(self.order.members):
             if train.begun:
-                ends_here = train.berthed and train.index == len(train.pattern.calls) - 1
+                if (train.heard_ms or 0) >= lately_ms:
+                    continue
+                ends_here = train.berthed and train.at_last_call
                 patience_ms = START_PATIENCE_MS if ends_here else SILENCE_MS
-                due_ms = max(train.heard_ms or 0, train.slot(train.index).departure_ms)
-            elif self.order.running_before(train):
+                due_ms = max(train.heard_ms or 0, train.planned_departure_ms)
+            elif train.planned_arrival_ms >= self.now_ms or self.order.running_before(train):
                 continue
             else:
                 added = self.schedule.is_added(train.trip.id)
                 patience_ms = ADDED_PATIENCE_MS if added else START_PATIENCE_MS
-                due_ms = train.trip.start_ms + train.call.arrival_ms
+                due_ms = train.planned_arrival_ms
                 if before := self.trips.get(train.trip.follows or ""):
                     due_ms = max(due_ms, before.heard_ms or 0)
-            if now_ms - due_ms > patience_ms:
+            if self.now_ms - due_ms > patience_ms:
                 self._miss(train)
-        old_ms = now_ms - FORGET_AFTER_MS
+
+    def forget_the_old(self) -> None:
+        old_ms = self.now_ms - FORGET_AFTER_MS
         for train in [each for each in self.trips.values() if each.trip.start_ms < old_ms]:
             if train not in self.order.members and (train.heard_ms or old_ms) <= old_ms:
                 self._forget(train)
 
     def forget_all(self) -> None:
-        for each in (self.trips, self.working, self.order, self.schedule.fitted):
+        for trip_id in list(self.schedule.fitted):
+            self.schedule.forget_fitted(trip_id)
+        for each in (self.trips, self.working, self.order):
             each.clear()
         self.over_if_due_by_ms = self.awaited_until_ms = None
 
@@ -319,6 +315,6 @@ class Tracker:
         due_ms = train.trip.start_ms + train.pattern.calls[0].arrival_ms
         self.over_if_due_by_ms = max(self.over_if_due_by_ms or due_ms, due_ms + 1)
         del self.trips[train.trip.id]
-        self.schedule.fitted.pop(train.trip.id, None)
+        self.schedule.forget_fitted(train.trip.id)
         if self.working.get(train.trip.train) is train:
             del self.working[train.trip.train]

@@ -30,6 +30,7 @@ TRACKED_EVENTS = frozenset(
 )
 COMMAND_LIFE_MS = 3_600_000  # beyond the departure that a command concerns
 REVIEW_MS = 30_000
+FORGET_EVERY_MS = 600_000
 STEADY_MS = 8000  # scatter up to this leaves forecasts good enough to act on at once
 SCATTER_STEP_MS = 200
 CARRIED_MS = 300_000  # of lateness from holds, the most that a train may take past a terminus
@@ -54,26 +55,26 @@ class Traffic(Tracker):
     def review(self) -> None:
         """Call after them, to see what has failed to happen."""
         if self.reviewed_ms is None or self.now_ms >= self.reviewed_ms + REVIEW_MS:
+            self.miss_the_overdue()
+            if (self.reviewed_ms or 0) // FORGET_EVERY_MS < self.now_ms // FORGET_EVERY_MS:
+                self.forget_the_old()
             self.reviewed_ms = self.now_ms
-            self.sweep()
             self.incidents.review(self.order, self.now_ms, steady=self.scatter_ms <= STEADY_MS)
             if any(train.held_ms for train in self.order.members):
                 self._write_off_holds()
 
     def _write_off_holds(self) -> None:
         """Lateness up to what some train has without holds is the line's, and no cost of theirs."""
-        lags_ms = {
-            train: self.order.lag_ms(train, train.heard_ms)
-            for train in self.order.members
-            if train.heard_ms is not None and not self.incidents.why_stand_back(train)
-        }
-        unheld_ms: dict[str, int] = defaultdict(int)
-        for train, lag_ms in lags_ms.items():
-            part = self.incidents.part_of(train)
-            unheld_ms[part] = max(unheld_ms[part], lag_ms - train.held_ms)
-        for train, lag_ms in lags_ms.items():
-            beyond_ms = lag_ms - unheld_ms[self.incidents.part_of(train)]
-            train.held_ms = min(train.held_ms, max(beyond_ms, 0))
+        order, incidents = self.order, self.incidents
+        lags_ms: dict[str, dict[Progress, int]] = defaultdict(dict)  # by part
+        for train in order.members:
+            if train.heard_ms is not None:
+                lags_ms[incidents.part_of(train)][train] = order.lag_ms(train, train.heard_ms)
+        for part in lags_ms.keys() - incidents.by_part:
+            unheld_ms = max(0, *(lag_ms - train.held_ms for train, lag_ms in lags_ms[part].items()))
+            for train, lag_ms in lags_ms[part].items():
+                if train.held_ms:
+                    train.held_ms = min(train.held_ms, max(lag_ms - unheld_ms, 0))
 
     def observe(self, event: Event, *, late: bool = False) -> bool:
         if isinstance(event, RestrictionChanged):
@@ -158,7 +159,7 @@ class Traffic(Tracker):
 
     def expected_lateness_ms(self, progress: Progress) -> int:
         """Of its arrival at the present or next call, if nothing more goes wrong."""
-        planned_ms = progress.trip.start_ms + progress.call.arrival_ms
+        planned_ms = progress.planned_arrival_ms
         if progress.arrival_ms is not None:
             return progress.arrival_ms - planned_ms
         follows = progress.trip.follows
@@ -178,11 +179,10 @@ class Traffic(Tracker):
         if progress.arrival_ms is None:
             return 0
         call, sent = progress.call, progress.adjustments.get(progress.index)
-        planned_ms = progress.trip.start_ms + call.departure_ms
         if extra_ms := progress.operator_ms or (sent and sent.extra_ms):
             return self.now_ms - progress.arrival_ms - call.dwell_ms - extra_ms
         ready_ms = progress.arrival_ms + call.dwell_ms - call.slack_ms
-        return self.now_ms - max(ready_ms, planned_ms + progress.floor_ms)
+        return self.now_ms - max(ready_ms, progress.planned_departure_ms + progress.floor_ms)
 
     def lateness_at_ms(self, slot: Slot) -> int:
         """Of a departure, if it has been made. If not, how late its train is now."""
@@ -191,8 +191,8 @@ class Traffic(Tracker):
             return progress.lateness_ms.get(slot.call_index, 0)
         late_ms = self.expected_lateness_ms(progress)
         if progress.berthed:
-            planned_ms = progress.trip.start_ms + progress.call.departure_ms
-            late_ms = self.now_ms - min(self.overdue_ms(progress), 0) - planned_ms
+            leaves_ms = self.now_ms - min(self.overdue_ms(progress), 0)
+            late_ms = leaves_ms - progress.planned_departure_ms
         return max(late_ms, progress.early_ms)
 
     def leg_after(self, progress: Progress) -> Leg | None:
@@ -202,8 +202,8 @@ class Traffic(Tracker):
                 return None
             trip, index = following, 0
         to = self.schedule.call(trip.id, index)
-        leaves_ms = progress.trip.start_ms + progress.call.departure_ms
-        return Leg(to, (trip.id, index), trip.start_ms + to.arrival_ms - leaves_ms)
+        planned_ms = trip.start_ms + to.arrival_ms - progress.planned_departure_ms
+        return Leg(to, (trip.id, index), planned_ms)
 
     def runs_on(self, trip_id: str) -> Trip | None:
         """The trip that its train goes straight on to, as round a circle."""
@@ -226,9 +226,10 @@ class Traffic(Tracker):
     def departure_before(self, slot: Slot) -> Departed | None:
         """The departure that came before this one, which has been made."""
         made = self.order.departed[self.schedule.stream(slot.trip, slot.call_index)]
-        return next(
-            (made[n - 1] for n in range(len(made) - 1, 0, -1) if made[n].slot == slot), None
-        )
+        for place in range(len(made) - 1, 0, -1):
+            if made[place].slot == slot:
+                return made[place - 1]
+        return None
 
     def restore(self, snapshot: Snapshot) -> None:
         """Unplanned trips that it shows come back with their next event."""

@@ -103,7 +103,8 @@ class IntervalPolicy(Policy):
         self, ahead: Departed, slot: Slot, time_ms: int, verb: str
     ) -> Iterator[AdjustDwell]:
         delta_h_s = self._delta_h_s(ahead, slot, time_ms)
-        if Spread(delta_h_s, self.regulation.k_s or MIN_K_S).alpha == 0:
+        least_k_s = self.regulation.k_s or MIN_K_S
+        if delta_h_s <= least_k_s or Spread(delta_h_s, least_k_s).alpha == 0:
             return
         late_ms, late = time_ms - slot.departure_ms, self.traffic.progress(slot.trip)
         k_s = self.regulation.k_s or self._choose_k_s(slot, late_ms, delta_h_s)
@@ -157,23 +158,16 @@ class IntervalPolicy(Policy):
         step_s = K_STEP_S * (1 + int(delta_h_s / K_STEP_S / MAX_CANDIDATES))
         # Largest first, so that a tie goes to the K that makes trains least late.
         spreads = [Spread(delta_h_s, k) for k in reversed(range(MIN_K_S, int(delta_h_s), step_s))]
-        near = self._neighbours(slot, min(spreads[-1].alpha, MOST_HELD) + ONLOOKERS)
-        trains = [each.train for each in near.values()]
-        targets_ms = np.array(
-            [
-                [
-                    NO_TARGET,
-                    *(_target_ms(late_ms, spread, n) - each.offset_ms for spread in spreads),
-                ]
-                for n, each in near.items()
-            ]
-        )
-        ceilings_ms = np.array([[self._ceiling_ms(train)] for train in trains])
-        standing_ms = np.array([[self._floor_ms(train)] for train in trains])
+        reach = spreads[-1].alpha
+        near = self._neighbours(slot, min(reach, MOST_HELD) + ONLOOKERS)
+        targets_ms = np.full((len(near), 1 + len(spreads)), NO_TARGET)  # column 0 holds nobody
+        for row_ms, (places, (train, _, offset_ms)) in zip(targets_ms, near.items(), strict=True):
+            if 0 < abs(places) <= reach:
+                row_ms[1:] = [_target_ms(late_ms, spread, places) - offset_ms for spread in spreads]
+                np.minimum(row_ms, self._ceiling_ms(train), out=row_ms)
+        floors_ms = [[self._floor_ms(each.train)] for each in near.values()]
         costs = squared_deviations(
-            self.traffic,
-            list(near.values()),
-            np.maximum(np.minimum(targets_ms, ceilings_ms), standing_ms),
+            self.traffic, list(near.values()), np.maximum(targets_ms, floors_ms)
         )
         best = int(np.argmin(costs.round()))
         return spreads[best - 1].k_s if best else None
