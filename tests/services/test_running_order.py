@@ -182,6 +182,20 @@ def test_a_users_policy_meets_unplanned_trips_and_is_limited_only_if_asked(monke
     assert set(advice_s(plan, day, "patient", **settings).values()) == {90}
 
 
+def test_late_trains_keep_their_order_while_one_is_between_two_trips(monkeypatch):
+    offsets_ms = set()
+
+    class Watching(Policy):
+        def on_arrival(self, train):
+            offsets_ms.update(each.offset_ms for each in self.traffic.neighbours(train, 6))
+            return ()
+
+    monkeypatch.setitem(POLICIES, "watching", Watching)
+    record = regulated(bundled("incheon-maglev"), end_ms=30_000_000, policy="watching")
+    assert record.figures()["max_lateness_s"] > 600  # two headways
+    assert offsets_ms == {0}
+
+
 def test_a_line_that_cannot_keep_its_timetable_is_still_kept_even():
     none, interval = (
         regulated(bundled("incheon-maglev"), end_ms=50_000_000, policy=policy).figures()

@@ -124,16 +124,25 @@ class RunningOrder:
         if train.arrival_ms is not None:
             lag_ms = max(train.arrival_ms - call.arrival_ms, now_ms - call.departure_ms) - start_ms
             return lag_ms if train.index else max(lag_ms, 0)
-        lag_ms = train.lateness_ms.get(train.index - 1, 0)
-        if not train.index:
-            earlier = train
-            while (before := self.running_before(earlier)) and not before.begun:
-                if before.trip.start_ms >= earlier.trip.start_ms:
-                    break
-                earlier = before
-            if before and before.begun:
-                lag_ms = max(self.lag_ms(before, now_ms) - (train.trip.slack_ms or 0), 0)
+        if train.index:
+            lag_ms = train.lateness_ms.get(train.index - 1, 0)
+        else:
+            lag_ms = max(self._brought_ms(train, now_ms) - (train.trip.slack_ms or 0), 0)
         return max(lag_ms, now_ms - start_ms - call.arrival_ms)
+
+    def _brought_ms(self, train: Progress, now_ms: int) -> int:
+        """For a trip that has not begun: the lag of its train, on a trip or between two."""
+        first = train
+        while (before := self.running_before(first)) and not before.begun:
+            if before.trip.start_ms >= first.trip.start_ms:
+                return 0
+            first = before
+        if before:
+            return self.lag_ms(before, now_ms)
+        ended = self._trips.get(first.trip.follows or "")
+        if ended is None or not self._wishes.leads_to(ended.trip.id, first.trip.id):
+            return 0
+        return ended.lateness_ms.get(len(ended.pattern.calls) - 1, 0)
 
     def rank(self, train: Progress, index: int, lag_ms: int) -> tuple[int, bool, int, str]:
         due_ms = train.trip.start_ms + train.pattern.calls[index].departure_ms + lag_ms
@@ -147,7 +156,7 @@ class RunningOrder:
             for index in indexes
             if index >= train.index
         ]
-        return sorted(visits, key=lambda visit: self.rank(*visit, self.lag_ms(visit[0], now_ms)))
+        return sorted(visits, key=lambda v: self.rank(v[0], v[1], self.lag_ms(v[0], now_ms)))
 
     def neighbours(self, train: Progress, index: int, count: int, now_ms: int) -> list[Neighbour]:
         """Up to that many behind a departure, or ahead if negative, nearest first."""
