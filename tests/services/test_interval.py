@@ -1,4 +1,6 @@
+import gc
 import random
+import weakref
 
 import pytest
 from hypothesis import example, given, settings
@@ -8,7 +10,8 @@ from ats_protocol.plan import Regulation
 from ats_services.regulation.policies.interval_rule import Spread
 from ats_services.regulation.regulator import Regulator
 from ats_simulator.simulation import Simulation
-from tests.support.lines import FOREVER_MS, bundled, delayed, regulated
+from tests.support.days import steps_of
+from tests.support.lines import FOREVER_MS, bundled, delayed, model_of, regulated
 
 TRAINS = [str(n) for n in range(9001, 9021)]
 STATIONS = [str(n) for n in range(901, 926)]
@@ -116,6 +119,16 @@ def test_a_decision_is_logged_with_its_figures():
     decision = drive(Simulation(line9(("9009", "909", 240))))[0][0]
     assert [decision[key] for key in ("delta_h_s", "k_s", "alpha", "beta_s")] == [240, 60, 3, 180]
     assert list(decision["holds_s"].values()) == [60, 120, 180, 180, 120, 60]
+
+
+def test_a_run_in_which_k_was_chosen_is_not_kept_in_memory():
+    plan, steps = steps_of(delayed(model_of(stations=6, trips=6), ("T3", "B", 120)))
+    regulator = Regulator(plan, Regulation())
+    assert [command for step in steps for command in regulator.hear(*step)]
+    kept = weakref.ref(plan)
+    del plan, regulator
+    gc.collect()
+    assert kept() is None
 
 
 @pytest.mark.parametrize("clock_s", [23_000, 23_800, 24_100])

@@ -1,1 +1,1 @@
-"""What a run leaves behind: its stops, journal, metrics and report."""
+"""What a run leaves behind: its stops, metrics and report."""

@@ -96,13 +96,14 @@ class IncidentLog:
         self.last_departure_ms = now_ms
         if visit.passengers:
             self.costs.people += self.people.newly_delayed(visit, lateness_ms, LATE_MS)
-        if self.incidents and lateness_ms > (incident := self.incidents[-1]).late_ms:
-            fell_behind_ms = visit.planned_departure_ms + incident.late_ms
-            if was_late_ms > incident.late_ms:
+        if not self.incidents:
+            return
+        late_ms, fell_behind_ms = self.incidents[-1].late_ms, now_ms
+        if lateness_ms > late_ms:
+            fell_behind_ms = visit.planned_departure_ms + late_ms
+            if was_late_ms > late_ms:
                 fell_behind_ms = min(fell_behind_ms, seen_ms)
-            if self.in_force or fell_behind_ms <= incident.until_ms:
-                self._stretch(now_ms)
-        if self.incidents and (self.in_force or now_ms <= self.incidents[-1].until_ms):
+        if self._covers(fell_behind_ms):
             self._stretch(now_ms)
 
     def trip_lost(self, now_ms: int, planned_end_ms: int, train: str) -> None:
@@ -121,7 +122,7 @@ class IncidentLog:
             self.costs.stood_ms += now_ms - stand.from_ms
             if len(self.stands) < MAX_STANDS:
                 self.stands.append(stand)
-            if self.incidents and (self.in_force or stand.from_ms <= self.incidents[-1].until_ms):
+            if self.incidents and self._covers(stand.from_ms):
                 self._stretch(now_ms)
 
     def is_going_on(self, now_ms: int) -> bool:
@@ -130,8 +131,7 @@ class IncidentLog:
             return False
         last = self.incidents[-1]
         return (
-            bool(self.in_force)
-            or now_ms <= last.until_ms
+            self._covers(now_ms)
             or any(stand.from_ms <= last.until_ms for stand in self.standing.values())
             or any(
                 late_ms > last.late_ms and seen_ms <= last.until_ms
@@ -164,6 +164,10 @@ class IncidentLog:
             "stood_off_platforms_min": round(stood_ms / 60_000, 1) if plan.topology else None,
             "people_delayed": round(after.people - before.people) if plan.capacity else None,
         }
+
+    def _covers(self, time_ms: int) -> bool:
+        """Whether the latest incident is known to last until then."""
+        return bool(self.in_force) or time_ms <= self.incidents[-1].until_ms
 
     def _begin(self, event: RestrictionChanged | Fault) -> None:
         now_ms = event.time_ms

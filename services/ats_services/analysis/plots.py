@@ -5,7 +5,7 @@ import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib
 from matplotlib.axes import Axes
@@ -24,7 +24,17 @@ WIDTH_IN = 11.0
 TICK_MINUTES = (1, 2, 5, 10, 15, 30, 60, 120, 240, 480, 1440)
 
 Point = tuple[float, float]
-Key = tuple[str, str, float]  # of a legend: a name, a colour and a width
+
+
+class Key(NamedTuple):
+    """How a kind of line is drawn, and its name in the legend."""
+
+    name: str
+    colour: str
+    width: float
+
+
+TRAIN, DELAYED_TRAIN = Key("Train", RESULT, 0.8), Key("Delayed train", DELAYED, 1.8)
 
 
 @contextmanager
@@ -49,7 +59,7 @@ def headway_deviation_svg(results: Results) -> str:
     with figure_style():
         figure, panels = panels_for(results, height_in=2.3)
         delayed = {trip for trip, _ in results.model.delays_ms}
-        keys: list[Key] = [("Train", RESULT, 0.8), ("Delayed train", DELAYED, 1.8)]
+        keys = [TRAIN, DELAYED_TRAIN]
         for axes, record in panels:
             paths = {
                 trip: [
@@ -64,7 +74,7 @@ def headway_deviation_svg(results: Results) -> str:
                 axes.add_collection(LineCollection(lines, colors=colour, linewidths=width))
             axes.set_ylabel("Deviation, s")
             axes.grid(axis="y", color="#e8eaec", linewidth=0.6)
-        finish(figure, panels, keys[: 1 + bool(delayed)])
+        finish_panels(figure, panels, keys if delayed else [TRAIN])
         return as_svg(figure)
 
 
@@ -90,7 +100,7 @@ def by_trip(visits: Iterable[StopVisit]) -> dict[str, list[StopVisit]]:
     return trips
 
 
-def finish(figure: Figure, panels: list[tuple[Axes, RunRecord]], keys: list[Key]) -> None:
+def finish_panels(figure: Figure, panels: list[tuple[Axes, RunRecord]], keys: list[Key]) -> None:
     for axes, _ in panels:
         axes.set_axisbelow(True)
         axes.margins(x=0.01, y=0.03)

@@ -91,7 +91,7 @@ class RunRecord:
         self._cancelled = 0
         self.analyser = Analyser()
         self._schedule = Schedule(plan)
-        self._plain_headways_ms = self._schedule.plain_headways_ms()  # which saves time
+        self._plain_headways_ms = self._schedule.plain_headways_ms()  # quicker than headway_ms
         self._amendments: list[AnyEvent] = []
         self._first_delayed = dict(sorted(delayed_visits, reverse=True))  # a call, by trip
         self._metrics = Metrics()
@@ -172,8 +172,8 @@ class RunRecord:
             visit.headway_ms = now_ms - self._last_departure_ms[stream]
             visit.planned_headway_ms = planned_ms
         self._last_departure_ms[stream] = now_ms
-        delayed_index = self._first_delayed.get(trip, index + 1)
-        self._metrics.add(visit, after_its_delay=index >= delayed_index)
+        is_delayed = trip in self._first_delayed and index >= self._first_delayed[trip]
+        self._metrics.add(visit, after_its_delay=is_delayed)
         self.analyser.add(visit)
         self.on_visit(visit)
         goes_on = index + 1 < len(calls) or bool(schedule.following(trip))
@@ -189,7 +189,8 @@ class RunRecord:
         was_cut_short = schedule.is_cut_short(event.trip)
         schedule.amend(event)
         self._plain_headways_ms.clear()
-        self._cancelled += isinstance(event, TripCancelled)
+        if isinstance(event, TripCancelled):
+            self._cancelled += 1
         dropped = isinstance(event, TripCancelled) and not event.replanned
         if not dropped:
             self._amendments.append(event)

@@ -1,4 +1,4 @@
-"""The maglev study's analyser: headway, dwell and wait at each platform."""
+"""Headway, dwell and passengers' wait at each platform."""
 
 from collections import defaultdict
 from collections.abc import Sequence

@@ -16,17 +16,17 @@ from ats_protocol.plan import DAY_MS, Plan, Station
 from ats_protocol.schedule import Schedule
 from ats_services.analysis.incidents import AFTERMATH_MS, Incident, Stand
 from ats_services.analysis.plots import (
-    DELAYED,
+    DELAYED_TRAIN,
     HOLD,
     PLAN,
-    RESULT,
     RETURNING,
+    TRAIN,
     Key,
     Point,
     as_svg,
     by_trip,
     figure_style,
-    finish,
+    finish_panels,
     panels_for,
 )
 from ats_services.analysis.record import RunRecord
@@ -103,7 +103,7 @@ def time_distance_svg(results: Results, way: Way | None = None) -> str:
         figure, panels = panels_for(results, height_in=4.3)
         for axes, record in panels:
             diagram.draw(axes, record)
-        finish(figure, panels, list(diagram.keys))
+        finish_panels(figure, panels, list(diagram.keys))
         return as_svg(figure)
 
 
@@ -131,14 +131,14 @@ class Diagram:
         for trip, its in by_trip(shown).items():
             fixes = self._fixes(its, stands[its[0].arrival.train])
             groups[self._key(trip, its[0].arrival.direction)] += self._lines(fixes)
-        groups["Plan", PLAN, 0.7] = list(self._planned(start_ms, end_ms))
-        groups["Hold", HOLD, 4] = [
+        groups[Key("Plan", PLAN, 0.7)] = list(self._planned(start_ms, end_ms))
+        groups[Key("Hold", HOLD, 4)] = [
             line for v in shown if v.extra_ms > 0 for line in self._lines(self._fixes([v], []))
         ]
-        for key, lines in sorted(groups.items(), key=lambda group: group[0][2]):
+        for key, lines in sorted(groups.items(), key=lambda group: group[0].width):
             if lines:
                 self.keys[key] = None
-                axes.add_collection(LineCollection(lines, colors=key[1], linewidths=key[2]))
+                axes.add_collection(LineCollection(lines, colors=key.colour, linewidths=key.width))
         self._draw_restrictions(axes, record)
         self._label_stations(axes)
         if end_ms > start_ms:
@@ -147,12 +147,12 @@ class Diagram:
 
     def _key(self, trip: str, direction: str) -> Key:
         if trip in self._delayed:
-            return "Delayed train", DELAYED, 1.8
+            return DELAYED_TRAIN
         if (route := self._routes.get(self._route_of.get(trip) or "")) and route.colour:
-            return route.short_name or route.name, _visible(route.colour), 0.8
+            return Key(route.short_name or route.name, _visible(route.colour), TRAIN.width)
         if direction == self._plan.patterns[0].direction:
-            return "Train", RESULT, 0.8
-        return "Other direction", RETURNING, 0.75
+            return TRAIN
+        return Key("Other direction", RETURNING, 0.75)
 
     def _fixes(self, visits: list[StopVisit], stands: list[Stand]) -> list[Fix]:
         """One trip's. A stand that has not ended is drawn to the end of the run."""
@@ -162,7 +162,9 @@ class Diagram:
             left_ms = self._end_ms if visit.departure_ms is None else visit.departure_ms
             fixes += [(visit.arrival.time_ms, at_m), (left_ms, at_m)]
             for stand in stands[bisect_left(stands, left_ms, key=lambda each: each.from_ms) :]:
-                if stand.from_ms > following.arrival.time_ms if following else stand.to_ms:
+                if following and stand.from_ms > following.arrival.time_ms:
+                    break
+                if not following and stand.to_ms:  # it ended, so it is of a later trip
                     break
                 place = self._network.locate(stand.branch, stand.position_m)
                 at_m = self._way.distance_m(self._way.adopt(place))
@@ -211,7 +213,7 @@ class Diagram:
                     axes.add_patch(
                         Rectangle(corner, minutes, to_m - from_m, color=colour, zorder=0)
                     )
-                    self.keys[name, colour, 7] = None
+                    self.keys[Key(name, colour, 7)] = None
 
     def _label_stations(self, axes: Axes) -> None:
         """As many as have room."""

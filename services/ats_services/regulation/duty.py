@@ -78,7 +78,7 @@ class LockstepDuty(Duty):
         if step.run_id != self.plan.run_id or self._step_in_hand:
             return
         earlier, missed = step.earlier or [], step.step - answered - 1
-        if missed == -1 or 0 <= missed <= len(earlier):
+        if step.step == answered or 0 <= missed <= len(earlier):
             self._answer(step, earlier[-missed:] if missed > 0 else ())
         else:
             lost = Ack(run_id=step.run_id, step=step.step, lost=True)
@@ -188,7 +188,8 @@ class PacedDuty(Duty):
                 self.wants_snapshot = self._line_gives_snapshots = False
             elif next_seq > self._seq + 1:
                 self._holes += 1
-                if self._holes.bit_count() == 1:  # a source may leave out many on purpose
+                # A source may leave out many on purpose, so only the 1st, 2nd, 4th... is logged.
+                if self._holes.bit_count() == 1:
                     log.warning("events were missed", after_seq=self._seq, next_seq=next_seq)
                 if self._line_gives_snapshots:
                     self.wants_snapshot = True

@@ -7,12 +7,12 @@ dwell grows with the gap. Many sets of targets are tried at once, one to a row.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ats_protocol.schedule import Schedule
+from ats_protocol.plan import Pattern, Plan
 from ats_services.regulation.progress import Progress
 from ats_services.regulation.running_order import Neighbour
 from ats_services.regulation.traffic import Traffic
@@ -30,6 +30,9 @@ class _Calls:
     recovery_s: Floats
     separation_s: Floats
     growth: Floats
+
+
+_calls_by_run: WeakKeyDictionary[Traffic, dict[str, _Calls]] = WeakKeyDictionary()
 
 
 def squared_deviations(
@@ -74,7 +77,7 @@ def _sweep(
     for row, (train, follower) in enumerate(zip(trains, [*trains[1:], None], strict=True)):
         if train.finished and follower and follower.finished and follower.pattern is train.pattern:
             continue  # no train still to come has it as its leader
-        offset_s, calls = offsets_s[row], _calls_of(traffic.schedule, train.pattern.id)
+        offset_s, calls = offsets_s[row], _calls_of(traffic, train.pattern)
         start_s, first = train.trip.start_ms / 1000, train.index
         late_s = np.empty((candidates, len(calls.platforms)))
         if first:
@@ -122,11 +125,15 @@ def _deviation_s(late_s: Floats, leader_s: Floats) -> Floats:
     return deviation_s
 
 
-@lru_cache(maxsize=1024)
-def _calls_of(schedule: Schedule, pattern_id: str) -> _Calls:
-    plan = schedule.plan
-    known = (*plan.patterns, *schedule.defined.values())
-    calls = next(pattern.calls for pattern in known if pattern.id == pattern_id)
+def _calls_of(traffic: Traffic, pattern: Pattern) -> _Calls:
+    known = _calls_by_run.setdefault(traffic, {})
+    if pattern.id not in known:
+        known[pattern.id] = _as_arrays(traffic.plan, pattern)
+    return known[pattern.id]
+
+
+def _as_arrays(plan: Plan, pattern: Pattern) -> _Calls:
+    calls = pattern.calls
     numbers = {platform.id: n for n, platform in enumerate(plan.platforms)}
     platforms = [numbers[call.platform] for call in calls]
     return _Calls(

@@ -130,7 +130,8 @@ def _keep_behind(traffic: Traffic, node: Node, other: Node, *, surely: bool = Fa
     """Keep the order at a platform, unless it is in doubt and the plan does not bear it out."""
     call = node.train.pattern.calls[node.slot.call_index]
     planned_s = (node.slot.departure_ms - other.slot.departure_ms) / 1000
-    if node.fixed or not (surely or 0 <= planned_s >= other.least_s - node.least_s):
+    is_as_planned = planned_s >= max(other.least_s - node.least_s, 0)
+    if node.fixed or not (surely or is_as_planned):
         return
     needed_ms = traffic.platforms[call.platform].min_separation_ms + call.least_dwell_ms
     margin_s = planned_s - needed_ms / 1000

@@ -14,8 +14,8 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from ats_protocol.schedule import SERVICE_BREAK_MS, Slot, Stream
+from ats_services.regulation.live_schedule import UNREPORTED_STOPS, LiveSchedule
 from ats_services.regulation.progress import Progress
-from ats_services.regulation.wishes import UNREPORTED_STOPS, Wishes
 
 LEAST_KEPT, MOST_KEPT = 8, 64  # departures from a platform; beyond the least, only of running trips
 _TIME = attrgetter("time_ms")
@@ -36,8 +36,8 @@ class Neighbour(NamedTuple):
 
 
 class RunningOrder:
-    def __init__(self, wishes: Wishes, trips: dict[str, Progress]) -> None:
-        self._wishes, self._trips = wishes, trips
+    def __init__(self, schedule: LiveSchedule, trips: dict[str, Progress]) -> None:
+        self._schedule, self._trips = schedule, trips
         self.departed: dict[Stream, list[Departed]] = defaultdict(list)
         self._bound: dict[Stream, dict[Progress, list[int]]] = defaultdict(dict)  # their calls
         self.members: dict[Progress, Stream] = {}  # each with the stream of its present call
@@ -45,7 +45,7 @@ class RunningOrder:
 
     def enter(self, train: Progress) -> None:
         if train not in self.members and not train.finished:
-            streams, train.missing = self._wishes.streams[train.pattern.id], False
+            streams, train.missing = self._schedule.streams[train.pattern.id], False
             self.members[train] = streams[train.index]
             self._next_at[streams[train.index]].append(train)
             for index, stream in enumerate(streams):
@@ -54,7 +54,7 @@ class RunningOrder:
     def leave(self, train: Progress) -> None:
         if train in self.members:
             self._next_at[self.members.pop(train)].remove(train)
-            for stream in self._wishes.streams[train.pattern.id]:
+            for stream in self._schedule.streams[train.pattern.id]:
                 self._bound[stream].pop(train, None)
 
     def move(self, train: Progress, index: int) -> None:
@@ -64,7 +64,7 @@ class RunningOrder:
             self.leave(train)
         else:
             self._next_at[self.members[train]].remove(train)
-            self.members[train] = stream = self._wishes.streams[train.pattern.id][index]
+            self.members[train] = stream = self._schedule.streams[train.pattern.id][index]
             self._next_at[stream].append(train)
 
     def clear(self) -> None:
@@ -73,7 +73,10 @@ class RunningOrder:
 
     def record(self, train: Progress, index: int, time_ms: int) -> None:
         """Note a departure, in place of any estimate of it."""
-        slot, made = train.slot(index), self.departed[self._wishes.stream_at(train.pattern, index)]
+        slot, made = (
+            train.slot(index),
+            self.departed[self._schedule.stream_at(train.pattern, index)],
+        )
         if index in train.lateness_ms:
             made[:] = [each for each in made if each.slot != slot]
         train.lateness_ms[index] = time_ms - slot.departure_ms
@@ -85,9 +88,9 @@ class RunningOrder:
 
     def refit(self, was: Progress, train: Progress) -> None:
         """Carry a trip's departures over to its new pattern, where that makes the same calls."""
-        streams = self._wishes.streams[train.pattern.id][: train.index]
+        streams = self._schedule.streams[train.pattern.id][: train.index]
         for index, late_ms in was.lateness_ms.items():
-            stream, slot = self._wishes.stream_at(was.pattern, index), was.slot(index)
+            stream, slot = self._schedule.stream_at(was.pattern, index), was.slot(index)
             self.departed[stream] = [each for each in self.departed[stream] if each.slot != slot]
             if stream in streams:
                 self.record(train, streams.index(stream), slot.departure_ms + late_ms)
@@ -99,8 +102,8 @@ class RunningOrder:
 
     def passed_unheard(self, train: Progress) -> list[Progress]:
         """Those that were ahead of this member, and yet are last known to be just short of it."""
-        stream, streams, passed = self.members[train], self._wishes.streams, []
-        for near in self._wishes.approaches[stream]:
+        stream, streams, passed = self.members[train], self._schedule.streams, []
+        for near in self._schedule.approaches[stream]:
             for other in self._next_at[near]:
                 if other.arrival_ms is None and (index := other.index):
                     its = streams[other.pattern.id]
@@ -116,7 +119,7 @@ class RunningOrder:
         before = self._trips.get(train.trip.follows or "")
         if before is None or before not in self.members:
             return None
-        return before if self._wishes.leads_to(before.trip.id, train.trip.id) else None
+        return before if self._schedule.leads_to(before.trip.id, train.trip.id) else None
 
     def lag_ms(self, train: Progress, now_ms: int) -> int:
         """How far behind its timetable its position is."""
@@ -140,7 +143,7 @@ class RunningOrder:
         if before:
             return self.lag_ms(before, now_ms)
         ended = self._trips.get(first.trip.follows or "")
-        if ended is None or not self._wishes.leads_to(ended.trip.id, first.trip.id):
+        if ended is None or not self._schedule.leads_to(ended.trip.id, first.trip.id):
             return 0
         return ended.lateness_ms.get(len(ended.pattern.calls) - 1, 0)
 
@@ -160,9 +163,9 @@ class RunningOrder:
 
     def neighbours(self, train: Progress, index: int, count: int, now_ms: int) -> list[Neighbour]:
         """Up to that many behind a departure, or ahead if negative, nearest first."""
-        stream, slot = self._wishes.stream_at(train.pattern, index), train.slot(index)
+        stream, slot = self._schedule.stream_at(train.pattern, index), train.slot(index)
         slots = [each.slot for each in self.departed[stream]]
-        is_next = train.berthed and index == train.index > 0
+        is_next = train.berthed and index == train.index and index > 0
         if count > 0 or (index >= train.index and not (is_next and self._alone(train, stream))):
             slots += [other.slot(n) for other, n in self.coming(stream, now_ms)]
         elif is_next:
@@ -184,7 +187,8 @@ class RunningOrder:
             other = self._trips.get(far.trip)
             if other is None or abs(far.departure_ms - near.departure_ms) > SERVICE_BREAK_MS:
                 break
-            surplus_ms = self._wishes.surplus_ms(*(near, far)[::way])
+            ahead, behind = (near, far) if way > 0 else (far, near)
+            surplus_ms = self._schedule.surplus_ms(ahead, behind)
             if surplus_ms is None:
                 break
             offset_ms += way * surplus_ms

@@ -70,7 +70,7 @@ class RegulationService:
         self._plan_wanted_s: float | None = None
         self._ask_at_s = 0.0
         self._commands_sent = 0  # on duties that are over
-        self._idle: Idle | None = Idle("")
+        self._idle: Idle | None = Idle("")  # unlike any, so that the first is announced
 
     async def serve(self, stop: Stop) -> None:
         link = self._link
@@ -123,8 +123,10 @@ class RegulationService:
             return Idle(self._plan_problem, is_fault=True)
         if self._plan_wanted_s is not None and line:
             overdue = now_s - self._plan_wanted_s > KEEP_EARLY_S
-            cause = f"; if the broker drops large messages, give the line {MAX_PACKET_KB}" * overdue
-            return Idle(f"the plan of run {line.run_id} has not come{cause}", is_fault=overdue)
+            reason = f"the plan of run {line.run_id} has not come"
+            if overdue:
+                reason += f"; if the broker drops large messages, give the line {MAX_PACKET_KB}"
+            return Idle(reason, is_fault=overdue)
         if self._early and not line and now_s - self._early[0][1] > 2 * SKEW_S:
             run_id = self._early[-1][0].run_id
             if not duty or now_s - duty.heard_s > KEEP_EARLY_S:
@@ -146,8 +148,8 @@ class RegulationService:
             return Idle("it has missed events, and waits for a snapshot")
         if problem := duty.regulator.problem:
             return Idle(problem, is_fault=True)
-        reason = duty.regulator.why_idle
-        return Idle(reason) if reason else None
+        why = duty.regulator.why_idle
+        return Idle(why) if why else None
 
     def _do_what_is_due(self) -> None:
         now_s, link = time.monotonic(), self._link

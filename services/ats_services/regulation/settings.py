@@ -51,7 +51,8 @@ def check_asked(asked: Regulation, where: str) -> None:
 
 def settings_of(policy: str) -> list[str]:
     """A user's policy takes the limit on holds too, though it has none unless that is set."""
-    return list(dict.fromkeys([*policy_class(policy).defaults, *[MAX_HOLD] * (policy != "none")]))
+    names = list(policy_class(policy).defaults)
+    return names if policy == "none" or MAX_HOLD in names else [*names, MAX_HOLD]
 
 
 def check_settings(policy: str, settings: Mapping[str, float], where: str) -> None:
@@ -81,9 +82,10 @@ class Overrides:
             check_asked(asked, "regulation")
         policy = self.policy or asked.policy
         check_settings(policy, self.settings, "--set")
+        k_s = asked.k_s if self.k_s is None else self.k_s
         return Regulation(
             policy=policy,
-            k_s=asked.k_s if self.k_s is None else None if self.k_s == "auto" else self.k_s,
+            k_s=None if k_s == "auto" else k_s,
             settings={**(asked.settings if policy == asked.policy else {}), **self.settings},
             advisory=self.advisory,
         )

@@ -20,10 +20,10 @@ def unasked_lateness_ms(traffic: Traffic, train: Progress) -> int:
 
 def least_lateness_ms(traffic: Traffic, train: Progress) -> int:
     """How late it must leave, even after its shortest dwell."""
-    call, planned_ms = train.call, train.trip.start_ms + train.call.departure_ms
+    call = train.call
     shortest_ms = max(call.least_dwell_ms, traffic.plan.dwell.min_ms)
     soonest_ms = traffic.expected_lateness_ms(train) - call.dwell_ms + shortest_ms
-    return max(soonest_ms, traffic.now_ms - planned_ms, train.early_ms)
+    return max(soonest_ms, traffic.now_ms - train.planned_departure_ms, train.early_ms)
 
 
 def steer(

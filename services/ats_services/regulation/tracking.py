@@ -20,9 +20,9 @@ from ats_protocol.events import (
     VisitEvent,
 )
 from ats_protocol.plan import Plan
+from ats_services.regulation.live_schedule import LiveSchedule
 from ats_services.regulation.progress import Progress
 from ats_services.regulation.running_order import RunningOrder
-from ats_services.regulation.wishes import Wishes
 
 AWAIT_MS = 1_800_000  # a trip joins the running order this long before it is due
 EARLY_MS = 3000  # leaving earlier than this shows that a train does not wait for its time
@@ -39,7 +39,7 @@ AtCall = Arrival | Departure | OperatorHold | StopSkipped  # the events that pla
 class Tracker:
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
-        self.schedule = Wishes(plan)
+        self.schedule = LiveSchedule(plan)
         self.platforms = {platform.id: platform for platform in plan.platforms}
         self.now_ms = 0
         self.trips: dict[str, Progress] = {}

@@ -28,6 +28,7 @@ TRACKED_EVENTS = frozenset(
         "restriction",
     }
 )
+UNSENT = "unsent"  # a command's id, until the regulator gives it one
 COMMAND_LIFE_MS = 3_600_000  # beyond the departure that a command concerns
 REVIEW_MS = 30_000
 FORGET_EVERY_MS = 600_000
@@ -197,7 +198,7 @@ class Traffic(Tracker):
 
     def leg_after(self, progress: Progress) -> Leg | None:
         trip, index = progress.trip, progress.index + 1
-        if index == len(progress.pattern.calls):
+        if progress.at_last_call:
             if not (following := self.runs_on(trip.id)):
                 return None
             trip, index = following, 0
@@ -287,14 +288,12 @@ class Traffic(Tracker):
         return SetRunning(run_ms=round(run_ms), **self._pins(progress, progress.index, reason))
 
     def _pins(self, progress: Progress, index: int, reason: str | None) -> dict[str, Any]:
-        call = progress.pattern.calls[index]
-        planned_ms = progress.trip.start_ms + call.departure_ms
         return {
-            "id": "unsent",
+            "id": UNSENT,
             "train": progress.trip.train,
-            "station": call.station,
+            "station": progress.pattern.calls[index].station,
             "trip": progress.trip.id,
             "stop_sequence": max(index + 1 + progress.renumbered, 1),
-            "expires_ms": max(self.now_ms, planned_ms) + COMMAND_LIFE_MS,
+            "expires_ms": max(self.now_ms, progress.slot(index).departure_ms) + COMMAND_LIFE_MS,
             "reason": reason,
         }

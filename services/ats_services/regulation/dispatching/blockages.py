@@ -25,11 +25,15 @@ class Blockage:
 
     @property
     def name(self) -> str:
-        return f"{self.gaps[0].low}-{self.gaps[-1].high}"
+        return blockage_name(self.gaps[0].low, self.gaps[-1].high)
 
     @property
     def last_end_ms(self) -> int:
         return max(self.ends_ms.values())
+
+
+def blockage_name(low_station: str, high_station: str) -> str:
+    return f"{low_station}-{high_station}"
 
 
 def find_blockages(

@@ -12,9 +12,9 @@ from ats_services.regulation.dispatching.situation import Situation
 HOLD = Measures()
 PLACES = 2  # on each side, that are tried
 UNTIL_END_MS = (600_000, 180_000, 1_200_000)  # the first for every choice of places
-THROUGH_MS = (420_000, 720_000)
+THROUGH_MS = (420_000, 720_000)  # between trains over a single line, when the others turn
 CHANGE_SHARE = 0.003  # of the passengers' time: what a change of plan must save
-STRANDED_SLACK = 0.5
+STRANDED_SLACK = 0.5  # people whom an option may strand, beyond those that holding back would
 
 
 @dataclass(frozen=True)
@@ -54,8 +54,9 @@ def weigh(
 
         def cost(each: Measures) -> tuple[float, float]:
             hours, stranded = tried[each].outcome
-            is_kept = each == present[blockage]
-            return max(stranded, most), hours * (1 - CHANGE_SHARE * is_kept)
+            if each == present[blockage]:
+                hours *= 1 - CHANGE_SHARE
+            return max(stranded, most), hours
 
         return min(choices, key=cost)
 

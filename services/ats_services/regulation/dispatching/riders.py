@@ -34,12 +34,13 @@ class Counts:
     def note(self, platform: str, now_ms: int, count: PassengerCount, *, usual: bool) -> None:
         """Only a ``usual`` stop shows the demand. In an incident people come all the same."""
         self.left_behind[platform] = count.left_behind
-        figures = self.platforms.setdefault(platform, [now_ms, 0.0, 0.0, 0.0])
-        gap_ms, figures[0] = now_ms - figures[0], now_ms
+        last_ms, span_ms, boarded, alighted = self.platforms.get(platform, (now_ms, 0.0, 0.0, 0.0))
+        gap_ms = now_ms - last_ms
         if usual and 0 < gap_ms < MEMORY_MS:
             kept = 1 - gap_ms / MEMORY_MS
-            for n, more in enumerate((gap_ms, count.boarded, count.alighted), 1):
-                figures[n] = kept * figures[n] + more
+            span_ms = kept * span_ms + gap_ms
+            boarded, alighted = kept * boarded + count.boarded, kept * alighted + count.alighted
+        self.platforms[platform] = [now_ms, span_ms, boarded, alighted]
 
     def per_ms(self) -> dict[str, tuple[float, float]]:
         """Boardings and alightings, at the platforms that have been counted."""
@@ -178,7 +179,7 @@ class Riders:
         Any who could take a train that was turned short wait where it turned.
         """
         situation, rates = self._situation, self._rates[platform]
-        left = situation.left(platform)
+        left = situation.departures_from(platform)
         oldest_ms = left[-1][0] if left else self._opens_ms[platform]
         oldest_ms = min([oldest_ms, *(each.begun_ms for each in situation.blockages)])
         now_ms = min(situation.now_ms, self._shuts_ms[platform])

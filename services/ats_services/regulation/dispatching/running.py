@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from ats_protocol.plan import Pattern, Trip
 from ats_services.regulation.dispatching.blockages import Blockage
-from ats_services.regulation.dispatching.situation import Situation, Under
+from ats_services.regulation.dispatching.situation import Situation, UnderWay
 
 TURN_MS = 90_000  # from putting everyone off to standing at the other platform
 OVERDUE_MS = 90_000  # a reforming line gives up a trip that would start later than this
@@ -60,8 +60,8 @@ class Run:
 class SingleLine:
     blockage: Blockage
     direction: str = ""
-    inside: int = 0
-    flight: int = 0
+    inside: int = 0  # trains
+    flight: int = 0  # trains that have entered since the direction last changed
     clear_ms: int = 0
     waiting: list[Run] = field(default_factory=list)
 
@@ -86,7 +86,7 @@ class Running:
         self._reform_ms = situation.until_ms if reform_ms is None else reform_ms
         self.stops: list[Stop] = []
         self.turns: list[Turn] = []
-        self.under_way: list[tuple[Under, Run]] = []
+        self.under_way: list[tuple[UnderWay, Run]] = []
         self._agenda: list[tuple[int, int, Run]] = []
         self._order = count()
         self._taken: dict[str, Run] = {}  # platforms
@@ -105,7 +105,7 @@ class Running:
         for run in self._taken.values():  # those who are aboard at the end are not left waiting
             self.stops.append(Stop(situation.until_ms, run.arrival_ms, run, run.index - 1))
 
-    def _place(self, train: Under) -> None:
+    def _place(self, train: UnderWay) -> None:
         trip, pattern, now_ms = train.trip, train.pattern, self._situation.now_ms
         run = Run(trip.train, trip.id, pattern, trip.start_ms, train.index, len(pattern.calls) - 1)
         self.under_way.append((train, run))
@@ -143,7 +143,7 @@ class Running:
         single = run.single
         if run.at:
             single = single or self._single_line_ahead(run, now_ms)
-            for blockage in self._situation.bars(run.pattern)[run.index]:
+            for blockage in self._situation.blockages_before(run.pattern)[run.index]:
                 opens_ms = blockage.ends_ms.get(run.pattern.direction, 0)
                 if now_ms < opens_ms and not (single and single.blockage is blockage):
                     self._due(run, opens_ms)
@@ -152,7 +152,7 @@ class Running:
         if self._taken.get(platform, run) is not run:
             self._queues[platform].append(run)
             return
-        if single and not run.single and not self._enter(run, single, now_ms):
+        if single and not run.single and not self._enter_single_line(run, single, now_ms):
             return
         call = run.pattern.calls[run.index]
         clear_ms = self._free_ms.get(platform, 0) + self._situation.separation_ms[call.platform]
@@ -167,7 +167,7 @@ class Running:
                 return single
         return None
 
-    def _enter(self, run: Run, single: SingleLine, now_ms: int) -> bool:
+    def _enter_single_line(self, run: Run, single: SingleLine, now_ms: int) -> bool:
         direction = run.pattern.direction
         opposed = any(each.pattern.direction != direction for each in single.waiting)
         if single.direction != direction:
@@ -206,7 +206,7 @@ class Running:
         run.at, run.arrival_ms = self._platform(run, single), arrival_ms
         self._taken[run.at] = run
         if single and not self._situation.stays_on(run.pattern, index, single.blockage):
-            self._quit(run, single, arrival_ms - run.to_go_ms // 2)
+            self._leave_single_line(run, single, arrival_ms - run.to_go_ms // 2)
         if self._turns_here(run):
             run.last = index
             self._reform_ms = min(self._reform_ms, arrival_ms)
@@ -223,14 +223,15 @@ class Running:
             ready_ms += TURN_MS // 2
         self._due(run, max(ready_ms, now_ms))
 
-    def _quit(self, run: Run, single: SingleLine, time_ms: int) -> None:
+    def _leave_single_line(self, run: Run, single: SingleLine, time_ms: int) -> None:
         run.single = None
         single.inside -= 1
         single.clear_ms = max(single.clear_ms, time_ms)
         if not single.inside:
             waiting, single.waiting = single.waiting, []
-            for each in waiting:
-                self._due(each, single.clear_ms + (each.pattern.direction == single.direction))
+            for each in waiting:  # those for the other way go first
+                is_same_way = each.pattern.direction == single.direction
+                self._due(each, single.clear_ms + 1 if is_same_way else single.clear_ms)
 
     def _turns_here(self, run: Run) -> bool:
         call, direction = run.pattern.calls[run.index], run.pattern.direction
@@ -255,7 +256,7 @@ class Running:
     def _end(self, run: Run, now_ms: int) -> None:
         situation, station = self._situation, run.pattern.calls[run.last].station
         if run.single:
-            self._quit(run, run.single, now_ms)
+            self._leave_single_line(run, run.single, now_ms)
         if run.last < len(run.pattern.calls) - 1:
             pattern, index = situation.way_back(run.pattern, station) or (run.pattern, 0)
             ready_ms = now_ms + TURN_MS // 2

@@ -20,7 +20,7 @@ BRAKING_M = 100.0
 
 
 @dataclass(frozen=True)
-class Under:
+class UnderWay:
     """A trip that is under way."""
 
     trip: Trip
@@ -33,6 +33,10 @@ class Under:
     trapped_until_ms: int
 
 
+def turn_name(trip: str | None, station: str) -> str:
+    return f"{trip} {station}"
+
+
 class Situation:
     def __init__(
         self,
@@ -41,7 +45,7 @@ class Situation:
         blockages: list[Blockage],
         refused: Collection[str] = (),
     ) -> None:
-        """``refused`` has the trips that the line would not turn, as "trip station"."""
+        """``refused`` has the ``turn_name`` of each turn that the line would not make."""
         self.traffic, self.network, self.blockages = traffic, network, blockages
         self.now_ms, self._refused = traffic.now_ms, refused
         last_ms = max((each.last_end_ms for each in blockages), default=self.now_ms)
@@ -53,12 +57,12 @@ class Situation:
             for direction in network.topology.directions
         }
         self._legs: dict[str, list[tuple[Gap, ...]]] = {}
-        self._bars: dict[str, list[list[Blockage]]] = {}
+        self._blockages_before: dict[str, list[list[Blockage]]] = {}
         self._ways_back: dict[tuple[str, str], tuple[Pattern, int] | None] = {}
         self._turns_ms: dict[str, int] = {}
         begun = [each for each in traffic.order.members if each.begun]
         begun.sort(key=lambda each: (not each.berthed, each.heard_ms or 0))
-        self.under_way = [self._under(each) for each in begun]
+        self.under_way = [self._under_way_of(each) for each in begun]
         self._under_way = {each.trip.id: each for each in self.under_way}
         self.entering: list[Trip] = []  # whose trains are in a depot or a siding
         self.work: dict[str, list[Trip]] = defaultdict(list)  # the other trips, by train
@@ -78,27 +82,28 @@ class Situation:
             self._legs[pattern.id] = [(), *(way.gaps if way else () for way in ways)]
         return self._legs[pattern.id]
 
-    def bars(self, pattern: Pattern) -> list[list[Blockage]]:
+    def blockages_before(self, pattern: Pattern) -> list[list[Blockage]]:
         """For each call, the blockages that begin on the way to it. A train inside one runs out."""
-        if pattern.id not in self._bars:
-            end = 0 if self.network.sign(pattern.direction) > 0 else -1
-            self._bars[pattern.id] = [
-                [each for each in self.blockages if each.gaps[end] in leg]
+        if pattern.id not in self._blockages_before:
+            self._blockages_before[pattern.id] = [
+                [each for each in self.blockages if self._first_met(each.gaps, pattern) in leg]
                 for leg in self.legs(pattern)
             ]
-        return self._bars[pattern.id]
+        return self._blockages_before[pattern.id]
 
     def enters(self, pattern: Pattern, index: int, blockage: Blockage) -> bool:
         """Whether the way to that call leads onto the single line."""
-        end = 0 if self.network.sign(pattern.direction) > 0 else -1
-        return blockage.single_line[end] in self.legs(pattern)[index]
+        return self._first_met(blockage.single_line, pattern) in self.legs(pattern)[index]
+
+    def _first_met(self, gaps: list[Gap], pattern: Pattern) -> Gap:
+        return gaps[0] if self.network.sign(pattern.direction) > 0 else gaps[-1]
 
     def stays_on(self, pattern: Pattern, index: int, blockage: Blockage) -> bool:
         """Whether that call is at a station of the single line."""
         station = pattern.calls[index].station
         return any(gap.low == station for gap in blockage.single_line[1:])
 
-    def is_on_single_line(self, train: Under, blockage: Blockage) -> bool:
+    def is_on_single_line(self, train: UnderWay, blockage: Blockage) -> bool:
         pattern, index = train.pattern, train.index
         on_its_way = train.arrival_ms is None and not set(blockage.single_line).isdisjoint(
             self.legs(pattern)[index]
@@ -119,13 +124,13 @@ class Situation:
     ) -> bool:
         """At the chosen place; or at a nearer one, for a train that is past it already."""
         station, places = pattern.calls[index].station, self.places[blockage, pattern.direction]
-        if not index or station not in places or f"{trip} {station}" in self._refused:
+        if not index or station not in places or turn_name(trip, station) in self._refused:
             return False
         if station != place:
             train = self._under_way.get(trip or "")
             if not train or all(call.station != place for call in pattern.calls[: train.index]):
                 return False
-        is_ahead = any(blockage in bars for bars in self.bars(pattern)[index + 1 :])
+        is_ahead = any(blockage in each for each in self.blockages_before(pattern)[index + 1 :])
         return is_ahead and self.way_back(pattern, station) is not None
 
     def way_back(self, pattern: Pattern, station: str) -> tuple[Pattern, int] | None:
@@ -169,7 +174,7 @@ class Situation:
             self._turns_ms[trip.id] = turn_ms
         return self._turns_ms[trip.id]
 
-    def left(self, platform: str) -> list[tuple[int, Pattern, int]]:
+    def departures_from(self, platform: str) -> list[tuple[int, Pattern, int]]:
         """Its latest departures, the last first: the time, the pattern and the call."""
         schedule = self.traffic.schedule
         made = [
@@ -183,20 +188,22 @@ class Situation:
 
     def went_on_ms(self, platform: str) -> int:
         """When a train last left it for a further stop."""
-        onward = (ms for ms, pattern, n in self.left(platform) if n < len(pattern.calls) - 1)
+        onward = (
+            ms for ms, pattern, n in self.departures_from(platform) if n < len(pattern.calls) - 1
+        )
         return next(onward, 0)
 
-    def _under(self, train: Progress) -> Under:
+    def _under_way_of(self, train: Progress) -> UnderWay:
         left_ms = {n: train.slot(n).departure_ms + ms for n, ms in train.lateness_ms.items()}
         to_go_ms = trapped_ms = 0
         if not train.berthed:
             run_ms = train.call.arrival_ms - train.pattern.calls[train.index - 1].departure_ms
             since_ms = left_ms.get(train.index - 1, self.now_ms)
             to_go_ms = max(since_ms + run_ms - self.now_ms, run_ms // 4)
-            for each in self.bars(train.pattern)[train.index]:
+            for each in self.blockages_before(train.pattern)[train.index]:
                 if self._is_trapped(train.pattern, each, since_ms, run_ms):
                     trapped_ms = max(trapped_ms, each.ends_ms.get(train.pattern.direction, 0))
-        return Under(
+        return UnderWay(
             trip=train.trip,
             pattern=train.pattern,
             index=train.index,
@@ -213,12 +220,10 @@ class Situation:
             return False
         if self.now_ms > left_ms + run_ms + STANDING_MS:
             return True
-        closure = blockage.closures[0]
+        closure, gap = blockage.closures[0], self._first_met(blockage.gaps, pattern)
         if self.network.sign(pattern.direction) > 0:
-            gap = blockage.gaps[0]
             open_m = closure.from_m - gap.start_m
         else:
-            gap = blockage.gaps[-1]
             open_m = gap.start_m + gap.length_m - closure.to_m
         return gap.length_m * (blockage.begun_ms - left_ms) / max(run_ms, 1) + BRAKING_M < open_m
 
@@ -229,7 +234,8 @@ class Situation:
         trips = map(schedule.trip, schedule.starting(self.now_ms - OLDEST_TRIP_MS, self.until_ms))
         for trip in sorted(trips, key=lambda trip: (not schedule.is_added(trip.id), trip.start_ms)):
             progress = known.get(trip.id)
-            if progress.begun if progress else trip.start_ms < self.now_ms:
+            has_begun = progress.begun if progress else trip.start_ms < self.now_ms
+            if has_begun:
                 continue
             if progress and progress.missing and trip.train not in out and trip.start_ms < since_ms:
                 continue

@@ -75,9 +75,9 @@ class BalancePolicy(Policy):
     def _blocking_next_platform(self, train: Progress) -> tuple[Progress, int] | None:
         """The train ahead, and how late that makes this one, if the plan has it gone by then."""
         traffic = self.traffic
-        if train.index + 1 == len(train.pattern.calls):
+        if train.at_last_call:
             return None
-        planned_ms = train.slot(train.index).departure_ms
+        planned_ms = train.planned_departure_ms
         for leader, slot, offset_ms in traffic.neighbours(train, -1, train.index + 1):
             if traffic.overdue_ms(leader) > LONGEST_WAIT_MS:
                 return None  # its departure may have gone unheard; the signals will protect it

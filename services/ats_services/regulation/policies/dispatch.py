@@ -10,6 +10,7 @@ and in advisory mode it carries on from whatever the operator has accepted.
 """
 
 from collections.abc import Iterator, Mapping
+from math import inf
 
 from ats_protocol.advice import Option
 from ats_protocol.commands import (
@@ -23,15 +24,20 @@ from ats_protocol.commands import (
 from ats_protocol.events import Departure, Event, RestrictionChanged, TripChanged
 from ats_protocol.network import Network
 from ats_protocol.plan import Regulation
-from ats_services.regulation.dispatching.blockages import Blockage, find_blockages, serves
+from ats_services.regulation.dispatching.blockages import (
+    Blockage,
+    blockage_name,
+    find_blockages,
+    serves,
+)
 from ats_services.regulation.dispatching.options import HOLD, Forecast, forecast, name_of, weigh
 from ats_services.regulation.dispatching.riders import Counts, Riders
 from ats_services.regulation.dispatching.running import Measures, Running, Turn
-from ats_services.regulation.dispatching.situation import Situation
+from ats_services.regulation.dispatching.situation import Situation, turn_name
 from ats_services.regulation.policies.policy import Commands, Offer
 from ats_services.regulation.policies.predictive import PredictivePolicy
 from ats_services.regulation.progress import Progress
-from ats_services.regulation.traffic import Traffic
+from ats_services.regulation.traffic import UNSENT, Traffic
 
 REVIEW_MS = 30_000  # between looks at which trains are to turn
 NOTICE_MS = 240_000  # that a train gets of its turn
@@ -40,6 +46,7 @@ VERY_LATE_MS = 300_000  # a line with no train this late needs no reforming
 AFTERMATH_MS = 3 * 3_600_000  # lateness after this is not the closure's
 SETTLING_MS = 1_800_000  # after the end, for turned and diverted trains to be back in their places
 MOST_OFFERED = 6
+REFORMING = ""  # in place of a blockage's name, for when reforming was last weighed
 
 
 class DispatchPolicy(PredictivePolicy):
@@ -50,7 +57,7 @@ class DispatchPolicy(PredictivePolicy):
         self._network, self._counts = Network(traffic.plan), Counts()
         self._review_ms: int | None = None
         self._measures: dict[str, Measures] = {}  # by blockage
-        self._weighed_ms: dict[str, int] = {}
+        self._weighed_ms: dict[str, int] = {}  # when the options for each were last forecast
         self._ordered_ms: dict[str, int] = {}  # turns and single lines that have yet to show
         self._single_lines: list[str] = []  # to lift
         self._closed_ms: int | None = None  # when track was last closed, until all is put back
@@ -120,7 +127,7 @@ class DispatchPolicy(PredictivePolicy):
         ]
         self._single_lines = [key for key in closed if key in needed or key in self._single_lines]
         lifts = [
-            Lift(id="unsent", target=key, reason="the track beside it is no longer the only one")
+            Lift(id=UNSENT, target=key, reason="the track beside it is no longer the only one")
             for key in self._single_lines
             if key not in needed
         ]
@@ -135,12 +142,11 @@ class DispatchPolicy(PredictivePolicy):
         now_ms, blockages = situation.now_ms, situation.blockages
         measures = {each: self._present_measures(each) for each in blockages}
         reform_ms = now_ms if self._reforming else None
-        pause_ms = 1000 * self.settings["replan_s"]
-        due = [b for b in blockages if now_ms - self._weighed_ms.get(b.name, -pause_ms) >= pause_ms]
+        due = [each for each in blockages if self._is_due_to_weigh(each.name)]
         if self.regulation.advisory and not due:
             due = blockages if self._is_offer_stale(situation, measures, reform_ms) else []
         if due:  # one at a time, so that a decision is quick. The others wait for the next review
-            blockage = min(due, key=lambda each: self._weighed_ms.get(each.name, -pause_ms))
+            blockage = min(due, key=lambda each: self._weighed_ms.get(each.name, -inf))
             riders = Riders(situation, self._counts)
             may_single = blockage.single_since_ms is not None or not self._was_refused(blockage)
             options = weigh(
@@ -157,6 +163,10 @@ class DispatchPolicy(PredictivePolicy):
         for command in commands:
             self._note_ordered(command)
         return [*lifts, *commands]
+
+    def _is_due_to_weigh(self, name: str) -> bool:
+        since_ms = self.traffic.now_ms - self._weighed_ms.get(name, -inf)
+        return since_ms >= 1000 * self.settings["replan_s"]
 
     def _present_measures(self, blockage: Blockage) -> Measures:
         """A single line that was refused, or cannot be had any more, calls for a new choice."""
@@ -189,13 +199,13 @@ class DispatchPolicy(PredictivePolicy):
         if not self.traffic.works.holding_back and (
             self.regulation.advisory or not self._held_back
         ):
-            commands.append(HoldBack(id="unsent", enabled=True, reason="track is closed"))
+            commands.append(HoldBack(id=UNSENT, enabled=True, reason="track is closed"))
         for blockage, each in measures.items():
             is_new = blockage.single_since_ms is None and blockage.name not in self._ordered_ms
             if each.single_line and is_new:
                 directions = self._network.topology.directions
                 command = SingleLineWorking(
-                    id="unsent",
+                    id=UNSENT,
                     from_station=blockage.gaps[0].low,
                     to_station=blockage.gaps[-1].high,
                     direction=next(way for way in directions if way not in blockage.ends_ms),
@@ -205,11 +215,11 @@ class DispatchPolicy(PredictivePolicy):
         under_way = {each.trip.id for each in situation.under_way}
         notice_ms = NOTICE_MS * (2 if self.regulation.advisory else 1)
         return commands + [
-            ShortTurn(id="unsent", train=train, station=station, reason="the line ahead is closed")
+            ShortTurn(id=UNSENT, train=train, station=station, reason="the line ahead is closed")
             for arrival_ms, train, trip, station in sorted(turns, key=lambda each: each[:2])
             if trip in under_way
             and arrival_ms <= situation.now_ms + notice_ms
-            and f"{trip} {station}" not in self._ordered_ms
+            and turn_name(trip, station) not in self._ordered_ms
         ]
 
     def _note_ordered(self, command: KnownCommand) -> None:
@@ -217,9 +227,9 @@ class DispatchPolicy(PredictivePolicy):
         if isinstance(command, HoldBack):
             self._held_back = True
         elif isinstance(command, SingleLineWorking):
-            self._ordered_ms[f"{command.from_station}-{command.to_station}"] = now_ms
+            self._ordered_ms[blockage_name(command.from_station, command.to_station)] = now_ms
         elif isinstance(command, ShortTurn) and (train := self.traffic.working.get(command.train)):
-            self._ordered_ms[f"{train.trip.id} {command.station}"] = now_ms
+            self._ordered_ms[turn_name(train.trip.id, command.station)] = now_ms
 
     def _is_offer_stale(
         self, situation: Situation, measures: Mapping[Blockage, Measures], reform_ms: int | None
@@ -270,13 +280,13 @@ class DispatchPolicy(PredictivePolicy):
         is_late &= now_ms - self._closed_ms < AFTERMATH_MS
         holding = self._held_back and traffic.works.holding_back
         if holding and not is_late and now_ms - self._closed_ms >= SETTLING_MS:
-            commands.append(HoldBack(id="unsent", enabled=False, reason="the queue has cleared"))
+            commands.append(HoldBack(id=UNSENT, enabled=False, reason="the queue has cleared"))
         is_new = False
         if self._reformed_hours is None and (self._reforming or is_late):
             self._weigh_reforming(now_ms)
             is_new = self._reformed_hours is not None
         if is_new or (self.regulation.advisory and self._reformed_hours is not None and is_late):
-            commands.append(RestoreTimetable(id="unsent", reason="the track is open again"))
+            commands.append(RestoreTimetable(id=UNSENT, reason="the track is open again"))
         hours = self._reformed_hours or 0
         if not (is_late or holding or self._single_lines):
             self._closed_ms, self._held_back, self._reforming = None, False, False
@@ -290,10 +300,9 @@ class DispatchPolicy(PredictivePolicy):
 
     def _weigh_reforming(self, now_ms: int) -> None:
         """Late trains may clear the crowds sooner than a punctual timetable would."""
-        pause_ms = 1000 * self.settings["replan_s"]
-        if now_ms - self._weighed_ms.get("", -pause_ms) < pause_ms:
+        if not self._is_due_to_weigh(REFORMING):
             return
-        self._weighed_ms[""] = now_ms
+        self._weighed_ms[REFORMING] = now_ms
         situation = Situation(self.traffic, self._network, [])
         riders = Riders(situation, self._counts)
         reformed = forecast(situation, riders, {}, now_ms).outcome

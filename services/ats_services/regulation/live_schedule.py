@@ -1,4 +1,4 @@
-"""What the timetable still gives once the day has strayed from it: headways, and lateness.
+"""The timetable on a day that has strayed from it. It still gives headways, and lateness.
 
 A trip that is in no timetable, or that leaves its planned way, is fitted to the likeliest pattern
 of the plan. It is on time where it is first heard, and takes no part in the planned headways.
@@ -17,7 +17,7 @@ NEARBY = 4  # planned departures on each side, that show the headway wanted at s
 UNREPORTED_STOPS = 3  # how far back to look for a train that should have come first
 
 
-class Wishes(Schedule):
+class LiveSchedule(Schedule):
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
         self.fitted: dict[str, Trip] = {}
