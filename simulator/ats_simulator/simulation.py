@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from ats_simulator.passengers.crowd import Census
 
 TRACKSIDE_NEWS = ~(state.ARRIVED | state.STARTED)
+DOOR_EVENTS = ("doors_open", "doors_closed")
 STUCK_AFTER_MS = 25 * HOUR_MS  # longer than any one delay or dwell
 
 
@@ -107,7 +108,8 @@ class Simulation:
         log, operation, desk, railway = self._log, self._operation, self._desk, self.railway
         until_ms = max(until_ms - until_ms % STEP_MS, log.now_ms)
         devices, journeys, platforms = desk.devices, operation.journeys, operation.platforms
-        doors = platforms.timers
+        doors, log.awaited = platforms.timers, stop_on
+        platforms.in_step = operation.watches_the_doors or not stop_on.isdisjoint(DOOR_EVENTS)
         now_ms = log.expected_ms = log.now_ms  # since a command may have changed anything
         while True:  # Comparisons take the place of min() here, which is five times as slow.
             if log.expected_ms <= now_ms:
@@ -120,19 +122,21 @@ class Simulation:
                     operation.do_what_follows_the_doors(now_ms)
             if log.expected_ms <= now_ms:
                 log.expected_ms = min(desk.next_due_ms(), operation.next_due_ms())
-            if (stop_on and not stop_on.isdisjoint(log.types_told)) or (
-                not journeys and operation.finished
-            ):
+            if log.has_awaited or (not journeys and operation.finished):
                 until_ms = now_ms
-            next_ms = doors.next_ms if doors.next_ms < log.expected_ms else log.expected_ms
-            if next_ms <= now_ms:
+            if doors.next_ms <= now_ms or log.expected_ms <= now_ms:
                 continue
+            next_ms = platforms.next_halt_ms(now_ms)
+            if log.expected_ms < next_ms:
+                next_ms = log.expected_ms
             if until_ms < next_ms:
                 next_ms = until_ms
             if devices.next_due_ms < next_ms or self._next_telemetry_ms < next_ms:
                 next_ms = min(devices.next_due_ms, self._next_telemetry_ms)
             settled = next_ms == now_ms
             now_ms, with_news = railway.advance(now_ms, next_ms)
+            if doors.next_ms < now_ms:
+                platforms.catch_up(now_ms)
             log.now_ms = now_ms
             if with_news:
                 for number in with_news:

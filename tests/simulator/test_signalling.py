@@ -168,3 +168,22 @@ def test_signalling_only_the_trains_that_a_change_touches_misses_nothing(seed):
         events += all_awake.advance(all_awake.now_ms + 100)
     assert {"fault", "speed_code", "train_stopped"} <= {each.type for each in events}
     assert woken.advance(until_ms) == events
+
+
+@pytest.mark.parametrize("name", ["line9-day", "twelve-stations-short", "incheon-maglev"])
+def test_repeating_a_cruising_step_and_running_past_door_steps_change_nothing(name):
+    """Against a run that works out every step, and halts at each."""
+    fields = bundled(name).scenario.model_dump(mode="json", exclude_defaults=True)
+    delays = {"per_1000_stops": 100, "mean_s": 100, "max_s": 300}
+    model = model_of(
+        fields | {"format_version": 1, "random_delays": delays, "random_faults": {"per_hour": 3}}
+    )
+    quick, thorough = Simulation(model), Simulation(model)
+    until_ms, events = model.opening_ms + 2_400_000, []
+    while thorough.now_ms < until_ms and not thorough.finished:
+        for train in thorough.railway.trains:
+            train.cruises_until_m = train.braking_from_m = train.curves_from_m = -state.FAR_M
+        events += thorough.advance(thorough.now_ms + 100)
+    assert sum(each.type == "departure" for each in events) > 20
+    assert quick.advance(until_ms) == events
+    assert quick.snapshot() == thorough.snapshot()

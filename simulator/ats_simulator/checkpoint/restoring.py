@@ -129,7 +129,7 @@ class Restorer:
             name: self._blocks[road] for name, road in given.spare_roads.items()
         }
         operation.reforming.until_ms = given.reforming_until_ms
-        operation.holding_back.enabled = given.holding_back
+        operation.hold_back(enabled=given.holding_back)
         plan.next_trips = {trip.train: self._trip(trip) for trip in given.next_trips}
         plan.last_start_ms = {
             (each.direction, each.service_class): each.start_ms for each in given.last_starts
@@ -171,6 +171,7 @@ class Restorer:
         journey.following = operation.plan.following(journey)
         operation.journeys[number] = operation.on_the_line[trip.train] = journey
         self._motion(given, journey)
+        operation.platforms.plan_departure(journey)
         trackside = operation.trackside
         if given.blocks_reported is not None:
             trackside.reported[number] = list(given.blocks_reported)
@@ -272,10 +273,7 @@ class Restorer:
     def _timers(self, whole: saved.SavedSimulation) -> None:
         operation, journeys = self._operation, self._operation.journeys
         for timer in whole.stations.door_timers:
-            journey = journeys[timer.number]
-            journey.timer = operation.platforms.timers.add(
-                timer.due_ms, (journey, Trigger(timer.trigger))
-            )
+            operation.platforms.try_at(timer.due_ms, journeys[timer.number], Trigger(timer.trigger))
         for timer in whole.plan.layovers:
             journeys[timer.number].timer = operation.empty.layovers.add(
                 timer.due_ms, journeys[timer.number]

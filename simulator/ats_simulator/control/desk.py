@@ -171,7 +171,7 @@ class Desk:
 
     def _hold_back(self, command: commands.HoldBack) -> None:
         self._log.done(command.id)
-        self._operation.holding_back.enabled = command.enabled
+        self._operation.hold_back(enabled=command.enabled)
         self._log.emit(HoldingBack, enabled=command.enabled)
         for journey in self._operation.journeys.values() if command.enabled else ():
             if journey.next_leg():

@@ -219,7 +219,8 @@ class MissionChanges:
             )
         if is_routed_on:
             operation.routes.take_back(number)
-        journey.trip, journey.cut_short = replace(trip, pattern=self._plan.learn(trip.pattern)), ""
+        journey.make_for(replace(trip, pattern=self._plan.learn(trip.pattern)), journey.index)
+        journey.cut_short = ""
         operation.orders.cancel(
             lambda visit, order: (
                 visit[0] == trip.id

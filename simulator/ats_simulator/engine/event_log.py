@@ -1,7 +1,8 @@
 """Numbers the line's events, and collects them with its replies until they are taken."""
 
+from collections.abc import Mapping, Set
 from functools import cache
-from typing import Any, Protocol, TypeVar
+from typing import Any, TypeVar
 
 from pydantic import BaseModel
 
@@ -49,11 +50,6 @@ def _blank(model: type[VisitEvent]) -> tuple[Detail, dict[str, Any], set[str]]:
     return model.detail, defaults, defaults.keys() - {"type"}
 
 
-class Visitor(Protocol):
-    def describe_visit(self, fields: dict[str, Any]) -> None:
-        """Add those that every event of a stop visit has."""
-
-
 class EventLog:
     def __init__(self, run_id: str, detail: Detail, now_ms: int) -> None:
         self.run_id = run_id
@@ -62,7 +58,8 @@ class EventLog:
         self.seq = 0
         self.signalling = detail != "stops"
         self.telemetry = detail == "telemetry"
-        self.types_told: set[str] = set()
+        self.awaited: Set[str] = frozenset()  # types of event
+        self.has_awaited = False  # whether one of those has come since the outputs were taken
         self.unacknowledged: dict[int, Alarm] = {}  # the latest, by seq
         self.last_seq = dict.fromkeys(DETAILS, 0)
         self._outputs: list[Output] = []
@@ -77,18 +74,19 @@ class EventLog:
         fields["seq"], fields["prev_seq"] = self.seq + 1, self.last_seq[detail]
         event: AnyEvent = model.__pydantic_validator__.validate_python(fields)
         self.seq = self.last_seq[detail] = self.seq + 1
-        self.types_told.add(event.type)
+        self.has_awaited |= event.type in self.awaited
         self._outputs.append(event)
         return event
 
-    def emit_visit(self, model: type[VisitEvent], visitor: Visitor, **given: Any) -> None:
+    def emit_visit(
+        self, model: type[VisitEvent], visit: Mapping[str, object], **given: Any
+    ) -> None:
         """These are most of all events, and hold only what has been checked already.
 
         So they are not validated again, which would take three times as long as making them.
         """
         detail, blank, names = _blank(model)
-        fields = blank | given
-        visitor.describe_visit(fields)
+        fields = {**blank, **visit, **given}
         seq = self.seq + 1
         fields["run_id"], fields["time_ms"] = self.run_id, self.now_ms
         fields["seq"], fields["prev_seq"] = seq, self.last_seq[detail]
@@ -99,7 +97,8 @@ class EventLog:
         _set_private(event, None)
         if not given.get("unreported"):  # which leaves its number to the next
             self.seq = self.last_seq[detail] = seq
-            self.types_told.add(fields["type"])
+            if fields["type"] in self.awaited:
+                self.has_awaited = True
         self._outputs.append(event)
 
     def alarm(
@@ -128,6 +127,5 @@ class EventLog:
         )
 
     def take(self) -> list[Output]:
-        outputs, self._outputs = self._outputs, []
-        self.types_told.clear()
+        outputs, self._outputs, self.has_awaited = self._outputs, [], False
         return outputs

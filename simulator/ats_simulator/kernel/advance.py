@@ -10,7 +10,8 @@ from collections.abc import MutableSequence, Sequence
 from ats_simulator.engine.units import NEVER_MS, STEP_MS
 from ats_simulator.kernel import atc, ato, safety
 from ats_simulator.kernel.compiler import compiled, entry_point
-from ats_simulator.kernel.motion import move
+from ats_simulator.kernel.cruising import cruise_ends_m, is_cruising
+from ats_simulator.kernel.motion import move, repeat_step
 from ats_simulator.kernel.moving_block import extend_authority
 from ats_simulator.kernel.speed_codes import code_in_force, find_stop_code, shunt_track_circuits
 from ats_simulator.kernel.state import (
@@ -22,6 +23,7 @@ from ats_simulator.kernel.state import (
     CODE_CHANGED,
     DRIVER,
     EMERGENCY_BRAKE,
+    FAR_M,
     HALT_CHANGED,
     READY,
     ROUTE_WANTED,
@@ -82,6 +84,9 @@ def _signal(
             train.news |= CODE_CHANGED
         atc.choose_supervised_target(train, stock, path, codes)
         ato.choose_targets(train, stock, path, codes)
+    atc.note_where_curves_begin(train, stock, codes)
+    ato.plan_braking(train, stock)
+    train.cruises_until_m = -FAR_M
 
     if train.phase == READY:
         train.constraint = STOP_CODE_AHEAD
@@ -111,8 +116,25 @@ def _wanted_acceleration_mps2(train: Train, stock: Stock, profile: Sequence[floa
 
 
 @compiled
-def _has_berthed(train: Train) -> bool:
-    return train.speed_mps == 0 and train.position_m >= train.stop_m - ato.STOP_TOLERANCE_M
+def _take_a_step(
+    train: Train,
+    stock: Stock,
+    spans: Sequence[Span],
+    codes: Sequence[Code],
+    profile: Sequence[float],
+    now_ms: int,
+) -> None:
+    atc.supervise(train, stock, codes, now_ms)
+    until_m = cruise_ends_m(train, spans)
+    move(train, stock, spans, _wanted_acceleration_mps2(train, stock, profile))
+    train.cruises_until_m = until_m if train.acceleration_mps2 == 0 else -FAR_M
+    if train.speed_mps == 0 and train.position_m >= train.stop_m - ato.STOP_TOLERANCE_M:
+        train.phase, train.constraint = BERTHED, AT_PLATFORM
+        train.emergency = False
+        train.news |= ARRIVED
+    elif train.halted != (train.speed_mps == 0):
+        train.halted = not train.halted
+        train.news |= HALT_CHANGED
 
 
 @entry_point
@@ -163,16 +185,11 @@ def advance(
             train = trains[number]
             if train.phase == RUNNING:
                 stock = stocks[train.stock]
-                atc.supervise(train, stock, codes, now_ms)
-                move(train, stock, spans, _wanted_acceleration_mps2(train, stock, profiles[number]))
+                if is_cruising(train):
+                    repeat_step(train, stock)
+                else:
+                    _take_a_step(train, stock, spans, codes, profiles[number], now_ms)
                 shunt_track_circuits(number, trains, stock, paths[number], blocks)
-                if _has_berthed(train):
-                    train.phase, train.constraint = BERTHED, AT_PLATFORM
-                    train.emergency = False
-                    train.news |= ARRIVED
-                elif train.halted != (train.speed_mps == 0):
-                    train.halted = not train.halted
-                    train.news |= HALT_CHANGED
             if train.phase != ABSENT and newsworthy & BREACHED:  # as it is but in a trial run
                 moving = moving_margin_m > 0
                 safety.inspect(

@@ -38,25 +38,41 @@ def choose_supervised_target(
 
 
 @compiled
+def note_where_curves_begin(train: Train, stock: Stock, codes: Sequence[Code]) -> None:
+    """Short of there, a train that keeps to its code is under every braking curve."""
+    speed_mps = codes[train.code].limit_mps + TRIP_MARGIN_MPS
+    braking_m = speed_mps * BRAKE_LEAD_S + speed_mps**2 / (2 * _emergency_rate_mps2(train, stock))
+    nearest_m = min(train.supervised_m, train.halt_m, train.stop_m + OVERRUN_M)
+    train.curves_from_m = nearest_m - 2 * HALT_MARGIN_M - braking_m
+
+
+@compiled
 def _must_brake(train: Train, stock: Stock, at_m: float, speed_mps: float) -> bool:
     room_m = max(at_m - train.position_m - train.speed_mps * BRAKE_LEAD_S, 0.0)
     return train.speed_mps**2 > speed_mps**2 + 2 * _emergency_rate_mps2(train, stock) * room_m
 
 
 @compiled
-def supervise(train: Train, stock: Stock, codes: Sequence[Code], now_ms: int) -> None:
+def _is_too_fast(train: Train, stock: Stock, codes: Sequence[Code]) -> bool:
+    if train.speed_mps > codes[train.code].limit_mps + TRIP_MARGIN_MPS:
+        return True
+    if train.position_m < train.curves_from_m:
+        return False
     halt_m = min(train.halt_m, train.stop_m + OVERRUN_M) if train.by_hand else train.halt_m
+    if _must_brake(train, stock, halt_m - HALT_MARGIN_M, 0.0):
+        return True
+    return _must_brake(train, stock, train.supervised_m, train.supervised_mps)
+
+
+@compiled
+def supervise(train: Train, stock: Stock, codes: Sequence[Code], now_ms: int) -> None:
     if train.restrained:
         train.emergency, train.release_ms = True, now_ms
     elif train.emergency:
         if train.speed_mps > 0:
             train.release_ms = now_ms + RESET_MS
         train.emergency = now_ms < train.release_ms
-    elif not train.atc_isolated and (
-        train.speed_mps > codes[train.code].limit_mps + TRIP_MARGIN_MPS
-        or _must_brake(train, stock, train.supervised_m, train.supervised_mps)
-        or _must_brake(train, stock, halt_m - HALT_MARGIN_M, 0.0)
-    ):
+    elif not train.atc_isolated and _is_too_fast(train, stock, codes):
         train.emergency = True
         train.release_ms = now_ms + RESET_MS
         train.news |= TRIPPED

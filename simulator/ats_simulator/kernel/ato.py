@@ -33,6 +33,7 @@ HALT_SHORT_M = 5.0  # it stops this far before a stop code
 STOP_TOLERANCE_M = 0.35
 LOOK_AHEAD_S, LEAST_LOOK_AHEAD_M = 1.0, 2.0
 RUN_IN_MPS = 2.0
+OVERSHOOT_MPS = 0.1  # of its ceiling
 ON_SIGHT_MPS = 15 * KMH
 
 
@@ -90,27 +91,26 @@ def _make_up(stock: Stock, shortfall_mps: float) -> float:
 
 
 @compiled
-def _is_far_from(
-    train: Train, stock: Stock, at_m: float, rate_mps2: float, jerk_mps3: float
-) -> bool:
-    """A quick test, true only where ``_approach`` would allow more than full power.
+def plan_braking(train: Train, stock: Stock) -> None:
+    """Find how far a train within its ceiling can go before any point ahead could hold it back.
 
-    It asks whether the train could stop there from a speed well above any that it could gain while
-    full power turned into braking.
+    From there it could still stop, from a speed well above any that it could gain while full power
+    turned into braking. So most steps are spared ``_approach``.
     """
+    rate_mps2, jerk_mps3 = _planned_rate_mps2(train, stock), JERK_SHARE * stock.jerk_mps3
     swing_mps2 = stock.acceleration_mps2 + rate_mps2
     gain_mps = swing_mps2 * (swing_mps2 / jerk_mps3 + 2 * STEP_S)
-    return (train.speed_mps + gain_mps) ** 2 < 2 * rate_mps2 * (at_m - train.position_m)
+    speed_mps = min(train.ceiling_mps, train.cruise_mps) + OVERSHOOT_MPS + gain_mps
+    train.easing_m = rate_mps2**3 / (24 * jerk_mps3**2)
+    nearest_m = min(train.target_m, train.halt_m - HALT_SHORT_M, train.stop_m)
+    train.braking_from_m = nearest_m - speed_mps**2 / (2 * rate_mps2)
 
 
 @compiled
 def _approach(train: Train, stock: Stock, at_m: float, speed_mps: float) -> float:
     """The most acceleration that still lets the train be down to a speed at a point."""
     rate_mps2, jerk_mps3 = _planned_rate_mps2(train, stock), JERK_SHARE * stock.jerk_mps3
-    if _is_far_from(train, stock, at_m, rate_mps2, jerk_mps3):
-        return FAR_M
-    easing_m = rate_mps2**3 / (24 * jerk_mps3**2)  # what easing off the brake adds at the end
-    distance_m = at_m - easing_m - train.position_m
+    distance_m = at_m - train.easing_m - train.position_m
     excess = train.speed_mps**2 - speed_mps**2
     spare_m = distance_m - excess / (2 * rate_mps2)
     if spare_m > 0:
@@ -152,6 +152,9 @@ def drive(train: Train, stock: Stock, profile: Sequence[float]) -> float:
         allowed_mps2 = _follow(train, profile)
         if allowed_mps2 < wanted_mps2:
             wanted_mps2, train.constraint = allowed_mps2, ENERGY_SAVING
+
+    if train.position_m < train.braking_from_m and train.speed_mps < ceiling_mps + OVERSHOOT_MPS:
+        return wanted_mps2
 
     if train.target_m < train.stop_m:
         allowed_mps2 = _approach(train, stock, train.target_m, train.target_mps)

@@ -68,11 +68,10 @@ class EntryPoint:
     def _frame_of(self, arguments: Sequence[Any]) -> Any:
         if not self._parameters:
             self._prepare(arguments)
-        words = []
-        for (name, kind, dimensions), given in zip(self._parameters, arguments, strict=True):
-            if not dimensions:
-                words.append(given)
-                continue
+        if len(words := list(arguments)) != len(self._parameters):
+            raise TypeError(f"it takes {len(self._parameters)} arguments, not {len(words)}")
+        for n, name, kind, dimensions in self._arrays:
+            given = words[n]
             if type(given) in TABLES:
                 its_kind, address = given.layout, given.address
             else:  # this refuses an array that is not contiguous, or not to be written
@@ -80,7 +79,7 @@ class EntryPoint:
             shape = given.shape
             if (its_kind is not kind and its_kind != kind) or len(shape) != dimensions:
                 raise TypeError(f"{name} must hold {kind} in {dimensions} dimensions")
-            words.append(address)
+            words[n] = address
             words += shape
         return self._frame(*words)
 
@@ -108,9 +107,11 @@ class EntryPoint:
             else Parameter(each.name, _kind_of(given), len(given.shape))
             for each, given in zip(declared, arguments, strict=True)
         ]
-        fields = []
-        for name, kind, dimensions in parameters:
-            fields.append((name, ctypes.c_int64 if dimensions else c_type(kind)))
+        self._arrays = [(n, *each) for n, each in enumerate(parameters) if each.dimensions]
+        fields = [
+            (name, c_type(int if dimensions else kind)) for name, kind, dimensions in parameters
+        ]
+        for name, _, dimensions in parameters:
             fields += [(f"{name}_{axis}", ctypes.c_int64) for axis in range(dimensions)]
         fields += [(name, c_type(kind)) for name, kind in self.results.items()]
         self._frame = type("Frame", (ctypes.Structure,), {"_fields_": fields, "__slots__": ()})

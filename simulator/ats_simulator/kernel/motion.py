@@ -38,13 +38,21 @@ def move(train: Train, stock: Stock, spans: Sequence[Span], wanted_mps2: float) 
     distance_m = (train.speed_mps + speed_mps) / 2 * STEP_S
 
     _meter_energy(train, stock, effort_n, distance_m)
-    train.acceleration_mps2 = acceleration_mps2
+    train.effort_n, train.acceleration_mps2 = effort_n, acceleration_mps2
     train.speed_mps = speed_mps
     train.position_m += distance_m
     while train.position_m > spans[train.head_span].end_m:
         train.head_span += 1
     while train.position_m - stock.length_m > spans[train.tail_span].end_m:
         train.tail_span += 1
+
+
+@compiled
+def repeat_step(train: Train, stock: Stock) -> None:
+    """For a train that is cruising."""
+    distance_m = train.speed_mps * STEP_S
+    _meter_energy(train, stock, train.effort_n, distance_m)
+    train.position_m += distance_m
 
 
 @compiled

@@ -34,6 +34,7 @@ from ats_simulator.kernel.state import (
 )
 
 OVERSPEED_TOLERANCE_MPS = 5 * KMH
+ROUNDING_M = 0.001
 LEAST_GAP_M = 10.0  # between trains, under moving block
 
 Paths = Sequence[Sequence[PathBlock]]
@@ -74,24 +75,36 @@ def _passed_stop_code(
 
 
 @compiled
-def _shares_a_block(
-    train: Train,
-    number: int,
-    stock: Stock,
-    path: Sequence[PathBlock],
-    blocks: Sequence[Block],
-    now_ms: int,
-) -> bool:
+def _follow(train: Train, stock: Stock, path: Sequence[PathBlock], spans: Sequence[Span]) -> None:
+    """Find its tail's block and the lowest limit under it, and how far on those hold."""
     tail_m = train.position_m - stock.length_m
-    while tail_m >= path[train.witnessed_tail].end_m:
-        if train.witnessed_tail == train.witnessed_head:
-            break
+    while (
+        train.witnessed_tail < train.witnessed_head and tail_m >= path[train.witnessed_tail].end_m
+    ):
         train.witnessed_tail += 1
+    while tail_m > spans[train.witnessed_tail_span].end_m:
+        train.witnessed_tail_span += 1
+    under = train.witnessed_tail_span
+    train.witnessed_limit_mps = min(stock.top_speed_mps, spans[under].limit_mps)
+    while spans[under].end_m < train.position_m:
+        under += 1
+        train.witnessed_limit_mps = min(train.witnessed_limit_mps, spans[under].limit_mps)
+    head_until_m = min(path[train.witnessed_head].end_m, spans[under].end_m)
+    tail_until_m = min(path[train.witnessed_tail].end_m, spans[train.witnessed_tail_span].end_m)
+    train.witnessed_until_m = min(head_until_m, tail_until_m + stock.length_m) - ROUNDING_M
+
+
+@compiled
+def _shares_a_block(
+    train: Train, number: int, path: Sequence[PathBlock], blocks: Sequence[Block], now_ms: int
+) -> bool:
     shared = False
     for under in range(train.witnessed_tail, train.witnessed_head + 1):
         block = blocks[path[under].block]
-        shared |= _held_another_train(block, number, now_ms)
-        block.witnessed, block.witnessed_ms = number, now_ms
+        if block.witnessed != number:
+            shared |= _held_another_train(block, number, now_ms)
+            block.witnessed = number
+        block.witnessed_ms = now_ms
     return shared
 
 
@@ -135,6 +148,14 @@ def _faces_a_train(
 
 
 @compiled
+def _is_over_points(train: Train, path: Sequence[PathBlock]) -> bool:
+    is_over = False
+    for row in range(train.witnessed_tail + 1, train.witnessed_head + 1):
+        is_over |= path[row].first_lie < path[row].beyond_lie
+    return is_over
+
+
+@compiled
 def _is_over_wrong_points(
     train: Train, path: Sequence[PathBlock], lies: Sequence[Lie], points: Sequence[Points]
 ) -> bool:
@@ -175,15 +196,8 @@ def _has_conflicting_route(
 
 
 @compiled
-def _too_fast(train: Train, stock: Stock, spans: Sequence[Span], codes: Sequence[Code]) -> bool:
-    limit_mps = stock.top_speed_mps
-    while train.position_m - stock.length_m > spans[train.witnessed_tail_span].end_m:
-        train.witnessed_tail_span += 1
-    under = train.witnessed_tail_span
-    limit_mps = min(limit_mps, spans[under].limit_mps)
-    while spans[under].end_m < train.position_m:
-        under += 1
-        limit_mps = min(limit_mps, spans[under].limit_mps)
+def _too_fast(train: Train, codes: Sequence[Code]) -> bool:
+    limit_mps = train.witnessed_limit_mps
     if not train.emergency:  # when a code drops under a train, braking is all that it can do
         limit_mps = min(limit_mps, codes[train.code].limit_mps)
     return train.speed_mps > limit_mps + OVERSPEED_TOLERANCE_MPS
@@ -205,28 +219,32 @@ def inspect(
 ) -> None:
     """Report each breach once, when it begins."""
     train, path, breaches = trains[number], paths[number], 0
-    stock, head_before = stocks[train.stock], train.witnessed_head
+    head_before = train.witnessed_head
     if train.routed_to != train.witnessed_routed_to:
         train.witnessed_routed_to = train.routed_to
         if _has_conflicting_route(number, trains, stocks, paths, lies):
             breaches |= CONFLICTING_ROUTES
+    if train.position_m >= train.witnessed_until_m:
+        if _passed_stop_code(train, number, path, blocks, moving_block, now_ms):
+            breaches |= PASSED_STOP_CODE
+        _follow(train, stocks[train.stock], path, spans)
+        entered = train.witnessed_head != head_before
+        if entered and _faces_a_train(number, trains, path, blocks, now_ms):
+            breaches |= OPPOSING_MOVE
+        train.is_over_points = _is_over_points(train, path)
     if train.position_m != train.witnessed_m:
         train.witnessed_m = train.position_m
         if train.doors_open:
             breaches |= MOVED_WITH_DOORS_OPEN
-        if _passed_stop_code(train, number, path, blocks, moving_block, now_ms):
-            breaches |= PASSED_STOP_CODE
-        if _too_fast(train, stock, spans, codes):
+        if _too_fast(train, codes):
             breaches |= OVERSPEED
-    entered = train.witnessed_head != head_before
-    if entered and _faces_a_train(number, trains, path, blocks, now_ms):
-        breaches |= OPPOSING_MOVE
-    if _shares_a_block(train, number, stock, path, blocks, now_ms):
+    if _shares_a_block(train, number, path, blocks, now_ms):
         if not moving_block:
             breaches |= SHARED_BLOCK
         elif _too_close(number, trains, stocks, paths):
             breaches |= TOO_CLOSE
-    if _is_over_wrong_points(train, path, lies, points):
+    if train.is_over_points and _is_over_wrong_points(train, path, lies, points):
+        entered = train.witnessed_head != head_before
         breaches |= POINTS_AGAINST if entered or train.breaches & POINTS_AGAINST else POINTS_MOVED
     if breaches & ~train.breaches:
         train.new_breaches |= breaches & ~train.breaches

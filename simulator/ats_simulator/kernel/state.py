@@ -167,6 +167,8 @@ class Train:
     position_m: float  # of the head
     speed_mps: float
     acceleration_mps2: float
+    effort_n: float  # traction, or braking if negative
+    cruises_until_m: float
     mass_kg: float
     no_traction: bool
     halted: bool  # it has come to a stand short of its stop
@@ -199,6 +201,7 @@ class Train:
     # ATC
     supervised_m: float  # the lower code ahead that needs the earliest emergency braking
     supervised_mps: float
+    curves_from_m: float  # no emergency braking curve begins before here
     emergency: bool
     release_ms: int
     restrained: bool  # by an emergency stop from the centre, or by a watchdog
@@ -214,6 +217,8 @@ class Train:
     ceiling_mps: float
     target_m: float  # the lower code ahead that needs the earliest service braking
     target_mps: float
+    braking_from_m: float  # it need not think of braking before here
+    easing_m: float  # what easing off the brake adds at the end of a braking curve
     constraint: int
     by_hand: bool
     demand: float  # when driven by hand: from -1, full service brake, to 1, full traction
@@ -224,6 +229,9 @@ class Train:
     witnessed_head: Index
     witnessed_tail: Index
     witnessed_tail_span: Index
+    witnessed_limit_mps: float  # the lowest under it
+    is_over_points: bool
+    witnessed_until_m: float  # its blocks, limit and points hold until its head is here
     witnessed_routed_to: Index
     breaches: int
     new_breaches: int

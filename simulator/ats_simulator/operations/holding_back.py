@@ -23,7 +23,7 @@ class HoldingBack:
 
     def keeps(self, journey: Journey) -> bool:
         """If it does not, the train has its routes."""
-        leg = journey.next_leg() if self.enabled else None
+        leg = journey.next_leg()
         if leg is None or "withdraw_train" in journey.orders or self._all_wait_for_each_other():
             return False
         number, railway = journey.number, self._railway

@@ -37,6 +37,7 @@ class Missions:
         self._timetabled = set(self.roads)
         self.avoid: frozenset[Block] = frozenset()  # the track out of use while a line is single
         self._diverted = lru_cache(1024)(self._first_berth)
+        self._stays_along = lru_cache(1024)(self._stays_beyond_gates)
         self._end = lru_cache(4096)(self._last_berth)
 
     @property
@@ -120,9 +121,13 @@ class Missions:
                 stays.append(Stay(stretches[path.blocks[from_row]], way, way))
             elif stays[-1].way_out != way:
                 stays[-1] = stays[-1]._replace(way_out=way, reverses=True)
-            entered = gates[bisect_right(gates, from_row) : bisect_right(gates, to_row)]
-            stays += [Stay(stretches[path.blocks[row]], way, way) for row in entered]
+            entered = slice(bisect_right(gates, from_row), bisect_right(gates, to_row))
+            stays += self._stays_along(path)[entered]
         return stays
+
+    def _stays_beyond_gates(self, path: Path) -> list[Stay]:
+        stretches = self._network.stretches
+        return [Stay(stretches[path.blocks[row]], path.way, path.way) for row in path.gates]
 
     def _last_berth(self, berth: Berth, pattern: Pattern, index: int, goes_on: bool) -> Berth:
         sites = [call.berth.site for call in pattern.calls[index + 1 :]]

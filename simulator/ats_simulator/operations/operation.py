@@ -1,5 +1,7 @@
 """The parts that work the service, wired to each other, and the order in which they act."""
 
+from functools import cached_property
+
 from ats_simulator.engine.event_log import EventLog
 from ats_simulator.kernel import state
 from ats_simulator.operations.announcements import Announcements
@@ -65,18 +67,11 @@ class Operation:
         )
         self.diversions = Diversions(railway, routes, self.restrictions, missions, self.journeys)
         precedence = Precedence(railway, routes, self.journeys, scenario.signalling, log)
-        routes.gives_way, precedence.is_wanted_for_entry = (
-            precedence.gives_way,
-            self.depot.is_due_in,
-        )
-        self.platforms.is_held_back, self.depot.is_wanted = (
-            self.holding_back.keeps,
-            self.holding_back.is_wanted,
-        )
-        self.depot.exchange, self.depot.is_in_time = (
-            self.reforming.exchange,
-            self.reforming.is_in_time,
-        )
+        routes.gives_way = precedence.gives_way
+        precedence.is_wanted_for_entry = self.depot.is_due_in
+        self.depot.is_wanted = self.holding_back.is_wanted
+        self.depot.exchange = self.reforming.exchange
+        self.depot.is_in_time = self.reforming.is_in_time
         self.restrictions.on_single_line = self.diversions.track_changed
         routes.plan_from = lambda number, row: missions.stays_of(self.journeys[number], row)
         routes.room.last_row_of = lambda number: missions.last_berth(self.journeys[number]).row
@@ -101,6 +96,20 @@ class Operation:
             self.orders.next_expiry_ms,
             self.trackside.next_due_ms,
         )
+
+    @cached_property
+    def watches_the_doors(self) -> bool:
+        """Whether each step of a door cycle can matter at once to more than its own train."""
+        return bool(
+            self._log.signalling
+            or self._railway.network.moving_margin_m
+            or self.platforms.screen_doors.sets
+            or self.routes.has_slow_points
+        )
+
+    def hold_back(self, *, enabled: bool) -> None:
+        self.holding_back.enabled = enabled
+        self.platforms.is_held_back = self.holding_back.keeps if enabled else None
 
     def journey_of(self, train: str) -> Journey | None:
         return self.on_the_line.get(train)

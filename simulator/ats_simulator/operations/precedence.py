@@ -46,11 +46,16 @@ class Precedence:
         assert link
         entered = self._railway.network.stretches[path.blocks[gate]]
         may_wait = not entered.way and self._log.now_ms < asked_ms + ENTRY_WAIT_MS
-        if may_wait and self.is_wanted_for_entry(entered, self._due_ms(journey, gate) or 0):
+        due_ms = self._due_ms(journey, gate) if may_wait or link.is_junction else None
+        if may_wait and self.is_wanted_for_entry(entered, due_ms or 0):
             return True
         if link.is_junction and self._keeps_another_waiting(number, asked_ms):
             return True
-        if link.is_junction and self._is_due_after_another(journey, gate, asked_ms):
+        if (
+            link.is_junction
+            and due_ms is not None
+            and self._is_due_after_another(journey, gate, due_ms, asked_ms)
+        ):
             return True
         if link.is_self_acting(path.way):
             return False
@@ -91,10 +96,10 @@ class Precedence:
                 return
             yield stay.stretch, stay.way
 
-    def _is_due_after_another(self, journey: Journey, gate: int, asked_ms: int) -> bool:
+    def _is_due_after_another(
+        self, journey: Journey, gate: int, due_ms: int, asked_ms: int
+    ) -> bool:
         path, now_ms = self._railway.path(journey.number), self._log.now_ms
-        if (due_ms := self._due_ms(journey, gate)) is None:
-            return False
         until_ms = max(asked_ms, due_ms) + self._junction_ms
         rows, routes = self._routes.routes_from(
             path, gate, max(self._routes.traffic.reach(journey.number), 1)
@@ -164,11 +169,11 @@ class Precedence:
     def _is_early_for_its_overtake(self, express: Journey, gate: int) -> bool:
         merge, now_ms = self._railway.path(express.number).blocks[gate], self._log.now_ms
         for other in self._journeys.values():
-            if other is express or not other.berthed or other.at_last_call:
-                continue
             berth, leaves_ms = self._railway.runs[other.number].start, other.planned_departure_ms
+            if berth.block.kind != "loop" or not other.berthed or other.at_last_call:
+                continue
             passing_ms = express.trip.pattern.passing_ms.get(berth.station.id)
-            if passing_ms is None or berth.block.kind != "loop":
+            if passing_ms is None or other is express:
                 continue
             same_merge = berth.path.blocks[berth.row + 2] is merge
             if (

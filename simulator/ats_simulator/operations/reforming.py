@@ -79,12 +79,14 @@ class Reforming:
     @contextmanager
     def supposing(self, journey: Journey, trip: Trip, following: Trip | None) -> Iterator[None]:
         """For a moment, let a train have another trip and another next trip."""
-        before = journey.trip, journey.following
-        journey.trip, journey.following = trip, following
+        own, own_following = journey.trip, journey.following
+        journey.make_for(trip, journey.index)
+        journey.following = following
         try:
             yield
         finally:
-            journey.trip, journey.following = before
+            journey.make_for(own, journey.index)
+            journey.following = own_following
 
     def exchange(self, train: str, holder: str) -> None:
         """Each takes the other's next trip, and what follows it."""

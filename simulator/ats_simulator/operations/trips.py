@@ -14,6 +14,7 @@ from ats_simulator.kernel import state
 from ats_simulator.operations.empty_running import EmptyRunning
 from ats_simulator.operations.line_model import LineModel
 from ats_simulator.operations.random_delays import draw_delays_ms
+from ats_simulator.stations.door_cycle import State
 from ats_simulator.stations.journey import Journey, Stage, leg_after
 from ats_simulator.stations.restraints import Restraint
 from ats_simulator.timetable.trips import Trip
@@ -38,9 +39,9 @@ class Trips:
         self._trackside, self._power = parts.trackside, parts.power
         self._restraints, self._apply_restraints = parts.restraints, parts.apply_restraints
         self._separation_ms = to_ms(model.scenario.signalling.min_separation_s)
-        self._platforms.on_ready = self._release
-        if model.network.graph.points:
-            self._platforms.on_closing = self._call_route
+        self._platforms.on(State.READY, self._release)
+        if self._routes.has_slow_points:
+            self._platforms.on(State.CLOSING, self._call_route)
         self.empty = EmptyRunning(
             model,
             railway,
@@ -177,7 +178,7 @@ class Trips:
             self._platforms.crowd.put_off(journey)
         self._log.emit_visit(
             Departure,
-            journey,
+            journey.visit,
             planned_ms=journey.planned_departure_ms,
             extra_ms=journey.extra_ms,
             passengers=journey.passengers,
@@ -196,8 +197,6 @@ class Trips:
         else:
             for _ in range(journey.move_on(now_ms)):
                 self._skip(journey)
-            if journey.index == len(journey.trip.pattern.calls):  # it has passed a lap's last
-                self._end(journey, journey.following)
 
     def _keeps_its_riders(self, journey: Journey) -> bool:
         """Round a circle it does, unless a diversion has it shunt before its next lap."""
@@ -240,10 +239,13 @@ class Trips:
         self._depot.send_for(train)
 
     def _skip(self, journey: Journey) -> None:
-        self._log.emit_visit(StopSkipped, journey)
+        self._log.emit_visit(StopSkipped, journey.visit)
         self._orders.cancel_visit((journey.trip.id, journey.index), "the train skips that stop")
         journey.departures_ms.append(journey.planned_departure_ms)
-        journey.index += 1
+        if journey.at_last_call:  # of a lap
+            self._end(journey, journey.following)
+        else:
+            journey.make_for(journey.trip, journey.index + 1)
 
     def _may_give_up(self, journey: Journey) -> bool:
         """Only on a plain line, where nothing else keeps trains from waiting for each other."""

@@ -16,7 +16,7 @@ from ats_protocol.events import NeverCarried, PassengerCount
 from ats_simulator.engine.event_log import EventLog
 from ats_simulator.passengers.changing import Changing
 from ats_simulator.passengers.generator import Generator
-from ats_simulator.passengers.station import PlatformQueue, Served, Stranded
+from ats_simulator.passengers.station import Counts, PlatformQueue, Served, Stranded
 from ats_simulator.passengers.train import Load, Stop
 from ats_simulator.scenario.model import Scenario
 from ats_simulator.timetable.demand import door_times_ms
@@ -62,6 +62,7 @@ class Ahead(NamedTuple):
 
     stops: tuple[Call, ...]
     served: Served
+    ones: Counts  # the same as numbers, which are quicker to multiply
 
 
 class Crowd:
@@ -162,9 +163,10 @@ class Crowd:
         """Let off those whom it takes no nearer. Return the stations that people board for."""
         berth, pattern, following = journey.call.berth, journey.trip.pattern, journey.following
         then = following.pattern if following and pattern.onward else None
-        stops, served = self._ahead_of(pattern, journey.index, then, self.told.calls_lost(journey))
+        lost = self.told.calls_lost(journey)
+        stops, served, ones = self._ahead_of(pattern, journey.index, then, lost)
         is_timetabled = pattern in self._changing.patterns
-        if is_timetabled and load.bound_for.dot(served) == load.on_board:
+        if is_timetabled and load.bound_for.dot(ones) == load.on_board:
             return served
         nearer = self._changing.brought_nearer(berth, stops)
         self._change_trains(load, (load.bound_for > 0) & ~served & ~nearer, berth, now_ms)
@@ -191,4 +193,4 @@ class Crowd:
         stops = tuple(later[n] for n in first_calls.values() if n not in lost)
         served = np.zeros(len(self.numbers), bool)
         served[[self.numbers[call.berth.station.id] for call in stops]] = True
-        return Ahead(stops, served)
+        return Ahead(stops, served, served.astype(np.int64))

@@ -7,6 +7,7 @@ loses its routes to one that can; a moving train never does.
 
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 
 from ats_protocol.events import PointsChanged, RouteChanged
 from ats_simulator.engine.agenda import due_time
@@ -23,6 +24,7 @@ from ats_simulator.track.publishing import LIES
 from ats_simulator.trains.railway import Railway
 
 RETRY_MS = 1000
+CACHED_ROUTES = 20_000
 POINTS_S = 4.0  # at a junction, unless the scenario gives a time for all points
 
 
@@ -35,7 +37,9 @@ class RouteSetting:
         self.interlocking = Interlocking(railway.network.graph, self._moving_ms)
         self.interlocking.on_points, self.interlocking.on_route = self._show_points, self._tell
         self.traffic = self.interlocking.traffic
+        self.routes_from = lru_cache(CACHED_ROUTES)(_routes_from)
         self.room = StandingRoom(railway, self.interlocking, self.routed_to)
+        self.has_slow_points = any(map(self._moving_ms, railway.network.graph.points))
         self.asked_ms: dict[int, int] = {}  # by train, in the order in which they asked
         self.coming_up: dict[int, None] = {}  # to self-acting points
         self.waiting_for_points: dict[int, int] = {}  # by train, the last row of its routes
@@ -198,11 +202,6 @@ class RouteSetting:
                     del self.coming_up[number]
         self.note_what_is_next()
 
-    def routes_from(self, path: Path, gate: int, count: int) -> tuple[list[int], list[Route]]:
-        rows = path.gates[path.gates.index(gate) :][:count]
-        links = (path.sections[row].link for row in rows)
-        return rows, [Route(link, path.way) for link in links if link]
-
     def changed_by_hand(self) -> None:
         self._look_again()
         self.note_what_is_next()
@@ -255,7 +254,7 @@ class RouteSetting:
         held, train = self.interlocking.held[number], self._railway.trains[number]
         if all(map(self.interlocking.is_proved, held)):
             last, gates = self.waiting_for_points.pop(number), self._railway.path(number).gates
-            for route in held[-sum(train.routed_to < row <= last for row in gates) :]:
+            for route in held[bisect_right(gates, train.routed_to) - bisect_right(gates, last) :]:
                 self._tell(route, "set", number)
             train.routed_to, train.gate = last, 0
 
@@ -296,3 +295,10 @@ class RouteSetting:
         if self._log.signalling:
             train = None if holder == BY_HAND else self._railway.names[holder]
             self._log.emit(RouteChanged, route=route.id, state=now, train=train)
+
+
+def _routes_from(path: Path, gate: int, count: int) -> tuple[Sequence[int], Sequence[Route]]:
+    """So many of a path's gates, from that one on, and the route into each."""
+    rows = path.gates[path.gates.index(gate) :][:count]
+    links = (path.sections[row].link for row in rows)
+    return rows, [Route(link, path.way) for link in links if link]

@@ -44,12 +44,11 @@ class StandingRoom:
             return 0
         order, way, ahead = stretch.order, berth.path.way, 0
         for other in queue:
-            train = self._railway.trains[other]
-            is_inside = train.head >= self._routed_to(other)
-            head = self._railway.path(other).blocks[train.head]
-            ahead += (
-                is_inside and way * (order.get(head, -way * len(order)) - order[berth.block]) > 0
-            )
+            head = self._railway.trains[other].head
+            block = self._railway.path(other).blocks[head]
+            is_inside = block in order and head >= self._routed_to(other)
+            if is_inside and way * (order[block] - order[berth.block]) > 0:
+                ahead += 1
         return len(queue) - ahead if way > 0 else ahead
 
     def choices(self, path: Path, row: int) -> list[Path]:
@@ -68,13 +67,19 @@ class StandingRoom:
                 return True
         return False
 
-    def has_room(self, number: int, path: Path, rows: list[int]) -> bool:
+    def has_room(self, number: int, path: Path, rows: Sequence[int]) -> bool:
         """The first block of a route must be free, and no queue for a closure may foul points."""
         railway = self._railway
-        asked_for = (row for row in rows if railway.row(number, row).gate == state.ON_REQUEST)
-        if any(railway.blocks[path.blocks[row].index].occupant for row in asked_for):
-            return False
+        for row in rows:
+            is_occupied = railway.blocks[path.blocks[row].index].occupant
+            if is_occupied and railway.row(number, row).gate == state.ON_REQUEST:
+                return False
         link = path.sections[rows[-1]].link
+        return not (link and link.is_junction) or self._may_queue(number, path, rows)
+
+    def _may_queue(self, number: int, path: Path, rows: Sequence[int]) -> bool:
+        """Whether it could stand clear of the junction, if the track beyond is closed."""
+        railway = self._railway
         stay = self._traffic.plan_of(number)[len(rows)]
         beyond = next((row for row in path.gates if row > rows[-1]), len(path.blocks))
         if stay.reverses or len(self._traffic.plan_of(number)) == len(rows) + 1:
@@ -82,7 +87,7 @@ class StandingRoom:
         closed = next(
             (row for row in range(rows[0], beyond) if railway.row(number, row).closed), None
         )
-        if closed is None or not (link and link.is_junction):
+        if closed is None:
             return True
         before = path.blocks[
             rows[-1] : closed + (railway.row(number, closed).closed == state.CLOSED)

@@ -10,11 +10,12 @@ is not full and that no train will use the other way. From there they can go on 
 is the banker's algorithm, with a search for the order of moves.
 """
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from enum import IntEnum
 from typing import NamedTuple
 
+from ats_simulator.track.chains import WAYS
 from ats_simulator.track.stretches import Stretch
 
 MAX_DEAD_ENDS = 400  # that one search goes back from, before it gives up
@@ -44,7 +45,8 @@ class Traffic:
         self.queues: dict[Stretch, list[int]] = defaultdict(list)  # the trains, by chainage
         self._plans: dict[int, Sequence[Stay]] = {}
         self._at: dict[int, int] = {}  # each train's present stay
-        self._uses: Counter[tuple[Stretch, int]] = Counter()  # of the stays to come, by way
+        # By way, how many of the stays to come are in each stretch
+        self._uses: dict[int, dict[Stretch, int]] = {way: defaultdict(int) for way in WAYS}
         self._refused: set[int] = set()  # since anything last changed
         self._outlook: Outlook | None = None
 
@@ -69,7 +71,8 @@ class Traffic:
 
     def replan(self, train: int, plan: Sequence[Stay]) -> None:
         """The plan begins with the stretch that the train is in."""
-        self.add(train, plan, self.remove(train))
+        if plan != self.plan_of(train):
+            self.add(train, plan, self.remove(train))
 
     def may_add(self, train: int, plan: Sequence[Stay], place: int) -> bool:
         if not self.admits(plan[0], train):
@@ -91,13 +94,13 @@ class Traffic:
             return False
         at, to = self._at[train], self._at[train] + reach
         undo = self._move(train, to)
-        outlook = self.outlook_of(train)
-        self._undo(*undo)
-        if not self.is_no_worse(outlook):
-            self._refused.add(train)
-            return False
+        if (outlook := self.outlook_of(train)) is not Outlook.SAFE:
+            self._undo(*undo)
+            if not self.is_no_worse(outlook):
+                self._refused.add(train)
+                return False
+            self._move(train, to)
         self._count(self._plans[train][at:to], -1)
-        self._move(train, to)
         return True
 
     def outlook_of(self, train: int, *, alone: bool = True) -> Outlook | None:
@@ -123,15 +126,16 @@ class Traffic:
 
     def is_used_against(self, stay: Stay) -> bool:
         """Whether any train is to use that stretch the other way."""
-        return self._uses[stay.stretch, -stay.way] > 0
+        return self._uses[-stay.way][stay.stretch] > 0
 
     def _count(self, stays: Sequence[Stay], change: int) -> None:
         self._refused.clear()
         self._outlook = None
+        uses = self._uses
         for stretch, way, _, reverses in stays:
-            self._uses[stretch, way] += change
+            uses[way][stretch] += change
             if reverses:
-                self._uses[stretch, -way] += change
+                uses[-way][stretch] += change
 
     def _stay(self, train: int) -> Stay:
         return self._plans[train][self._at[train]]
@@ -140,7 +144,8 @@ class Traffic:
         return [other for other in self.queues[stretch] if other != train]
 
     def admits(self, stay: Stay, train: int) -> bool:
-        others = self._others(stay.stretch, train)
+        if not (others := self._others(stay.stretch, train)):
+            return True
         if len(others) >= max(stay.stretch.room[stay.way], 1):
             return False
         return stay.stretch.side_by_side or all(
@@ -151,7 +156,7 @@ class Traffic:
         """Those that keep it in its present stretch."""
         stay = self._stay(train)
         queue = self.queues[stay.stretch]
-        if stay.stretch.side_by_side:
+        if stay.stretch.side_by_side or len(queue) == 1:
             return []
         if stay.reverses:
             return self._others(stay.stretch, train)
@@ -179,7 +184,7 @@ class Traffic:
         return stretch.is_road or (
             trains < stretch.room[way]
             and not stretch.side_by_side
-            and not self._uses[stretch, -way]
+            and not self._uses[-way][stretch]
         )
 
     def _stands_alone(self, train: int) -> Iterator[tuple[int, bool]]:

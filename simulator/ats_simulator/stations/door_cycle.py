@@ -90,16 +90,6 @@ SENDER: dict[TwcTelegram, Literal["train", "station"]] = {
 
 
 @dataclass(frozen=True, slots=True)
-class Effect:
-    """All that follows from one transition."""
-
-    then: State
-    telegram: TwcTelegram | None
-    unlocks_doors: bool
-    cuts_code: bool
-
-
-@dataclass(frozen=True, slots=True)
 class Wait:
     """What ends a state, and how soon."""
 
@@ -113,11 +103,7 @@ class DoorCycle:
 
     def __init__(self, doors: Doors) -> None:
         self.closing_ms = doors.closing_ms
-        self.effects: dict[State, dict[Trigger, Effect]] = {state: {} for state in State}
-        for each in (each for each in TRANSITIONS if doors.mode in each.modes):
-            self.effects[each.state][each.trigger] = Effect(
-                each.then, each.telegram, each.then in DOORS_UNLOCKED, each.then in CODE_CUT
-            )
+        self.transitions = [each for each in TRANSITIONS if doors.mode in each.modes]
         self.waits = {
             S.BERTHED: Wait(T.RELAY_PICKS, to_ms(doors.twc_s)),
             S.MAY_OPEN: Wait(T.DRIVER_OPENS, to_ms(doors.driver_s)),

@@ -2,8 +2,8 @@
 
 from ats_protocol.commands import SetRunning
 from ats_simulator.scenario.model import Scenario
-from ats_simulator.stations.journey import Journey, Leg
-from ats_simulator.timetable.trips import Call, Trip
+from ats_simulator.stations.journey import Journey
+from ats_simulator.timetable.trips import Call, Leg, Trip
 from ats_simulator.timetable.variations import Platform, Variations
 
 

@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass, field
 from enum import StrEnum, auto
-from typing import Any
 
 from ats_protocol.commands import Order
 from ats_protocol.events import PassengerCount
 from ats_simulator.engine.units import LONG_AGO_MS
 from ats_simulator.stations.door_cycle import State
-from ats_simulator.timetable.trips import Call, Trip
-from ats_simulator.trains.network import Berth
+from ats_simulator.timetable.trips import Call, Leg, Trip
+
+_RUNNING = State.RUNNING  # Python 3.11 is slow to look up a member of an enum
 
 
 class Stage(StrEnum):
@@ -18,15 +18,6 @@ class Stage(StrEnum):
     EMPTY = auto()
     LAYOVER = auto()  # it is empty and changes ends
     IN_SERVICE = auto()
-
-
-@dataclass(slots=True)
-class Leg:
-    """The run to the next stop."""
-
-    berth: Berth
-    planned_ms: int
-    recovery_ms: int
 
 
 @dataclass(slots=True, eq=False)
@@ -55,39 +46,43 @@ class Journey:
     overrun_ms: int = 0  # what growth and delays add to the planned dwell; may be negative
     early_ms: int = 0  # how long before its time it may leave; negative for a late start
     boarded_ms: int = LONG_AGO_MS  # the earliest departure that its passengers allow
+    leaves_ms: int = 0  # at the soonest, by all of that and its orders
     passengers: PassengerCount | None = None
     extra_ms: int = 0
     orders: dict[str, Order] = field(default_factory=dict)  # by type
+    # What follows from the trip and the index. Change those two only by ``make_for``.
+    call: Call = field(init=False)
+    at_last_call: bool = field(init=False)
+    planned_arrival_ms: int = field(init=False)
+    planned_departure_ms: int = field(init=False)
+    visit: dict[str, object] = field(init=False)  # the fields that name the stop in an event
 
-    @property
-    def call(self) -> Call:
-        return self.trip.pattern.calls[self.index]
+    def __post_init__(self) -> None:
+        self.make_for(self.trip, self.index)
+
+    def make_for(self, trip: Trip, index: int) -> None:
+        """Make that call the present or next."""
+        pattern = trip.pattern
+        self.trip, self.index = trip, index
+        self.call = call = pattern.calls[index]
+        self.at_last_call = index == len(pattern.calls) - 1
+        self.planned_arrival_ms = trip.start_ms + call.arrival_ms
+        self.planned_departure_ms = trip.start_ms + call.departure_ms
+        self.visit = {
+            "train": trip.train,
+            "trip": trip.id,
+            "station": call.berth.station.id,
+            "stop_sequence": index + 1,
+            "direction": pattern.direction,
+        }
 
     @property
     def berthed(self) -> bool:
-        return self.door is not State.RUNNING
-
-    @property
-    def at_last_call(self) -> bool:
-        return self.index == len(self.trip.pattern.calls) - 1
-
-    @property
-    def planned_arrival_ms(self) -> int:
-        return self.trip.start_ms + self.trip.pattern.calls[self.index].arrival_ms
-
-    @property
-    def planned_departure_ms(self) -> int:
-        return self.trip.start_ms + self.trip.pattern.calls[self.index].departure_ms
+        return self.door is not _RUNNING
 
     @property
     def dwell_from_ms(self) -> int:
         return self.arrival_ms + self.opened_late_ms
-
-    def describe_visit(self, fields: dict[str, Any]) -> None:
-        trip, index = self.trip, self.index
-        fields["train"], fields["trip"], fields["stop_sequence"] = trip.train, trip.id, index + 1
-        fields["station"] = trip.pattern.calls[index].berth.station.id
-        fields["direction"] = trip.pattern.direction
 
     def departure_due_ms(self, min_dwell_ms: int) -> int:
         """Left alone, a train takes the dwell that it needs, and waits for its time.
@@ -106,7 +101,7 @@ class Journey:
             due_ms, usual_ms = planned_end_ms + extra_ms + max(overrun_ms, 0), usual_ms + extra_ms
         else:
             due_ms = planned_end_ms + overrun_ms
-            soonest_ms = self.trip.start_ms + call.departure_ms + self.shift_ms - self.early_ms
+            soonest_ms = self.planned_departure_ms + self.shift_ms - self.early_ms
         from_ms = self.arrival_ms + self.opened_late_ms
         return max(due_ms, soonest_ms, from_ms + min_dwell_ms, from_ms + usual_ms, self.boarded_ms)
 
@@ -161,7 +156,7 @@ class Journey:
         """Return how many stops it now passes."""
         self.departures_ms.append(now_ms)
         self.shift_ms = self.shift_after_visit_ms()
-        self.index += 1
+        self.make_for(self.trip, self.index + 1)
         self.extra_ms, self.orders, self.passengers = 0, {}, None
         skips, self.skips = self.skips, 0
         return skips
@@ -169,10 +164,8 @@ class Journey:
 
 def leg_after(trip: Trip, index: int, following: Trip | None) -> Leg | None:
     """Round a circle, the leg after a trip's last call leads to the next trip's first."""
-    calls = trip.pattern.calls
-    if index + 1 < len(calls):
-        call = calls[index + 1]
-        return Leg(call.berth, call.arrival_ms - calls[index].departure_ms, call.recovery_ms)
+    if index < len(legs := trip.pattern.legs):
+        return legs[index]
     if trip.pattern.onward and following:
         recovery_ms = following.pattern.calls[0].recovery_ms
         return Leg(trip.pattern.onward, trip.pattern.onward_ms, recovery_ms)

@@ -1,23 +1,33 @@
-"""A train at a platform, from wheels stopped until ready to start: doors, people and orders."""
+"""A train at a platform, from wheels stopped until ready to start: doors, people and orders.
+
+A berthed train cannot move before its code returns, so the kernel need not halt for the steps of
+the door cycle before that. They are taken afterwards, in order, with the same result. The two keep
+*in step* only while something else watches the doors, or is set off by them.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from heapq import heappop, heappush
 from math import ceil
 from typing import TYPE_CHECKING
 
 from ats_protocol.commands import AdjustDwell, Order, WithdrawTrain
-from ats_protocol.events import Arrival, DoorsClosed, DoorsOpen, OperatorHold, Twc
+from ats_protocol.events import Arrival, DoorsClosed, DoorsOpen, OperatorHold, Twc, TwcTelegram
 from ats_simulator.engine.agenda import Agenda
 from ats_simulator.engine.event_log import EventLog
-from ats_simulator.engine.units import KWH, STEP_MS, on_step, to_ms
+from ats_simulator.engine.units import KWH, NEVER_MS, STEP_MS, on_step, to_ms
 from ats_simulator.kernel.ato import STOP_TOLERANCE_M
 from ats_simulator.scenario.model import Scenario
 from ats_simulator.stations.door_cycle import (
+    CODE_CUT,
+    DOORS_UNLOCKED,
     SENDER,
     DoorCycle,
     State,
     Trigger,
+    Wait,
 )
 from ats_simulator.stations.journey import Journey
 from ats_simulator.stations.orders import Orders, Visit
@@ -36,12 +46,26 @@ if TYPE_CHECKING:
     from ats_simulator.stations.drivers import Drivers
 
 # Python 3.11 is slow to look up a member of an enum, and each stop would do so sixty times.
-OPEN, CLOSING, READY = State.OPEN, State.CLOSING, State.READY
+OPEN, READY = State.OPEN, State.READY
 WHEELS_STOP, RELAY_PICKS = Trigger.WHEELS_STOP, Trigger.RELAY_PICKS
-DOORS_LOCKED, HELD, WHEELS_START = Trigger.DOORS_LOCKED, Trigger.HELD, Trigger.WHEELS_START
+HELD, WHEELS_START = Trigger.HELD, Trigger.WHEELS_START
 
 LEAVING = {Trigger.DWELL_OVER, Trigger.RELAY_DROPS}
 LOOK_AGAIN_MS = 1000  # for a train that is held back
+
+Action = Callable[[Journey], None]
+
+
+@dataclass(frozen=True, slots=True)
+class Step:
+    """All that follows from one transition, on this line."""
+
+    then: State
+    telegram: TwcTelegram | None
+    unlocks_doors: bool
+    cuts_code: bool
+    wait: Wait | None
+    actions: list[Action] = field(default_factory=list)
 
 
 class Platforms:
@@ -58,19 +82,56 @@ class Platforms:
         self._railway, self._log, self._orders = railway, log, orders
         self._door_cycle = DoorCycle(scenario.doors)
         self._min_dwell_ms = to_ms(scenario.dwell.min_s)
+        self._max_dwell_ms = to_ms(scenario.dwell.max_s)
         self._growth = scenario.dwell.growth
         self._telegram_ms = to_ms(scenario.doors.twc_s)
         self.timers: Agenda[tuple[Journey, Trigger]] = Agenda()
+        self.in_step = True
+        self._starts_ms = [NEVER_MS]  # a heap: no train can start before the first
         self.last_lateness_ms: dict[str, int] = {}  # of the last departure from each platform
         self.restraints = Restraints()
         self.drivers: Drivers | None = None
         self.screen_doors = ScreenDoors(scenario.doors, railway, self.restraints, log)
-        self.screen_doors.on_moved = self._set_timer
+        self.screen_doors.on_moved = self._reset_timer
         self.on_berthed: Callable[[Journey], None] = lambda _: None
         self.on_restrained: Callable[[Journey, Trigger], None] = lambda *_: None
-        self.is_held_back: Callable[[Journey], bool] = lambda _: False
-        self.on_closing: Callable[[Journey], None] = lambda _: None
-        self.on_ready: Callable[[Journey], None] = lambda _: None
+        self.is_held_back: Callable[[Journey], bool] | None = None
+        self._steps: dict[State, dict[Trigger, Step]] = {state: {} for state in State}
+        for each in self._door_cycle.transitions:
+            then, wait = each.then, self._door_cycle.waits.get(each.then)
+            step = Step(then, each.telegram, then in DOORS_UNLOCKED, then in CODE_CUT, wait)
+            self._steps[each.state][each.trigger] = step
+        self.on(Trigger.DOORS_OPENED, self._tell_doors_open)
+        self.on(Trigger.DOORS_LOCKED, self._tell_doors_closed)
+        self.on(HELD, lambda journey: railway.call_back(journey.number))
+        if self.screen_doors.sets:
+            self.on(State.OPENING, self.screen_doors.follow)
+            self.on(State.CLOSING, self.screen_doors.follow)
+        if crowd:
+            self.on(Trigger.DOORS_OPENED, self._let_people_off_and_on)
+            self.on(Trigger.DWELL_OVER, self._count_people)
+
+    def on(self, when: State | Trigger, action: Action) -> None:
+        """Have something done as each train enters that state, or takes that trigger."""
+        for steps in self._steps.values():
+            for trigger, step in steps.items():
+                if when is trigger or when is step.then:
+                    step.actions.append(action)
+
+    def next_halt_ms(self, now_ms: int) -> int:
+        """When the kernel must next halt for a door timer, if none is due now."""
+        starts_ms = self._starts_ms
+        while starts_ms[0] <= now_ms:
+            heappop(starts_ms)
+        if self.in_step or self.is_held_back or self.restraints.any:
+            return self.timers.next_ms
+        return starts_ms[0]
+
+    def catch_up(self, now_ms: int) -> None:
+        """Take the steps that the kernel has run past, each at its own time."""
+        while (due_ms := self.timers.next_ms) < now_ms:
+            self._log.now_ms = due_ms
+            self.do_what_is_due(due_ms)
 
     def do_what_is_due(self, now_ms: int) -> None:
         while self.timers.next_ms <= now_ms:
@@ -88,9 +149,10 @@ class Platforms:
         journey.overrun_ms = self._overrun_ms(journey, delay_ms)
         if self.drivers:
             self.drivers.arrived(journey, delay_ms)
+        self.plan_departure(journey)
         self._log.emit_visit(
             Arrival,
-            journey,
+            journey.visit,
             planned_ms=journey.planned_arrival_ms,
             stop_error_m=journey.stop_error_m,
             traction_kwh=round(train.traction_j / KWH, 4),
@@ -103,7 +165,13 @@ class Platforms:
             self._log.alarm("missed_stop", journey.trip.train, text)
         self.fire(journey, WHEELS_STOP)
         self.on_berthed(journey)
-        self.pass_on_orders(journey)
+        if self._orders.waiting:
+            self.pass_on_orders(journey)
+
+    def plan_departure(self, journey: Journey) -> None:
+        """Call it whenever anything changes that a berthed train's departure depends on."""
+        journey.leaves_ms = journey.departure_due_ms(self._min_dwell_ms)
+        heappush(self._starts_ms, journey.leaves_ms)
 
     def pass_on_orders(self, journey: Journey) -> None:
         """Give a berthed train the orders that wait for it, if it can hear."""
@@ -116,7 +184,7 @@ class Platforms:
         """What restrains a berthed train has changed."""
         self.pass_on_orders(journey)
         if journey.door is not READY:
-            self._set_timer(journey)
+            self._reset_timer(journey)
         elif self.restraints.on(journey, *KEEPS_AT_PLATFORM):
             self.fire(journey, HELD)
 
@@ -136,11 +204,11 @@ class Platforms:
         if self._earliest_ms(journey) <= self._log.now_ms:
             self._try(journey, trigger)
         else:
-            self._set_timer(journey)
+            self._reset_timer(journey)
 
     def screen_doors_moved_by_device(self, journey: Journey, *, to_open: bool) -> None:
         if to_open and journey.door is State.BERTHED:
-            self._set_timer(journey)
+            self._reset_timer(journey)
         elif not to_open and journey.door is OPEN:
             self._count_people(journey)
             if self._log.now_ms < self._earliest_ms(journey):
@@ -157,43 +225,37 @@ class Platforms:
 
     def fire(self, journey: Journey, trigger: Trigger) -> None:
         """Take one transition of the door cycle, and make the train match the new state."""
-        effect = self._door_cycle.effects[journey.door][trigger]
-        door, train = effect.then, self._railway.trains[journey.number]
-        journey.door, journey.door_since_ms, journey.timer = door, self._log.now_ms, 0
-        journey.has_telegram = False
-        train.doors_open, train.code_cut = effect.unlocks_doors, effect.cuts_code
+        step, train = self._steps[journey.door][trigger], self._railway.trains[journey.number]
+        journey.door, journey.door_since_ms = step.then, self._log.now_ms
+        journey.timer, journey.has_telegram = 0, False
+        train.doors_open, train.code_cut = step.unlocks_doors, step.cuts_code
+        if self._log.signalling or self.restraints.any:
+            self._send(journey, step.telegram)
+        for action in step.actions:
+            action(journey)
+        if step.wait:
+            self._set_timer(journey, step.wait)
 
-        telegram = effect.telegram
-        device = self.restraints.any and self.restraints.on(journey, Restraint.DEVICE)
-        if telegram and (self._log.signalling or device):
-            self._log.emit_visit(Twc, journey, sender=SENDER[telegram], telegram=telegram)
-        if door is OPEN:
-            self._log.emit_visit(DoorsOpen, journey, side=journey.call.berth.station.doors)
-        elif trigger is DOORS_LOCKED:
-            self._log.emit_visit(DoorsClosed, journey)
-        elif door is CLOSING:
-            self.on_closing(journey)
-        elif trigger is HELD:
-            self._railway.call_back(journey.number)
-        if self.screen_doors.sets and door in (State.OPENING, CLOSING):
-            self.screen_doors.follow(journey)
-        if self.crowd:
-            self._move_people(self.crowd, journey, trigger)
+    def _send(self, journey: Journey, telegram: TwcTelegram | None) -> None:
+        if telegram and (self._log.signalling or self.restraints.on(journey, Restraint.DEVICE)):
+            self._log.emit_visit(Twc, journey.visit, sender=SENDER[telegram], telegram=telegram)
 
-        if door is READY:
-            self.on_ready(journey)
-        else:
-            self._set_timer(journey)
+    def _tell_doors_open(self, journey: Journey) -> None:
+        self._log.emit_visit(DoorsOpen, journey.visit, side=journey.call.berth.station.doors)
+
+    def _tell_doors_closed(self, journey: Journey) -> None:
+        self._log.emit_visit(DoorsClosed, journey.visit)
 
     def _deliver(self, journey: Journey, order: Order) -> None:
         journey.orders[order.type] = order
         self._log.reply(order.id, "applied")
         if isinstance(order, AdjustDwell):
             journey.extra_ms = on_step(order.extra_ms)
+            self.plan_departure(journey)
             if not order.automatic:
-                self._log.emit_visit(OperatorHold, journey, extra_ms=journey.extra_ms)
+                self._log.emit_visit(OperatorHold, journey.visit, extra_ms=journey.extra_ms)
         if journey.door is not READY:
-            self._set_timer(journey)
+            self._reset_timer(journey)
         elif isinstance(order, AdjustDwell | WithdrawTrain):  # it is waiting for the block ahead
             self.fire(journey, HELD)
 
@@ -207,15 +269,15 @@ class Platforms:
                 return
         if self.screen_doors.sets and self.waits_for_screen_doors(journey):
             return
-        if trigger in LEAVING and self.is_held_back(journey):
-            journey.timer = self.timers.add(self._log.now_ms + LOOK_AGAIN_MS, (journey, trigger))
+        if self.is_held_back and trigger in LEAVING and self.is_held_back(journey):
+            self.try_at(self._log.now_ms + LOOK_AGAIN_MS, journey, trigger)
             return
         if trigger is RELAY_PICKS:
             if self.keeps_doors_shut(journey):
                 trigger = Trigger.INHIBITED
-            else:
-                late_ms = self._log.now_ms - journey.arrival_ms - self._telegram_ms
-                journey.opened_late_ms = late_ms if late_ms > 0 else 0
+            elif (late_ms := self._log.now_ms - journey.arrival_ms - self._telegram_ms) > 0:
+                journey.opened_late_ms = late_ms
+                self.plan_departure(journey)
         self.fire(journey, trigger)
 
     def _earliest_ms(self, journey: Journey) -> int:
@@ -237,15 +299,14 @@ class Platforms:
         deviation_ms = journey.arrival_ms - journey.planned_arrival_ms - before_ms
         return overrun_ms + on_step(self._growth * deviation_ms)
 
-    def _move_people(self, crowd: Crowd, journey: Journey, trigger: Trigger) -> None:
-        now_ms, scenario = self._log.now_ms, self._scenario
-        if trigger is Trigger.DOORS_OPENED:
-            done_ms = ceil(crowd.doors_opened(journey, now_ms) / STEP_MS) * STEP_MS
-            latest_ms = journey.dwell_from_ms + to_ms(scenario.dwell.max_s)
-            aboard_ms = min(done_ms + self._door_cycle.closing_ms, latest_ms)
-            journey.boarded_ms = max(journey.boarded_ms, aboard_ms)
-        elif trigger is Trigger.DWELL_OVER:
-            self._count_people(journey)
+    def _let_people_off_and_on(self, journey: Journey) -> None:
+        assert self.crowd
+        done_ms = ceil(self.crowd.doors_opened(journey, self._log.now_ms) / STEP_MS) * STEP_MS
+        latest_ms = journey.dwell_from_ms + self._max_dwell_ms
+        aboard_ms = min(done_ms + self._door_cycle.closing_ms, latest_ms)
+        journey.boarded_ms = max(journey.boarded_ms, aboard_ms)
+        if aboard_ms > journey.leaves_ms:
+            self.plan_departure(journey)
 
     def _count_people(self, journey: Journey) -> None:
         """As the train's doors or the screen doors begin to close, whichever is first."""
@@ -255,13 +316,22 @@ class Platforms:
             train = self._railway.trains[journey.number]
             train.mass_kg = self._railway.network.stocks[train.stock].mass_kg + load_kg
 
-    def _set_timer(self, journey: Journey) -> None:
-        if (wait := self._door_cycle.waits.get(journey.door)) is None:
-            return
+    def try_at(self, time_ms: int, journey: Journey, trigger: Trigger) -> None:
+        """In place of the train's timer."""
+        journey.timer = self.timers.add(time_ms, (journey, trigger))
+        heappush(self._starts_ms, time_ms)
+
+    def _reset_timer(self, journey: Journey) -> None:
+        if wait := self._door_cycle.waits.get(journey.door):
+            if journey.has_telegram:
+                self.try_at(self._earliest_ms(journey), journey, wait.trigger)
+            else:
+                self._set_timer(journey, wait)
+
+    def _set_timer(self, journey: Journey, wait: Wait) -> None:
         time_ms = journey.door_since_ms + wait.least_ms
-        if journey.has_telegram:
-            time_ms = self._earliest_ms(journey)
-        elif wait.lead_ms is not None:
-            due_ms = journey.departure_due_ms(self._min_dwell_ms) - wait.lead_ms
-            time_ms = due_ms if due_ms > time_ms else time_ms
+        if wait.lead_ms is not None and journey.leaves_ms - wait.lead_ms > time_ms:
+            time_ms = journey.leaves_ms - wait.lead_ms
+        elif time_ms > journey.leaves_ms:
+            heappush(self._starts_ms, time_ms)
         journey.timer = self.timers.add(time_ms, (journey, wait.trigger))

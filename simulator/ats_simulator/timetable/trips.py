@@ -3,6 +3,8 @@
 from bisect import bisect_left
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
 
 from ats_simulator.track.graph import Block
 from ats_simulator.trains.network import Berth
@@ -26,6 +28,15 @@ class Call:
         return self.departure_ms - self.arrival_ms
 
 
+@dataclass(frozen=True, slots=True)
+class Leg:
+    """The run to a train's next stop."""
+
+    berth: Berth
+    planned_ms: int
+    recovery_ms: int
+
+
 @dataclass(frozen=True, eq=False)
 class Pattern:
     id: str
@@ -39,6 +50,13 @@ class Pattern:
     @property
     def stock(self) -> int:
         return self.calls[0].berth.stock
+
+    @cached_property
+    def legs(self) -> list[Leg]:
+        return [
+            Leg(to.berth, to.arrival_ms - here.departure_ms, to.recovery_ms)
+            for here, to in pairwise(self.calls)
+        ]
 
     def time_at_ms(self, position_m: float) -> int:
         """About when it passes a point on the path of its berths, as if it ran at one speed."""

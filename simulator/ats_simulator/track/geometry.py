@@ -3,6 +3,7 @@
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 from typing import Generic, Self, TypeVar
 
@@ -122,5 +123,11 @@ class Profile:
     def lowest_limit_mps(self, start_m: float, end_m: float) -> float:
         return min(piece.limit_mps for piece in self.between(start_m, end_m))
 
+    @cached_property
+    def _ever_falls(self) -> bool:
+        return any(piece.gradient < 0 for piece in self._pieces)
+
     def steepest_fall(self, start_m: float, end_m: float) -> float:
+        if not self._ever_falls:
+            return 0.0
         return max(0.0, *(-piece.gradient for piece in self.between(start_m, end_m)))

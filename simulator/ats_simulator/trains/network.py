@@ -33,6 +33,7 @@ class Berth:
     path: Path = field(repr=False)
     stock: int
     row: int
+    block: Block
     stop_m: float  # the stopping mark, for the train's head
     site: Site = field(repr=False)  # beyond a crossover, just one of its chain's
     station: Station = field(repr=False)
@@ -43,10 +44,6 @@ class Berth:
     @property
     def section(self) -> Section:
         return self.path.sections[self.row]
-
-    @property
-    def block(self) -> Block:
-        return self.path.sections[self.row].block
 
     @property
     def stand(self) -> Stand:
@@ -181,7 +178,9 @@ class Network:
             stop_m = section.start_m + PLATFORM_MARGIN_M + length_m
         run_in_m, platform = max(stop_m - section.start_m, 0.0), f"{site.id}-{direction}"
         run_in_ms = int(1000 * sqrt(2 * run_in_m / self.stocks[stock].emergency_brake_mps2))
-        return Berth(path, stock, row, stop_m, site, site.station, direction, platform, run_in_ms)
+        return Berth(
+            path, stock, row, block, stop_m, site, site.station, direction, platform, run_in_ms
+        )
 
     def _rows(self, path: Path, kind: int) -> Table[PathBlock]:
         """The kernel's table of a path."""

@@ -81,14 +81,14 @@ class Railway:
 
     def clear_run_m(self, number: int, block: Block, last: int) -> tuple[int, float] | None:
         """Where a block is on a train's path, and how far, if no other train is before it."""
-        train, sections = self.trains[number], self.path(number).sections
-        circuits = self.blocks.rows
-        for ahead in range(train.head + 1, min(last, train.path_end) + 1):
-            there = sections[ahead]
-            if there.block is block:
-                return ahead, there.start_m - train.position_m
-            if circuits[there.block.index].occupant:
-                break
+        train, path = self.trains[number], self.path(number)
+        head, circuits = train.head, self.blocks.rows
+        for row in path.rows_of.get(block, ()):
+            if head < row <= last:
+                for between in path.blocks[head + 1 : row]:
+                    if circuits[between.index].occupant:
+                        return None
+                return row, path.sections[row].start_m - train.position_m
         return None
 
     def may_enter(self, berth: Berth) -> bool:
@@ -135,7 +135,7 @@ class Railway:
         """Work out the rows and spans that a train lies in, from where its head is."""
         train, path = self.trains[number], self.path(number)
         tail_m = position_m - self.network.stocks[train.stock].length_m
-        train.position_m = train.witnessed_m = position_m
+        train.position_m = train.witnessed_m = train.witnessed_until_m = position_m
         train.head = train.witnessed_head = path.row_under_head(position_m)
         train.tail = train.witnessed_tail = min(path.row_under_tail(tail_m), train.head)
         train.head_span = self.network.span_at(path, position_m)
@@ -179,7 +179,7 @@ class Railway:
 
     def bar(self, block: Block, until_ms: int) -> None:
         """Keep trains out of a block until then."""
-        row = self.blocks[block.index]
+        row = self.blocks.rows[block.index]
         row.barred_until_ms = until_ms
         wake_watchers(row, self.trains)
 
@@ -216,10 +216,9 @@ class Railway:
     def _approaching(self, block: Block) -> Iterator[tuple[int, int, float]]:
         """Each train with a block in sight, its row for that block, and its distance."""
         for number, run in self.runs.items():
-            head = self.trains[number].head
-            horizon = self.row(number, head).horizon
-            in_sight = block in run.stop.path.blocks[head + 1 : horizon + 1]
-            if in_sight and (found := self.clear_run_m(number, block, horizon)):
+            head, rows = self.trains[number].head, run.stop.path.rows_of.get(block)
+            horizon = self.row(number, head).horizon if rows and rows[-1] > head else 0
+            if horizon and (found := self.clear_run_m(number, block, horizon)):
                 yield number, *found
 
     def _is_too_near(self, number: int, ahead: int, distance_m: float) -> bool:
