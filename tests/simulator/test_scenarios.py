@@ -5,7 +5,7 @@ import unicodedata
 import pytest
 
 from ats_services.cli.scenarios import check
-from ats_simulator.scenario.errors import ScenarioError
+from ats_simulator.scenario.errors import ScenarioError, unknown
 from ats_simulator.scenario.loading import bundled_names, load_scenario, locate
 from tests.support.lines import bundled, model_of, small_line
 
@@ -126,3 +126,7 @@ def test_line_9_has_its_real_stations_and_distances(name, reference_data):
     with (reference_data / "seoul/line9_stations.csv").open(encoding="utf-8") as file:
         real = [(row["code"], float(row["chainage_m"])) for row in csv.DictReader(file)]
     assert [(s.id, s.position_m) for s in load_scenario(name).line.stations] == real[:25]
+
+
+def test_choices_that_have_no_order_are_named_in_the_same_one_by_every_process():
+    assert unknown("side", "x", set("hgfedcba")).endswith("Choose from a, b, c, d, e, f, g, h")

@@ -43,7 +43,8 @@ def check_unique(what: str, ids: Iterable[tuple[str, str]]) -> None:
 
 def unknown(what: str, name: str, choices: Iterable[str]) -> str:
     """Say that a name is not one of the choices, and which is likely meant."""
-    names = list(dict.fromkeys(choices))
+    # A set's order differs from one process to the next, and a replay must give the same words.
+    names = sorted(choices) if isinstance(choices, set) else list(dict.fromkeys(choices))
     shown = names if len(names) <= 8 else [*names[:3], "...", *names[-2:]]
     close = difflib.get_close_matches(name, names, n=1, cutoff=0.7)
     guess = f" Did you mean {close[0]!r}?" if close else ""
