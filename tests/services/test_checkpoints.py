@@ -7,7 +7,7 @@ import tracemalloc
 from pathlib import Path
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from ats_protocol.plan import Regulation
@@ -31,9 +31,38 @@ from tests.support.commands import PEOPLE, any_command, command
 from tests.support.layouts import busy_railways, workable
 from tests.support.lines import hold, model_of
 
+TWO_LOSE_THEIR_ROUTES_AT_ONCE = {
+    "line": {
+        "stations": [
+            {"id": name, "position_m": 1100 * n, "passing_loop": n > 1, "sidings": 1} | turnback
+            for n, (name, turnback) in enumerate(
+                {
+                    "A": {"turnback": "platform"},
+                    "B": {"turnback": "siding"},
+                    "C": {"turnback": "siding", "sidings": 2},
+                    "D": {},
+                    "E": {},
+                    "F": {"turnback": "siding"},
+                }.items()
+            )
+        ]
+    },
+    "services": [
+        {"first_departure": first, "headway_s": headway_s, "trips": 8, "direction": "down"} | fields
+        for first, headway_s, fields in [
+            ("06:04:30", 600, {}),
+            ("06:09:00", 240, {"from_station": "B", "to_station": "E"}),
+            ("06:00:00", 227, {}),
+            ("06:04:00", 500, {"direction": "up"}),
+        ]
+    ],
+    "train": {"length_m": 160},
+}
 
-@settings(max_examples=12)
+
+@settings(max_examples=11)
 @given(busy_railways(), st.integers(0, 999))
+@example(TWO_LOSE_THEIR_ROUTES_AT_ONCE, 150)
 def test_all_later_events_are_identical_whatever_was_going_on(tables, seed):
     rng = random.Random(seed)
     extras = {"passengers": PEOPLE} if seed % 2 else {"running": {"energy_saving": seed % 6 == 0}}

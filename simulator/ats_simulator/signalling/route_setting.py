@@ -216,7 +216,7 @@ class RouteSetting:
             return True
         idle = [
             each
-            for each in self.interlocking.held
+            for each in sorted(self.interlocking.held)
             if each not in (number, BY_HAND) and self._is_idle(each)
         ]
         now_ms, last_ms = self._log.now_ms, self._taken_back_ms
