@@ -11,7 +11,7 @@ ROUNDS = 5
 DAYS = {
     "punctual": ("--regulator", "interval"),
     "with --random-delays 3": ("--regulator", "interval", "--random-delays", 3),
-    "punctual, under a policy that is never quiet": ("--regulator", "timetable"),
+    "punctual, under a policy that is never quiet": ("--regulator", "feedback"),
 }
 
 

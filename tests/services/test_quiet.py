@@ -26,6 +26,10 @@ class NeverQuiet(POLICIES["interval"]):
     pass
 
 
+class NeverQuietTimetable(POLICIES["timetable"]):
+    pass
+
+
 class Sleeper(Policy):
     def quiet_within_ms(self):
         self.wake_ms = self.traffic.now_ms + 1_000_000
@@ -109,11 +113,11 @@ def disturbed(seed):
     return model
 
 
-def quiet_share(model, k_s=None):
+def quiet_share(model, k_s=None, policy="interval", never_quiet=NEVER_QUIET):
     """It fails where the regulator differs from one that is never quiet."""
     run = LineRun(model)
-    quiet = Regulator(run.plan, Regulation(k_s=k_s))
-    alert = Regulator(run.plan, NEVER_QUIET.model_copy(update={"k_s": k_s}))
+    quiet = Regulator(run.plan, Regulation(policy=policy, k_s=k_s))
+    alert = Regulator(run.plan, never_quiet.model_copy(update={"k_s": k_s}))
     stepper, step, were_quiet = Stepper(run, quiet.event_types), [], []
     while not run.finished:
         if step is not None:
@@ -135,6 +139,12 @@ def test_the_interval_rule_is_quiet_all_through_a_punctual_service_of_two_days()
 def test_being_quiet_changes_no_decision_of_the_interval_rule_on_disturbed_days():
     shares = [quiet_share(disturbed(seed), [None, 30, 60][seed // 2 % 3]) for seed in range(12)]
     assert sum(0.2 < share < 1 for share in shares) >= 6
+
+
+def test_being_quiet_changes_no_decision_of_the_timetable_policy_on_disturbed_days():
+    never_quiet = Regulation(policy=f"{__name__}:NeverQuietTimetable")
+    shares = [quiet_share(disturbed(seed), None, "timetable", never_quiet) for seed in range(6)]
+    assert sum(0.2 < share < 1 for share in shares) >= 3
 
 
 def test_it_is_quiet_again_once_a_delay_is_over():

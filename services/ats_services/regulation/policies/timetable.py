@@ -2,7 +2,7 @@
 
 from ats_services.regulation.policies.policy import HOLD_LIMIT, Commands, Policy
 from ats_services.regulation.progress import Progress
-from ats_services.regulation.steering import steer
+from ats_services.regulation.steering import LEAST_CHANGE_MS, steer
 
 
 class TimetablePolicy(Policy):
@@ -11,3 +11,7 @@ class TimetablePolicy(Policy):
     def on_arrival(self, train: Progress) -> Commands:
         late_s = self.traffic.expected_lateness_ms(train) / 1000
         return steer(self.traffic, train, train.early_ms, train.early_ms, f"{late_s:.0f} s late")
+
+    def quiet_within_ms(self) -> int | None:
+        """Well within the least change that is ever asked of a train."""
+        return LEAST_CHANGE_MS // 2
