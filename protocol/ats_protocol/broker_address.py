@@ -81,7 +81,7 @@ class BrokerAddress:
 
     @property
     def on_loopback(self) -> bool:
-        return all(_is_loopback(node.host) for node in self.nodes)
+        return all(is_loopback(node.host) for node in self.nodes)
 
     def __str__(self) -> str:
         if self.others:
@@ -90,7 +90,7 @@ class BrokerAddress:
         return f"{'mqtts' if self.tls else 'mqtt'}://{host}:{self.port}"
 
 
-def _is_loopback(host: str) -> bool:
+def is_loopback(host: str) -> bool:
     try:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:

@@ -26,6 +26,8 @@ class Slot(NamedTuple):
 
 
 class Schedule:
+    SAVED = ("_amendments",)  # see saved_state
+
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
         self._trips = {trip.id: trip for trip in plan.trips}

@@ -5,11 +5,11 @@ come straight from it, and a foreign Host those that come by pointing its own na
 """
 
 import hmac
-import ipaddress
 import re
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
+from ats_protocol.broker_address import is_loopback
 from ats_protocol.message import abridged
 from ats_services.errors import BadInput
 
@@ -24,13 +24,6 @@ class Refused(Exception):
     def __init__(self, status: int, reason: str) -> None:
         super().__init__(reason)
         self.status = status
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
 
 
 def check_host(host: str) -> None:
