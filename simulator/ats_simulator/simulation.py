@@ -8,6 +8,7 @@ Commands given at that time come last.
 
 from __future__ import annotations
 
+import gc
 from collections.abc import Set
 from functools import cached_property
 from itertools import takewhile
@@ -105,12 +106,21 @@ class Simulation:
 
     def advance(self, until_ms: int, stop_on: Set[str] = frozenset()) -> list[Output]:
         """Run to a time, or to the end of the first instant that has an event of given types."""
+        was_collecting = gc.isenabled()
+        gc.disable()  # the events pile up, which would set off one vain collection after another
+        try:
+            return self._run(max(until_ms - until_ms % STEP_MS, self._log.now_ms), stop_on)
+        finally:
+            if was_collecting:
+                gc.enable()
+
+    def _run(self, until_ms: int, stop_on: Set[str]) -> list[Output]:
         log, operation, desk, railway = self._log, self._operation, self._desk, self.railway
-        until_ms = max(until_ms - until_ms % STEP_MS, log.now_ms)
         devices, journeys, platforms = desk.devices, operation.journeys, operation.platforms
         doors, log.awaited = platforms.timers, stop_on
-        platforms.in_step = operation.watches_the_doors or not stop_on.isdisjoint(DOOR_EVENTS)
-        now_ms = log.expected_ms = log.now_ms  # since a command may have changed anything
+        restraints, holding_back = operation.restraints, operation.holding_back
+        are_watched = operation.watches_the_doors or not stop_on.isdisjoint(DOOR_EVENTS)
+        now_ms = log.now_ms
         while True:  # Comparisons take the place of min() here, which is five times as slow.
             if log.expected_ms <= now_ms:
                 if desk.next_due_ms() <= now_ms:
@@ -126,7 +136,9 @@ class Simulation:
                 until_ms = now_ms
             if doors.next_ms <= now_ms or log.expected_ms <= now_ms:
                 continue
-            next_ms = platforms.next_halt_ms(now_ms)
+            next_ms = doors.soonest_start_ms(now_ms)
+            if are_watched or restraints.any or holding_back.enabled:
+                next_ms = doors.next_ms
             if log.expected_ms < next_ms:
                 next_ms = log.expected_ms
             if until_ms < next_ms:
@@ -144,8 +156,9 @@ class Simulation:
             elif settled:
                 if self._next_telemetry_ms == now_ms:
                     self._send_telemetry()
-                devices.do_what_is_due()
-                if now_ms == until_ms < min(doors.next_ms, operation.next_due_ms()):
+                if devices.next_due_ms <= now_ms:
+                    devices.do_what_is_due()
+                if now_ms == until_ms < doors.next_ms and now_ms < log.expected_ms:
                     return log.take()
 
     def submit(self, command: LineCommand) -> list[Output]:
@@ -154,6 +167,7 @@ class Simulation:
             self._log.reply(command.id, "rejected", refusal)
         else:
             self._desk.submit(command)
+            self._log.expect(self.now_ms)  # it may have changed anything
         return self._log.take()
 
     def refusal_of(self, command: Command) -> str | None:
@@ -196,6 +210,7 @@ class Simulation:
 
         Restorer(self.model, self.railway, self._operation, self._desk, self._log).restore(saved)
         self._desk.surprises.resume(self.now_ms)
+        self._log.expect(self.now_ms)
         due_ms = saved.next_telemetry_ms
         self._next_telemetry_ms = NEVER_MS if due_ms is None else due_ms
 

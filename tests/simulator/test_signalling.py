@@ -165,6 +165,7 @@ def test_signalling_only_the_trains_that_a_change_touches_misses_nothing(seed):
     while all_awake.now_ms < until_ms:
         for train in all_awake.railway.trains:
             train.signalled_until_ms = all_awake.now_ms
+        all_awake._log.expect(all_awake.now_ms)
         events += all_awake.advance(all_awake.now_ms + 100)
     assert {"fault", "speed_code", "train_stopped"} <= {each.type for each in events}
     assert woken.advance(until_ms) == events

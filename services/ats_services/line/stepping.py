@@ -25,7 +25,10 @@ class Stepper:
 
     def wake_at(self, times_ms: Iterable[int | None]) -> None:
         """Wake at the earliest of these, on a step of motion, and never twice at one time."""
-        asked_ms = min((each for each in times_ms if each is not None), default=NEVER_MS)
+        asked_ms = NEVER_MS
+        for time_ms in times_ms:
+            if time_ms is not None and time_ms < asked_ms:
+                asked_ms = time_ms
         self._wake_ms = max(asked_ms + -asked_ms % STEP_MS, self._run.now_ms + STEP_MS)
 
     def advance(

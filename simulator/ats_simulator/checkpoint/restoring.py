@@ -273,7 +273,8 @@ class Restorer:
     def _timers(self, whole: saved.SavedSimulation) -> None:
         operation, journeys = self._operation, self._operation.journeys
         for timer in whole.stations.door_timers:
-            operation.platforms.try_at(timer.due_ms, journeys[timer.number], Trigger(timer.trigger))
+            journey, trigger = journeys[timer.number], Trigger(timer.trigger)
+            operation.platforms.timers.set_at(timer.due_ms, journey, trigger)
         for timer in whole.plan.layovers:
             journeys[timer.number].timer = operation.empty.layovers.add(
                 timer.due_ms, journeys[timer.number]

@@ -21,6 +21,7 @@ from ats_simulator.kernel.state import (
     PASSED_STOP_CODE,
     POINTS_AGAINST,
     POINTS_MOVED,
+    ROUNDING_M,
     SHARED_BLOCK,
     TOO_CLOSE,
     Block,
@@ -34,7 +35,6 @@ from ats_simulator.kernel.state import (
 )
 
 OVERSPEED_TOLERANCE_MPS = 5 * KMH
-ROUNDING_M = 0.001
 LEAST_GAP_M = 10.0  # between trains, under moving block
 
 Paths = Sequence[Sequence[PathBlock]]

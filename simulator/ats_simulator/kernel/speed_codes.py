@@ -21,6 +21,7 @@ from ats_simulator.kernel.state import (
     NOBODY,
     ON_REQUEST,
     POINTS_CLEARED,
+    ROUNDING_M,
     SELF_ACTING,
     STOP_CODE,
     Block,
@@ -42,6 +43,8 @@ def shunt_track_circuits(
 ) -> None:
     """Occupy the blocks that the head has entered, and release those that the tail has left."""
     train = trains[number]
+    if train.position_m < train.next_joint_m:
+        return
     head, tail = train.head, train.tail
     while train.position_m > path[train.head].end_m and train.head < train.path_end:
         train.head += 1
@@ -59,6 +62,8 @@ def shunt_track_circuits(
     if train.head != head or train.tail != tail:
         train.first_stop_code = -1
         train.news |= BLOCKS_CHANGED
+    joint_m = min(path[train.head].end_m, path[train.tail].end_m + stock.length_m)
+    train.next_joint_m = joint_m - ROUNDING_M
 
 
 @compiled

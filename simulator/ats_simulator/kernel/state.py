@@ -13,6 +13,7 @@ from ats_simulator.kernel.table import Curve, Index
 NOBODY, SEVERAL = 0, -1
 STOP_CODE = 0  # codes are indices into the table of ``Code`` rows, slowest first
 FAR_M = 1e12
+ROUNDING_M = 0.001  # far more than a sum of positions can be out by
 PROFILE_POINTS = 256  # squared speeds, evenly spaced from one stop to the next
 
 # Train.phase
@@ -160,6 +161,7 @@ class PathBlock:
 class Train:
     phase: int
     news: int
+    signalled_until_ms: int  # when its signalling must be worked out again
     stock: Index
     way: int
 
@@ -180,6 +182,7 @@ class Train:
     # Signalling
     head: Index
     tail: Index
+    next_joint_m: float  # neither of those changes before its head is here
     path_end: Index  # the overrun: the path's last block, which no train enters
     first_stop_code: int  # the first row ahead that shows it; -1 has the codes read afresh
     code: Index
@@ -190,8 +193,7 @@ class Train:
     clears_at: Index  # the row that its tail must reach to free the next route, or 0
     ahead: Index  # the train that entered the head's block before this one
 
-    # Until when its signalling holds, and what that was worked out from
-    signalled_until_ms: int
+    # What its signalling was worked out from
     signalled_phase: int
     signalled_code_cut: bool
     signalled_gate: Index

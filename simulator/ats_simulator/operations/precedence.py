@@ -155,25 +155,25 @@ class Precedence:
         if not journey.berthed or journey.at_last_call or here.block.kind != "loop":
             return False
         merge, due_by_ms = here.path.blocks[gate], self._log.now_ms + DUE_WITHIN_MS
+        station = here.station.id
         for other in self._journeys.values():
-            passing_ms = other.trip.pattern.passing_ms.get(here.station.id)
+            passing_ms = other.trip.pattern.passing_ms.get(station)
             if passing_ms is None or other.trip.start_ms + passing_ms > due_by_ms:
                 continue
             express = railway.trains[other.number]
-            top_mps = railway.network.stocks[express.stock].top_speed_mps
-            found = railway.clear_run_m(other.number, merge, express.path_end)
-            if found and found[1] <= APPROACH_SHARE * top_mps * left_ms / 1000:
-                return True
+            if found := railway.clear_run_m(other.number, merge, express.path_end):
+                top_mps = railway.network.stocks[express.stock].top_speed_mps
+                if found[1] <= APPROACH_SHARE * top_mps * left_ms / 1000:
+                    return True
         return False
 
     def _is_early_for_its_overtake(self, express: Journey, gate: int) -> bool:
         merge, now_ms = self._railway.path(express.number).blocks[gate], self._log.now_ms
-        for other in self._journeys.values():
+        in_loops = (n for n, run in self._railway.runs.items() if run.start.block.kind == "loop")
+        for other in map(self._journeys.__getitem__, in_loops):
             berth, leaves_ms = self._railway.runs[other.number].start, other.planned_departure_ms
-            if berth.block.kind != "loop" or not other.berthed or other.at_last_call:
-                continue
             passing_ms = express.trip.pattern.passing_ms.get(berth.station.id)
-            if passing_ms is None or other is express:
+            if passing_ms is None or other is express or not other.berthed or other.at_last_call:
                 continue
             same_merge = berth.path.blocks[berth.row + 2] is merge
             if (

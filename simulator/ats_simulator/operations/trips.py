@@ -39,9 +39,9 @@ class Trips:
         self._trackside, self._power = parts.trackside, parts.power
         self._restraints, self._apply_restraints = parts.restraints, parts.apply_restraints
         self._separation_ms = to_ms(model.scenario.signalling.min_separation_s)
-        self._platforms.on(State.READY, self._release)
+        self._platforms.door_cycle.on(State.READY, self._release)
         if self._routes.has_slow_points:
-            self._platforms.on(State.CLOSING, self._call_route)
+            self._platforms.door_cycle.on(State.CLOSING, self._call_route)
         self.empty = EmptyRunning(
             model,
             railway,

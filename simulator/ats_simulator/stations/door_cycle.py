@@ -9,13 +9,17 @@ The countdown ends early by the time that closing takes, so dwell is from wheels
 started in every mode.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from enum import StrEnum, auto
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from ats_protocol.events import TwcTelegram
 from ats_simulator.engine.units import to_ms
 from ats_simulator.scenario.model import DoorMode, Doors
+
+if TYPE_CHECKING:
+    from ats_simulator.stations.journey import Journey
 
 
 class State(StrEnum):
@@ -98,12 +102,23 @@ class Wait:
     lead_ms: int | None = None  # if it lasts until the train is due to leave: how long before
 
 
+@dataclass(frozen=True, slots=True)
+class Step:
+    """All that follows from one transition."""
+
+    then: State
+    telegram: TwcTelegram | None
+    unlocks_doors: bool
+    cuts_code: bool
+    wait: Wait | None
+    actions: list[Callable[["Journey"], None]] = field(default_factory=list)
+
+
 class DoorCycle:
     """The table for one line's door mode, with the time that each state takes."""
 
     def __init__(self, doors: Doors) -> None:
         self.closing_ms = doors.closing_ms
-        self.transitions = [each for each in TRANSITIONS if doors.mode in each.modes]
         self.waits = {
             S.BERTHED: Wait(T.RELAY_PICKS, to_ms(doors.twc_s)),
             S.MAY_OPEN: Wait(T.DRIVER_OPENS, to_ms(doors.driver_s)),
@@ -114,3 +129,16 @@ class DoorCycle:
             # A hold that comes too late for the doors is served with them shut.
             S.CLOSED: Wait(T.RELAY_DROPS, to_ms(doors.twc_s), lead_ms=0),
         }
+        self.steps: dict[State, dict[Trigger, Step]] = {state: {} for state in State}
+        for each in (each for each in TRANSITIONS if doors.mode in each.modes):
+            then = each.then
+            self.steps[each.state][each.trigger] = Step(
+                then, each.telegram, then in DOORS_UNLOCKED, then in CODE_CUT, self.waits.get(then)
+            )
+
+    def on(self, when: State | Trigger, action: Callable[["Journey"], None]) -> None:
+        """Have something done as each train enters that state, or takes that trigger."""
+        for steps in self.steps.values():
+            for trigger, step in steps.items():
+                if when is trigger or when is step.then:
+                    step.actions.append(action)

@@ -1,34 +1,19 @@
-"""A train at a platform, from wheels stopped until ready to start: doors, people and orders.
-
-A berthed train cannot move before its code returns, so the kernel need not halt for the steps of
-the door cycle before that. They are taken afterwards, in order, with the same result. The two keep
-*in step* only while something else watches the doors, or is set off by them.
-"""
+"""A train at a platform, from wheels stopped until ready to start: doors, people and orders."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from heapq import heappop, heappush
 from math import ceil
 from typing import TYPE_CHECKING
 
 from ats_protocol.commands import AdjustDwell, Order, WithdrawTrain
 from ats_protocol.events import Arrival, DoorsClosed, DoorsOpen, OperatorHold, Twc, TwcTelegram
-from ats_simulator.engine.agenda import Agenda
 from ats_simulator.engine.event_log import EventLog
-from ats_simulator.engine.units import KWH, NEVER_MS, STEP_MS, on_step, to_ms
+from ats_simulator.engine.units import KWH, STEP_MS, on_step, to_ms
 from ats_simulator.kernel.ato import STOP_TOLERANCE_M
 from ats_simulator.scenario.model import Scenario
-from ats_simulator.stations.door_cycle import (
-    CODE_CUT,
-    DOORS_UNLOCKED,
-    SENDER,
-    DoorCycle,
-    State,
-    Trigger,
-    Wait,
-)
+from ats_simulator.stations.door_cycle import SENDER, DoorCycle, State, Trigger
+from ats_simulator.stations.door_timers import DoorTimers
 from ats_simulator.stations.journey import Journey
 from ats_simulator.stations.orders import Orders, Visit
 from ats_simulator.stations.restraints import (
@@ -53,20 +38,6 @@ HELD, WHEELS_START = Trigger.HELD, Trigger.WHEELS_START
 LEAVING = {Trigger.DWELL_OVER, Trigger.RELAY_DROPS}
 LOOK_AGAIN_MS = 1000  # for a train that is held back
 
-Action = Callable[[Journey], None]
-
-
-@dataclass(frozen=True, slots=True)
-class Step:
-    """All that follows from one transition, on this line."""
-
-    then: State
-    telegram: TwcTelegram | None
-    unlocks_doors: bool
-    cuts_code: bool
-    wait: Wait | None
-    actions: list[Action] = field(default_factory=list)
-
 
 class Platforms:
     def __init__(
@@ -80,52 +51,33 @@ class Platforms:
     ) -> None:
         self._scenario, self._delays_ms, self.crowd = scenario, delays_ms, crowd
         self._railway, self._log, self._orders = railway, log, orders
-        self._door_cycle = DoorCycle(scenario.doors)
+        self.door_cycle = DoorCycle(scenario.doors)
         self._min_dwell_ms = to_ms(scenario.dwell.min_s)
         self._max_dwell_ms = to_ms(scenario.dwell.max_s)
         self._growth = scenario.dwell.growth
         self._telegram_ms = to_ms(scenario.doors.twc_s)
-        self.timers: Agenda[tuple[Journey, Trigger]] = Agenda()
-        self.in_step = True
-        self._starts_ms = [NEVER_MS]  # a heap: no train can start before the first
+        self.timers = DoorTimers()
         self.last_lateness_ms: dict[str, int] = {}  # of the last departure from each platform
         self.restraints = Restraints()
         self.drivers: Drivers | None = None
         self.screen_doors = ScreenDoors(scenario.doors, railway, self.restraints, log)
-        self.screen_doors.on_moved = self._reset_timer
+        self.screen_doors.on_moved = self._set_timer
         self.on_berthed: Callable[[Journey], None] = lambda _: None
         self.on_restrained: Callable[[Journey, Trigger], None] = lambda *_: None
         self.is_held_back: Callable[[Journey], bool] | None = None
-        self._steps: dict[State, dict[Trigger, Step]] = {state: {} for state in State}
-        for each in self._door_cycle.transitions:
-            then, wait = each.then, self._door_cycle.waits.get(each.then)
-            step = Step(then, each.telegram, then in DOORS_UNLOCKED, then in CODE_CUT, wait)
-            self._steps[each.state][each.trigger] = step
-        self.on(Trigger.DOORS_OPENED, self._tell_doors_open)
-        self.on(Trigger.DOORS_LOCKED, self._tell_doors_closed)
-        self.on(HELD, lambda journey: railway.call_back(journey.number))
+        self._steps = self.door_cycle.steps
+        self._attend_to_the_doors(self.door_cycle)
+
+    def _attend_to_the_doors(self, cycle: DoorCycle) -> None:
+        cycle.on(Trigger.DOORS_OPENED, self._tell_doors_open)
+        cycle.on(Trigger.DOORS_LOCKED, self._tell_doors_closed)
+        cycle.on(HELD, lambda journey: self._railway.call_back(journey.number))
         if self.screen_doors.sets:
-            self.on(State.OPENING, self.screen_doors.follow)
-            self.on(State.CLOSING, self.screen_doors.follow)
-        if crowd:
-            self.on(Trigger.DOORS_OPENED, self._let_people_off_and_on)
-            self.on(Trigger.DWELL_OVER, self._count_people)
-
-    def on(self, when: State | Trigger, action: Action) -> None:
-        """Have something done as each train enters that state, or takes that trigger."""
-        for steps in self._steps.values():
-            for trigger, step in steps.items():
-                if when is trigger or when is step.then:
-                    step.actions.append(action)
-
-    def next_halt_ms(self, now_ms: int) -> int:
-        """When the kernel must next halt for a door timer, if none is due now."""
-        starts_ms = self._starts_ms
-        while starts_ms[0] <= now_ms:
-            heappop(starts_ms)
-        if self.in_step or self.is_held_back or self.restraints.any:
-            return self.timers.next_ms
-        return starts_ms[0]
+            cycle.on(State.OPENING, self.screen_doors.follow)
+            cycle.on(State.CLOSING, self.screen_doors.follow)
+        if self.crowd:
+            cycle.on(Trigger.DOORS_OPENED, self._let_people_off_and_on)
+            cycle.on(Trigger.DWELL_OVER, self._count_people)
 
     def catch_up(self, now_ms: int) -> None:
         """Take the steps that the kernel has run past, each at its own time."""
@@ -170,8 +122,7 @@ class Platforms:
 
     def plan_departure(self, journey: Journey) -> None:
         """Call it whenever anything changes that a berthed train's departure depends on."""
-        journey.leaves_ms = journey.departure_due_ms(self._min_dwell_ms)
-        heappush(self._starts_ms, journey.leaves_ms)
+        self.timers.expect_start(journey, journey.departure_due_ms(self._min_dwell_ms))
 
     def pass_on_orders(self, journey: Journey) -> None:
         """Give a berthed train the orders that wait for it, if it can hear."""
@@ -184,7 +135,7 @@ class Platforms:
         """What restrains a berthed train has changed."""
         self.pass_on_orders(journey)
         if journey.door is not READY:
-            self._reset_timer(journey)
+            self._set_timer(journey)
         elif self.restraints.on(journey, *KEEPS_AT_PLATFORM):
             self.fire(journey, HELD)
 
@@ -204,11 +155,11 @@ class Platforms:
         if self._earliest_ms(journey) <= self._log.now_ms:
             self._try(journey, trigger)
         else:
-            self._reset_timer(journey)
+            self._set_timer(journey)
 
     def screen_doors_moved_by_device(self, journey: Journey, *, to_open: bool) -> None:
         if to_open and journey.door is State.BERTHED:
-            self._reset_timer(journey)
+            self._set_timer(journey)
         elif not to_open and journey.door is OPEN:
             self._count_people(journey)
             if self._log.now_ms < self._earliest_ms(journey):
@@ -234,7 +185,7 @@ class Platforms:
         for action in step.actions:
             action(journey)
         if step.wait:
-            self._set_timer(journey, step.wait)
+            self.timers.set(journey, step.wait)
 
     def _send(self, journey: Journey, telegram: TwcTelegram | None) -> None:
         if telegram and (self._log.signalling or self.restraints.on(journey, Restraint.DEVICE)):
@@ -255,7 +206,7 @@ class Platforms:
             if not order.automatic:
                 self._log.emit_visit(OperatorHold, journey.visit, extra_ms=journey.extra_ms)
         if journey.door is not READY:
-            self._reset_timer(journey)
+            self._set_timer(journey)
         elif isinstance(order, AdjustDwell | WithdrawTrain):  # it is waiting for the block ahead
             self.fire(journey, HELD)
 
@@ -270,7 +221,7 @@ class Platforms:
         if self.screen_doors.sets and self.waits_for_screen_doors(journey):
             return
         if self.is_held_back and trigger in LEAVING and self.is_held_back(journey):
-            self.try_at(self._log.now_ms + LOOK_AGAIN_MS, journey, trigger)
+            self.timers.set_at(self._log.now_ms + LOOK_AGAIN_MS, journey, trigger)
             return
         if trigger is RELAY_PICKS:
             if self.keeps_doors_shut(journey):
@@ -284,7 +235,7 @@ class Platforms:
         """When the least dwell lets the doors close, or the code return."""
         if journey.door is State.BERTHED:
             return journey.arrival_ms
-        closing_ms = self._door_cycle.closing_ms if journey.door is OPEN else 0
+        closing_ms = self.door_cycle.closing_ms if journey.door is OPEN else 0
         return journey.dwell_from_ms + self._min_dwell_ms - closing_ms
 
     def _overrun_ms(self, journey: Journey, delay_ms: int) -> int:
@@ -303,7 +254,7 @@ class Platforms:
         assert self.crowd
         done_ms = ceil(self.crowd.doors_opened(journey, self._log.now_ms) / STEP_MS) * STEP_MS
         latest_ms = journey.dwell_from_ms + self._max_dwell_ms
-        aboard_ms = min(done_ms + self._door_cycle.closing_ms, latest_ms)
+        aboard_ms = min(done_ms + self.door_cycle.closing_ms, latest_ms)
         journey.boarded_ms = max(journey.boarded_ms, aboard_ms)
         if aboard_ms > journey.leaves_ms:
             self.plan_departure(journey)
@@ -316,22 +267,9 @@ class Platforms:
             train = self._railway.trains[journey.number]
             train.mass_kg = self._railway.network.stocks[train.stock].mass_kg + load_kg
 
-    def try_at(self, time_ms: int, journey: Journey, trigger: Trigger) -> None:
-        """In place of the train's timer."""
-        journey.timer = self.timers.add(time_ms, (journey, trigger))
-        heappush(self._starts_ms, time_ms)
-
-    def _reset_timer(self, journey: Journey) -> None:
-        if wait := self._door_cycle.waits.get(journey.door):
+    def _set_timer(self, journey: Journey) -> None:
+        if wait := self.door_cycle.waits.get(journey.door):
             if journey.has_telegram:
-                self.try_at(self._earliest_ms(journey), journey, wait.trigger)
+                self.timers.set_at(self._earliest_ms(journey), journey, wait.trigger)
             else:
-                self._set_timer(journey, wait)
-
-    def _set_timer(self, journey: Journey, wait: Wait) -> None:
-        time_ms = journey.door_since_ms + wait.least_ms
-        if wait.lead_ms is not None and journey.leaves_ms - wait.lead_ms > time_ms:
-            time_ms = journey.leaves_ms - wait.lead_ms
-        elif time_ms > journey.leaves_ms:
-            heappush(self._starts_ms, time_ms)
-        journey.timer = self.timers.add(time_ms, (journey, wait.trigger))
+                self.timers.set(journey, wait)

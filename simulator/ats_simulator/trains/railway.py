@@ -135,7 +135,8 @@ class Railway:
         """Work out the rows and spans that a train lies in, from where its head is."""
         train, path = self.trains[number], self.path(number)
         tail_m = position_m - self.network.stocks[train.stock].length_m
-        train.position_m = train.witnessed_m = train.witnessed_until_m = position_m
+        train.position_m = train.next_joint_m = position_m
+        train.witnessed_m = train.witnessed_until_m = position_m
         train.head = train.witnessed_head = path.row_under_head(position_m)
         train.tail = train.witnessed_tail = min(path.row_under_tail(tail_m), train.head)
         train.head_span = self.network.span_at(path, position_m)
