@@ -7,7 +7,11 @@ from ats_simulator.simulation import Simulation
 from tests.support.desk import Desk
 from tests.support.layouts import service, stations
 from tests.support.lines import bundled, delayed, lateness_s, matching, model_of, only
-from tests.support.networks import model_of_network, trouble_on
+from tests.support.networks import (
+    check_changing_trains_that_have_their_routes,
+    model_of_network,
+    trouble_on,
+)
 
 
 def branch(**fields):
@@ -47,6 +51,11 @@ def test_a_trap_that_lies_many_dead_ends_deep_is_seen_in_time():
 
 def test_a_train_refused_one_platform_of_a_terminus_is_refused_the_other_too():
     assert trouble_on(model_of_network(1096)) is None
+
+
+@pytest.mark.parametrize("seed", [14, 15, 112, 131, 141])
+def test_a_train_whose_mission_changes_with_its_route_set_gives_it_up_or_runs_on(seed):
+    assert check_changing_trains_that_have_their_routes(seed)
 
 
 def test_the_bundled_network_runs_its_day_on_time():

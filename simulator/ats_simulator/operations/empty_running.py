@@ -41,7 +41,7 @@ class EmptyRunning:
             if stand.block.kind == "road" or journey.trip.train not in self._missions.roads:
                 self._on_its_road(journey)
                 return
-            if not self._routes.would_be_safe(journey.number) and self._run_on(journey):
+            if not self._can_go_home_from_here(journey.number) and self._run_on(journey):
                 return
         transfer = self._missions.transfer_of(journey)
         if transfer.runs_straight_on or not transfer.reversals:
@@ -67,11 +67,19 @@ class EmptyRunning:
         self._railway.release(number, end)
         self._routes.replan(number)
 
+    def _can_go_home_from_here(self, number: int) -> bool:
+        """One that is withdrawn may have had its route already, and then gives that up."""
+        if self._routes.routed_to(number) > self._railway.trains[number].head:
+            return self._routes.take_back(number)
+        return self._routes.would_be_safe(number)
+
     def _run_on(self, journey: Journey) -> bool:
         """A train that cannot go home from here, for those behind it, goes on to where it can."""
         railway, number = self._railway, journey.number
         here, journey.stage = railway.runs[number].stop, Stage.EMPTY
-        for row in (row for row in here.path.platform_rows if row > here.row):
+        first = max(here.row + 1, self._routes.routed_to(number))
+        ahead = enumerate(here.path.blocks[first:], first)
+        for row in (row for row, block in ahead if block.is_platform or block.kind == "siding"):
             railway.release(number, railway.network.berth(here.path, here.stock, row))
             if self._routes.would_be_safe(number):
                 self._routes.replan(number)

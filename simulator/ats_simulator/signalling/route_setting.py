@@ -54,17 +54,32 @@ class RouteSetting:
         self.traffic.add(number, plan, self.room.place_for(self._railway.runs[number].start))
 
     def replan(self, number: int) -> None:
-        """Its path, or what it will do at the end of it, has changed."""
+        """Its path, or what it will do at the end of it, has changed.
+
+        It keeps its routes only if they are the next that it now needs.
+        """
         train, path = self._railway.trains[number], self._railway.path(number)
         if 0 < train.clears_at <= train.tail:  # in this very instant, and its news is yet to come
             self.tail_has_cleared(number)
         if held := self.interlocking.held.get(number):
-            gates = path.gates[bisect_right(path.gates, train.tail) :]
-            train.clears_at = gates[0]
-            if number not in self.waiting_for_points:
-                train.routed_to = train.witnessed_routed_to = gates[len(held) - 1]
+            gate = next((row for row in path.gates if row > train.tail), 0)
+            rows, routes = self.routes_from(path, gate, len(held)) if gate else ((), ())
+            if routes != held or self._would_end_short_of(number, rows):
+                self._cancel_routes(number, self.plan_from(number, train.head))
+                return
+            train.clears_at = gate
+            if number in self.waiting_for_points:
+                self.waiting_for_points[number] = rows[-1]
+            else:
+                train.routed_to = train.witnessed_routed_to = rows[-1]
         self.traffic.replan(number, self.plan_from(number, max(train.head, self.routed_to(number))))
         self._look_again()
+
+    def _would_end_short_of(self, number: int, rows: Sequence[int]) -> bool:
+        """Whether it stands before those routes, and will now end or reverse before the last."""
+        train = self._railway.trains[number]
+        stands_before = not train.speed_mps and train.head < rows[0]
+        return stands_before and self.room.last_row_of(number) < rows[-1]
 
     def leave(self, number: int) -> None:
         for route in list(self.interlocking.held.get(number, ())):
@@ -150,18 +165,22 @@ class RouteSetting:
         return plan if self._is_safe(number, plan, taken_back=True) else None
 
     def take_back(self, number: int) -> bool:
-        train, plan = self._railway.trains[number], self._plan_without_routes(number)
-        if not plan:
-            return False
+        if plan := self._plan_without_routes(number):
+            self._cancel_routes(number, plan)
+        return bool(plan)
+
+    def _cancel_routes(self, number: int, plan: Sequence[Stay]) -> None:
+        """The train is then back in its stretch, in front of any that have followed it in."""
+        train, held = self._railway.trains[number], self.interlocking.held[number]
         self.traffic.remove(number)
-        self.traffic.add(number, plan, len(self.traffic.queues[plan[0].stretch]) * (train.way > 0))
-        for route in list(self.interlocking.held[number]):
+        place = len(self.traffic.queues[plan[0].stretch]) if held[0].way > 0 else 0
+        self.traffic.add(number, plan, place)
+        for route in list(held):
             self.interlocking.release(number, route, "cancelled")
         self.waiting_for_points.pop(number, None)
         train.routed_to = train.witnessed_routed_to = train.head
         train.clears_at = train.gate = 0
         self._look_again()
-        return True
 
     def set_as_far_as(self, number: int, row: int, asked_ms: int) -> bool:
         """Set a standing train's routes up to a row, however far. Return whether all are set."""
