@@ -3,6 +3,10 @@
 import traceback
 from itertools import count, islice
 
+from tests.support.awkward_commands import (
+    check_awkward_commands,
+    check_withdrawing_trains_that_have_their_routes,
+)
 from tests.support.networks import check_random_commands, model_of_network, trouble_on
 
 NETWORKS, COMMANDED = 2000, 400
@@ -24,6 +28,8 @@ def with_commands():
     for seed in range(COMMANDED):
         try:
             check_random_commands(seed, resuming=seed % 10 == 0)
+            check_withdrawing_trains_that_have_their_routes(seed)
+            check_awkward_commands(seed)
         except Exception:  # one network's trouble must not hide the next's
             troubles += 1
             print(f"seed {seed}: {traceback.format_exc(-2)}", flush=True)

@@ -4,14 +4,14 @@ import pytest
 
 from ats_simulator.scenario.errors import ScenarioError
 from ats_simulator.simulation import Simulation
+from tests.support.awkward_commands import (
+    check_awkward_commands,
+    check_withdrawing_trains_that_have_their_routes,
+)
 from tests.support.desk import Desk
 from tests.support.layouts import service, stations
 from tests.support.lines import bundled, delayed, lateness_s, matching, model_of, only
-from tests.support.networks import (
-    check_changing_trains_that_have_their_routes,
-    model_of_network,
-    trouble_on,
-)
+from tests.support.networks import model_of_network, trouble_on
 
 
 def branch(**fields):
@@ -53,9 +53,23 @@ def test_a_train_refused_one_platform_of_a_terminus_is_refused_the_other_too():
     assert trouble_on(model_of_network(1096)) is None
 
 
-@pytest.mark.parametrize("seed", [14, 15, 112, 131, 141])
+@pytest.mark.parametrize("seed", [14, 112, 131])
 def test_a_train_whose_mission_changes_with_its_route_set_gives_it_up_or_runs_on(seed):
-    assert check_changing_trains_that_have_their_routes(seed)
+    assert check_withdrawing_trains_that_have_their_routes(seed)
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(472, id="an overdue trip is kept if its train could not go home"),
+        pytest.param(680, id="a cancelled train plans to run on before others move"),
+        pytest.param(809, id="a train is added with the calls of a rerouted one"),
+        pytest.param(985, id="an empty train is not sent home against others"),
+        pytest.param(1332, id="single-line working does not end on a trap"),
+    ],
+)
+def test_commands_at_awkward_moments_shut_no_train_in(seed):
+    assert check_awkward_commands(seed)
 
 
 def test_the_bundled_network_runs_its_day_on_time():

@@ -216,7 +216,7 @@ def check_random_commands(seed, *, resuming):
     chance, simulation = random.Random(seed), Simulation(model, detail="signalling")
     events = simulation.advance(simulation.now_ms + 600_000)
     for _ in range(20):
-        resumed = _resumed(simulation) if resuming else None
+        resumed = resumed_copy(simulation) if resuming else None
         kind, fields = incident_command(chance, simulation)
         order, until_ms = command(kind, **fields), simulation.now_ms + chance.choice([100, 150_000])
         events += (latest := simulation.submit(order) + simulation.advance(until_ms))
@@ -227,38 +227,16 @@ def check_random_commands(seed, *, resuming):
     assert (simulation.finished, simulation.safety_violations) == (True, 0), "stuck or unsafe"
     census = simulation.census()
     assert (census.came, census.on_board) == (census.waiting + census.alighted + census.gave_up, 0)
-    _check_no_train_jumps(model, events)
+    check_no_train_jumps(model, events)
 
 
-def check_changing_trains_that_have_their_routes(seed):
-    """Up to four are withdrawn, or lose their next trip, at a platform with the route set."""
-    chance, simulation = random.Random(seed), Simulation(model_of_network(seed))
-    simulation.submit(command("hold_back", enabled=seed % 3 == 0))
-    until_ms, changed, operation = simulation.now_ms + 5_000_000, 0, simulation._operation
-    while simulation.now_ms < until_ms and changed < 4 and not simulation.finished:
-        simulation.advance(simulation.now_ms + 1000)
-        for each in list(operation.journeys.values()):
-            head = simulation.railway.trains[each.number].head
-            has_route = each.berthed and operation.routes.routed_to(each.number) > head
-            if has_route and chance.random() < 0.1:
-                changed += 1
-                if each.following and chance.random() < 0.4:
-                    simulation.submit(command("cancel_trip", trip=each.following.id))
-                else:
-                    simulation.submit(command("withdraw_train", train=each.trip.train))
-    simulation.submit(command("hold_back", enabled=False))
-    run_out(simulation)
-    assert (simulation.finished, simulation.safety_violations) == (True, 0), "stuck or unsafe"
-    return changed
-
-
-def _resumed(simulation):
-    resumed = Simulation(simulation.model, detail="signalling")
+def resumed_copy(simulation):
+    resumed = Simulation(simulation.model, detail=simulation.plan.detail)
     resumed.restore(SavedSimulation.model_validate_json(simulation.save().model_dump_json()))
     return resumed
 
 
-def _check_no_train_jumps(model, events):
+def check_no_train_jumps(model, events):
     joined = {(each.low.id, each.high.id) for each in model.network.graph.links}
     under = {}
     for event in events:

@@ -147,6 +147,7 @@ class SavedTrain(Saved):
     trip: SavedTrip
     stage: Literal["empty", "layover", "in_service"] = "in_service"
     homeward: bool = False
+    home_via: str | None = None  # a block
     stop_sequence: int = 1
     departures_ms: list[int] = []
     shift_ms: int = 0

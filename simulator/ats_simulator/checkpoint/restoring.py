@@ -158,6 +158,7 @@ class Restorer:
             number,
             Stage(given.stage),
             homeward=given.homeward,
+            home_via=self._blocks[given.home_via] if given.home_via else None,
             index=given.stop_sequence - 1,
             door=State(given.visit.door),
             departures_ms=list(given.departures_ms),

@@ -63,6 +63,7 @@ def _train(railway: Railway, operation: Operation, journey: Journey) -> saved.Sa
         trip=save_trip(journey.trip),
         stage=journey.stage.value,
         homeward=journey.homeward,
+        home_via=journey.home_via.id if journey.home_via else None,
         stop_sequence=journey.index + 1,
         departures_ms=journey.departures_ms,
         shift_ms=journey.shift_ms,

@@ -60,6 +60,8 @@ class MissionChanges:
             self._log.done(command.id)
             self._cut_short(journey, cut, CANCELLED)
             self._go_to_depot_after(journey)
+        elif not self._operation.can_send_home(journey):
+            raise Refusal("its train would meet others head on; cancel it once it has begun")
         else:
             self._log.done(command.id)
             self._plan.announce_cancelled(journey.trip, CANCELLED)

@@ -52,7 +52,7 @@ class TrackWorks:
                 f"trains going {extent.direction} cannot cross over before {command.from_station} "
                 f"and {command.to_station} and back again after; it needs a crossover on each side"
             )
-        if self._diversions.would_lock_up(extent.blocks):
+        if not self._diversions.may_begin(extent.blocks):
             raise Refusal(
                 "the trains would shut each other in from where they are; let them move on"
             )

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 
 from ats_simulator.operations.missions import Missions
-from ats_simulator.signalling.restrictions import Restrictions
+from ats_simulator.signalling.restrictions import Restriction, Restrictions
 from ats_simulator.signalling.route_setting import RouteSetting
 from ats_simulator.signalling.traffic import Outlook
 from ats_simulator.stations.journey import Journey, Stage
@@ -26,7 +26,11 @@ class Diversions:
 
     @property
     def out_of_use(self) -> frozenset[Block]:
-        workings = (each for each in self._restrictions.in_force.values() if each.is_single_line)
+        return self._out_of_use_without(None)
+
+    def _out_of_use_without(self, ended: Restriction | None) -> frozenset[Block]:
+        in_force = self._restrictions.in_force.values()
+        workings = (each for each in in_force if each.is_single_line and each is not ended)
         return frozenset(block for each in workings for block in each.extent.blocks)
 
     def track_changed(self) -> None:
@@ -37,11 +41,17 @@ class Diversions:
                 self._divert(number, avoid)
             self._routes.replan(number)
 
-    def would_lock_up(self, blocks: Iterable[Block]) -> bool:
-        """Whether trains would shut each other in, were their later trips to keep off those too."""
+    def may_begin(self, blocks: Iterable[Block]) -> bool:
+        return not self._would_lock_up(self._missions.avoid.union(blocks))
+
+    def may_end(self, working: Restriction) -> bool:
+        return not self._would_lock_up(self._out_of_use_without(working))
+
+    def _would_lock_up(self, avoid: frozenset[Block]) -> bool:
+        """Whether trains would shut each other in, were their later trips to keep off those."""
         before, traffic = self._missions.avoid, self._routes.traffic
         was_free = traffic.outlook is not Outlook.LOCKED_UP
-        self._plan_later_trips(before.union(blocks))
+        self._plan_later_trips(avoid)
         is_locked = traffic.outlook is Outlook.LOCKED_UP
         self._plan_later_trips(before)
         return was_free and is_locked

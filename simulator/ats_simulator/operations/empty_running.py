@@ -41,7 +41,8 @@ class EmptyRunning:
             if stand.block.kind == "road" or journey.trip.train not in self._missions.roads:
                 self._on_its_road(journey)
                 return
-            if not self._can_go_home_from_here(journey.number) and self._run_on(journey):
+            if self.find_way_home(journey) and journey.home_via:
+                self._run_on(journey)
                 return
         transfer = self._missions.transfer_of(journey)
         if transfer.runs_straight_on or not transfer.reversals:
@@ -67,26 +68,28 @@ class EmptyRunning:
         self._railway.release(number, end)
         self._routes.replan(number)
 
-    def _can_go_home_from_here(self, number: int) -> bool:
-        """One that is withdrawn may have had its route already, and then gives that up."""
-        if self._routes.routed_to(number) > self._railway.trains[number].head:
-            return self._routes.take_back(number)
-        return self._routes.would_be_safe(number)
+    def find_way_home(self, journey: Journey) -> bool:
+        """For a train that has no next trip. Return whether it has a way that shuts nobody in.
 
-    def _run_on(self, journey: Journey) -> bool:
-        """A train that cannot go home from here, for those behind it, goes on to where it can."""
-        railway, number = self._railway, journey.number
-        here, journey.stage = railway.runs[number].stop, Stage.EMPTY
-        first = max(here.row + 1, self._routes.routed_to(number))
-        ahead = enumerate(here.path.blocks[first:], first)
-        for row in (row for row, block in ahead if block.is_platform or block.kind == "siding"):
-            railway.release(number, railway.network.berth(here.path, here.stock, row))
-            if self._routes.would_be_safe(number):
-                self._routes.replan(number)
-                railway.drive(number, Driving())
-                return True
-            railway.call_back(number)
+        If it cannot turn for home at its last stop, for those behind it, it goes on to where it
+        can. It gives up any route that it holds beyond there.
+        """
+        number, routes, end = journey.number, self._routes, self._missions.last_berth(journey)
+        for row, block in enumerate(end.path.blocks[end.row :], end.row):
+            if row == end.row or block.is_platform or block.kind == "siding":
+                journey.home_via = block if row > end.row else None
+                is_routed_on = routes.routed_to(number) > row
+                if routes.take_back(number) if is_routed_on else routes.would_be_safe(number):
+                    return True
+        journey.home_via = None
         return False
+
+    def _run_on(self, journey: Journey) -> None:
+        number, berth = journey.number, self._missions.furthest_berth(journey)
+        journey.stage, journey.home_via = Stage.EMPTY, None
+        self._railway.release(number, berth)
+        self._routes.replan(number)
+        self._railway.drive(number, Driving())
 
     def _carry_out(self, journey: Journey, transfer: Transfer, now_ms: int) -> None:
         if not transfer.moves:

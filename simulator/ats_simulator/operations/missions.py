@@ -56,6 +56,15 @@ class Missions:
             return run.stop
         return self.last_call_berth(journey)
 
+    def furthest_berth(self, journey: Journey) -> Berth:
+        """Its last berth, or the one beyond that it is to run on to on its way home."""
+        end = self.last_berth(journey)
+        if journey.home_via and not journey.following:
+            for row in end.path.rows_of.get(journey.home_via, ()):
+                if row > end.row:
+                    return self._network.berth(end.path, end.stock, row)
+        return end
+
     def last_call_berth(self, journey: Journey) -> Berth:
         """Round a circle, that of its next trip's first call."""
         run = self._railway.runs[journey.number]
@@ -86,7 +95,7 @@ class Missions:
         return transfer
 
     def stays_of(self, journey: Journey, from_row: int) -> list[Stay]:
-        end, train = self.last_berth(journey), journey.trip.train
+        end, train = self.furthest_berth(journey), journey.trip.train
         is_to_begin = journey.stage is not Stage.IN_SERVICE and not journey.homeward
         later = self._plan.onwards(journey.following)
         runs = self._runs(end, train, [journey.trip] if is_to_begin else [], later)

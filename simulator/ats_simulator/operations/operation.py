@@ -73,8 +73,9 @@ class Operation:
         self.depot.exchange = self.reforming.exchange
         self.depot.is_in_time = self.reforming.is_in_time
         self.restrictions.on_single_line = self.diversions.track_changed
+        self.restrictions.may_end_single_line = self.diversions.may_end
         routes.plan_from = lambda number, row: missions.stays_of(self.journeys[number], row)
-        routes.room.last_row_of = lambda number: missions.last_berth(self.journeys[number]).row
+        routes.room.last_row_of = lambda number: missions.furthest_berth(self.journeys[number]).row
         routes.is_kept_back = self._is_kept_back
         self.trips = Trips(model, railway, log, self)
         self.empty = self.trips.empty
@@ -147,6 +148,9 @@ class Operation:
                 journey.skips -= bool(journey.skips and not journey.following)
                 self.platforms.call_back(journey)
                 self.routes.take_back(journey.number)
+            ends_its_work = journey.stage is Stage.IN_SERVICE and not journey.following
+            if ends_its_work and train in self.missions.roads:
+                self.empty.find_way_home(journey)
             self.routes.replan(journey.number)
             self.power.look_at(journey)
         else:
@@ -158,8 +162,14 @@ class Operation:
             if journey.at_last_call and journey.berthed:
                 self.reforming.arrived(journey)
 
+    def can_send_home(self, journey: Journey) -> bool:
+        """Whether an empty train could drop the trip that it is going to, and shut nobody in."""
+        following, journey.following, journey.homeward = journey.following, None, True
+        can = journey.trip.train not in self.missions.roads or self.empty.find_way_home(journey)
+        journey.following, journey.homeward = following, False
+        return can
+
     def send_home(self, journey: Journey) -> None:
-        """An empty train is not to work the trip that it was going to."""
         journey.homeward, journey.following = True, None
         if journey.stage is Stage.LAYOVER:
             self.empty.go_on(journey, self._log.now_ms)

@@ -168,6 +168,10 @@ class Reforming:
         last = self._last_trips.get(trip.pattern.calls[0].berth.platform)
         if last and (last.duty, last.number) == (trip.duty, trip.number):
             return False  # the last train runs, however late
+        if (journey := self._on_the_line.get(trip.train)) and journey.following:
+            with self.supposing(journey, journey.trip, None):
+                if not self._routes.would_be_safe(journey.number):
+                    return False  # on its way to the depot, its train would meet others head on
         self.switch_on()
         self._plan.cancel(trip, "no train could be there in time")
         return True

@@ -185,5 +185,7 @@ def as_published(trip: Trip) -> plan.Trip:
 
 
 def _facts(pattern: Pattern) -> tuple[object, ...]:
+    """The path counts, since that of a rerouted trip begins by leading somewhere else."""
     calls = [(each.berth.block, each.arrival_ms, each.departure_ms) for each in pattern.calls]
-    return pattern.direction, pattern.service_class, pattern.stock, calls
+    path = pattern.calls[0].berth.path
+    return pattern.direction, pattern.service_class, pattern.stock, calls, path.blocks

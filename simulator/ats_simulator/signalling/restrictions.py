@@ -46,6 +46,7 @@ class Restrictions:
         self.in_force: dict[str, Restriction] = {}
         self.next_due_ms = NEVER_MS
         self.on_single_line: Callable[[], None] = lambda: None  # as it begins or ends
+        self.may_end_single_line: Callable[[Restriction], bool] = lambda _: True
         railway.on_new_path = self._lay_on
 
     def begin(self, restriction: Restriction) -> None:
@@ -70,7 +71,13 @@ class Restrictions:
     def end(
         self, name: str, why: str = "it ended before trains let it all come into force"
     ) -> None:
-        restriction = self.in_force.pop(name)
+        """Single-line working lasts a little longer, if its end would shut trains in."""
+        restriction = self.in_force[name]
+        if restriction.is_single_line and not self.may_end_single_line(restriction):
+            restriction.ends_ms = self._log.now_ms + RETRY_MS
+            self.next_due_ms = min(self.next_due_ms, restriction.ends_ms)
+            return
+        del self.in_force[name]
         if not (restriction.is_whole or restriction.is_fault):
             self._log.reply(name, "expired", why)
         self._announce(restriction, "ended")
@@ -213,7 +220,7 @@ class Restrictions:
             excused = each.excused.get(number, ())
             for block in () if each.is_single_line else each.extent.blocks:
                 rows = [row for row in rows_of.get(block, ()) if row >= train.tail]
-                for index in rows[block in excused :]:
+                for index in rows[1:] if block in excused else rows:
                     row = railway.row(number, index)
                     if each.code != CLOSED:
                         row.civil_code = min(row.civil_code, each.code)
@@ -221,5 +228,5 @@ class Restrictions:
                         row.closed = max(
                             row.closed, state.CLOSED_WITH_OVERLAP if each.is_fault else state.CLOSED
                         )
-                        margin_m = railway.network.moving_margin_m * each.is_fault
+                        margin_m = railway.network.moving_margin_m if each.is_fault else 0.0
                         train.halt_m = min(train.halt_m, row.start_m - margin_m)

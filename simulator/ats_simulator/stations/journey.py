@@ -8,6 +8,7 @@ from ats_protocol.events import PassengerCount
 from ats_simulator.engine.units import LONG_AGO_MS
 from ats_simulator.stations.door_cycle import State
 from ats_simulator.timetable.trips import Call, Leg, Trip
+from ats_simulator.track.graph import Block
 
 _RUNNING = State.RUNNING  # Python 3.11 is slow to look up a member of an enum
 
@@ -26,6 +27,7 @@ class Journey:
     number: int  # the train's row in the kernel
     stage: Stage = Stage.IN_SERVICE
     homeward: bool = False  # the trip is over
+    home_via: Block | None = None  # a place further on, if it cannot go home from its last stop
     following: Trip | None = None  # the train's next, unless it goes to its depot first
     index: int = 0  # the present or next call
     door: State = State.RUNNING
