@@ -174,7 +174,7 @@ class OutputFolder:
             journal.file.sync()
             self._stops.file.sync()
             files = Files(
-                journal_part=journal.part + full,
+                journal_part=journal.part + 1 if full else journal.part,
                 journal=Extent() if full else journal.file.extent,
                 stops=self._stops.file.extent,
                 outside_commands=self._outside.count,

@@ -172,13 +172,15 @@ class Restorer:
         journey.following = operation.plan.following(journey)
         operation.journeys[number] = operation.on_the_line[trip.train] = journey
         self._motion(given, journey)
-        operation.platforms.plan_departure(journey)
+        if journey.berthed:
+            operation.platforms.plan_departure(journey)
         trackside = operation.trackside
         if given.blocks_reported is not None:
             trackside.reported[number] = list(given.blocks_reported)
         if given.stopped_ms is not None:
             trackside.stopped_ms[number] = given.stopped_ms
-        trackside.stalled.update([number] * given.stalled)
+        if given.stalled:
+            trackside.stalled.add(number)
         if given.load and (crowd := operation.platforms.crowd):
             self._load(crowd, journey, given.load)
 
@@ -297,7 +299,8 @@ class Restorer:
             faults.in_force[fault.id] = fault, list(each.targets), each.event
             if fault.kind == "points_failure":
                 self._operation.routes.interlocking.fail(fault.id, each.targets)
-            faults.struck.update([fault.id] * each.has_struck)
+            if each.has_struck:
+                faults.struck.add(fault.id)
         for ending in given.fault_endings:
             faults.endings.add(ending.due_ms, restore_command(ending.fault))
         for own, stored in (

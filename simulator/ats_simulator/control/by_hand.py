@@ -31,7 +31,7 @@ class ByHand:
         if route not in interlocking.held.get(BY_HAND, ()):
             interlocking.lock(BY_HAND, route, self._log.now_ms)
             interlocking.on_route(route, "set", BY_HAND)
-        self._routes.changed_by_hand()
+        self._routes.interlocking_changed()
 
     def cancel_route(self, command: CancelRoute) -> None:
         interlocking = self._interlocking
@@ -50,7 +50,7 @@ class ByHand:
                 self._routes.take_back(number)
         if holders != [BY_HAND]:
             interlocking.barred.add(route)
-        self._routes.changed_by_hand()
+        self._routes.interlocking_changed()
 
     def lock_points(self, command: LockPoints) -> None:
         interlocking = self._interlocking
@@ -63,14 +63,14 @@ class ByHand:
         self._log.done(command.id)
         interlocking.move(points, lie, self._log.now_ms)
         (interlocking.locked.add if command.locked else interlocking.locked.discard)(points)
-        self._routes.changed_by_hand()
+        self._routes.interlocking_changed()
 
     def undo_all(self) -> None:
         for route in list(self._interlocking.held.get(BY_HAND, ())):
             self._interlocking.release(BY_HAND, route, "cancelled")
         self._interlocking.barred.clear()
         self._interlocking.locked.clear()
-        self._routes.changed_by_hand()
+        self._routes.interlocking_changed()
 
     def pass_stop_code(self, command: PassStopCode) -> None:
         journey = self._operation.journey_of(

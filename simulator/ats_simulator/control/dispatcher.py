@@ -115,5 +115,7 @@ def _check_timing(
     if isinstance(order, InhibitDoors):
         if journey.index == index and journey.door not in (State.RUNNING, State.BERTHED):
             raise Refusal("its doors have opened already")
-    elif index <= journey.index + (journey.door is State.READY) * (1 + journey.skips):
+        return
+    is_released = journey.door is State.READY  # for its next stop, which it can no longer skip
+    if index <= (journey.index + 1 + journey.skips if is_released else journey.index):
         raise Refusal("it is too late: a train hears only while berthed at the stop before")

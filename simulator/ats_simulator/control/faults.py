@@ -108,7 +108,7 @@ class Faults:
             allowed = {"station"}
         else:
             allowed = {"train"} if fault.kind in TRAIN_ONLY else {"train", "station"}
-        if not named <= allowed or len(named) != bool(allowed):
+        if not named <= allowed or len(named) != (1 if allowed else 0):
             raise Refusal(f"{fault.kind} takes {' or '.join(sorted(allowed)) or 'no place'}")
         if fault.block:
             known("block", fault.block, self._model.network.block_ids)
@@ -166,7 +166,7 @@ class Faults:
             return
         if fault.kind == "points_failure":
             del self._operation.routes.interlocking.failed[name]
-            self._operation.routes.changed_by_hand()
+            self._operation.routes.interlocking_changed()
             return
         if fault.block:
             self._operation.restrictions.end(f"fault:{name}")

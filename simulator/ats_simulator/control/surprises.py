@@ -77,7 +77,8 @@ class Surprises:
             leaving[trip.pattern.calls[0].berth.platform].append(trip)
             if drivers.is_cancelled(trip.id):  # before its train is committed to it
                 duty = timetable.trips_of(trip.train)
-                entry_ms = duty[trip.number - bool(trip.turn)].entry_ms + day * DAY_MS
+                committing = duty[trip.number - 1 if trip.turn else trip.number]
+                entry_ms = committing.entry_ms + day * DAY_MS
                 yield entry_ms - ahead_ms, trip, None
         gaps = [
             (trip, gap_ms)

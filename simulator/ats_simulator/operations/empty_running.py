@@ -99,7 +99,8 @@ class EmptyRunning:
         self.start(journey.number, transfer)
         move, driving = transfer.moves[0], Driving()
         late_ms = now_ms + self._transfers.time_ms(transfer) - self._entry_ms(journey.trip)
-        late_ms -= self._transfers.change_ends_ms * (not transfer.runs_straight_on)
+        if not transfer.runs_straight_on:  # it has changed ends already
+            late_ms -= self._transfers.change_ends_ms
         paced_ms = self._transfers.paced_ms(*move)
         if (
             not journey.homeward

@@ -145,7 +145,8 @@ class Operation:
             before, journey.following = journey.following, self.plan.following(journey)
             runs_off_the_end = journey.index + journey.skips + 1 == len(journey.trip.pattern.calls)
             if runs_off_the_end and journey.berthed and journey.following != before:
-                journey.skips -= bool(journey.skips and not journey.following)
+                if journey.skips and not journey.following:  # so it stops at its last call
+                    journey.skips -= 1
                 self.platforms.call_back(journey)
                 self.routes.take_back(journey.number)
             ends_its_work = journey.stage is Stage.IN_SERVICE and not journey.following

@@ -22,9 +22,7 @@ from ats_simulator.track.chains import Site
 from ats_simulator.track.graph import Block
 from ats_simulator.trains.railway import Railway
 
-LASTS_MS = (
-    3 * HOUR_MS
-)  # after the last change to the plan, trains go back to keeping their own trips
+LASTS_MS = 3 * HOUR_MS  # from the last change to the plan. Then trains keep their own trips again
 LATE_MS = 90_000  # a train takes no trip that it would start later than this, while others follow
 OVERDUE_MS = 300_000  # for a train to come out of the depot
 

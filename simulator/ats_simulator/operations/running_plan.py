@@ -153,7 +153,8 @@ class RunningPlan:
         if self.cancelled and next(iter(self.cancelled.values())) < old_ms:
             self.cancelled = {name: ms for name, ms in self.cancelled.items() if ms >= old_ms}
         self.cancelled[trip.id] = max(trip.start_ms, self._log.now_ms)
-        self.replanned += [trip.id] * replanned
+        if replanned:
+            self.replanned.append(trip.id)
         if self.is_next(trip):
             self._move_past(trip, turns=False)
         self.on_change(trip.train)
@@ -161,7 +162,8 @@ class RunningPlan:
     def cancel_turns(self, train: str, reason: str, *, with_next: bool = False) -> None:
         """Cancel each trip that a train would have turned onto before it went to its depot."""
         trips = self.trips_to_come(train)
-        for trip in [*islice(trips, with_next), *takewhile(lambda each: each.turn, trips)]:
+        first = list(islice(trips, 1)) if with_next else []
+        for trip in [*first, *takewhile(lambda each: each.turn, trips)]:
             self.cancel(trip, reason)
 
     def _planned_after(self, trip: Trip) -> Trip | None:

@@ -16,15 +16,16 @@ def can_slow_to(railway: Railway, number: int, row: int, code: int) -> bool:
 def can_stop_before(railway: Railway, number: int, row: int, *, overlap: bool) -> bool:
     """Before a row, or with an overlap before the row behind it."""
     train, margin_m = railway.trains[number], railway.network.moving_margin_m
-    last = railway.row(number, row - (overlap and not margin_m))
-    halt_m = last.start_m - margin_m * overlap
+    halts_at = row - 1 if overlap and not margin_m else row
+    last = railway.row(number, halts_at)
+    halt_m = last.start_m - margin_m if overlap else last.start_m
     if train.speed_mps == 0 or train.halt_m <= halt_m:
         return True
     if not _can_be_down_to(railway, number, 0.0, halt_m - HALT_SHORT_M):
         return False
     return bool(margin_m) or all(
         can_slow_to(railway, number, before, code)
-        for before in range(train.head, row - overlap)
+        for before in range(train.head, halts_at)
         if (code := block_code(railway.row(number, before), last, railway.network.codes))
         < railway.row(number, before).civil_code
     )

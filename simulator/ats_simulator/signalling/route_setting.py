@@ -145,7 +145,7 @@ class RouteSetting:
         train, traffic = self._railway.trains[number], self.traffic
         before, outlook = traffic.plan_of(number), None
         place = traffic.remove(number)
-        front = len(traffic.queues[plan[0].stretch]) * (train.way > 0)
+        front = len(traffic.queues[plan[0].stretch]) if train.way > 0 else 0
         if not taken_back or traffic.admits(plan[0], number):
             traffic.add(number, plan, front if taken_back else place)
             outlook = traffic.outlook_of(number, alone=False)
@@ -221,7 +221,8 @@ class RouteSetting:
                     del self.coming_up[number]
         self.note_what_is_next()
 
-    def changed_by_hand(self) -> None:
+    def interlocking_changed(self) -> None:
+        """By hand, or as a fault cleared."""
         self._look_again()
         self.note_what_is_next()
 

@@ -89,9 +89,8 @@ class StandingRoom:
         )
         if closed is None:
             return True
-        before = path.blocks[
-            rows[-1] : closed + (railway.row(number, closed).closed == state.CLOSED)
-        ]
+        has_overlap = railway.row(number, closed).closed == state.CLOSED_WITH_OVERLAP
+        before = path.blocks[rows[-1] : closed if has_overlap else closed + 1]
         queued = sum(
             path.blocks[closed] not in self._passed_by(other)
             for other in self._traffic.queues[stay.stretch]

@@ -42,7 +42,8 @@ class Drivers(Variations):
         if isinstance(order, SetRunning) and order.mode in ("recovery", "slow"):
             if (usual_ms := self.usual_run_ms(stations)) is None:
                 return None
-            ordered, run_ms = True, round(usual_ms / self._slow_share) * (order.mode == "slow")
+            ordered = True
+            run_ms = round(usual_ms / self._slow_share) if order.mode == "slow" else 0
         return self.run_ms(trip, journey.index, stations, run_ms, ordered=ordered)
 
     def miss(self, journey: Journey, *, arrival: bool) -> bool | None:
