@@ -183,7 +183,7 @@ def test_a_killed_participant_is_shown_offline_by_its_will(broker, start, observ
 def test_a_broker_that_stalls_on_nagles_algorithm_earns_a_warning(scenario_file, tmp_path):
     broker = Broker("mosquitto", tmp_path, nodelay=False)
     try:
-        flags = ("--broker", broker.url, "--regulator", "timetable", "--no-report")
+        flags = ("--broker", broker.url, "--regulator", "feedback", "--no-report")
         result = ats("run", scenario_file(trips=5), *flags, cwd=tmp_path)
     finally:
         broker.kill()
