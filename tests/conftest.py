@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 from pathlib import Path
@@ -28,6 +29,11 @@ for number in (signal.SIGINT, signal.SIGHUP):
 def pytest_xdist_auto_num_workers():
     """One more than there are cores, since many tests wait for other processes."""
     return (os.cpu_count() or 1) + 1
+
+
+def pytest_collection_finish():
+    """All that the tests import lasts to the end, so no garbage collection need look through it."""
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

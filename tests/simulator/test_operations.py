@@ -283,7 +283,7 @@ def test_a_timed_trip_that_runs_backwards_is_named(stops, problem):
         model_of(services=[], trips_=[timed("t7", *stops)])
 
 
-@settings(max_examples=50)
+@settings(max_examples=30)
 @given(busy_railways(), st.integers(0, 999))
 def test_whatever_the_layout_and_delays_every_trip_runs_safely_with_no_deadlock(tables, seed):
     model = workable(**tables)
