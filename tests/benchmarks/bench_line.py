@@ -20,6 +20,7 @@ from tests.support.lines import as_toml, bundled
 PLAIN = ("--direct", "--regulator", "none", "--no-report")
 HOURS, RIDERS = 18, 100_000
 ROUNDS, PEER_ROUNDS = 3, 7
+LEAST_S = 3.0
 
 
 def speed():
@@ -65,6 +66,14 @@ def simulation_s(scenario):
     return time.perf_counter() - began
 
 
+def _mean_simulation_s(scenario):
+    """Over some seconds, so that a short run meets as much of the machine's wander as a long."""
+    samples = []
+    while sum(samples) < LEAST_S:
+        samples.append(simulation_s(scenario))
+    return statistics.fmean(samples)
+
+
 def variants():
     base = bundled("bench-line").scenario.model_dump(mode="json", exclude_defaults=True)
     stations = [{"id": f"S{n}", "position_m": 1100 * n} for n in range(250)]
@@ -95,7 +104,7 @@ def scaling():
             for label, fields in lines.items():
                 path.write_text(as_toml(fields))
                 whole = measure("run", path, *PLAIN, repeats=1, warm=False)
-                samples[label].append((*whole, simulation_s(parse_scenario(fields))))
+                samples[label].append((*whole, _mean_simulation_s(parse_scenario(fields))))
     for label, rounds in samples.items():
         whole_s, megabytes, alone_s = map(statistics.median, zip(*rounds, strict=True))
         print(f"  {label:18} {whole_s:.2f} s, {megabytes:.0f} MB; simulation {alone_s:.2f} s")
